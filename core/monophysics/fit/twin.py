@@ -34,7 +34,10 @@ def make_twin(
     kicks = np.zeros((1, len(times), 6))
     kicks[0, problem.sequel.frames] = steering
     batch = fit.model.batch(fit.vector[None], clip.camera)
-    motion = simulate_surely(body, batch, times, problem.device, kicks, fit.model.caution)
+    # Within the clip it must be the very rollout that was fitted.
+    motion = simulate_surely(
+        body, batch, times, problem.device, kicks, fit.model.caution, times[len(seen) - 1]
+    )
     if motion.diverged[0]:
         raise UnusableDropError(DIVERGED)
 

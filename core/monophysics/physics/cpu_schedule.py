@@ -42,7 +42,7 @@ def run_blocks(
     most_steps: int,
     plastic: Static,
 ):
-    """Run every rollout past the last of `times`, adding its nodes to `frames` on the way.
+    """Run the rollouts for `most_steps` or past the last of `times`, adding nodes to `frames`.
 
     Launch it under `whole_rows`. `kicked` marks the frames that have kicks. Only surface points
     within `margin` (m) of the table are tried for contact; `near` is room for their list.
@@ -54,6 +54,10 @@ def run_blocks(
         count, points = stencils.shape[0] // 27, skin_stencils.shape[0] // 27
         first, shared = block * node_count, block * mpm.ROLLOUT_ROWS
         near_count, travel, pending, steps = 0, 2 * margin, 0, 0
+        earliest = rollouts[shared + mpm.CLOCK].min()
+        for frame in range(times.shape[0]):
+            if earliest >= times[frame]:
+                pending = frame + 1
         while pending < times.shape[0] and steps < most_steps:
             steps = steps + 1
             squeeze = constant(0.0, None)

@@ -24,16 +24,17 @@ def simulate_drop(
     spin: np.ndarray,
     times: np.ndarray,
     device: Device,
+    coast: bool = False,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Particles (T, N, 3) and surface vertices (T, S, 3) at `times` (T,), in m and s.
 
     The solid is in the ground frame at time 0, with `velocity` (3,) in m/s and `spin` (3,) in
-    rad/s. Returns None if the rollout diverges even with shorter steps.
+    rad/s. With `coast`, rest and quiet flight take no steps. Returns None if the rollout diverges
+    even with shorter steps.
     """
     body = lay_grid(solid, cell_size(solid))
-    motion = simulate_surely(
-        body, Batch.single(body.nodes, velocity, spin, material), times, device
-    )
+    batch = Batch.single(body.nodes, velocity, spin, material)
+    motion = simulate_surely(body, batch, times, device, coast_from=0.0 if coast else np.inf)
     if motion.diverged[0]:
         return None
     return carry(body.to_particles, motion.nodes(0)), carry(body.to_vertices, motion.nodes(0))

@@ -28,6 +28,16 @@ class Flight:
     spin: np.ndarray
     moment: np.ndarray
 
+    def __getitem__(self, bodies: np.ndarray) -> "Flight":
+        return Flight(*(part[bodies] for part in vars(self).values()))
+
+    def after(self, spans: np.ndarray) -> tuple["Flight", np.ndarray]:
+        """The same flights with time 0 moved on by `spans` (B,), s, and their turns (B, 3, 3)."""
+        times = spans[:, None]
+        turn, spin = (part[:, 0] for part in self.turns(times))
+        moment = turn @ self.moment @ turn.swapaxes(1, 2)
+        return Flight(self.centres(times)[:, 0], self.velocity + DOWN * times, spin, moment), turn
+
     def centres(self, times: np.ndarray) -> np.ndarray:
         """(B, T, 3) centres at `times` (B, T), m."""
         t = times[..., None]

@@ -29,7 +29,7 @@ ROLLOUTS, FRAMES = 6, 8  # places among the kernel's arrays
 
 
 def run_rollouts(arrays: list[np.ndarray], end: float, most_steps: int, plastic: bool) -> None:
-    """Run every rollout past the time `end`, s.
+    """Run the rollouts for `most_steps`, or past the time `end`, s.
 
     `arrays` are those that `run_blocks` takes, up to the skin's weights, and change as there.
     """
@@ -42,7 +42,8 @@ def run_rollouts(arrays: list[np.ndarray], end: float, most_steps: int, plastic:
         clocks, spans = (rows[row :: mpm.ROLLOUT_ROWS] for row in (mpm.CLOCK, mpm.STEP))
         if not (clocks < end).any():
             break
-        burst = steps_between_looks(np.nanmax((end - clocks) / spans) if steps else 0.0)
+        remaining = np.nanmax((end - clocks) / spans) if steps else 0.0
+        burst = min(steps_between_looks(remaining), most_steps - steps)
         for _ in range(burst):
             _step_rollouts(*held, tallies, plastic)
         steps += burst

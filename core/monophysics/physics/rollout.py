@@ -1,7 +1,8 @@
-"""Simulate a batch of drops: free flight in closed form, then MPM from the first contact."""
+"""Simulate a batch of drops: free flight and rest in closed form, and MPM for all else."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from monophysics.material import Material
 from monophysics.physics import step as mpm
 from monophysics.physics.batch import Batch, Geometry, State, measure, take_over
 from monophysics.physics.body import Body
+from monophysics.physics.coasting import STEPS_A_LOOK, Coaster
 from monophysics.physics.cpu_schedule import run_blocks
 from monophysics.physics.flight import Flight
 from monophysics.physics.gpu_schedule import run_rollouts
@@ -71,6 +73,7 @@ def simulate(
     kicks: np.ndarray | None = None,
     table: bool = True,
     caution: float = 1.0,
+    coast_from: float = np.inf,
 ) -> Motion:
     """Simulate every drop of a batch.
 
@@ -82,6 +85,8 @@ def simulate(
         kicks: (B, T, 6) changes of velocity (m/s) and spin (rad/s) at `times` after the landing.
         table: False lets the bodies fall on for ever.
         caution: Divides the time step.
+        coast_from: From this time on, s, rest and quiet flight between bounces take no MPM steps.
+            It makes the frames jump slightly with the inputs, which spoils finite differences.
     """
     count, padded = len(batch), _padded(len(batch))
     batch, geometry, possible = _measure_possible(body, batch[padded])
@@ -102,7 +107,7 @@ def simulate(
     if start.min() < times[-1] and possible.any():
         state = take_over(body, batch, geometry, flight, start, caution)
         kicks = np.zeros((count, len(times), mpm.KICK_ROWS)) if kicks is None else kicks
-        ending = _run(body, state, times, kicks[padded], frames, device)
+        ending = _run(body, state, times, kicks[padded], frames, device, coast_from)
     sound = possible & _held_together(frames, geometry.arms)
     return Motion(frames, ~sound[:count], ending, geometry, flight)
 
@@ -138,12 +143,14 @@ def simulate_surely(
     device: Device,
     kicks: np.ndarray | None = None,
     caution: float = 1.0,
+    coast_from: float = np.inf,
 ) -> Motion:
     """As `simulate`, but tried again with shorter steps while any rollout diverges."""
-    motion = simulate(body, batch, times, device, kicks=kicks, caution=caution)
+    attempt = partial(simulate, body, batch, times, device, kicks=kicks, coast_from=coast_from)
+    motion = attempt(caution=caution)
     for more in RETRY_CAUTIONS:
         if motion.diverged.any():
-            motion = simulate(body, batch, times, device, kicks=kicks, caution=more * caution)
+            motion = attempt(caution=more * caution)
     return motion
 
 
@@ -182,9 +189,10 @@ def _run(
     kicks: np.ndarray,
     frames: np.ndarray,
     device: Device,
+    coast_from: float = np.inf,
 ) -> Callable[[int], State | None]:
     """Add the frames after each rollout's clock to `frames`. Returns `Passage.ending`."""
-    ended = _take_steps(body, state, times, kicks, frames, device)
+    ended = _take_steps(body, state, times, kicks, frames, device, coast_from)
 
     def ending(rollout: int) -> State | None:
         if np.float32(state.rollouts[rollout, mpm.CLOCK]) >= times[-1]:
@@ -193,7 +201,7 @@ def _run(
         clock, step = arrays[-1][block, [mpm.CLOCK, mpm.STEP], lane]
         if clock - step >= times[-1]:
             alone, spare, block = np.full(LANES, rollout), zero_lanes(1, *frames.shape[1:-1]), 0
-            arrays = _take_steps(body, state[alone], times, kicks[alone], spare, device)
+            arrays = _take_steps(body, state[alone], times, kicks[alone], spare, device, coast_from)
         return state.holding([array[block, ..., lane][None].copy() for array in arrays])
 
     return ending
@@ -206,6 +214,7 @@ def _take_steps(
     kicks: np.ndarray,
     frames: np.ndarray,
     device: Device,
+    coast_from: float,
 ) -> list[np.ndarray]:
     """Returns the state's arrays after the last step, in the layout of `lanes`."""
     skin_stencils, skin_weights = body.skin
@@ -221,10 +230,22 @@ def _take_steps(
     ]
     duration = times[-1] - state.rollouts[:, mpm.CLOCK].min()
     most_steps = int(duration / state.least_step) + 2
-    if device.particle_parallel:
-        run_rollouts(arrays, float(times[-1]), most_steps, state.plastic)
-    else:
-        near = np.zeros(len(frames) * len(skin_stencils), np.int32)
-        with whole_rows():
-            run_blocks(*arrays, near, NEAR_TABLE * state.cell, most_steps, state.plastic)
+    near = np.zeros(len(frames) * len(skin_stencils), np.int32)
+
+    def run(steps: int) -> None:
+        if device.particle_parallel:
+            run_rollouts(arrays, float(times[-1]), steps, state.plastic)
+        else:
+            with whole_rows():
+                run_blocks(*arrays, near, NEAR_TABLE * state.cell, steps, state.plastic)
+
+    if coast_from >= times[-1]:
+        run(most_steps)
+        return changing
+    coaster = Coaster(body, changing, times, kicks.any(axis=2), frames)
+    for _ in range(0, most_steps, STEPS_A_LOOK):
+        run(STEPS_A_LOOK)
+        if not (coaster.clocks < times[-1]).any():
+            break
+        coaster.look(coast_from)
     return changing

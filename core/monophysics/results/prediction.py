@@ -58,6 +58,7 @@ def predict(
         _vector("angular_velocity", angular_velocity, (0, 0, 0), MOST_SPIN),
         times,
         start(device),
+        coast=True,
     )
     if paths is None:
         raise InputError(

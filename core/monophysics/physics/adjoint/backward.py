@@ -16,6 +16,7 @@ from monophysics.physics.adjoint.forward import (
     carried,
     contact_point,
     contact_weights,
+    next_tile,
     spread,
 )
 from monophysics.physics.adjoint.laws import particle_response_adjoint, table_contact_adjoint
@@ -83,7 +84,8 @@ def retreat(
 @ti.func
 @no_type_check
 def _undo_step(a: Static, by: Static, pairs: Static, slot: int, plastic: Static, parallel: Static):
-    time, last, pending, reached, step = load_rows(a.records, slot * at.RECORD_SIZE, 5, None)
+    record = slot * at.RECORD_SIZE
+    last, step = a.records[record + at.LAST], a.records[record + at.STEP]
     span = (step + last) * 0.5
     by_moment = [quad([0.0, 0.0, 0.0]) for _ in ti.static(range(3))]
 
@@ -91,15 +93,31 @@ def _undo_step(a: Static, by: Static, pairs: Static, slot: int, plastic: Static,
         at.accumulate(by_moment, _undo_move(a, by, node, step, span), parallel)
     for node in range(a.node_count):
         _undo_force(a, by, pairs, slot, node, span, by_moment)
-    for p in range(a.blocks * LANES):
+    if ti.static(parallel):
+        _undo_push(a, by, pairs, slot, ti.Vector([0, a.blocks, 0, a.contact_count]), plastic, True)
+    else:
+        tile = ti.Vector([0, 0, 0, 0])
+        while tile[1] < a.blocks:
+            tile = next_tile(a, tile)
+            _undo_push(a, by, pairs, slot, tile, plastic, False)
+
+
+@ti.func
+@no_type_check
+def _undo_push(
+    a: Static, by: Static, pairs: Static, slot: int, tile: Static, plastic: Static, parallel: Static
+):
+    time, last, pending, reached = load_rows(a.records, slot * at.RECORD_SIZE, 4, None)
+    first, end, first_contact, end_contact = tile[0], tile[1], tile[2], tile[3]
+    for p in range(first * LANES, end * LANES):
         _gather_pairs(a, by, pairs, p)
-    for item in range(threads(a.blocks, parallel)):
+    for item in range(threads(first, parallel), threads(end, parallel)):
         block = row_of(item, parallel)
         _undo_response(a, by, slot, last, plastic, block, lane_of(item, parallel))
         for frame in range(int(pending), int(reached)):
             share = (time - a.times[frame]) / last
             _undo_frame(by, frame, share, block, lane_of(item, parallel))
-    for s in range(a.contact_count):
+    for s in range(first_contact, end_contact):
         point = contact_point(a, s)
         by_anchor = load_rows(by.contacts, at.contact_start(s) + at.ANCHOR, 2, None)
         if point[2] < 0:
@@ -107,7 +125,7 @@ def _undo_step(a: Static, by: Static, pairs: Static, slot: int, plastic: Static,
         elif by_anchor[0] != 0 or by_anchor[1] != 0:
             store_rows(by.contacts, at.contact_start(s) + at.ANCHOR, [0.0, 0.0], None)
             _undo_contact_point(a, by, s, [by_anchor[0], by_anchor[1], 0.0], parallel)
-    for p in range(a.blocks * LANES):
+    for p in range(first * LANES, end * LANES):
         _undo_transfers(a, by, pairs, p, parallel)
 
 

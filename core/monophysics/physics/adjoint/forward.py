@@ -30,6 +30,8 @@ from monophysics.physics.lanes import (
 )
 from monophysics.physics.laws import particle_response, table_contact
 
+TILE_BLOCKS = 8
+
 
 @ti.kernel
 @no_type_check
@@ -77,26 +79,15 @@ def _step(a: Static, clock: Static, slot: int, plastic: Static, parallel: Static
     squeeze = 0.0
     moment = [quad([0.0, 0.0, 0.0]) for _ in ti.static(range(3))]
 
-    for p in range(a.blocks * LANES):
-        at.store_particle(a.particles, at.GATHERED, by_axis(gather(a, a.nodes, 0, p)), p)
-    for item in range(threads(a.blocks, parallel)):
-        block = row_of(item, parallel)
-        for frame in range(pending, reached):
-            share = (time - a.times[frame]) / last
-            _record_frame(a, frame, share, block, lane_of(item, parallel))
-        here = _respond(a, slot, last, plastic, block, lane_of(item, parallel))
-        if ti.static(parallel):
-            ti.atomic_max(squeeze, here)
-        else:
+    if ti.static(parallel):
+        whole = ti.Vector([0, a.blocks, 0, a.contact_count])
+        squeeze = _push(a, slot, time, last, pending, reached, whole, plastic, True)
+    else:
+        tile = ti.Vector([0, 0, 0, 0])
+        while tile[1] < a.blocks:
+            tile = next_tile(a, tile)
+            here = _push(a, slot, time, last, pending, reached, tile, plastic, False)
             squeeze = ti.max(squeeze, here)
-    for s in range(a.contact_count):
-        point = contact_point(a, s)
-        anchor = _move_anchor(a, slot, s, point)
-        if point[2] < 0:
-            _touch(a, s, point, anchor, parallel)
-    for p in range(a.blocks * LANES):
-        push = by_channel(at.load_particle(a.particles, at.PUSH, 12, p))
-        scatter(a, a.nodes, a.node(at.FORCE, 0), p, push, parallel)
     for node in range(a.node_count):
         at.accumulate(moment, _settle_force(a, slot, node), parallel)
 
@@ -108,6 +99,60 @@ def _step(a: Static, clock: Static, slot: int, plastic: Static, parallel: Static
     store_rows(clock, at.TIME, [time + step, step, float(reached), float(slot + 1)], None)
     for node in range(a.node_count):
         _move_node(a, slot, node, moment, step, last)
+
+
+@ti.func
+@no_type_check
+def next_tile(a: Static, tile: Static):
+    """The range of blocks after `tile`'s, and that of the contact points which they carry.
+
+    A CPU takes each tile through all of a step's passes, so that it is read from memory only once.
+    """
+    end, contact = ti.min(tile[1] + TILE_BLOCKS, a.blocks), tile[3]
+    while (
+        contact < a.contact_count and a.owners[ti.min(contact, a.contact_count - 1)] < end * LANES
+    ):
+        contact = contact + 1
+    return ti.Vector([tile[1], end, tile[3], contact])
+
+
+@ti.func
+@no_type_check
+def _push(
+    a: Static,
+    slot: int,
+    time: float,
+    last: float,
+    pending: int,
+    reached: int,
+    tile: Static,
+    plastic: Static,
+    parallel: Static,
+):
+    """Add a tile's stresses and contacts to the nodes' forces. Returns its largest squeeze."""
+    squeeze = 0.0
+    first, end, first_contact, end_contact = tile[0], tile[1], tile[2], tile[3]
+    for p in range(first * LANES, end * LANES):
+        at.store_particle(a.particles, at.GATHERED, by_axis(gather(a, a.nodes, 0, p)), p)
+    for item in range(threads(first, parallel), threads(end, parallel)):
+        block = row_of(item, parallel)
+        for frame in range(pending, reached):
+            share = (time - a.times[frame]) / last
+            _record_frame(a, frame, share, block, lane_of(item, parallel))
+        here = _respond(a, slot, last, plastic, block, lane_of(item, parallel))
+        if ti.static(parallel):
+            ti.atomic_max(squeeze, here)
+        else:
+            squeeze = ti.max(squeeze, here)
+    for s in range(first_contact, end_contact):
+        point = contact_point(a, s)
+        anchor = _move_anchor(a, slot, s, point)
+        if point[2] < 0:
+            _touch(a, s, point, anchor, parallel)
+    for p in range(first * LANES, end * LANES):
+        push = by_channel(at.load_particle(a.particles, at.PUSH, 12, p))
+        scatter(a, a.nodes, a.node(at.FORCE, 0), p, push, parallel)
+    return squeeze
 
 
 def by_axis(channels: list[Value]) -> list[Value]:

@@ -86,10 +86,11 @@ def land(
     count = len(grid.volumes)
     # The padding repeats the last particle, without its volume.
     padded = torch.arange(-(-count // LANES) * LANES, device=times.device).clamp(max=count - 1)
+    owners, by_owner = grid.owners.sort(stable=True)
     plan = Plan(
         runs=grid.stencils[padded, ::3].int(),
         tables=grid.tables()[:, padded].float(),
-        owners=grid.owners.int(),
+        owners=owners.int(),
         times=times.float(),
         clock=times.new_tensor(clock).float(),
         most_steps=int(1.01 * times[-1].item() / clock[at.LAST]) + 3,
@@ -99,7 +100,7 @@ def land(
     frames = roll_out(
         _nodes(grid, constants, landing, clock[at.LAST]).float(),
         _particles(grid, constants, landing, padded).float(),
-        _contacts(grid, constants, landing).float(),
+        _contacts(grid, constants, landing)[by_owner].flatten().float(),
         plan,
     )
     return frames.mT.reshape(len(times), -1, 3, 4)[:, :count]
@@ -154,4 +155,4 @@ def _contacts(grid: Grid, constants: Constants, landing: Landing) -> Tensor:
     stiffness = batch.CONTACT_STIFFNESS * constants.modulus * grid.areas
     anchors = (landing.centre + grid.skin_arms @ landing.turn.T)[:, :2]
     friction = constants.friction.expand(len(anchors))
-    return torch.column_stack([grid.offsets, stiffness, friction, anchors]).flatten()
+    return torch.column_stack([grid.offsets, stiffness, friction, anchors])

@@ -34,7 +34,7 @@ class Plan:
         runs: (N, 9) int32 the first node of each of a stencil's columns along z.
         tables: (2, N, TABLE_SIZE) the particles' B-splines. The derivative by these is returned as
             that by the particles' FRACTION.
-        owners: (S,) int32 the particle that carries each contact point.
+        owners: (S,) int32 the particle that carries each contact point, in rising order.
         times: (T,) of the frames, all after the clock's time, s.
         clock: (CLOCK_SIZE,).
         most_steps: No rollout that stays finite needs more.

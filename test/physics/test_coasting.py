@@ -1,0 +1,89 @@
+"""Rest and quiet flight in closed form, against taking every step."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mpm_scenes import SPIN, STILL, block, body_of, drops, pebble
+
+from monophysics.device import start
+from monophysics.material import Material
+from monophysics.physics import rollout
+from monophysics.physics.batch import carry
+from monophysics.physics.coasting import STEPS_A_LOOK
+from monophysics.physics.rollout import simulate
+
+PUTTY = Material(5e4, 0.3, 2e3, 0.5, 4e-3)
+LIVELY = Material(1e6, 0.3, None, 0.5, 1e-4)
+BOX = block((6, 5, 4), 0.008)
+
+
+@pytest.fixture
+def run(monkeypatch):
+    """Particles (B, T, N, 3), and the steps that the bursts of MPM were allowed in all."""
+    cpu, kernel, steps = start("cpu"), rollout.run_blocks, []
+    monkeypatch.setattr(rollout, "run_blocks", lambda *a: steps.append(a[-2]) or kernel(*a))
+
+    def run(solid, cases, times, coast_from, device=cpu, **options):
+        steps.clear()
+        body = body_of(solid)
+        batch = drops(body, *cases)
+        motion = simulate(body, batch, times, device, coast_from=coast_from, **options)
+        assert not motion.diverged.any()
+        paths = [carry(body.to_particles, motion.nodes(k)) for k in range(len(cases))]
+        return np.array(paths), sum(steps)
+
+    return run
+
+
+def test_a_body_at_rest_takes_no_more_steps_and_stays_where_steps_would_leave_it(run):
+    cases, times = [(PUTTY, [0.1, 0, -1.5], STILL)], np.arange(1, 101) * 0.1
+    stepped, _ = run(BOX, cases, times[:15], np.inf)
+    (_, short), (paths, long) = (run(BOX, cases, times[:count], 0.0) for count in (15, 100))
+    assert long <= short + STEPS_A_LOOK
+    np.testing.assert_allclose(paths[:, :15], stepped, atol=1e-4)
+    np.testing.assert_allclose(paths[0, 15:] - stepped[0, -1], 0, atol=1e-4)
+
+
+def test_a_slow_slide_is_not_taken_for_rest(run):
+    cases = [(replace(PUTTY, friction=0.0), [0.002, 0, 0], STILL)]
+    paths, _ = run(BOX, cases, np.array([0.0, 1.0]), 0.0)
+    assert (paths[0, 1] - paths[0, 0])[:, 0].mean() == pytest.approx(0.002, rel=0.05)
+
+
+def test_a_quiet_flight_tumbles_and_lands_as_with_steps_but_takes_few(run):
+    cases, times = [(LIVELY, [0.1, 0, -2.0], SPIN)], np.arange(1, 41) * 0.01
+    stepped, _ = run(pebble(), cases, times, np.inf)
+    _, all_steps = run(pebble(), cases, times, times[-2])
+    paths, steps = run(pebble(), cases, times, 0.0)
+    rising = np.diff(stepped[0, :, :, 2].mean(axis=1)) > 0
+    assert rising[0] and (~rising[:-1] & rising[1:]).any(), "it must bounce a second time"
+    assert steps < all_steps / 2
+    bounce = int(np.argmax(~rising[:-1] & rising[1:]))
+    np.testing.assert_allclose(paths[:, :bounce], stepped[:, :bounce], atol=3e-4)
+    np.testing.assert_allclose(paths, stepped, atol=4e-3)
+
+
+def test_coasting_waits_for_its_time_and_for_kicks_and_heeds_no_other_rollout(run):
+    own, times = (LIVELY, [0.1, 0, -2.0], SPIN), np.arange(1, 16) * 0.01
+    kicks = np.zeros((2, len(times), 6))
+    kicks[:, 11, 0] = 0.5
+    stepped, _ = run(pebble(), [own], times, np.inf, kicks=kicks[:1])
+    alone, _ = run(pebble(), [own], times, times[7], kicks=kicks[:1])
+    np.testing.assert_array_equal(alone[:, :8], stepped[:, :8])
+    assert 0 < np.abs(alone - stepped).max() < 2e-4
+    among, _ = run(
+        pebble(), [(replace(LIVELY, damping_time=0.0), *own[1:]), own], times, times[7], kicks=kicks
+    )
+    np.testing.assert_allclose(among[1], alone[0], atol=1e-6)
+
+
+def test_the_gpus_schedule_coasts_alike(run):
+    cases, times = (
+        [(replace(LIVELY, youngs_modulus=2e5, damping_time=1e-3), [0.1, 0, -2.0], SPIN)],
+        np.arange(1, 13) * 0.01,
+    )
+    stepped, _ = run(pebble(), cases, times, np.inf)
+    expected, _ = run(pebble(), cases, times, 0.0)
+    found, _ = run(pebble(), cases, times, 0.0, replace(start("cpu"), particle_parallel=True))
+    assert np.abs(found - expected).max() < np.abs(stepped - expected).max() / 2
