@@ -20,6 +20,7 @@ MOST_ALPHA = 0.999
 LEAST_ALPHA = 1 / 255
 LEAST_LIGHT = 1e-4
 TILE = 8  # px
+SPAN_SLACK = 0.01  # px, for rounding
 
 Constant: Any = ti.template()
 Floats3: Any = ti.types.ndarray(dtype=ti.f32, ndim=3)
@@ -29,6 +30,8 @@ Ints2: Any = ti.types.ndarray(dtype=ti.i32, ndim=2)
 Ints3: Any = ti.types.ndarray(dtype=ti.i32, ndim=3)
 Splat: Any = ti.types.vector(6, ti.f32)
 Pair: Any = ti.types.vector(2, ti.f32)
+Span: Any = ti.types.vector(2, ti.i32)
+Walk: Any = ti.types.vector(2, ti.f64)
 
 
 @ti.func
@@ -37,17 +40,39 @@ def _splat(splats: Constant, image: ti.i32, index: ti.i32) -> Splat:
 
 
 @ti.func
-def _shade(splat: Splat, column: ti.i32, row: ti.i32, light: ti.f32) -> Pair:
-    """The splat's alpha at a pixel (0 if skipped) and the light behind it (0 once it is full)."""
+def _response(splat: Splat, column: ti.i32, row: ti.i32) -> ti.f32:
+    """The splat's opacity times its Gaussian at a pixel."""
     x, y = splat[0] - column, splat[1] - row
     power = 0.5 * (splat[2] * x * x + splat[4] * y * y) + splat[3] * x * y
-    alpha = ti.min(splat[5] * ti.exp(-power), MOST_ALPHA)
-    if power < 0 or alpha < LEAST_ALPHA:
-        alpha = 0.0
+    return ti.select(power < 0, 0.0, splat[5] * ti.exp(-power))
+
+
+@ti.func
+def _shade(response: ti.f32, light: ti.f32) -> Pair:
+    """A splat's alpha at a pixel (0 if skipped) and the light behind it (0 once it is full)."""
+    alpha = ti.select(response < LEAST_ALPHA, 0.0, ti.min(response, MOST_ALPHA))
     remaining = light * (1 - alpha)
-    if remaining <= LEAST_LIGHT:
-        alpha, remaining = 0.0, 0.0
-    return ti.Vector([alpha, remaining])
+    full = remaining <= LEAST_LIGHT
+    return ti.Vector([ti.select(full, 0.0, alpha), ti.select(full, 0.0, remaining)])
+
+
+@ti.func
+def _span(splat: Splat, most_power: ti.f32, row: ti.i32, first: ti.i32, end: ti.i32) -> Span:
+    """Of a row's columns from `first` to before `end`, those where the splat can show."""
+    y = splat[1] - row
+    middle = splat[0] + splat[3] * y / splat[2]
+    least_power = 0.5 * y * y * (splat[4] - splat[3] * splat[3] / splat[2])
+    half = ti.sqrt(ti.max(2 * (most_power - least_power) / splat[2], 0.0)) + SPAN_SLACK
+    low, high = ti.max(middle - half, first), ti.min(middle + half, end - 1)
+    return ti.Vector([ti.ceil(low, ti.i32), ti.floor(high, ti.i32) + 1])
+
+
+@ti.func
+def _walk(splat: Splat, column: ti.i32, row: ti.i32) -> Walk:
+    """The response at a pixel, and its ratio to the next: along a row, no more `exp` is needed."""
+    x, y = splat[0] - column, splat[1] - row
+    ratio = ti.exp(ti.f64(splat[2] * (x - 0.5) + splat[3] * y))
+    return ti.Vector([ti.f64(_response(splat, column, row)), ratio])
 
 
 @ti.func
@@ -86,11 +111,15 @@ def serial_forward(  # type: ignore[no-untyped-def]
             i = order[b, rank]
             splat = _splat(splats, b, i)
             feature = ti.Vector([features[b, i, c] for c in ti.static(range(channels))])
+            most_power, bend = ti.log(splat[5] / LEAST_ALPHA), ti.exp(ti.f64(-splat[2]))
             for row in range(boxes[b, i, 1], boxes[b, i, 3]):
-                for column in range(boxes[b, i, 0], boxes[b, i, 2]):
-                    reaching = light[b, row, column]
+                first, end = _span(splat, most_power, row, boxes[b, i, 0], boxes[b, i, 2])
+                upcoming, ratio = _walk(splat, first, row)
+                for column in range(first, end):
+                    response, reaching = ti.f32(upcoming), light[b, row, column]
+                    upcoming, ratio = upcoming * ratio, ratio * bend
                     if reaching > 0:
-                        alpha, remaining = _shade(splat, column, row, reaching)
+                        alpha, remaining = _shade(response, reaching)
                         light[b, row, column] = remaining
                         if alpha > 0:
                             for c in ti.static(range(channels)):
@@ -119,11 +148,15 @@ def serial_backward(  # type: ignore[no-untyped-def]
             splat = _splat(splats, b, i)
             feature = ti.Vector([features[b, i, c] for c in ti.static(range(channels))])
             by_splat, by_feature = ti.Vector.zero(ti.f32, 6), ti.Vector.zero(ti.f32, channels)
+            most_power, bend = ti.log(splat[5] / LEAST_ALPHA), ti.exp(ti.f64(-splat[2]))
             for row in range(boxes[b, i, 1], boxes[b, i, 3]):
-                for column in range(boxes[b, i, 0], boxes[b, i, 2]):
-                    reaching = light[b, row, column]
+                first, end = _span(splat, most_power, row, boxes[b, i, 0], boxes[b, i, 2])
+                upcoming, ratio = _walk(splat, first, row)
+                for column in range(first, end):
+                    response, reaching = ti.f32(upcoming), light[b, row, column]
+                    upcoming, ratio = upcoming * ratio, ratio * bend
                     if reaching > 0:
-                        alpha, remaining = _shade(splat, column, row, reaching)
+                        alpha, remaining = _shade(response, reaching)
                         light[b, row, column] = remaining
                         if alpha > 0:
                             by_pixel = ti.Vector(
@@ -162,7 +195,7 @@ def parallel_forward(  # type: ignore[no-untyped-def]
         entry, end, reaching = starts[tile], starts[tile + 1], 1.0
         while entry < end and reaching > 0:
             i = listed[entry]
-            alpha, remaining = _shade(_splat(splats, b, i), column, row, reaching)
+            alpha, remaining = _shade(_response(_splat(splats, b, i), column, row), reaching)
             if alpha > 0:
                 for c in ti.static(range(channels)):
                     pixel[c] += alpha * reaching * features[b, i, c]
@@ -192,7 +225,7 @@ def parallel_backward(  # type: ignore[no-untyped-def]
         while entry < end and reaching > 0:
             i = listed[entry]
             splat = _splat(splats, b, i)
-            alpha, remaining = _shade(splat, column, row, reaching)
+            alpha, remaining = _shade(_response(splat, column, row), reaching)
             if alpha > 0:
                 feature = ti.Vector([features[b, i, c] for c in ti.static(range(channels))])
                 front = reaching * by_pixel.dot(feature)

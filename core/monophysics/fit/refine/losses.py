@@ -40,17 +40,13 @@ def colour_loss(image: Tensor, target: Tensor) -> Tensor:
 
 def ssim(first: Tensor, second: Tensor) -> Tensor:
     """The mean structural similarity of images (B, H, W, C) from 0 to 1, without their border."""
-
-    def window(length: int) -> Tensor:
-        steps = torch.arange(length, device=first.device)
-        offsets = steps - steps[SSIM_WINDOW // 2 : length - SSIM_WINDOW // 2, None]
-        weights = (-0.5 * (offsets / SSIM_WIDTH) ** 2).exp() * (offsets.abs() <= SSIM_WINDOW // 2)
-        return weights / weights.sum(dim=1, keepdim=True)
-
-    moments = torch.stack([first, second, first * first + second * second, first * second])
-    x, y, squares, product = (
-        window(first.shape[1]) @ moments.movedim(-1, 2) @ window(first.shape[2]).T
-    )
+    offsets = torch.arange(SSIM_WINDOW, device=first.device) - SSIM_WINDOW // 2
+    moments = torch.cat([first, second, first * first + second * second, first * second], dim=-1)
+    count = moments.shape[-1]
+    window = (-0.5 * (offsets / SSIM_WIDTH) ** 2).softmax(dim=0).to(first).expand(count, 1, -1)
+    # With the channels last in memory, as here, these convolutions are several times faster.
+    means = functional.conv2d(moments.movedim(-1, 1), window[..., None], groups=count)
+    x, y, squares, product = functional.conv2d(means, window[:, None], groups=count).chunk(4, dim=1)
     brightness = (2 * x * y + 0.01**2) / (x * x + y * y + 0.01**2)
     structure = (2 * (product - x * y) + 0.03**2) / (squares - x * x - y * y + 0.03**2)
     return (brightness * structure).mean(dim=(1, 2, 3))
