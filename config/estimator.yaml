@@ -107,8 +107,8 @@
       disk_limit: 5.0
       # Drops that may wait for a quick fit, and for a refinement. (a whole number from 1 to 100)
       queue_length: 4
-      # Frames that may wait, as they do while a drop is segmented: the subscription's depth. (a
-      # whole number from 1 to 10000)
+      # Frames that may wait while the machine is busy: the subscription's depth. (a whole number
+      # from 1 to 10000)
       frame_buffer: 120
       # A worker that reports no progress for this long is restarted, s. (a number from 1 to 86400)
       hang_timeout: 300.0

@@ -45,6 +45,7 @@ class Lane:
         niceness: Of the worker.
         warn: Told of each lost worker.
         give_way: While this is true, nothing new is started.
+        warm_up: The task that readies a new worker.
     """
 
     def __init__(
@@ -53,8 +54,9 @@ class Lane:
         niceness: int,
         warn: Callable[[str], None],
         give_way: Callable[[], bool] = lambda: False,
+        warm_up: str = "warm_up",
     ) -> None:
-        self._settings, self._niceness = settings, niceness
+        self._settings, self._niceness, self._warm_up = settings, niceness, warm_up
         self._warn, self._give_way = warn, give_way
         self._queue: deque[tuple[str, Task, Future[Any]]] = deque()
         self._lock = threading.Lock()
@@ -148,7 +150,7 @@ class Lane:
                 self._worker = worker
                 if self._closed:
                     worker.kill("was stopped with the node")
-            worker.run(Task("warm_up", {"settings": settings}), silent)
+            worker.run(Task(self._warm_up, {"settings": settings}), silent)
         except (TaskError, OSError) as error:
             self._cannot_start(f"The estimator could not start. {error}")
         else:

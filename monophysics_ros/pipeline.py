@@ -2,6 +2,7 @@
 
 Quick fits and predictions have one worker. Refinements have another, of lower priority, so a new
 drop need not wait for the minutes that a refinement takes, and no refinement loses its work.
+A third segments the recordings: on a thread, that would starve the frames' callbacks of the GIL.
 """
 
 import ctypes
@@ -80,6 +81,7 @@ class Pipeline:
         self._intake = ThreadPoolExecutor(1, "intake")
         self._outlet = ThreadPoolExecutor(1, "outlet")
         niceness = settings.node.niceness
+        self._segmenter = Lane(lambda: self.settings, niceness, warn, warm_up="stand_by")
         self.quick = Lane(self._quick_settings, niceness, warn)
         self.refine = Lane(self._refine_settings, 3 * niceness, warn, lambda: not self.quick.idle)
 
@@ -137,6 +139,7 @@ class Pipeline:
         self.cancel()
         self.refine.close()
         self.quick.close()
+        self._segmenter.close()
         self._intake.shutdown()
         self._outlet.submit(lambda: None).result()  # an answer in there may lead to one more
         self._outlet.shutdown()
@@ -159,7 +162,7 @@ class Pipeline:
 
     def _admit(self, event: Recording | Refusal, settings: Settings, flag: threading.Event) -> None:
         try:
-            clip = event.to_clip() if isinstance(event, Recording) else event
+            clip = self._segment(event) if isinstance(event, Recording) else event
         except Exception as error:  # a drop must not end in silence, whatever went wrong
             self._warn(traceback.format_exc())
             text = f"The drop could not be segmented ({type(error).__name__}: {error})."
@@ -186,6 +189,13 @@ class Pipeline:
             self._hand(self._outlet, partial(self._answer, drop, _failure(drop, text)))
         else:
             self._fit(self.quick, drop, "quick", clip=clip)
+
+    def _segment(self, recording: Recording) -> Clip | Refusal:
+        done: Future[Clip | Refusal] = self._segmenter.submit(
+            "segmenting", Task("segment", {"recording": recording})
+        )
+        # Without the worker, as when the node stops, a few frames are worth less than the drop.
+        return recording.to_clip() if done.exception() else done.result()
 
     def _fit(self, lane: Lane, drop: _Drop, name: str, **arguments: Any) -> None:
         task = Task(name, {**arguments, "settings": drop.settings}, drop.cancelled)

@@ -9,6 +9,7 @@ import sys
 import time
 import traceback
 from dataclasses import replace
+from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,12 @@ def serve(connection: Connection) -> None:
 
 
 def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
+    if task == "stand_by":
+        import_module("monophysics.capture.recording")
+        return None
+    if task == "segment":
+        return arguments["recording"].to_clip()
+
     from monophysics.fit import estimator
     from monophysics.results.prediction import predict
 

@@ -52,6 +52,9 @@ class Bench:
             raise reply
         return reply
 
+    def segment(self, recording):
+        return recording.to_clip()
+
     def begins(self):
         return self.begun.get(timeout=PATIENCE)
 
@@ -74,7 +77,9 @@ def bench(tmp_path, monkeypatch):
             pass
 
         def run(self, task, progress):
-            return None if task.name == "warm_up" else made.run(task, progress)
+            if task.name == "segment":
+                return made.segment(task.arguments["recording"])
+            return None if task.name in ("warm_up", "stand_by") else made.run(task, progress)
 
         def kill(self, reason):
             pass
@@ -146,6 +151,18 @@ def test_a_finished_drops_frames_are_let_go(refining):
     assert LIVE_CLIPS[-1]() is not None
     refining.answer("refine", REFINED)
     until(lambda: gc.collect() >= 0 and LIVE_CLIPS[-1]() is None)
+
+
+def test_a_drop_is_segmented_by_a_worker_and_outlives_its_loss(bench):
+    asked = []
+
+    def crash(recording):
+        asked.append(recording)
+        raise TaskError("The worker crashed.")
+
+    bench.segment = crash
+    bench.drop()
+    assert len(asked) == 1 and bench.answer("quick", QUICK).estimate.status == "ok"
 
 
 def test_a_refused_drop_is_answered_and_mere_motion_is_not(bench):

@@ -26,7 +26,7 @@ class NodeSettings:
     )
     frame_buffer: int = setting(
         120,
-        "Frames that may wait, as they do while a drop is segmented: the subscription's depth.",
+        "Frames that may wait while the machine is busy: the subscription's depth.",
         bounds=(1, 10000),
     )
     hang_timeout: float = setting(
