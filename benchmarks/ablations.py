@@ -1,10 +1,11 @@
 """The paper's ablations: each switch of the refinement, on scenes with known values.
 
-    python benchmarks/ablations.py SCENE... --out DIR [--only NAME...] [--set NAME=VALUE]
+    scripts/benchmark ablations SCENE... --out DIR [--only NAME...] [--set NAME=VALUE]
 
-Every variant runs the paper's refinement alone, from the scene's quick fit. The estimator's other
-steps, and its fallback to the quick fit, would hide what a switch does. The row `start` is that
-fit, simulated as the variants' results are. A stopped run goes on where it was.
+Every variant runs the paper's method alone, from a start like the paper's: one frame's shape, a
+wrong distance and a guessed material. The search that the estimator runs first would leave the
+switches nothing to mend. As in the paper, the law and the table are known. The row `start` is that
+start, unrefined. A stopped run goes on where it was.
 """
 
 import argparse
@@ -17,25 +18,37 @@ from pathlib import Path
 import numpy as np
 
 from monophysics import device
-from monophysics.capture.clip_file import CLIP_NAME, load_clip, save_clip
+from monophysics.capture.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.sources import read_drops
 from monophysics.clip import Clip
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.evaluation import tables
 from monophysics.evaluation.reference import BAG, Reference, load_references
 from monophysics.evaluation.scoring import Score, score_scene
-from monophysics.fit.estimator import quick_estimate
+from monophysics.fit import unknowns as at
 from monophysics.fit.fall import from_first_sight
-from monophysics.fit.refine.schedule import PAPER, STANDARD
+from monophysics.fit.model import build_model
+from monophysics.fit.pace import Pace
+from monophysics.fit.problem import pose_problem
+from monophysics.fit.refine.schedule import PAPER
 from monophysics.fit.refine.stages import refine_gaussians
 from monophysics.fit.refine.state import Start
+from monophysics.fit.solver import Fit
+from monophysics.fit.starts import first_shapes, fit_flights
+from monophysics.fit.twin import make_twin
 from monophysics.physics.drop import cell_size, simulate_drop
+from monophysics.progress import silent
 from monophysics.results.estimate import Estimate, Trajectory, Twin
-from monophysics.results.files import RESULT, load_estimate, save_estimate
+from monophysics.results.files import RESULT, save_estimate
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
 
-QUICK, START = "quick", "start"
+START = "start"
+CELLS, PARTICLES = 6.0, 600  # across the body; in the refinement
+# The paper's rates, iterations and windows, with less rendering: a minute a variant on one core.
+SCHEDULE = replace(
+    PAPER, inner_steps=10, resolution=32, appearance_iterations=100, appearance_resolution=64
+)
 # What each variant switches off. The first five are the paper's combinations of losses.
 VARIANTS = {
     "alpha": ("distribution_loss", "flow_loss", "silhouette_loss"),
@@ -52,25 +65,22 @@ COLUMNS = ("shape", "chamfer", "log_E", "nu", "log_yield", "v0", "distance", "ps
 
 def fit(reference: Reference, settings: Settings, options: argparse.Namespace) -> None:
     """Fit and store those of a scene's variants that the output folder lacks."""
-    first, *drops = (
-        options.out / name / reference.name / "drop_000" for name in (QUICK, START, *options.only)
-    )
-    if not (first / RESULT).exists():
-        found = read_drops(reference.folder / BAG, settings.capture)
-        clip = next((clip for clip in found if isinstance(clip, Clip)), None)
-        if clip is None:
-            return
-        save_clip(clip, first / CLIP_NAME)
-        save_estimate(quick_estimate(clip, with_values(settings, {"fit.preset": QUICK})), first)
-    quick, clip = load_estimate(first), from_first_sight(load_clip(first / CLIP_NAME))
-    for name, drop in zip((START, *options.only), drops, strict=True):
-        if quick.twin is None or (drop / RESULT).exists():
-            continue
+    drops = {
+        name: drop
+        for name in (START, *options.only)
+        if not ((drop := options.out / name / reference.name / "drop_000") / RESULT).exists()
+    }
+    found = read_drops(reference.folder / BAG, settings.capture) if drops else ()
+    clip = next((from_first_sight(clip) for clip in found if isinstance(clip, Clip)), None)
+    if clip is None:
+        return
+    for name, drop in drops.items():
         print(f"{reference.name}: {name}", file=sys.stderr, flush=True)
         began = time.monotonic()
-        estimate = Estimate("ok", name, quick.stamp, quick.frame_id, "refined")
+        estimate = Estimate("ok", name, float(clip.times[0]), clip.frame_id, "refined")
         try:
-            twin = refine(clip, quick.twin, name, settings, options.distance_factor)
+            twin = first_guess(clip, reference, settings, options.distance_factor)
+            twin = refine(clip, twin, name, settings)
             estimate = replace(estimate, twin=twin, seconds=time.monotonic() - began)
         except UnusableDropError as error:
             estimate = replace(estimate, status="failed", message=str(error))
@@ -78,17 +88,29 @@ def fit(reference: Reference, settings: Settings, options: argparse.Namespace) -
         save_estimate(estimate, drop)
 
 
-def refine(clip: Clip, twin: Twin, variant: str, settings: Settings, factor: float) -> Twin:
-    """One variant's twin, started `factor` times as far from the camera as `twin` is."""
-    eye, started = clip.camera.position, device.start(settings.fit.device)
-    solid = twin.solid.mapped(lambda points: eye + factor * (points - eye))
-    solid = replace(solid, volumes=solid.volumes * factor**3)
-    velocity, gaussians = factor * twin.initial_velocity, None
-    drop = Start(solid, twin.material, velocity, twin.angular_velocity, cell_size(solid))
-    if variant != START:
+def first_guess(clip: Clip, reference: Reference, settings: Settings, factor: float) -> Twin:
+    """The inflated silhouette in its free flight, `factor` times as far away as that puts it."""
+    truth, problem = reference.values, pose_problem(clip, device.start(settings.fit.device))
+    spaces = first_shapes(clip, problem.fall.reference, settings.refine)[:1]
+    vector = fit_flights(problem, spaces, Pace(silent))[0].vector.copy()
+    vector[at.SCALE] += np.log(factor)
+    model = build_model(spaces[0], vector, truth["yield_stress"] is not None, CELLS)
+    twin = make_twin(clip, problem, Fit(model, vector), np.zeros(6), settings.fit)
+    known = {name: truth[name] for name in ("friction", "damping_time")}
+    return replace(twin, material=replace(twin.material, **known), residual=0.0)
+
+
+def refine(clip: Clip, twin: Twin, variant: str, settings: Settings) -> Twin:
+    """One variant's twin, from a first guess."""
+    started, solid, gaussians = device.start(settings.fit.device), twin.solid, None
+    drop = Start(
+        solid, twin.material, twin.initial_velocity, twin.angular_velocity, cell_size(solid)
+    )
+    if variant == START:
+        drop = drop.resampled(settings.refine.particles)
+    else:
         off = {f"refine.{switch}": False for switch in VARIANTS[variant]}
-        schedule = PAPER if settings.fit.preset == "paper" else STANDARD
-        drop = refine_gaussians(clip, drop, schedule, with_values(settings, off).refine, started)
+        drop = refine_gaussians(clip, drop, SCHEDULE, with_values(settings, off).refine, started)
         gaussians = drop.gaussians
     times = twin.trajectory.times
     paths = simulate_drop(
@@ -99,7 +121,6 @@ def refine(clip: Clip, twin: Twin, variant: str, settings: Settings, factor: flo
     return replace(
         twin,
         material=drop.material,
-        intervals={},
         solid=drop.solid,
         initial_velocity=drop.velocity,
         angular_velocity=drop.spin,
@@ -130,15 +151,18 @@ def main() -> None:
     parser.add_argument(
         "--distance-factor",
         type=float,
-        default=1.0,
-        help="start this many times as far from the camera as the quick fit; default 1",
+        default=0.8,
+        help="start this many times as far from the camera as the free flight says; default 0.8",
     )
     options = parser.parse_args()
     values = dict(assignment.partition("=")[::2] for assignment in options.set)
     run = {"format_version": 1, "set": values, "distance_factor": options.distance_factor}
     try:
         references = load_references(options.scenes)
-        settings = [with_values(Settings(), scene.settings | values) for scene in references]
+        settings = [
+            with_values(Settings(), {"refine.particles": PARTICLES} | scene.settings | values)
+            for scene in references
+        ]
         if any(one.capture.ground_height for one in settings) or not options.distance_factor > 0:
             raise InputError("The table must be at z = 0, and --distance-factor above 0.")
         options.out.mkdir(parents=True, exist_ok=True)
@@ -152,7 +176,7 @@ def main() -> None:
         parser.error(str(error))
     scores = {
         name: [score_scene(scene, options.out / name / scene.name) for scene in references]
-        for name in (QUICK, START, *options.only)
+        for name in (START, *options.only)
     }
     print(table(scores))
 

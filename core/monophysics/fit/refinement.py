@@ -42,6 +42,7 @@ def to_start(clip: Clip, problem: Problem, fit: Fit) -> Start:
         velocity=batch.velocity[0] - [0, 0, GRAVITY * time[0]],
         spin=motion.flight.spins(time[0])[0],
         cell=body.cell * float(np.cbrt(volumes.sum() / body.solid.volume)),
+        caution=fit.model.caution,
     )
 
 
@@ -72,7 +73,7 @@ def to_fit(clip: Clip, problem: Problem, drop: Start, like: Fit) -> Fit:
     if material.yield_stress is not None:
         vector[at.YIELD] = np.log(material.yield_stress / DENSITY)
     return Fit(
-        replace(model, caution=like.model.caution),
+        replace(model, caution=drop.caution),
         vector.clip(problem.prior.low, problem.prior.high),
     )
 

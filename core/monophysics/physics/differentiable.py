@@ -57,6 +57,7 @@ def simulate(
     *,
     origin: Tensor | None = None,
     steps: FixedSteps | None = None,
+    caution: float = 1.0,
 ) -> Frames:
     """Simulate a drop on the table z = 0. Gradients reach every floating-point tensor given.
 
@@ -78,6 +79,7 @@ def simulate(
             scaled, move this and scale `cell` with it. The body then keeps its place in the grid,
             and the gradient holds no trace of the cells that it would cross.
         steps: For comparing with finite differences. By default the steps are the batch's.
+        caution: Divides the batch's time step.
     """
 
     def exact(value: Any) -> Tensor:
@@ -110,7 +112,7 @@ def simulate(
             (centres[-1] - aside) / width, turns[-1], (velocity + down * start) / width, spins[-1]
         )
         late, step = exact(times[flying:]) - start, None if steps is None else steps.step
-        frames = land(grid, _constants(values, width, down), landing, late, device, step)
+        frames = land(grid, _constants(values, width, down), landing, late, device, step, caution)
         if _diverged(grid, frames[-1].detach()):
             return _undefined(inputs, len(times), len(points), len(vertices))
         strained, moved = frames.split([3, 1], dim=-1)

@@ -19,6 +19,7 @@ from monophysics.fit.refine.volumes import induced_volumes, surface_volume
 from monophysics.gaussians import Gaussians
 from monophysics.material import Material
 from monophysics.physics import differentiable
+from monophysics.physics.rollout import RETRY_CAUTIONS
 from monophysics.render.projection import Splats, covariance_factors, project
 from monophysics.solid import Solid
 
@@ -30,7 +31,7 @@ SHAPE = ("extent", "rotation", "opacity")
 LOOKS = (*SHAPE, "colour")
 # Adam's epsilon for those. Without it, Gaussians that hardly show would drift at the full rate.
 FAINT_GRADIENT = 3e-3
-POISSON_RANGE = (0.0, 0.48)
+POISSON_RANGE = (0.0, 0.46)
 MOST_DECADES = 2.0  # from the start; a far stiffer body would make the simulation crawl
 
 
@@ -74,7 +75,7 @@ class Model:
         solid, material = start.solid, start.material
         self.start, self.device = start, device
         self.size = float(np.ptp(solid.vertices, axis=0).max())
-        self.cell = start.cell
+        self.cell, self.caution = start.cell, start.caution
         self.pose = self.tensor(camera.pose)
         self.faces = torch.as_tensor(solid.faces.astype(np.int64), device=device.torch_device)
         points, count = camera.to_optical(solid.points), len(solid.points)
@@ -152,6 +153,7 @@ class Model:
             self.cell * scale,
             self.device,
             origin=camera_to_world(self._grid_origin(), scale, self.pose),
+            caution=self.caution,
         )
         # R^T F R s, as one product with a 9 x 9 matrix: far faster than many small ones.
         change = torch.kron(rotation.contiguous(), rotation.contiguous()) * scale
@@ -160,6 +162,14 @@ class Model:
             (deformations.flatten(-2) @ change).unflatten(-1, (3, 3)),
             (vertices - position) @ rotation,
         )
+
+    def simulate_surely(self, times: np.ndarray) -> Rollout | None:
+        """As `simulate`, with shorter steps from now on if it diverges. None if even those do."""
+        while not (rollout := self.simulate(times)).points.isfinite().all():
+            if self.caution >= max(RETRY_CAUTIONS):
+                return None
+            self.caution *= 2
+        return rollout
 
     def splats(self, rollout: Rollout, matrix: Tensor) -> Splats:
         """The Gaussians in a rollout's frames. Their covariances F S F^T follow the deformation."""
@@ -223,6 +233,7 @@ class Model:
             _array(self.unknowns["velocity"] * scale),
             _array(self.unknowns["spin"]),
             self.cell * scale.item(),
+            caution=self.caution,
         )
 
     @torch.no_grad()

@@ -5,7 +5,6 @@ import math
 import time
 from dataclasses import dataclass, replace
 
-import numpy as np
 import torch
 
 from monophysics.clip import Clip
@@ -23,10 +22,8 @@ from monophysics.fit.refine.schedule import Schedule
 from monophysics.fit.refine.state import Refined, Start
 from monophysics.fit.refine.targets import Targets, crop_targets
 from monophysics.gaussians import Gaussians
-from monophysics.physics.drop import PARTICLES_PER_CELL, cell_size
 from monophysics.progress import Progress, silent
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.sampling import fill
 
 PHYSICS = (
     "velocity",
@@ -37,9 +34,9 @@ PHYSICS = (
     "friction",
     "damping_time",
 )
-LEAST_PARTICLES = 100
 DYNAMICS_SHARE = 0.85  # of the time to the deadline; the rest is for appearance
 MOST_SETBACKS = 4  # diverged simulations, each of which halves the rates, before giving up
+MOST_SPIKE = 5.0  # a gradient's norm, over its root mean square so far
 
 
 @dataclass(frozen=True)
@@ -77,9 +74,7 @@ def refine_gaussians(
     """
     now, deadline = time.monotonic(), math.inf if deadline is None else deadline
     progress("refinement", 0.0)
-    model = Model(
-        _resampled(start, settings.particles), clip.camera, device, schedule.control_points
-    )
+    model = Model(start.resampled(settings.particles), clip.camera, device, schedule.control_points)
     targets = crop_targets(clip, schedule.most_frames, schedule.resolution, device.torch_device)
     objective = Objective(clip, targets, settings)
     rollout = _first_rollout(model, targets)
@@ -103,7 +98,7 @@ def fit_appearance(
     deadline: float | None = None,
 ) -> Gaussians:
     """The second stage alone, for a drop that stays as it is. See `refine_gaussians`."""
-    model = Model(_resampled(start, settings.particles), clip.camera, device)
+    model = Model(start.resampled(settings.particles), clip.camera, device)
     targets = crop_targets(clip, schedule.most_frames, schedule.resolution, device.torch_device)
     rollout = _first_rollout(model, targets)
     deadline = math.inf if deadline is None else deadline
@@ -143,6 +138,7 @@ def _refine_dynamics(
         decay = (1 + math.cos(math.pi * iteration / len(windows))) / 2 if schedule.decay else 1.0
         for group, rate in zip(outer.param_groups, rates, strict=True):
             group["lr"] = rate * decay / 2**setbacks
+        _clip_spikes(outer)
         outer.step()
         shown = targets[:window]
         if schedule.follow_surface:
@@ -165,8 +161,8 @@ def _refine_dynamics(
 
 def _evaluate(model: Model, objective: Objective, window: int) -> _Iterate | None:
     """Simulate, render and, unless gradients are off, backpropagate. None if that diverges."""
-    rollout = model.simulate(objective.targets.times[:window])
-    if not rollout.points.isfinite().all():
+    rollout = model.simulate_surely(objective.targets.times[:window])
+    if rollout is None:
         return None
     loss = objective.total_loss(model, rollout)
     if torch.is_grad_enabled():
@@ -175,6 +171,21 @@ def _evaluate(model: Model, objective: Objective, window: int) -> _Iterate | Non
     if not all(value.isfinite().all() for value in (loss, *gradients)):
         return None
     return _Iterate(loss.item(), model, rollout.detach())
+
+
+def _clip_spikes(optimiser: torch.optim.Adam) -> None:
+    """Hold each gradient to a multiple of its usual size.
+
+    A rollout on the edge of instability gives one that is millions of times too large. Adam would
+    follow it for ten steps, and then hardly move again.
+    """
+    for group in optimiser.param_groups:
+        for value in group["params"]:
+            state = optimiser.state.get(value)
+            if state and value.grad is not None:
+                square = state["exp_avg_sq"].sum() / (1 - group["betas"][1] ** state["step"])
+                if square > 0:
+                    torch.nn.utils.clip_grad_norm_(value, MOST_SPIKE * square.sqrt().item())
 
 
 def _forget(particles: torch.Tensor, count: int, *optimisers: torch.optim.Optimizer) -> None:
@@ -187,8 +198,8 @@ def _forget(particles: torch.Tensor, count: int, *optimisers: torch.optim.Optimi
 
 def _first_rollout(model: Model, targets: Targets) -> Rollout:
     with torch.no_grad():
-        rollout = model.simulate(targets.times)
-    if not rollout.points.isfinite().all():
+        rollout = model.simulate_surely(targets.times)
+    if rollout is None:
         raise UnusableDropError(
             "The simulation of the first fit diverges, so it cannot be refined. "
             "Use the preset quick, or another number of particles."
@@ -212,13 +223,3 @@ def _appearance(
     steps = settings.appearance_iterations or schedule.appearance_iterations
     refine_appearance(model, rollout, targets, schedule.rates, steps, progress, deadline)
     return model.gaussians()
-
-
-def _resampled(start: Start, particles: int) -> Start:
-    """The same body with about this many particles, and as many to a cell; 0 leaves it alone."""
-    if not particles:
-        return start
-    solid = start.solid
-    ratio = float(np.cbrt(len(solid.points) / max(particles, LEAST_PARTICLES)))
-    spacing = ratio * cell_size(solid) / PARTICLES_PER_CELL
-    return replace(start, solid=fill(solid.vertices, solid.faces, spacing), cell=start.cell * ratio)

@@ -1,12 +1,16 @@
 """What the refinement starts from and what it gives back. All of it is in the ground frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from monophysics.gaussians import Gaussians
 from monophysics.material import Material
+from monophysics.physics.drop import PARTICLES_PER_CELL, cell_size
+from monophysics.shape.sampling import fill
 from monophysics.solid import Solid
+
+LEAST_PARTICLES = 100
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Start:
         velocity: (3,) of the centre of mass, m/s.
         spin: (3,) rad/s.
         cell: The simulation's grid spacing, m.
+        caution: Divides its time step.
     """
 
     solid: Solid
@@ -26,6 +31,18 @@ class Start:
     velocity: np.ndarray
     spin: np.ndarray
     cell: float
+    caution: float = field(default=1.0, kw_only=True)
+
+    def resampled(self, particles: int) -> "Start":
+        """The same body with about this many particles, and as many to a cell; 0 keeps it."""
+        if not particles:
+            return self
+        solid = self.solid
+        ratio = float(np.cbrt(len(solid.points) / max(particles, LEAST_PARTICLES)))
+        spacing = ratio * cell_size(solid) / PARTICLES_PER_CELL
+        return replace(
+            self, solid=fill(solid.vertices, solid.faces, spacing), cell=self.cell * ratio
+        )
 
 
 @dataclass(frozen=True)

@@ -77,12 +77,13 @@ def land(
     times: Tensor,
     device: Device,
     step: float | None,
+    caution: float,
 ) -> Tensor:
     """(T, N, 3, 4) each particle's deformation gradient and position, `times` (T,) s after landing.
 
-    `step` (s) fixes the time step; None lets it follow the deformation.
+    `step` (s) fixes the time step; None lets it follow the deformation, divided by `caution`.
     """
-    clock = _clock(grid, constants, step)
+    clock = _clock(grid, constants, step, caution)
     count = len(grid.volumes)
     # The padding repeats the last particle, without its volume.
     padded = torch.arange(-(-count // LANES) * LANES, device=times.device).clamp(max=count - 1)
@@ -106,12 +107,20 @@ def land(
     return frames.mT.reshape(len(times), -1, 3, 4)[:, :count]
 
 
-def _clock(grid: Grid, constants: Constants, step: float | None) -> list[float]:
-    wave, damping_time = (constants.lam + 2 * constants.mu).item(), constants.damping_time.item()
+def _clock(grid: Grid, constants: Constants, step: float | None, caution: float) -> list[float]:
+    stiffest, damping_time = (
+        (constants.lam + 2 * constants.mu).item(),
+        constants.damping_time.item(),
+    )
     if step is None:
-        springs = batch.CONTACT_RATE * constants.modulus
+        wave, springs = stiffest * caution**2, batch.CONTACT_RATE * constants.modulus * caution**2
         rate = (springs + wave * grid.volumes.sum() * grid.affine.trace()).item()
-        limits = [rate, wave * batch.GRID_RATE, batch.MOST_SQUEEZE, 2 * constants.mu.item() / wave]
+        limits = [
+            rate,
+            wave * batch.GRID_RATE,
+            batch.MOST_SQUEEZE,
+            2 * constants.mu.item() / stiffest,
+        ]
         fastest = rate + wave * batch.GRID_RATE * batch.MOST_SQUEEZE
         step = 2 / (math.sqrt(fastest) + damping_time * fastest)
     else:
