@@ -11,9 +11,8 @@ from monophysics.capture.outcomes import Reason, Refusal
 from monophysics.capture.rig import BODY_FRAME_ADVICE
 from monophysics.capture.stack import Stack
 from monophysics.capture.tracking import Track
+from monophysics.material import GRAVITY
 
-GRAVITY = 9.81
-"""m/s^2."""
 FALLING_ENERGY = 0.45
 """A drop has at least this share of the kinetic energy that its descent releases."""
 IMPACT_BRAKING = 0.6
@@ -102,7 +101,9 @@ def _not_dropped(descent: Descent, run: Run, camera_height: float) -> str:
     """Why the motion is not a first fall; empty if it is."""
     speeds, moments, top = run.speeds, run.moments, run.speeds[run.peak]
     before = speeds[: run.begin]
-    if (before > 0.8 * top).any() and (before < -0.3 * top).any():
+    # Under a pose that is upside down, the true fall looks like a rise, and its bounce like a fall.
+    reversed_at_once = (before[-2 - run.lag :] < -top).sum() > run.lag
+    if reversed_at_once or ((before > 0.8 * top).any() and (before < -0.3 * top).any()):
         return "An object bounced after an earlier fall."
     fast = run.begin + np.flatnonzero(speeds[run.begin : run.stop] >= 0.9 * top)
     braking = np.inf

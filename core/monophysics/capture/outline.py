@@ -19,6 +19,8 @@ SHARP_REACH = 2.0
 """How far optics and compression spread a still edge to either side, px."""
 FAINT_CONTRAST = 15.0
 """An edge this faint is trusted half as much as a clear one, 8-bit levels."""
+MOST_LIFT = 0.7
+"""By how much of itself the background may brighten where a shadow leaves it."""
 LONGEST_EXPOSURE = 0.02
 """s."""
 
@@ -144,7 +146,7 @@ def _profiles(
     )
     behind = theirs[:, :-2] * np.clip(shade, 0.2, 1.5)[:, None, None]
     power = np.square(ours[:, :1] - behind).sum(axis=2)
-    share = np.sqrt(np.square(ours[:, :-2] - behind).sum(axis=2) / (power + 1))
+    share = np.sqrt(np.square(_unlit(ours[:, :-2], behind)).sum(axis=2) / (power + 1))
     # A patterned object's rim may differ from its inside: the first crest from outside is the rim.
     rising = np.maximum.accumulate(share[:, ::-1], axis=1)[:, ::-1]
     crest = (share < 0.75 * rising) & (rising * np.sqrt(power) > 1.5 * FAINT_CONTRAST)
@@ -156,6 +158,21 @@ def _profiles(
     trust = weakest / (weakest + FAINT_CONTRAST**2)
     trust *= ((points > 0) & (points < np.array(image.shape[1::-1]) - 1)).all(axis=1)
     return _Profiles(np.clip(alpha, 0, 1), trust)
+
+
+def _unlit(ours: np.ndarray, behind: np.ndarray) -> np.ndarray:
+    """Profiles (N, K, 3) less their background, and less any light on it outside a dark object.
+
+    Under a lamp overhead the shadow hardly moves, so the background keeps some of it. Where it
+    has lifted, the table would pass for a bright rim of the object.
+    """
+    gain = ((ours - behind) * behind).sum(axis=2) / (np.square(behind).sum(axis=2) + 1)
+    lifted = (
+        np.clip(gain, 0, MOST_LIFT)
+        * (_ACROSS > 0)
+        * (gain[:, _ACROSS <= -0.5] < 0).all(axis=1)[:, None]
+    )
+    return ours - behind * (1 + lifted[..., None])
 
 
 def _normals(points: np.ndarray) -> np.ndarray:

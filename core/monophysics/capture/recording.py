@@ -34,6 +34,8 @@ STALE_POSE = 1.0
 """A moving transform that is older than this at a drop is worth a warning, s."""
 MOST_ATTEMPTS = 3
 """How many of a recording's descents are examined before it is given up."""
+FAINT_FALL = 0.25
+"""A descent below this share of the likeliest may give a clip, but is not worth a refusal."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,8 @@ class Recording:
         refusals = []
         for fall in self.falls[:MOST_ATTEMPTS]:
             outcome = self._examine(fall)
-            if isinstance(outcome, Clip) or outcome.reason != "no_drop":
+            telling = fall.weight >= FAINT_FALL * self.falls[0].weight
+            if isinstance(outcome, Clip) or (telling and outcome.reason != "no_drop"):
                 return outcome
             refusals.append(outcome)
         return refusals[0]
