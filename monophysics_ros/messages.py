@@ -9,12 +9,12 @@ from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 
 from monophysics.results import pose
 from monophysics.results.estimate import Trajectory, Twin
+from monophysics.results.summary import QUANTITIES
 from monophysics_ros.msg import Interval, MaterialParameters, ObjectPhysics, ParticleTrajectory
 from monophysics_ros.pipeline import Answer
 
 TRAJECTORY_POINTS = 38_000  # of 12 bytes each, which keeps a message under 0.5 MB
 TRAJECTORY_TIMES = 300
-ESTIMATED = ("youngs_modulus", "poisson_ratio", "yield_stress", "friction", "damping_time")
 
 
 def to_time(seconds: float) -> Time:
@@ -57,7 +57,7 @@ def to_material(twin: Twin) -> MaterialParameters:
         density=float(material.density),
         density_assumed=bool(twin.density_assumed),
     )
-    for name in ESTIMATED:
+    for name in QUANTITIES:
         low, high = twin.intervals.get(name) or (None, None)
         interval = Interval(
             low=_or(low, -math.inf),

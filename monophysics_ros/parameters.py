@@ -14,9 +14,8 @@ from rclpy.parameter import Parameter
 from monophysics.errors import InputError
 from monophysics.settings import Settings
 from monophysics.settings.loading import Declaration, declarations, flatten, load_settings
+from monophysics.settings.sections import owned_by_ros
 from monophysics_ros.parameter_file import is_live
-
-_OWNED_BY_ROS = ("use_sim_time", "qos_overrides.", "start_type_description_service")
 
 
 def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Settings:
@@ -31,7 +30,7 @@ def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Setti
     given = {
         name: parameter.value
         for name, parameter in node.get_parameters_by_prefix("").items()
-        if not name.startswith(_OWNED_BY_ROS)
+        if not owned_by_ros(name)
     }
     settings = load_settings(overrides=given)
     for name in given:

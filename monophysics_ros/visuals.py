@@ -54,7 +54,7 @@ class Visuals:
 
 def particles(estimate: Estimate, twin: Twin) -> PointCloud2:
     """The simulated body at the last fitted frame."""
-    points = twin.trajectory.positions[_last_seen(twin)].astype("<f4")
+    points = twin.trajectory.positions[pose.last_seen_frame(twin)].astype("<f4")
     fields = [
         PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
         for index, name in enumerate("xyz")
@@ -73,7 +73,7 @@ def particles(estimate: Estimate, twin: Twin) -> PointCloud2:
 
 def markers(estimate: Estimate, twin: Twin) -> MarkerArray:
     """The centre's path, seen and predicted; the last seen box; the rest position; the verdict."""
-    box, path, split = pose.last_seen_pose(twin), pose.centres(twin), _last_seen(twin)
+    box, path, split = pose.last_seen_pose(twin), pose.centres(twin), pose.last_seen_frame(twin)
     size = float(box.extent[0])
     made = [Marker(header=_header(estimate), action=Marker.DELETEALL)]
 
@@ -111,10 +111,6 @@ def overlay(view: DetectorView, state: str) -> Image:
     image.encoding = "rgb8"
     image.header = Header(stamp=to_time(view.stamp), frame_id=view.frame_id)
     return image
-
-
-def _last_seen(twin: Twin) -> int:
-    return int(np.abs(twin.trajectory.times - twin.last_seen).argmin())
 
 
 def _header(estimate: Estimate) -> Header:

@@ -82,7 +82,7 @@ def main() -> int:
         "--preset",
         choices=("quick", "standard"),
         default="quick",
-        help="standard goes on to the refined estimate, which takes minutes (default: quick)",
+        help="standard goes on to the refined estimate, which takes a minute (default: quick)",
     )
     parser.add_argument("--out", type=Path, required=True, help="where the drop's files go")
     given, console = parser.parse_args(), Console(highlight=False, soft_wrap=True)

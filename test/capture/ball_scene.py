@@ -1,42 +1,54 @@
-"""A small camera that watches a ball, as ROS messages, with the true masks."""
+"""Balls on scripted paths, also such as no drop takes, filmed by `synth`'s camera as messages."""
 
 from dataclasses import dataclass, replace
 from functools import cache
 
 import cv2
 import numpy as np
-from rosbags.typesys import Stores, get_typestore
-from scipy.spatial.transform import Rotation
 
 from monophysics.camera import Camera
+from monophysics.capture.decoding import stamp_of
 from monophysics.capture.replay import BagMessage
 from monophysics.capture.rig import level_pose
 from monophysics.capture.sources import drops_in
 from monophysics.clip import Clip
+from monophysics.device import start
+from monophysics.evaluation import messages
+from monophysics.evaluation.backdrop import table_and_wall
+from monophysics.evaluation.filming import Film, Look
+from monophysics.evaluation.shapes import built_in
+from monophysics.material import GRAVITY
 from monophysics.settings.capture import CaptureSettings
 
-STORE = get_typestore(Stores.ROS2_HUMBLE)
 EPOCH = 1000.0
-WIDTH, HEIGHT, RADIUS, GRAVITY = 200, 160, 0.04, 9.81
+WIDTH, HEIGHT, RADIUS = 200, 160, 0.04
 MATRIX = np.array([[220.0, 0, 99.5], [0, 220, 79.5], [0, 0, 1]])
 CAMERA = Camera(MATRIX, WIDTH, HEIGHT, level_pose(0.3, 20))
 IMAGE, INFO = "/camera/image_raw", "/camera/camera_info"
-
-
-def make(kind, **fields):
-    return STORE.types[kind.replace("/", "/msg/")](**fields)
+BALL = built_in("ball", 2 * RADIUS)
+STRIPES = 0.9 + 0.1 * np.sin(np.linspace(0, 12 * np.pi, BALL.texture.shape[1]))[:, None]
+STRIPES = np.tile(STRIPES, (len(BALL.texture), 1, 1))
+BACKDROP = table_and_wall(CAMERA, (0.0,) * 5, np.random.default_rng(53))
 
 
 def header(time, frame="optical"):
-    sec, nanosec = divmod(round(time * 1e9), 10**9)
-    stamp = make("builtin_interfaces/Time", sec=sec, nanosec=nanosec)
-    return make("std_msgs/Header", stamp=stamp, frame_id=frame)
+    return messages.header(time, frame)
+
+
+def camera_info(region=(0, 0, 0, 0), **changes):
+    info = messages.camera_info(header(EPOCH), CAMERA, (0.0,) * 5)
+    roi = dict(zip(("x_offset", "y_offset", "width", "height"), region, strict=True))
+    return replace(info, roi=replace(info.roi, **roi), **changes)
+
+
+def transform(pose=CAMERA.pose, parent="table", child="optical", time=EPOCH):
+    return messages.transform(header(time, parent), child, pose)
 
 
 def raw_image(pixels, time=EPOCH, encoding="bgr8", padding=0):
     rows = np.pad(pixels.reshape(len(pixels), -1).view(np.uint8), ((0, 0), (0, padding)))
     height, width = pixels.shape[:2]
-    return make(
+    return messages.new(
         "sensor_msgs/Image",
         header=header(time),
         height=height,
@@ -50,43 +62,7 @@ def raw_image(pixels, time=EPOCH, encoding="bgr8", padding=0):
 
 def compressed_image(pixels, time=EPOCH, label="jpeg", suffix=".jpg"):
     data = cv2.imencode(suffix, pixels)[1].ravel()
-    return make("sensor_msgs/CompressedImage", header=header(time), format=label, data=data)
-
-
-def camera_info(region=(0, 0, 0, 0), **changes):
-    names = ("x_offset", "y_offset", "width", "height")
-    roi = dict(zip(names, region, strict=True))
-    fields = dict(
-        header=header(EPOCH),
-        width=WIDTH,
-        height=HEIGHT,
-        distortion_model="plumb_bob",
-        d=np.zeros(5),
-        k=MATRIX.ravel(),
-        r=np.eye(3).ravel(),
-        p=np.column_stack([MATRIX, np.zeros(3)]).ravel(),
-        binning_x=0,
-        binning_y=0,
-        roi=make("sensor_msgs/RegionOfInterest", do_rectify=False, **roi),
-    )
-    return make("sensor_msgs/CameraInfo", **fields | changes)
-
-
-def transform(pose=CAMERA.pose, parent="table", child="optical", time=EPOCH):
-    shift = dict(zip("xyz", pose[:3, 3], strict=True))
-    turn = dict(zip("xyzw", Rotation.from_matrix(pose[:3, :3]).as_quat(), strict=True))
-    value = make(
-        "geometry_msgs/Transform",
-        translation=make("geometry_msgs/Vector3", **shift),
-        rotation=make("geometry_msgs/Quaternion", **turn),
-    )
-    stamped = make(
-        "geometry_msgs/TransformStamped",
-        header=header(time, parent),
-        child_frame_id=child,
-        transform=value,
-    )
-    return make("tf2_msgs/TFMessage", transforms=[stamped])
+    return messages.new("sensor_msgs/CompressedImage", header=header(time), format=label, data=data)
 
 
 def item(role, message, time=EPOCH, topic=None):
@@ -112,15 +88,6 @@ def dropped(height=0.2, bounce=0.5, x=0.55, y=0.0, drift=(0.0, 0.0)):
     return centre
 
 
-@cache
-def backdrop():
-    grain = cv2.GaussianBlur(np.random.default_rng(0).normal(0, 45, (HEIGHT, WIDTH)), (0, 0), 1.5)
-    image = np.array([120.0, 150, 170]) + grain[..., None]
-    image[:35] = 150
-    image[6:24, 20:50], image[10:30, 160:185] = (170, 110, 90), (90, 150, 100)
-    return image.astype(np.float32)
-
-
 @dataclass(frozen=True)
 class Scene:
     """Balls on their paths. `paint(image, time)` adds what is in front of them."""
@@ -129,41 +96,40 @@ class Scene:
     times: tuple = tuple(np.arange(-6, 22) / 60)
     colour: tuple = (40, 40, 200)
     exposure: float = 0.0
+    light: tuple = (-1, 0.3, 0.8)
     paint: object = None
 
-    def disc(self, centre):
-        """Each pixel's place on the ball, in radii, and the share of it that the ball covers."""
-        radius = MATRIX[0, 0] * RADIUS / CAMERA.to_optical(centre)[2]
-        u, v = CAMERA.project(centre)
-        y, x = np.ogrid[:HEIGHT, :WIDTH]
-        x, y = ((x - u) / radius).astype("f4"), ((y - v) / radius).astype("f4")
-        return x, y, np.clip((1 - np.hypot(x, y)) * float(radius) + 0.5, 0, 1)
-
     def mask(self, time):
-        return np.max([self.disc(path(time))[2] for path in self.paths], axis=0)
-
-    def sharp(self, time):
-        image = backdrop().copy()
-        for path in self.paths:
-            x, y, _ = self.disc(path(time) * (1, 1, 0) + (0, -0.015, 0))
-            image *= 1 - 0.35 * np.clip(3.2 - 2.5 * np.hypot(x, 2 * y), 0, 1)[..., None]
-            x, y, cover = self.disc(path(time))
-            surface = (0.85 - 0.15 * y + 0.1 * np.sin(6 * x))[..., None] * np.float32(self.colour)
-            image += cover[..., None] * (surface - image)
-        return image
+        return _shoot(self, time)[1] / 255
 
     def image(self, time):
-        moments = np.linspace(-0.5, 0.5, 7) * self.exposure if self.exposure else [0]
-        image = np.mean([self.sharp(time + moment) for moment in moments], axis=0)
+        image = _shoot(self, time)[0][..., ::-1].astype(np.float32)
         if self.paint:
-            image = self.paint(image, time)
-        noise = np.random.default_rng(round(1e4 * (time + 10))).standard_normal(image.shape, "f4")
-        return np.clip(image + 1.5 * noise + 0.5, 0, 255).astype(np.uint8)
+            image = self.paint(image.copy(), time)
+        return np.clip(image + 0.5, 0, 255).astype(np.uint8)
+
+
+def _shoot(scene, time):
+    start("cpu")
+    count, ball = len(scene.paths), BALL
+    balls = replace(
+        ball,
+        faces=np.vstack([ball.faces + k * len(ball.vertices) for k in range(count)]),
+        texels=np.vstack([ball.texels] * count),
+        texture=(STRIPES * scene.colour[::-1]).astype(np.uint8),
+    )
+    look = Look(BACKDROP, light=scene.light, shadow=0.35, exposure=scene.exposure, noise=1.5)
+    moments = time + np.array([-0.5, 0, 0.5]) * scene.exposure
+    vertices = [np.vstack([ball.vertices + path(t) for path in scene.paths]) for t in moments]
+    return Film(balls, CAMERA, look, seed=round(1e4 * (time + 10))).shoot(np.array(vertices))
 
 
 @cache
 def pictures(scene):
-    return [(EPOCH + time, scene.image(time)) for time in scene.times]
+    # Times that a stamp holds exactly, so that receive times can stand in for them.
+    return [
+        (stamp_of(raw_image(BACKDROP, EPOCH + time)), scene.image(time)) for time in scene.times
+    ]
 
 
 PLAIN = Scene()

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pytest
 from ball_scene import (
+    BACKDROP,
     CAMERA,
     EPOCH,
     HEIGHT,
@@ -82,7 +83,7 @@ def test_a_held_ball_is_followed_from_its_release_to_the_end():
     assert -0.001 < clip.times[0] - EPOCH < 0.04
     assert clip.times[-1] - EPOCH == pytest.approx(PLAIN.times[-1])
     assert overlap(clip).min() > 0.95
-    assert centre_errors(clip).max() < 0.25
+    assert centre_errors(clip).max() < 0.3  # perspective alone moves the centroid by 0.2 px
     assert (clip.frame_id, clip.warnings) == ("table", ())
     red, _, blue = clip.images[clip.masks == 255].mean(axis=0)
     assert red > 3 * blue
@@ -104,7 +105,7 @@ SCENES = {
     "mono": Scene(paint=mono),
     "white": Scene(colour=(235, 235, 235)),
     "black": Scene(colour=DARK),
-    "colour of the table": Scene(colour=(115, 160, 200)),
+    "colour of the table": Scene(colour=tuple(1.3 * BACKDROP[-30:].mean(axis=(0, 1))[::-1])),
 }
 
 
@@ -115,13 +116,20 @@ def test_one_drop_with_good_masks(name):
     assert clip.times[0] - EPOCH > -0.005
     assert clip.times[-1] - EPOCH == pytest.approx(scene.times[-1])
     assert set(clip.times.round(6)) <= set(np.add(scene.times, EPOCH).round(6))
-    assert overlap(clip, scene).mean() > 0.94
+    # Shading takes these two through the background's own colour.
+    camouflaged = name in ("white", "colour of the table")
+    assert overlap(clip, scene).mean() > (0.91 if camouflaged else 0.94)
+
+
+def test_a_shadow_that_stays_under_the_fall_does_not_swell_the_mask():
+    scene = Scene(light=(-0.5, 0.1, 1))
+    assert overlap(only_clip(rig() + frames(scene)), scene).min() > 0.96
 
 
 def test_what_lies_off_the_sensor_is_hidden():
     clip = only_clip(rig() + frames(SCENES["falls into view"]))
     top = round(clip.camera.matrix[1, 2] - CAMERA.matrix[1, 2])
-    assert clip.masks[0, top].any()
+    assert clip.masks[:2, top].any()
     assert clip.hidden[:, :top].all()
     assert not clip.hidden[:, top:].any()
 

@@ -12,7 +12,6 @@ from ball_scene import (
     EPOCH,
     IMAGE,
     INFO,
-    STORE,
     Scene,
     assert_same,
     centre_errors,
@@ -34,6 +33,7 @@ from monophysics.capture.clip_file import load_clip, save_clip
 from monophysics.capture.inspection import inspect_bag
 from monophysics.capture.sources import read_drops
 from monophysics.errors import InputError
+from monophysics.evaluation.messages import TYPES
 from monophysics.settings.capture import CaptureSettings
 
 MCAP, SQLITE = rosbag2.StoragePlugin.MCAP, rosbag2.StoragePlugin.SQLITE3
@@ -54,8 +54,8 @@ def write_bag(path, items=None, plugin=MCAP, compression=None):
         for one in recorded() if items is None else items:
             kind = one.message.__msgtype__
             if one.topic not in links:
-                links[one.topic] = writer.add_connection(one.topic, kind, typestore=STORE)
-            data = STORE.serialize_cdr(one.message, kind)
+                links[one.topic] = writer.add_connection(one.topic, kind, typestore=TYPES)
+            data = TYPES.serialize_cdr(one.message, kind)
             writer.write(links[one.topic], round(one.received * 1e9), data)
     return path
 
@@ -107,7 +107,7 @@ def test_a_ros_1_bag(tmp_path):
             kind = one.message.__msgtype__
             if one.topic not in links:
                 links[one.topic] = writer.add_connection(one.topic[1:], kind, typestore=store)
-            data = STORE.cdr_to_ros1(STORE.serialize_cdr(one.message, kind), kind)
+            data = TYPES.cdr_to_ros1(TYPES.serialize_cdr(one.message, kind), kind)
             writer.write(links[one.topic], round(one.received * 1e9), data)
     assert_plain(tmp_path / "drop.bag")
 
@@ -133,7 +133,7 @@ def test_an_mcap_that_is_cut_off_within_its_only_chunk(tmp_path, compression):
             )
         time = round(one.received * 1e9)
         writer.add_message(
-            channels[one.topic], time, bytes(STORE.serialize_cdr(one.message, kind)), time
+            channels[one.topic], time, bytes(TYPES.serialize_cdr(one.message, kind)), time
         )
     writer.finish()
     cut_off(tmp_path / "cut.mcap")

@@ -191,10 +191,11 @@ def test_an_oversized_camera_is_refused_at_its_first_frame():
 
 
 def test_a_recording_stops_at_its_limits_and_says_so(monkeypatch):
+    whole = len(plain_clip().times)
     monkeypatch.setattr(recording, "MOST_FRAMES", 24)
     clip = only_clip(rig() + frames())
-    assert len(clip.times) == len(plain_clip().times) - 4
+    assert len(clip.times) == whole - 4
     assert "limit of 24 frames" in clip.warnings[0]
     monkeypatch.undo()
-    monkeypatch.setattr(stream, "BUFFER_BYTES", 24 * 2 * WIDTH * HEIGHT * 3)
+    monkeypatch.setattr(stream, "BUFFER_BYTES", 16 * 2 * WIDTH * HEIGHT * 3)
     assert "buffer" in only_clip(rig() + frames()).warnings[0]

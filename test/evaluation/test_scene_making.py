@@ -12,11 +12,11 @@ from monophysics.errors import InputError
 from monophysics.evaluation import cameras
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
-from monophysics.evaluation.embedding import Embedding
 from monophysics.evaluation.filming import Film, Look
 from monophysics.evaluation.shapes import BUILT_IN, built_in, load_mesh
 from monophysics.evaluation.triangles import rasterise
 from monophysics.material import GRAVITY, Material
+from monophysics.shape.embedding import Embedding
 
 CAMERA = cameras.aimed(cameras.pinhole(160, 120), np.zeros(3), 0.4, azimuth=0.0, elevation=0.0)
 

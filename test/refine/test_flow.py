@@ -10,7 +10,7 @@ import pytest
 
 from monophysics.camera import Camera
 from monophysics.clip import Clip
-from monophysics.fit.refine.flow import estimate_flow
+from monophysics.fit.flow.dis import estimate_flow
 
 SIDE = 240
 CENTRE = np.array([80.0, 70.0])
@@ -44,10 +44,17 @@ def moving_disc(degrees=0.0, shift=(40.0, 60.0), textured=True):
     return clip, pixels, pixels @ motion[:, :2].T + motion[:, 2] - pixels
 
 
+def flow_at(clip, pixels):
+    """Vectors and uncertainties from the first frame to the second; infinite off the object."""
+    flow = estimate_flow(clip, 0, 1)
+    at, valid = flow.locate(pixels)
+    return flow.vectors[at], np.where(valid, flow.uncertainty[at], np.inf)
+
+
 @pytest.mark.parametrize("degrees", [0, 7, -44, 123])
 def test_follows_a_turning_object_up_to_its_rim(degrees):
     clip, pixels, truth = moving_disc(degrees)
-    vectors, uncertainty = estimate_flow(clip, 0, 1).sample(pixels)
+    vectors, uncertainty = flow_at(clip, pixels)
     error = np.abs(vectors - truth).mean(axis=1)
     assert np.percentile(error, 95) < 0.5
     assert np.median(error) < np.median(uncertainty) < 0.6
@@ -55,28 +62,28 @@ def test_follows_a_turning_object_up_to_its_rim(degrees):
 
 def test_does_not_trust_a_smooth_object_whose_turn_cannot_be_seen():
     clip, pixels, _ = moving_disc(20, textured=False)
-    assert np.percentile(estimate_flow(clip, 0, 1).sample(pixels)[1], 5) > 1.0
+    assert np.percentile(flow_at(clip, pixels)[1], 5) > 1.0
 
 
 def test_does_not_trust_texture_that_is_not_found_again():
     clip, pixels, _ = moving_disc()
     clip.images[1] = noise(7).clip(0, 255)
-    assert np.median(estimate_flow(clip, 0, 1).sample(pixels)[1]) > 3.0
+    assert np.median(flow_at(clip, pixels)[1]) > 3.0
 
 
 def test_has_no_flow_off_the_object_or_into_hidden_pixels():
     clip, _, _ = moving_disc()
     clip.hidden[1, :, 130:] = True
     pixels = np.array([[70.0, 70.0], [100.0, 70.0], [38.0, 28.0], [-5.0, 900.0]])
-    assert np.isfinite(estimate_flow(clip, 0, 1).sample(pixels)[1]).tolist() == [1, 0, 0, 0]
+    assert np.isfinite(flow_at(clip, pixels)[1]).tolist() == [1, 0, 0, 0]
 
 
 def test_has_no_flow_to_an_empty_frame():
     clip, pixels, _ = moving_disc()
     clip = replace(clip, masks=clip.masks * np.array([1, 0], np.uint8)[:, None, None])
-    assert np.isinf(estimate_flow(clip, 0, 1).sample(pixels)[1]).all()
+    assert np.isinf(flow_at(clip, pixels)[1]).all()
 
 
 def test_needs_no_torch():
-    code = "import sys, monophysics.fit.refine.flow; sys.exit('torch' in sys.modules)"
+    code = "import sys, monophysics.fit.flow.dis; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

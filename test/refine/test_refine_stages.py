@@ -112,16 +112,37 @@ def test_the_best_iterate_is_returned_rather_than_the_last():
 
 
 def test_a_diverging_step_is_taken_back(monkeypatch):
-    simulate, calls = Model.simulate, []
+    simulate, calls = Model.simulate_surely, []
 
     def fragile(model, times):
         calls.append(rollout := simulate(model, times))
-        return replace(rollout, points=rollout.points * torch.nan) if len(calls) == 4 else rollout
+        return None if len(calls) == 4 else rollout
 
-    monkeypatch.setattr(Model, "simulate", fragile)
+    monkeypatch.setattr(Model, "simulate_surely", fragile)
     history = refine(egg((0.047, 0.04, 0.04)), iterations=6).history
     assert len(history) == 5
     assert history[-1] < history[0]
+
+
+def test_too_long_a_time_step_is_shortened_for_good():
+    reckless = replace(egg(), caution=0.25)
+    assert Model(reckless, CAMERA, start("cpu")).simulate(TIMES).points.isnan().any()
+    refined = refine(reckless, iterations=2)
+    assert len(refined.history) == 2 and refined.caution > 0.25
+
+
+def test_one_huge_gradient_does_not_end_the_descent(monkeypatch):
+    total_loss, calls = Objective.total_loss, []
+
+    def spiking(objective, model, rollout):
+        calls.append(loss := total_loss(objective, model, rollout))
+        sideways = model.unknowns["velocity"][0]
+        return loss - 1e9 * (sideways - sideways.detach()) * (len(calls) == 3)
+
+    monkeypatch.setattr(Objective, "total_loss", spiking)
+    first = replace(egg(), velocity=egg().velocity + np.array([0.1, 0, 0]))
+    refined = refine(first, replace(STANDARD, rates=Rates(velocity=0.15)), iterations=30)
+    assert refined.velocity[0] == pytest.approx(egg().velocity[0], abs=0.03)
 
 
 def test_past_the_deadline_the_start_comes_back_with_its_colours():

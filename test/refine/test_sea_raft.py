@@ -14,8 +14,8 @@ import torch
 from test_flow import moving_disc
 
 from monophysics.errors import InputError
-from monophysics.fit.refine import sea_raft
-from monophysics.fit.refine.flow import align_pair
+from monophysics.fit.flow import sea_raft
+from monophysics.fit.flow.pairs import align_pair
 from monophysics.fit.refine.losses import flow_likelihood
 from monophysics.settings.refine import RefineSettings
 
@@ -105,7 +105,7 @@ def test_the_real_network_loads_and_its_loss_is_our_likelihood(tmp_path, suffix)
     loaded = sea_raft.SeaRaft(settings, "cpu")
     assert all(map(torch.equal, original.parameters(), loaded.network.parameters()))
     clip, pixels, _ = moving_disc()
-    assert np.isfinite(loaded.estimate_flow(clip, 0, 1).sample(pixels)[1]).all()
+    assert loaded.estimate_flow(clip, 0, 1).locate(pixels)[1].all()
 
     truth = torch.randn(1, 2, 128, 128)
     with torch.no_grad():

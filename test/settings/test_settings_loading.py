@@ -94,11 +94,11 @@ def test_a_legacy_code_page_in_a_value_is_not_guessed(file):
         load_settings(file(CLEAN.replace("table", "tâble").encode("cp1252")))
 
 
-def test_a_nodes_own_section_wins_and_two_need_a_name(file):
+def test_a_nodes_own_section_wins_and_two_are_refused(file):
     section = "{}:\n  ros__parameters:\n    fit.preset: {}\n"
+    own = file(section.format("left", "paper") + CLEAN)
+    assert read_parameters(own) == VALUES | {"fit.preset": "paper"}
     path = file(section.format("left", "paper") + CLEAN + section.format("/arm/right", "standard"))
-    assert read_parameters(path, node="left") == VALUES | {"fit.preset": "paper"}
-    assert read_parameters(path, node="right")["fit.preset"] == "standard"
     with pytest.raises(InputError, match="left, arm/right"):
         read_parameters(path)
 

@@ -1,13 +1,12 @@
 """A clip as one file, which `monophysics estimate` reads."""
 
-import os
-import tempfile
 import zipfile
 import zlib
 from pathlib import Path
 
 import numpy as np
 
+from monophysics.atomic import replacing
 from monophysics.camera import Camera
 from monophysics.clip import Clip
 from monophysics.errors import InputError
@@ -25,25 +24,20 @@ def save_clip(clip: Clip, path: Path | str) -> None:
     """
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".clip-") as scratch:
-        partial = Path(scratch) / "partial"
-        with partial.open("wb") as file:
-            np.savez_compressed(
-                file,
-                format_version=FORMAT_VERSION,
-                times=clip.times,
-                images=clip.images,
-                masks=clip.masks,
-                hidden=clip.hidden,
-                camera_matrix=clip.camera.matrix,
-                camera_pose=clip.camera.pose,
-                frame_id=clip.frame_id,
-                ground_height=clip.ground_height,
-                warnings=np.array(clip.warnings, dtype=str),
-            )
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez_compressed(
+            file,
+            format_version=FORMAT_VERSION,
+            times=clip.times,
+            images=clip.images,
+            masks=clip.masks,
+            hidden=clip.hidden,
+            camera_matrix=clip.camera.matrix,
+            camera_pose=clip.camera.pose,
+            frame_id=clip.frame_id,
+            ground_height=clip.ground_height,
+            warnings=np.array(clip.warnings, dtype=str),
+        )
 
 
 def load_clip(path: Path | str) -> Clip:

@@ -4,6 +4,7 @@ import argparse
 import json
 from dataclasses import dataclass
 
+from monophysics.atomic import replacing
 from monophysics.cli import ledger
 from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
@@ -13,7 +14,6 @@ from monophysics.errors import InputError
 from monophysics.evaluation import tables
 from monophysics.evaluation.reference import BAG, Reference, load_references
 from monophysics.evaluation.scoring import Score, score_scene
-from monophysics.results.atomic import replacing
 
 EVALUATION = "evaluation.json"
 

@@ -2,11 +2,11 @@
 
 import argparse
 
+from monophysics.atomic import replacing
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
 from monophysics.results import files
-from monophysics.results.atomic import replacing
 from monophysics.results.mjcf import limits, mjcf
 from monophysics.results.summary import caveat
 

@@ -1,19 +1,19 @@
 """An input's output folder, and its `run.json`: what was run into it, and whether it finished."""
 
+import fcntl
 import hashlib
 import json
 import os
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from monophysics.atomic import replacing
 from monophysics.capture.clip_file import CLIP_NAME
 from monophysics.errors import InputError
 from monophysics.results import files
-from monophysics.results.atomic import replacing
 from monophysics.settings import Settings
 from monophysics.settings.loading import Value, flatten
 
@@ -106,11 +106,6 @@ def clear_drops(folder: Path) -> None:
 @contextmanager
 def locked(folder: Path, wait: bool) -> Iterator[None]:
     """Keep other runs out of a folder. The lock ends with the process, however that ends."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
     handle = os.open(folder, os.O_RDONLY)
     try:
         try:

@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from monophysics.atomic import replacing
 from monophysics.cli import ledger
 from monophysics.cli.job import Job, Outcome
 from monophysics.errors import InputError
 from monophysics.results import files
-from monophysics.results.atomic import replacing
 from monophysics.results.summary import QUANTITIES
 
 FORMAT_VERSION = 1

@@ -8,10 +8,9 @@ import cv2
 import numpy as np
 from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
-from scipy.spatial.transform import Rotation
 
 from monophysics.camera import Camera
+from monophysics.evaluation.messages import TYPES, camera_info, header, new, transform
 
 GROUND_FRAME = "table"
 CAMERA_FRAME = "camera_color_optical_frame"
@@ -20,7 +19,6 @@ MASK_TOPIC = "/camera/object_mask/compressed"
 INFO_TOPIC = "/camera/camera_info"
 JPEG_QUALITY = 90
 
-_TYPES = get_typestore(Stores.ROS2_HUMBLE)
 _UNSET = interfaces.QosTime(0, 0)
 _LATCHED = interfaces.Qos(
     interfaces.QosHistory.KEEP_LAST,
@@ -58,46 +56,22 @@ def write_bag(
                 connections[topic] = writer.add_connection(
                     topic,
                     message.__msgtype__,
-                    typestore=_TYPES,
+                    typestore=TYPES,
                     offered_qos_profiles=[_LATCHED] if topic == "/tf_static" else [],
                 )
-            data = _TYPES.serialize_cdr(message, message.__msgtype__)
+            data = TYPES.serialize_cdr(message, message.__msgtype__)
             writer.write(connections[topic], nanoseconds, data)
 
         for stamp, image, mask in frames:
             nanoseconds = round(stamp * 1e9)
-            time = _new("builtin_interfaces/Time", *divmod(nanoseconds, 10**9))
-            header = _new("std_msgs/Header", time, CAMERA_FRAME)
+            head = header(stamp, CAMERA_FRAME)
             if not connections:
-                write("/tf_static", _transform(time, camera))
-            write(INFO_TOPIC, _info(header, camera, distortion))
+                write(
+                    "/tf_static", transform(header(stamp, GROUND_FRAME), CAMERA_FRAME, camera.pose)
+                )
+            write(INFO_TOPIC, camera_info(head, camera, distortion))
             kind = "sensor_msgs/CompressedImage"
-            write(IMAGE_TOPIC, _new(kind, header, "rgb8; jpeg compressed bgr8", jpeg(image)))
+            write(IMAGE_TOPIC, new(kind, head, "rgb8; jpeg compressed bgr8", jpeg(image)))
             if mask is not None:
                 png = cv2.imencode(".png", mask.astype(np.uint8) * 255)[1]
-                write(MASK_TOPIC, _new(kind, header, "mono8; png compressed ", png))
-
-
-def _new(name: str, *fields: Any) -> Any:
-    return _TYPES.types[name.replace("/", "/msg/")](*fields)
-
-
-def _transform(time: object, camera: Camera) -> Any:
-    pose = _new(
-        "geometry_msgs/Transform",
-        _new("geometry_msgs/Vector3", *camera.position),
-        _new("geometry_msgs/Quaternion", *Rotation.from_matrix(camera.rotation).as_quat()),
-    )
-    header = _new("std_msgs/Header", time, GROUND_FRAME)
-    link = _new("geometry_msgs/TransformStamped", header, CAMERA_FRAME, pose)
-    return _new("tf2_msgs/TFMessage", [link])
-
-
-def _info(header: object, camera: Camera, distortion: tuple[float, ...]) -> Any:
-    matrices = camera.matrix, np.eye(3), camera.matrix @ np.eye(3, 4)
-    return _new(
-        "sensor_msgs/CameraInfo",
-        *(header, camera.height, camera.width, "plumb_bob", np.array(distortion)),
-        *(matrix.ravel() for matrix in matrices),
-        *(0, 0, _new("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)),
-    )
+                write(MASK_TOPIC, new(kind, head, "mono8; png compressed ", png))

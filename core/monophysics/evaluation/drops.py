@@ -8,10 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from monophysics.device import start
 from monophysics.errors import InputError
-from monophysics.evaluation.embedding import Embedding
 from monophysics.evaluation.shapes import Shape
 from monophysics.material import Material
 from monophysics.physics.drop import PARTICLES_PER_CELL, simulate_drop
+from monophysics.shape.embedding import Embedding
 from monophysics.shape.sampling import Occupancy, fill, surface_of, voxelise
 from monophysics.solid import Solid
 

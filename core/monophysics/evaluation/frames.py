@@ -6,20 +6,15 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-import torch
 
-from monophysics import device
 from monophysics.camera import Camera
 from monophysics.capture.calibration import Lens, from_camera_info
 from monophysics.capture.clip_file import CLIP_NAME, load_clip
 from monophysics.capture.replay import read_messages
 from monophysics.errors import InputError
-from monophysics.evaluation.embedding import Embedding
 from monophysics.evaluation.reference import BAG, FUTURE, Reference
-from monophysics.render.maps import Crops, render
-from monophysics.render.projection import covariance_factors, project
-from monophysics.render.rasterise import backend_for
 from monophysics.results.estimate import Twin
+from monophysics.results.portrait import Portrait
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
 
@@ -37,7 +32,7 @@ def frame_pairs(
     """
     times, pose = reference.array("times"), load_clip(drop / CLIP_NAME).camera.pose.copy()
     pose[2, 3] += twin.ground_height
-    pairs, lens = [], None
+    pairs, lens, portrait = [], None, Portrait(twin)
     for path in sorted((reference.folder / FUTURE).glob("[0-9]*.jpg")):
         image = cv2.imread(str(path))
         if image is None or not path.stem.isdigit() or int(path.stem) >= len(times):
@@ -49,32 +44,9 @@ def frame_pairs(
         true = straight[..., ::-1] / 255
         background = np.median(np.vstack([true[0], true[-1], true[:, 0], true[:, -1]]), axis=0)
         camera = Camera(lens.matrix, width, height, pose)
-        pairs.append((picture(twin, predict(times[int(path.stem)]), camera, background), true))
+        colour, alpha = portrait.draw(predict(times[int(path.stem)]), camera)
+        pairs.append(((colour + (1 - alpha) * background).clip(0, 1), true))
     return pairs
-
-
-def picture(
-    twin: Twin, particles: np.ndarray, camera: Camera, background: np.ndarray
-) -> np.ndarray:
-    """(H, W, 3) from 0 to 1: the twin's Gaussians, carried by its `particles` (N, 3) in m."""
-    gaussians, started = twin.gaussians, device.start()
-    assert gaussians is not None
-
-    def tensor(values: np.ndarray) -> torch.Tensor:
-        return torch.tensor(values, dtype=torch.float32, device=started.torch_device)
-
-    carried = Embedding(twin.solid.points, gaussians.means)
-    factors = covariance_factors(tensor(gaussians.scales), tensor(gaussians.rotations))
-    splats = project(
-        tensor(camera.to_optical(carried.positions(particles)))[None],
-        (tensor(camera.rotation.T @ carried.gradients(particles)) @ factors)[None],
-        tensor(gaussians.opacities),
-        tensor(camera.matrix),
-    )
-    whole = Crops(tensor(np.zeros((1, 2))), camera.width, camera.height)
-    maps = render(splats, whole, backend_for(started), colours=tensor(gaussians.colours))
-    image = maps.colour[0] + (1 - maps.alpha[0, ..., None]) * tensor(background)
-    return image.clamp(0, 1).cpu().numpy().astype(float)
 
 
 def _lens(reference: Reference, width: int, height: int) -> Lens:

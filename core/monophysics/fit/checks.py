@@ -31,9 +31,7 @@ def check_flight(clip: Clip, problem: Problem, flight: Fit, pace: Pace) -> None:
             "The motion before the impact is not one object's free fall under the ground frame's "
             f"gravity. Drop one object, untouched. {FRAME_HINT}"
         )
-    motion = flying.simulate(free.model, free.vector[None])
-    times = np.full(len(motion.flight.centre), problem.fall.impact_time)
-    height = float(motion.flight.lowest(motion.geometry.skin_arms, times)[0])
+    height = float(flying.impact_heights(flying.simulate(free.model, free.vector[None]))[0])
     above = clip.camera.position[2]
     ratio = (above - height) / above
     spread = np.sqrt(free.covariance[at.SCALE, at.SCALE])

@@ -27,7 +27,6 @@ from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
 POLISH_ITERATIONS = 3
-STEADY_CELLS = 5.0
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
@@ -153,15 +152,7 @@ def _paper_method(
     from monophysics.fit.refinement import dress_fit, refine_fit
 
     schedule = STANDARD if settings.fit.preset == "standard" else PAPER
-    first = fit
-    try:
-        refined, gaussians = refine_fit(clip, problem, first, schedule, settings.refine, pace)
-    except UnusableDropError:
-        # A coarser grid spreads a crushed corner over more of the body, and stays stable.
-        first = replace(fit, model=fit.model.regridded(fit.vector, STEADY_CELLS))
-        refined, gaussians = refine_fit(clip, problem, first, schedule, settings.refine, pace)
-    if first is not fit:
-        refined = replace(refined, model=refined.model.regridded(refined.vector, fit.model.cells))
+    refined, gaussians = refine_fit(clip, problem, fit, schedule, settings.refine, pace)
     if schedule is STANDARD and not pace.late:
         pace.begin("polish", POLISH_ITERATIONS)
         free = rounds.free_unknowns(fit.model.plastic, rounds.QUICK_FINAL.lanes)
@@ -170,7 +161,7 @@ def _paper_method(
     # The search's curvature stays: it includes the doubt about the shape that the Gaussians lack.
     best = _better(problem, fit, replace(score(problem, refined), covariance=fit.covariance))
     if best is fit:
-        return fit, dress_fit(clip, problem, first, schedule, settings.refine, pace)
+        return fit, dress_fit(clip, problem, fit, schedule, settings.refine, pace)
     return best, gaussians
 
 

@@ -9,7 +9,7 @@ from skimage.measure import find_contours
 
 from monophysics.clip import Clip
 from monophysics.fit.fall import Fall
-from monophysics.fit.refine.flow import estimate_flow
+from monophysics.fit.flow.dis import estimate_flow
 
 # An outline is measured by its distance from probes around it. Far probes see its convex hull and
 # still pull when the simulation is far off; near ones reach into its hollows.

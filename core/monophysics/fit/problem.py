@@ -137,6 +137,11 @@ class Problem:
             pins=pins,
         )
 
+    def impact_heights(self, motion: Motion) -> np.ndarray:
+        """(B,) how high each free flight's lowest point is at the fall's impact time, m."""
+        times = np.full(len(motion.flight.centre), self.fall.impact_time)
+        return motion.flight.lowest(motion.geometry.skin_arms, times)[: len(motion.diverged)]
+
     def _outline_term(self, gaps: np.ndarray) -> Term:
         """Student's t for each frame, so that a spoiled mask or a lost bounce counts for little."""
         counts = self.evidence.valid.sum(axis=1)
@@ -162,8 +167,7 @@ class Problem:
         )
 
     def _landing_term(self, motion: Motion, vectors: np.ndarray) -> Term:
-        times = np.full(len(motion.flight.centre), self.fall.impact_time)
-        heights = motion.flight.lowest(motion.geometry.skin_arms, times)[: len(vectors)]
+        heights = self.impact_heights(motion)
         early = heights / (self.fall.speed * np.exp(vectors[:, at.SCALE]) * self.fall.impact_doubt)
         return early**2 / 2, early, np.ones(1)
 

@@ -16,7 +16,6 @@ from monophysics.fit.refine.stages import fit_appearance, refine_gaussians
 from monophysics.fit.refine.state import Start
 from monophysics.fit.solver import Fit
 from monophysics.gaussians import Gaussians
-from monophysics.material import GRAVITY
 from monophysics.physics.batch import carry
 from monophysics.physics.flight import Flight
 from monophysics.physics.rollout import simulate
@@ -36,11 +35,12 @@ def to_start(clip: Clip, problem: Problem, fit: Fit) -> Start:
     motion = simulate(body, batch, time, problem.device, table=False)
     nodes, volumes = motion.nodes(0).astype(float), motion.geometry.volumes[0]
     points, vertices = (carry(to, nodes)[0] for to in (body.to_particles, body.to_vertices))
+    first = motion.flight.at(time[0])
     return Start(
         solid=Solid(points, volumes, vertices, body.solid.faces),
         material=batch.material(0),
-        velocity=batch.velocity[0] - [0, 0, GRAVITY * time[0]],
-        spin=motion.flight.spins(time[0])[0],
+        velocity=first.velocity[0],
+        spin=first.spin[0],
         cell=body.cell * float(np.cbrt(volumes.sum() / body.solid.volume)),
         caution=fit.model.caution,
     )
@@ -52,9 +52,8 @@ def to_fit(clip: Clip, problem: Problem, drop: Start, like: Fit) -> Fit:
     arms = solid.points - solid.centre
     moment = (arms.T * solid.volumes) @ arms
     flight = Flight(*(part[None] for part in (solid.centre, drop.velocity, drop.spin, moment)))
-    time = np.full((1, 1), clip.times[problem.fall.reference] - clip.times[0])
-    turn, spin = (part[0, 0] for part in flight.turns(time))
-    centre = flight.centres(time)[0, 0]
+    flight, turns = flight.after(clip.times[[problem.fall.reference]] - clip.times[0])
+    turn, spin, centre = turns[0], flight.spin[0], flight.centre[0]
     scale = np.linalg.norm(centre - clip.camera.position)
     vertices = clip.camera.to_optical((solid.vertices - solid.centre) @ turn.T + centre) / scale
 
@@ -67,7 +66,7 @@ def to_fit(clip: Clip, problem: Problem, drop: Start, like: Fit) -> Fit:
     )
     wave = np.sqrt(material.youngs_modulus / material.density)
     vector[at.SCALE], vector[at.SPIN], vector[at.WAVE] = np.log(scale), spin, np.log(wave)
-    vector[at.VELOCITY] = (drop.velocity - [0, 0, GRAVITY * time[0, 0]]) / scale
+    vector[at.VELOCITY] = flight.velocity[0] / scale
     vector[at.POISSON], vector[at.FRICTION] = material.poisson_ratio, material.friction
     vector[at.DAMPING] = np.log(material.damping_time * wave / (model.width * scale))
     if material.yield_stress is not None:

@@ -7,7 +7,6 @@ from monophysics.errors import UnusableDropError
 from monophysics.fit.model import DENSITY
 from monophysics.fit.problem import Problem
 from monophysics.fit.solver import Fit
-from monophysics.material import GRAVITY
 from monophysics.physics.batch import carry
 from monophysics.physics.rollout import simulate_surely
 from monophysics.results.estimate import Trajectory, Twin
@@ -49,14 +48,15 @@ def make_twin(
     volumes = inner.volumes * motion.geometry.volumes[0].sum() / inner.volume
     solid = Solid(positions[0], volumes, surface[0], shell.faces)
     density = settings.density or settings.mass / solid.volume or DENSITY
+    first = motion.flight.at(times[0])
     return Twin(
         material=batch.material(0).with_density(density),
         intervals={},
         unconstrained=(),
         density_assumed=not (settings.density or settings.mass),
         solid=solid,
-        initial_velocity=batch.velocity[0] - [0, 0, GRAVITY * times[0]],
-        angular_velocity=motion.flight.spins(times[0])[0],
+        initial_velocity=first.velocity[0],
+        angular_velocity=first.spin[0],
         trajectory=Trajectory(stamps, positions.astype(np.float32), surface.astype(np.float32)),
         last_seen=float(clip.times[fall.seen[-1]]),
         residual=fit.residual,

@@ -134,8 +134,8 @@ class Coaster:
     def _rest(self, rollout: int, clock: float, span: float) -> None:
         block, lane = divmod(rollout, LANES)
         self._rows[block, mpm.CLOCK, lane] = end = np.float32(clock + span)
-        passed = slice(*np.searchsorted(self._times, [clock, end], side="right"))
-        self._frames[block, passed, ..., lane] = self._position[block, ..., lane]
+        passed = (self._times > clock) & (self._times <= end)
+        self._frames[block, passed, :, :, lane] = self._position[block, ..., lane]
 
     def _fly(
         self, chosen: np.ndarray, clocks: np.ndarray, steps: np.ndarray, room: np.ndarray

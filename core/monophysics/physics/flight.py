@@ -62,9 +62,9 @@ class Flight:
             turn = rotation(spin(midway) * step) @ turn
         return turn, spin(turn)
 
-    def spins(self, time: float) -> np.ndarray:
-        """(B, 3) spins at one time, rad/s."""
-        return self.turns(np.full((len(self.spin), 1), time))[1][:, 0]
+    def at(self, time: float) -> "Flight":
+        """The same flights with time 0 moved to `time`, s."""
+        return self.after(np.full(len(self.spin), time))[0]
 
     def lowest(self, arms: np.ndarray, times: np.ndarray) -> np.ndarray:
         """(B,) height of the lowest of the points `centre + arms` (B, S, 3) at `times` (B,), m."""

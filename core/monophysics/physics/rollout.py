@@ -242,7 +242,7 @@ def _take_steps(
     if coast_from >= times[-1]:
         run(most_steps)
         return changing
-    coaster = Coaster(body, changing, times, kicks.any(axis=2), frames)
+    coaster = Coaster(body, changing, times, np.abs(kicks).max(axis=2) > 0, frames)
     for _ in range(0, most_steps, STEPS_A_LOOK):
         run(STEPS_A_LOOK)
         if not (coaster.clocks < times[-1]).any():

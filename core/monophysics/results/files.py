@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from monophysics.atomic import replacing
 from monophysics.clip import Clip
 from monophysics.errors import InputError
 from monophysics.material import Material
-from monophysics.results.atomic import replacing
 from monophysics.results.estimate import Estimate, Trajectory, Twin
 from monophysics.solid import Solid
 

@@ -49,9 +49,14 @@ def centres(twin: Twin) -> np.ndarray:
     return np.einsum("n,tnk->tk", twin.solid.volumes / twin.solid.volume, twin.trajectory.positions)
 
 
+def last_seen_frame(twin: Twin) -> int:
+    """The index of the last fitted frame in the trajectory."""
+    return int(np.abs(twin.trajectory.times - twin.last_seen).argmin())
+
+
 def last_seen_pose(twin: Twin) -> Pose:
     """The simulated object's box at the last fitted frame."""
-    frame = int(np.abs(twin.trajectory.times - twin.last_seen).argmin())
+    frame = last_seen_frame(twin)
     vertices = twin.trajectory.surface[frame].astype(float)
     axes = box_axes(vertices - vertices.mean(0))
     local = vertices @ axes

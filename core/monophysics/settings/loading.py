@@ -2,22 +2,20 @@
 
 import difflib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from numbers import Real
 from pathlib import Path
-from typing import Any
 
 from monophysics.errors import InputError
 from monophysics.settings import Settings
+from monophysics.settings.sections import our_parameters
 
 Value = bool | int | float | str
 
 ALTERNATIVES = ("fit.density", "fit.mass")  # at most one is known; 0 stands for unknown
 
-_SECTION = "ros__parameters"
-_OWNED_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -151,64 +149,14 @@ def load_settings(
     return with_values(with_values(Settings(), from_file), overrides or {})
 
 
-def read_parameters(path: str | Path, node: str | None = None) -> dict[str, Value]:
-    """The checked values in a ROS 2 parameter file, or in one without the two outer levels.
-
-    Args:
-        path: The file. It may hold other nodes' sections, which are passed over.
-        node: Our node's name, to choose between several sections that hold our settings.
-    """
+def read_parameters(path: str | Path) -> dict[str, Value]:
+    """The checked values in a ROS 2 parameter file. Other nodes' sections are passed over."""
     from monophysics.settings.yaml_file import read_yaml  # keeps `--help` quick
 
     content = read_yaml(path)
     try:
-        values = _our_values(dict(_leaves(content)), node)
-        return check_values({k: v for k, v in values.items() if _group(k) not in _OWNED_BY_ROS})
+        return check_values(our_parameters(content))
     except RecursionError as error:
         raise InputError(f"{path}: an alias refers to itself. Write the values out.") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-
-
-def _group(name: str) -> str:
-    return name.partition(".")[0]
-
-
-def _leaves(tree: Mapping[Any, Any]) -> Iterator[tuple[str, object]]:
-    seen = set()
-    for key, branch in tree.items():
-        below = _leaves(branch) if isinstance(branch, dict) else [("", branch)]
-        for rest, value in below:
-            name = f"{key}.{rest}" if rest else str(key)
-            if name in seen:
-                raise InputError(f"{name} is given twice. Keep one.")
-            seen.add(name)
-            # A heading whose lines are all commented out.
-            if not (branch is None and key in (_SECTION, *vars(Settings()))):
-                yield name, value
-
-
-def _our_values(leaves: dict[str, object], node: str | None) -> dict[str, object]:
-    """Merge the wildcard sections and our node's own, which wins."""
-    sections: dict[str, dict[str, object]] = {}
-    for name, value in leaves.items():
-        owner, marker, key = name.partition(f"{_SECTION}.")
-        if "ros_parameters." in name:
-            raise InputError(f"Write `{_SECTION}` with two underscores.")
-        sections.setdefault(owner.strip("./") if marker else "*", {})[key or name] = value
-    groups = vars(Settings())
-    named = [owner for owner in sections if not owner.endswith("*")]
-    ours = [n for n in named if "monophysics" in n or any(_group(k) in groups for k in sections[n])]
-    if len(sections) == 1:
-        ours = named
-    if node is not None and len(ours) > 1:
-        ours = [n for n in ours if f"/{n}".replace(".", "/").endswith(f"/{node.strip('/')}")]
-    if len(ours) > 1:
-        raise InputError(f"It has settings for several nodes ({', '.join(ours)}). Keep one.")
-    if named and not ours and len(named) == len(sections):
-        raise InputError(f"None of its nodes ({', '.join(named)}) has our settings.")
-    merged = {k: v for n in sections if n not in named for k, v in sections[n].items()}
-    if len(named) > len(ours):
-        # The wildcards also serve the other nodes, so keys that are not like ours are theirs.
-        merged = {k: v for k, v in merged.items() if difflib.get_close_matches(_group(k), groups)}
-    return merged | (sections[ours[0]] if ours else {})

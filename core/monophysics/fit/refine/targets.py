@@ -11,8 +11,9 @@ from torch import Tensor
 
 from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
-from monophysics.fit.refine.flow import LEAST_AREA, Flow
-from monophysics.fit.refine.resampling import masked_blur, resample
+from monophysics.fit.flow.field import Flow
+from monophysics.fit.flow.pairs import LEAST_AREA
+from monophysics.fit.flow.resampling import masked_blur, resample
 from monophysics.render.maps import Crops
 from monophysics.render.projection import Splats, project_points
 

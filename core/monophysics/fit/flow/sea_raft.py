@@ -14,7 +14,8 @@ from scipy.special import softmax
 
 from monophysics.clip import Clip
 from monophysics.errors import InputError
-from monophysics.fit.refine.flow import Flow, align_pair, flow_in_clip, no_flow
+from monophysics.fit.flow.field import Flow, no_flow
+from monophysics.fit.flow.pairs import align_pair, flow_in_clip
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.optional_parts import check_optional_parts
 

@@ -6,6 +6,11 @@ import numpy as np
 BACKWARD = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
 
 
+def pixel_grid(height: int, width: int) -> np.ndarray:
+    """(height, width, 2) float32 each pixel's column and row."""
+    return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)
+
+
 def similarity(centre: np.ndarray, angle: float, zoom: float, side: int) -> np.ndarray:
     """(2, 3) that takes the middle of a square of `side` px to `centre`, turned and enlarged."""
     cos, sin = zoom * np.cos(angle), zoom * np.sin(angle)
