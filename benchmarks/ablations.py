@@ -31,7 +31,7 @@ from monophysics.fit.model import build_model
 from monophysics.fit.pace import Pace
 from monophysics.fit.problem import pose_problem
 from monophysics.fit.refine.schedule import PAPER
-from monophysics.fit.refine.stages import refine_gaussians
+from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.state import Start
 from monophysics.fit.solver import Fit
 from monophysics.fit.starts import first_shapes, fit_flights
@@ -110,8 +110,8 @@ def refine(clip: Clip, twin: Twin, variant: str, settings: Settings) -> Twin:
         drop = drop.resampled(settings.refine.particles)
     else:
         off = {f"refine.{switch}": False for switch in VARIANTS[variant]}
-        drop = refine_gaussians(clip, drop, SCHEDULE, with_values(settings, off).refine, started)
-        gaussians = drop.gaussians
+        refinement = Refinement(clip, drop, SCHEDULE, with_values(settings, off).refine, started)
+        drop, gaussians = refinement.dynamics(), refinement.appearance()
     times = twin.trajectory.times
     paths = simulate_drop(
         drop.solid, drop.material, drop.velocity, drop.spin, times - times[0], started

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from monophysics.fit.refine.appearance import match_surface
 from monophysics.fit.refine.model import Model
 from monophysics.fit.refine.objective import Objective
 from monophysics.fit.refine.schedule import PAPER, STANDARD, Rates
-from monophysics.fit.refine.stages import fit_appearance, refine_gaussians
+from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.targets import crop_targets
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.sampling import enclosed_volume
@@ -25,11 +26,13 @@ NO_LOSS = RefineSettings(
 SHORT_PAPER = replace(PAPER, inner_steps=1, resolution=20)
 
 
-def refine(drop, schedule=STANDARD, video=None, progress=lambda *_: None, deadline=None, **changes):
+def refine(
+    drop, schedule=STANDARD, video=None, progress=lambda *_: None, deadline=np.inf, **changes
+):
     settings = RefineSettings(**{"appearance_iterations": 1} | changes)
-    return refine_gaussians(
-        video or clip(), drop, schedule, settings, start("cpu"), progress, deadline
-    )
+    both = Refinement(video or clip(), drop, schedule, settings, start("cpu"), progress, deadline)
+    found = vars(both.dynamics())
+    return SimpleNamespace(**found, gaussians=both.appearance(), history=both.history)
 
 
 def distance(drop):
@@ -147,7 +150,7 @@ def test_one_huge_gradient_does_not_end_the_descent(monkeypatch):
 
 def test_past_the_deadline_the_start_comes_back_with_its_colours():
     refined = refine(egg(), PAPER, deadline=time.monotonic(), appearance_iterations=0)
-    assert refined.history == ()
+    assert refined.history == []
     assert np.allclose(refined.solid.points, egg().solid.points, atol=1e-6)
     assert refined.gaussians.colours.std() > 0.1
 
@@ -163,13 +166,24 @@ def test_progress_can_cancel():
 
 def test_appearance_alone_paints_a_body_of_the_chosen_particle_count():
     settings = RefineSettings(particles=400, appearance_iterations=20)
-    gaussians = fit_appearance(clip(), egg(), STANDARD, settings, start("cpu"))
+    gaussians = Refinement(clip(), egg(), STANDARD, settings, start("cpu")).appearance()
     assert len(gaussians.means) == pytest.approx(400, rel=0.2)
     left, right = (gaussians.colours[side * gaussians.means[:, 0] > 0.015] for side in (-1, 1))
     seen = clip().images[0][clip().masks[0] == 255] / 255
     red = seen[:, 0] > seen[:, 2]
     assert np.median(left, axis=0) == pytest.approx(np.median(seen[red], axis=0), abs=0.1)
     assert np.median(right, axis=0) == pytest.approx(np.median(seen[~red], axis=0), abs=0.1)
+
+
+def test_a_refinement_that_is_taken_back_gives_the_starts_appearance():
+    first, settings = (
+        egg((0.047, 0.04, 0.04)),
+        RefineSettings(iterations=4, appearance_iterations=1),
+    )
+    refinement = Refinement(clip(), first, STANDARD, settings, start("cpu"))
+    assert not np.allclose(refinement.dynamics().solid.points, first.solid.points, atol=1e-4)
+    refinement.take_back()
+    assert np.allclose(refinement.appearance().means, first.solid.points, atol=1e-6)
 
 
 def test_a_clip_without_the_object_is_refused():

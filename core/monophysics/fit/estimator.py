@@ -16,7 +16,7 @@ from monophysics.fit.heats import QUICK_RESTARTS, STANDARD_RESTARTS, Heats, rest
 from monophysics.fit.pace import Pace
 from monophysics.fit.problem import Problem, pose_problem
 from monophysics.fit.refine.schedule import PAPER, STANDARD
-from monophysics.fit.solver import Fit, descend, score
+from monophysics.fit.solver import Fit, better, descend, score
 from monophysics.fit.starts import first_shapes, fit_flights
 from monophysics.fit.verdict import judge
 from monophysics.fit.warming import practice_clip
@@ -26,7 +26,6 @@ from monophysics.results.estimate import Estimate
 from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
-POLISH_ITERATIONS = 3
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
@@ -116,7 +115,7 @@ def warm_up(settings: Settings) -> None:
         if settings.fit.preset != "quick" and _can_refine():
             from monophysics.fit.refinement import refine_fit
 
-            refine_fit(clip, problem, fit, STANDARD, brief, Pace(silent))
+            refine_fit(clip, problem, fit, replace(PAPER, inner_steps=1), brief, Pace(silent))
     save_kernels()
 
 
@@ -140,7 +139,7 @@ def _longer_search(problem: Problem, found: _Search, pace: Pace) -> tuple[Fit, l
     heats = restart(problem, found.heats, STANDARD_RESTARTS, pace)
     rivals = rounds.compete(problem, heats.late, rounds.STANDARD_FINALS[:1], pace)
     best = rounds.compete(problem, rivals, rounds.STANDARD_FINALS[1:], pace)[0]
-    return _better(problem, found.best, _settled(problem, best, pace)), rivals
+    return better(problem, found.best, _settled(problem, best, pace)), rivals
 
 
 def _paper_method(
@@ -149,20 +148,10 @@ def _paper_method(
     """Refine the Gaussians, and keep their physics if it explains the video better."""
     if pace.late:
         return fit, None
-    from monophysics.fit.refinement import dress_fit, refine_fit
+    from monophysics.fit.refinement import refine_fit
 
     schedule = STANDARD if settings.fit.preset == "standard" else PAPER
-    refined, gaussians = refine_fit(clip, problem, fit, schedule, settings.refine, pace)
-    if schedule is STANDARD and not pace.late:
-        pace.begin("polish", POLISH_ITERATIONS)
-        free = rounds.free_unknowns(fit.model.plastic, rounds.QUICK_FINAL.lanes)
-        posed = rounds.STANDARD_FINALS[-1].posed(problem)
-        refined = descend(posed, refined, free, POLISH_ITERATIONS, rounds.ENOUGH_GAIN, pace)
-    # The search's curvature stays: it includes the doubt about the shape that the Gaussians lack.
-    best = _better(problem, fit, replace(score(problem, refined), covariance=fit.covariance))
-    if best is fit:
-        return fit, dress_fit(clip, problem, fit, schedule, settings.refine, pace)
-    return best, gaussians
+    return refine_fit(clip, problem, fit, schedule, settings.refine, pace)
 
 
 def _settled(problem: Problem, fit: Fit, pace: Pace) -> Fit:
@@ -171,12 +160,6 @@ def _settled(problem: Problem, fit: Fit, pace: Pace) -> Fit:
         free = rounds.free_unknowns(fit.model.plastic, rounds.QUICK_FINAL.lanes)
         fit = descend(problem, fit, free, 1, 0.0, pace)
     return score(problem, fit)
-
-
-def _better(problem: Problem, old: Fit, new: Fit) -> Fit:
-    """Whichever of two scored fits explains the video better, priors aside."""
-    costs = [fit.cost - problem.prior.cost(fit.vector) for fit in (old, new)]
-    return new if costs[1] < costs[0] else old
 
 
 def _finished(estimate: Estimate, pace: Pace, notes: list[str]) -> Estimate:

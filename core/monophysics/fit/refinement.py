@@ -1,20 +1,19 @@
 """Between the search's fits and the paper's refinement of Gaussians. Importing this loads torch."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from monophysics.clip import Clip
-from monophysics.errors import UnusableDropError
+from monophysics.fit import rounds
 from monophysics.fit import unknowns as at
 from monophysics.fit.model import DENSITY, build_model
 from monophysics.fit.pace import Pace
 from monophysics.fit.problem import Problem
-from monophysics.fit.refine.schedule import Schedule
-from monophysics.fit.refine.stages import fit_appearance, refine_gaussians
+from monophysics.fit.refine.schedule import STANDARD, Schedule
+from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.state import Start
-from monophysics.fit.solver import Fit
+from monophysics.fit.solver import Fit, better, descend, score
 from monophysics.gaussians import Gaussians
 from monophysics.physics.batch import carry
 from monophysics.physics.flight import Flight
@@ -26,6 +25,7 @@ from monophysics.solid import Solid
 
 # Of the prior's spread, what is left for a shape that has been refined.
 REFINED_DOUBT = 0.3
+POLISH_ITERATIONS = 3
 
 
 def to_start(clip: Clip, problem: Problem, fit: Fit) -> Start:
@@ -80,31 +80,35 @@ def to_fit(clip: Clip, problem: Problem, drop: Start, like: Fit) -> Fit:
 def refine_fit(
     clip: Clip, problem: Problem, fit: Fit, schedule: Schedule, settings: RefineSettings, pace: Pace
 ) -> tuple[Fit, Gaussians]:
-    """Run the paper's method from a fit. The fit that comes back has not been scored."""
-    deadline = None if math.isinf(pace.deadline) else pace.deadline
+    """Run the paper's method from a scored fit, which stays unless the result is better.
+
+    Raises:
+        UnusableDropError: The method cannot start.
+    """
     start = to_start(clip, problem, fit)
-    refined = refine_gaussians(
-        clip, start, schedule, settings, problem.device, pace.progress, deadline
+    refinement = Refinement(
+        clip, start, schedule, settings, problem.device, pace.progress, pace.deadline
     )
+    drop, best = refinement.dynamics(), fit
     if (
-        not enclosed_volume(refined.solid.vertices, refined.solid.faces)
+        enclosed_volume(drop.solid.vertices, drop.solid.faces)
         > start.solid.volume / MOST_VOLUME_CHANGE
     ):
-        raise UnusableDropError("The refinement collapsed the object's shape.")
-    return to_fit(clip, problem, refined, fit), _lifted(refined.gaussians, clip)
+        refined = to_fit(clip, problem, drop, fit)
+        if schedule is STANDARD and not pace.late:
+            refined = _polished(problem, refined, pace)
+        # The search's curvature stays: it has the doubt about the shape that the Gaussians lack.
+        best = better(problem, fit, replace(score(problem, refined), covariance=fit.covariance))
+    if best is fit:
+        refinement.take_back()
+    gaussians = refinement.appearance()
+    return best, replace(gaussians, means=gaussians.means + np.array([0, 0, clip.ground_height]))
 
 
-def dress_fit(
-    clip: Clip, problem: Problem, fit: Fit, schedule: Schedule, settings: RefineSettings, pace: Pace
-) -> Gaussians:
-    """The appearance of a fit that stays as it is."""
-    deadline = None if math.isinf(pace.deadline) else pace.deadline
-    start = to_start(clip, problem, fit)
-    return _lifted(
-        fit_appearance(clip, start, schedule, settings, problem.device, pace.progress, deadline),
-        clip,
-    )
-
-
-def _lifted(gaussians: Gaussians, clip: Clip) -> Gaussians:
-    return replace(gaussians, means=gaussians.means + np.array([0, 0, clip.ground_height]))
+def _polished(problem: Problem, fit: Fit, pace: Pace) -> Fit:
+    pace.begin("polish", POLISH_ITERATIONS)
+    free = rounds.free_unknowns(fit.model.plastic, rounds.QUICK_FINAL.lanes)
+    posed = rounds.STANDARD_FINALS[-1].posed(problem)
+    fit = descend(posed, fit, free, POLISH_ITERATIONS, rounds.ENOUGH_GAIN, pace)
+    pace.end()
+    return fit

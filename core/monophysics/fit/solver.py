@@ -50,6 +50,12 @@ def score(problem: Problem, fit: Fit) -> Fit:
     return replace(fit, cost=float(misfit.costs[0]), outline=misfit.outline[0])
 
 
+def better(problem: Problem, old: Fit, new: Fit) -> Fit:
+    """Whichever of two scored fits explains the video better, priors aside."""
+    costs = [fit.cost - problem.prior.cost(fit.vector) for fit in (old, new)]
+    return new if costs[1] < costs[0] else old
+
+
 def normal_equations(
     misfit: Misfit, pull: np.ndarray, strain: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

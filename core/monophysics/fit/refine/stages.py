@@ -19,7 +19,7 @@ from monophysics.fit.refine.appearance import (
 from monophysics.fit.refine.model import SHAPE, Model, Rollout
 from monophysics.fit.refine.objective import Objective
 from monophysics.fit.refine.schedule import Schedule
-from monophysics.fit.refine.state import Refined, Start
+from monophysics.fit.refine.state import Start
 from monophysics.fit.refine.targets import Targets, crop_targets
 from monophysics.gaussians import Gaussians
 from monophysics.progress import Progress, silent
@@ -48,17 +48,8 @@ class _Iterate:
     rollout: Rollout
 
 
-@torch.enable_grad()
-def refine_gaussians(
-    clip: Clip,
-    start: Start,
-    schedule: Schedule,
-    settings: RefineSettings,
-    device: Device,
-    progress: Progress = silent,
-    deadline: float | None = None,
-) -> Refined:
-    """Refine geometry, physics and appearance together.
+class Refinement:
+    """The paper's two stages for one clip: call `dynamics`, then `appearance`.
 
     Args:
         clip: The video to explain.
@@ -69,40 +60,66 @@ def refine_gaussians(
         progress: Called at every step; raise from it to cancel.
         deadline: On `time.monotonic`'s clock. The best iterate by then is the answer.
 
+    Attributes:
+        history: The loss per frame at each iteration of the first stage, on its window.
+
     Raises:
         UnusableDropError: No frame shows the object, or the start's simulation diverges.
     """
-    now, deadline = time.monotonic(), math.inf if deadline is None else deadline
-    progress("refinement", 0.0)
-    model = Model(start.resampled(settings.particles), clip.camera, device, schedule.control_points)
-    targets = crop_targets(clip, schedule.most_frames, schedule.resolution, device.torch_device)
-    objective = Objective(clip, targets, settings)
-    rollout = _first_rollout(model, targets)
-    with torch.no_grad():
-        first = _Iterate(objective.total_loss(model, rollout).item(), copy.deepcopy(model), rollout)
-    best, history = _refine_dynamics(
-        first, objective, schedule, progress, now + DYNAMICS_SHARE * (deadline - now)
-    )
-    gaussians = _appearance(clip, best.model, best.rollout, schedule, settings, progress, deadline)
-    return Refined(**vars(best.model.drop()), gaussians=gaussians, history=tuple(history))
 
+    @torch.enable_grad()
+    def __init__(
+        self,
+        clip: Clip,
+        start: Start,
+        schedule: Schedule,
+        settings: RefineSettings,
+        device: Device,
+        progress: Progress = silent,
+        deadline: float = math.inf,
+    ) -> None:
+        self._clip, self._schedule, self._settings = clip, schedule, settings
+        self._progress, self._deadline = progress, deadline
+        self.history: list[float] = []
+        progress("refinement", 0.0)
+        start = start.resampled(settings.particles)
+        model = Model(start, clip.camera, device, schedule.control_points)
+        targets = crop_targets(clip, schedule.most_frames, schedule.resolution, device.torch_device)
+        self._objective = Objective(clip, targets, settings)
+        rollout = _first_rollout(model, targets)
+        with torch.no_grad():
+            loss = self._objective.total_loss(model, rollout).item()
+        self._first = self._best = _Iterate(loss, model, rollout)
 
-@torch.enable_grad()
-def fit_appearance(
-    clip: Clip,
-    start: Start,
-    schedule: Schedule,
-    settings: RefineSettings,
-    device: Device,
-    progress: Progress = silent,
-    deadline: float | None = None,
-) -> Gaussians:
-    """The second stage alone, for a drop that stays as it is. See `refine_gaussians`."""
-    model = Model(start.resampled(settings.particles), clip.camera, device)
-    targets = crop_targets(clip, schedule.most_frames, schedule.resolution, device.torch_device)
-    rollout = _first_rollout(model, targets)
-    deadline = math.inf if deadline is None else deadline
-    return _appearance(clip, model, rollout, schedule, settings, progress, deadline)
+    @torch.enable_grad()
+    def dynamics(self) -> Start:
+        """Refine geometry and physics. Returns the iterate that explains the whole clip best."""
+        now = time.monotonic()
+        deadline = now + DYNAMICS_SHARE * (self._deadline - now)
+        self._best, self.history = _refine_dynamics(
+            self._first, self._objective, self._schedule, self._progress, deadline
+        )
+        return self._best.model.drop()
+
+    def take_back(self) -> None:
+        """Forget what `dynamics` found, so that `appearance` is that of the start."""
+        self._best = self._first
+
+    @torch.enable_grad()
+    def appearance(self) -> Gaussians:
+        """Fit the undeformed body's looks, one Gaussian for each particle, in the ground frame."""
+        model, rollout, schedule = self._best.model, self._best.rollout, self._schedule
+        targets = crop_targets(
+            self._clip,
+            schedule.most_frames,
+            schedule.appearance_resolution,
+            model.device.torch_device,
+        )
+        steps = self._settings.appearance_iterations or schedule.appearance_iterations
+        refine_appearance(
+            model, rollout, targets, schedule.rates, steps, self._progress, self._deadline
+        )
+        return model.gaussians()
 
 
 def _refine_dynamics(
@@ -206,20 +223,3 @@ def _first_rollout(model: Model, targets: Targets) -> Rollout:
         )
     match_surface(model, rollout, targets, torch.Generator().manual_seed(0))
     return rollout
-
-
-def _appearance(
-    clip: Clip,
-    model: Model,
-    rollout: Rollout,
-    schedule: Schedule,
-    settings: RefineSettings,
-    progress: Progress,
-    deadline: float,
-) -> Gaussians:
-    targets = crop_targets(
-        clip, schedule.most_frames, schedule.appearance_resolution, model.device.torch_device
-    )
-    steps = settings.appearance_iterations or schedule.appearance_iterations
-    refine_appearance(model, rollout, targets, schedule.rates, steps, progress, deadline)
-    return model.gaussians()

@@ -1,10 +1,9 @@
-"""What the refinement starts from and what it gives back. All of it is in the ground frame."""
+"""A drop as the refinement takes it and gives it back, in the ground frame."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from monophysics.gaussians import Gaussians
 from monophysics.material import Material
 from monophysics.physics.drop import PARTICLES_PER_CELL, cell_size
 from monophysics.shape.sampling import fill
@@ -43,16 +42,3 @@ class Start:
         return replace(
             self, solid=fill(solid.vertices, solid.faces, spacing), cell=self.cell * ratio
         )
-
-
-@dataclass(frozen=True)
-class Refined(Start):
-    """The iterate that explains the whole clip best. Its surface has the start's faces.
-
-    Attributes:
-        gaussians: The body's appearance, one Gaussian for each particle.
-        history: The loss per frame at each iteration, on that iteration's window.
-    """
-
-    gaussians: Gaussians
-    history: tuple[float, ...]
