@@ -30,7 +30,7 @@ from monophysics.fit.fall import from_first_sight
 from monophysics.fit.model import build_model
 from monophysics.fit.pace import Pace
 from monophysics.fit.problem import pose_problem
-from monophysics.fit.refine.schedule import PAPER
+from monophysics.fit.refine.schedule import PAPER, Schedule
 from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.state import Start
 from monophysics.fit.solver import Fit
@@ -60,6 +60,7 @@ VARIANTS = {
     "no_scale": ("scale",),
     "none_of_three": ("scale", "geometry", "silhouette_loss"),
 }
+NUMBERS = ("distance_factor", "position_factor", "first_window")
 COLUMNS = ("shape", "chamfer", "log_E", "nu", "log_yield", "v0", "distance", "psnr", "seconds")
 
 
@@ -74,13 +75,15 @@ def fit(reference: Reference, settings: Settings, options: argparse.Namespace) -
     clip = next((from_first_sight(clip) for clip in found if isinstance(clip, Clip)), None)
     if clip is None:
         return
+    rates = replace(SCHEDULE.rates, position=options.position_factor * SCHEDULE.rates.position)
+    schedule = replace(SCHEDULE, rates=rates, first_window=options.first_window)
     for name, drop in drops.items():
         print(f"{reference.name}: {name}", file=sys.stderr, flush=True)
         began = time.monotonic()
         estimate = Estimate("ok", name, float(clip.times[0]), clip.frame_id, "refined")
         try:
             twin = first_guess(clip, reference, settings, options.distance_factor)
-            twin = refine(clip, twin, name, settings)
+            twin = refine(clip, twin, name, settings, schedule)
             estimate = replace(estimate, twin=twin, seconds=time.monotonic() - began)
         except UnusableDropError as error:
             estimate = replace(estimate, status="failed", message=str(error))
@@ -100,7 +103,7 @@ def first_guess(clip: Clip, reference: Reference, settings: Settings, factor: fl
     return replace(twin, material=replace(twin.material, **known), residual=0.0)
 
 
-def refine(clip: Clip, twin: Twin, variant: str, settings: Settings) -> Twin:
+def refine(clip: Clip, twin: Twin, variant: str, settings: Settings, schedule: Schedule) -> Twin:
     """One variant's twin, from a first guess."""
     started, solid, gaussians = device.start(settings.fit.device), twin.solid, None
     drop = Start(
@@ -110,7 +113,7 @@ def refine(clip: Clip, twin: Twin, variant: str, settings: Settings) -> Twin:
         drop = drop.resampled(settings.refine.particles)
     else:
         off = {f"refine.{switch}": False for switch in VARIANTS[variant]}
-        refinement = Refinement(clip, drop, SCHEDULE, with_values(settings, off).refine, started)
+        refinement = Refinement(clip, drop, schedule, with_values(settings, off).refine, started)
         drop, gaussians = refinement.dynamics(), refinement.appearance()
     times = twin.trajectory.times
     paths = simulate_drop(
@@ -154,17 +157,32 @@ def main() -> None:
         default=0.8,
         help="start this many times as far from the camera as the free flight says; default 0.8",
     )
+    parser.add_argument(
+        "--position-factor",
+        type=float,
+        default=1.0,
+        help="multiplies the particles' learning rate; default 1",
+    )
+    parser.add_argument(
+        "--first-window",
+        type=int,
+        default=SCHEDULE.first_window,
+        help="frames in the first iteration; default %(default)s",
+    )
     options = parser.parse_args()
+    numbers = {name: getattr(options, name) for name in NUMBERS}
     values = dict(assignment.partition("=")[::2] for assignment in options.set)
-    run = {"format_version": 1, "set": values, "distance_factor": options.distance_factor}
+    run = {"format_version": 1, "set": values, **numbers}
     try:
         references = load_references(options.scenes)
         settings = [
             with_values(Settings(), {"refine.particles": PARTICLES} | scene.settings | values)
             for scene in references
         ]
-        if any(one.capture.ground_height for one in settings) or not options.distance_factor > 0:
-            raise InputError("The table must be at z = 0, and --distance-factor above 0.")
+        if any(one.capture.ground_height for one in settings) or not all(
+            0 < n < np.inf for n in numbers.values()
+        ):
+            raise InputError("The table must be at z = 0, and the factors and the window above 0.")
         options.out.mkdir(parents=True, exist_ok=True)
         record = options.out / "ablations.json"
         if record.exists() and json.loads(record.read_text()) != run:
