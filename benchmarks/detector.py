@@ -1,6 +1,6 @@
 """Measure the frames a second that the drop detector takes on one core.
 
-    python benchmarks/detector.py
+    scripts/benchmark detector
 
 A ball is dropped again and again over a textured, noisy scene while an arm crosses it, so that
 every frame has change. CPU time is counted from the message to the closed recording; the

@@ -1,6 +1,6 @@
 """Compare the masks of captured clips with the true ones.
 
-    python benchmarks/masks.py SCENE... [--own-masks]
+    scripts/benchmark masks SCENE... [--own-masks]
 
 A scene is a folder with `bag/`, `truth.json` and `truth.npz` (`mask_times`, and `masks` in the raw
 images' pixels). The edge offset is the excess of area over the outline's length: positive where

@@ -1,6 +1,6 @@
 """How a whole fit's time and memory grow, and how long the first run compiles.
 
-    python benchmarks/scaling.py
+    scripts/benchmark scaling
 
 Each case runs in a process of its own, on a simulated bouncing ball. Memory is that process's peak.
 """

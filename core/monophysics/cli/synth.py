@@ -19,6 +19,6 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
         f"{true['height']:.2f} m and filmed at {true['fps']} fps.\n"
         f"Young's modulus {true['youngs_modulus']:,.0f} Pa, Poisson's ratio "
         f"{true['poisson_ratio']:.2f}, {law}.\n"
-        f"To fit and score it: monophysics evaluate {shlex.quote(str(options.out))} --out results"
+        f"To fit and score it: monophysics evaluate {shlex.quote(str(options.out))} --out scores"
     )
     return Exit.DONE
