@@ -9,7 +9,9 @@ import pytest
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop, simulate
 from monophysics.evaluation.shapes import built_in
+from monophysics.fit import estimator, unknowns
 from monophysics.fit.estimator import OUT_OF_TIME, quick_estimate, refine_estimate
+from monophysics.fit.solver import score
 from monophysics.material import Material
 from monophysics.results.prediction import predict
 from monophysics.settings import Settings
@@ -90,6 +92,20 @@ def test_the_refinement_is_final_and_no_worse(bounce, quick):
     assert twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.2)
     assert holds(twin, "youngs_modulus", RUBBER.youngs_modulus)
     assert twin.gaussians.means.mean(axis=0) == pytest.approx(twin.solid.centre, abs=0.006)
+
+
+def test_the_papers_preset_gives_its_own_result_when_that_lowers_its_loss(
+    bounce, quick, monkeypatch
+):
+    monkeypatch.setattr(estimator, "PAPER", replace(estimator.PAPER, inner_steps=1, resolution=24))
+    found = quick.resume
+    vector = found.best.vector.copy()
+    vector[unknowns.WAVE] += 0.4
+    stiffer = score(found.problem, replace(found.best, vector=vector))
+    brief = settings(fit__preset="paper", refine__iterations=60, refine__appearance_iterations=1)
+    refined = refine_estimate(bounce[0], replace(quick, resume=replace(found, best=stiffer)), brief)
+    assert refined.status == "ok"
+    assert refined.twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.3)
 
 
 def test_a_spent_budget_leaves_the_quick_values(bounce, quick):

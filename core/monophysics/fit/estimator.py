@@ -113,9 +113,12 @@ def warm_up(settings: Settings) -> None:
     flights = fit_flights(problem, first_shapes(clip, problem.fall.reference, brief), pace)
     for fit in run_heats(problem, flights, pace).late:
         if settings.fit.preset != "quick" and _can_refine():
-            from monophysics.fit.refinement import refine_fit
+            from monophysics.fit.refine.stages import Refinement
+            from monophysics.fit.refinement import to_start
 
-            refine_fit(clip, problem, fit, replace(PAPER, inner_steps=1), brief, Pace(silent))
+            both = Refinement(clip, to_start(clip, problem, fit), STANDARD, brief, problem.device)
+            both.dynamics()
+            both.appearance()
     save_kernels()
 
 

@@ -10,7 +10,7 @@ from monophysics.fit import unknowns as at
 from monophysics.fit.model import DENSITY, build_model
 from monophysics.fit.pace import Pace
 from monophysics.fit.problem import Problem
-from monophysics.fit.refine.schedule import STANDARD, Schedule
+from monophysics.fit.refine.schedule import Schedule
 from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.state import Start
 from monophysics.fit.solver import Fit, better, descend, score
@@ -26,6 +26,7 @@ from monophysics.solid import Solid
 # Of the prior's spread, what is left for a shape that has been refined.
 REFINED_DOUBT = 0.3
 POLISH_ITERATIONS = 3
+MOST_CELLS = 12.0  # across the body, in the search's rollouts
 
 
 def to_start(clip: Clip, problem: Problem, fit: Fit) -> Start:
@@ -47,7 +48,7 @@ def to_start(clip: Clip, problem: Problem, fit: Fit) -> Start:
 
 
 def to_fit(clip: Clip, problem: Problem, drop: Start, like: Fit) -> Fit:
-    """A drop at the clip's first frame as a fit, with the law and resolution of `like`."""
+    """A drop at the clip's first frame as a fit, with the law of `like`."""
     solid, material = drop.solid, drop.material
     arms = solid.points - solid.centre
     moment = (arms.T * solid.volumes) @ arms
@@ -58,11 +59,12 @@ def to_fit(clip: Clip, problem: Problem, drop: Start, like: Fit) -> Fit:
     vertices = clip.camera.to_optical((solid.vertices - solid.centre) @ turn.T + centre) / scale
 
     vector = problem.prior.mean.copy()
+    finer = float(np.cbrt(len(solid.points) / len(like.model.body.solid.points)))
     model = build_model(
         shape_space(vertices, solid.faces, REFINED_DOUBT),
         vector,
         like.model.plastic,
-        like.model.cells,
+        min(like.model.cells * finer, MOST_CELLS),
     )
     wave = np.sqrt(material.youngs_modulus / material.density)
     vector[at.SCALE], vector[at.SPIN], vector[at.WAVE] = np.log(scale), spin, np.log(wave)
@@ -95,10 +97,16 @@ def refine_fit(
         > start.solid.volume / MOST_VOLUME_CHANGE
     ):
         refined = to_fit(clip, problem, drop, fit)
-        if schedule is STANDARD and not pace.late:
+        if schedule.follow_surface and not pace.late:
             refined = _polished(problem, refined, pace)
         # The search's curvature stays: it has the doubt about the shape that the Gaussians lack.
-        best = better(problem, fit, replace(score(problem, refined), covariance=fit.covariance))
+        refined = replace(score(problem, refined), covariance=fit.covariance)
+        if schedule.follow_surface:
+            best = better(problem, fit, refined)
+        elif refinement.improved and np.isfinite(refined.cost):
+            # Its Gaussians are fitted to the masks and its surface is not, so the search's measure
+            # would always go against it. The paper's own loss has decided.
+            best = refined
     if best is fit:
         refinement.take_back()
     gaussians = refinement.appearance()

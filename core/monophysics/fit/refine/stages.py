@@ -87,6 +87,13 @@ class Refinement:
         targets = crop_targets(clip, schedule.most_frames, schedule.resolution, device.torch_device)
         self._objective = Objective(clip, targets, settings)
         rollout = _first_rollout(model, targets)
+        if not schedule.follow_surface and time.monotonic() < deadline:
+            # The start competes with iterates that have had these steps.
+            optimiser, random = (
+                model.optimiser(schedule.rates, SHAPE),
+                torch.Generator().manual_seed(0),
+            )
+            alpha_steps(model, rollout, targets, optimiser, schedule.inner_steps, random)
         with torch.no_grad():
             loss = self._objective.total_loss(model, rollout).item()
         self._first = self._best = _Iterate(loss, model, rollout)
@@ -100,6 +107,11 @@ class Refinement:
             self._first, self._objective, self._schedule, self._progress, deadline
         )
         return self._best.model.drop()
+
+    @property
+    def improved(self) -> bool:
+        """Whether `dynamics` found a lower loss than the start's."""
+        return self._best is not self._first
 
     def take_back(self) -> None:
         """Forget what `dynamics` found, so that `appearance` is that of the start."""
