@@ -1,19 +1,15 @@
 """Does the node take every frame of a reliable raw camera at 60 fps while it fits a drop?"""
 
-import argparse
 import json
 import time
 
-from live_camera import watched_camera
+from live_camera import parser_for, watched_camera
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--preset", default="quick")
-    parser.add_argument("--time-budget", type=float, default=0.0, help="s for the fit")
-    given = parser.parse_args()
+    given = parser_for(__doc__).parse_args()
 
-    with watched_camera(given.preset, given.time_budget) as (rig, camera):
+    with watched_camera(given) as (rig, camera):
 
         def over():
             return any(result.final for result in rig.results) or rig.process.poll() is not None

@@ -1,10 +1,13 @@
 """The sample as a reliable camera of raw frames that never stops, for the node's benchmarks."""
 
+import argparse
 import copy
 import itertools
+import os
 import tempfile
 from array import array
 from contextlib import contextmanager
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -15,6 +18,7 @@ from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Cue, Player, read_cu
 from monophysics_ros.demo.rig import Rig
 from monophysics_ros.messages import to_time
 
+PROFILE = Path(__file__).parents[1] / "config" / "large_frames.xml"
 RATE = 60.0  # Hz
 DEPTH = 10  # frames that the camera keeps for resending, as with rclcpp's default QoS
 EMPTY_FRAMES = 15  # at the sample's start, which show only the table
@@ -56,14 +60,29 @@ class LiveCamera:
         return Cue(time, SAMPLE_IMAGE_TOPIC, frame)
 
 
+def parser_for(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--preset", default="quick")
+    parser.add_argument("--time-budget", type=float, default=0.0, help="s for each fit")
+    parser.add_argument(
+        "--default-transport", action="store_true", help=f"run the camera without {PROFILE.name}"
+    )
+    return parser
+
+
 @contextmanager
-def watched_camera(preset, time_budget):
-    """A rig whose estimator has compiled, and the camera that it watches."""
+def watched_camera(given):
+    """A rig whose estimator has compiled, and the camera that it watches; see `parser_for`."""
+    older = os.environ.get("ROS_DISTRO") in ("humble", "jazzy")
+    variable = f"{'FASTRTPS' if older else 'FASTDDS'}_DEFAULT_PROFILES_FILE"
+    if not given.default_transport:
+        os.environ[variable] = str(PROFILE)
     with tempfile.TemporaryDirectory() as folder, Rig() as rig:
+        rig.environment.pop(variable, None)  # only the camera needs it
         parameters = {
             "capture.image_topic": SAMPLE_IMAGE_TOPIC,
-            "fit.preset": preset,
-            "fit.time_budget": time_budget,
+            "fit.preset": given.preset,
+            "fit.time_budget": given.time_budget,
             "node.output_dir": folder,
         }
         rig.start(parameters, ["--log-level", "monophysics:=error"])

@@ -1,25 +1,22 @@
 """Many drops in a looped stream: does each get its result, and does memory stay flat?"""
 
-import argparse
 import json
 from collections import Counter
 
 import numpy as np
 import psutil
-from live_camera import watched_camera
+from live_camera import parser_for, watched_camera
 
 from monophysics_ros.pipeline import REMEMBERED
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("--drops", type=int, default=20)
-    parser.add_argument("--preset", default="quick")
-    parser.add_argument("--time-budget", type=float, default=0.0, help="s for each fit")
     given = parser.parse_args()
 
     memory = []
-    with watched_camera(given.preset, given.time_budget) as (rig, camera):
+    with watched_camera(given) as (rig, camera):
         node = psutil.Process(rig.process.pid)
 
         def finals():

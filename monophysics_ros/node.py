@@ -37,6 +37,7 @@ TICK = 0.1  # s
 DIAGNOSTICS_PERIOD = 1.0  # s; a change is published at once
 TROUBLE_SHOWN = 30.0  # s for which lost frames or an overflow keep the level at WARN
 FAREWELL = 1.0  # s for subscribers to acknowledge the last answers
+FRAMES_LOST = "Frames were lost. If they are raw, start the driver with config/large_frames.xml."
 RESULTS_QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -192,7 +193,7 @@ class EstimatorNode(LifecycleNode):
         for note in sorted(notes - self._logged):
             self._warn(note)
         self._logged = notes
-        counts = {"Frames were lost.": stream.lost, "The queue overflowed.": pipeline.overflows}
+        counts = {FRAMES_LOST: stream.lost, "The queue overflowed.": pipeline.overflows}
         for text, count in counts.items():
             if count > self._troubles.get(text, (0, 0.0))[0]:
                 self._troubles[text] = (count, time.monotonic() + TROUBLE_SHOWN)

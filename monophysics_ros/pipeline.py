@@ -5,7 +5,6 @@ drop need not wait for the minutes that a refinement takes, and no refinement lo
 A third segments the recordings: on a thread, that would starve the frames' callbacks of the GIL.
 """
 
-import ctypes
 import threading
 import traceback
 from collections.abc import Callable
@@ -25,7 +24,7 @@ from monophysics.settings import Settings
 from monophysics_ros.lane import Lane
 from monophysics_ros.store import DropStore
 from monophysics_ros.worker import Task, TaskError
-from monophysics_ros.worker_process import needs_renderer
+from monophysics_ros.worker_process import needs_renderer, return_free_memory
 
 REMEMBERED = 8  # the latest identified objects, which can be predicted
 PREDICTIONS_WAITING = 16  # requests
@@ -156,7 +155,7 @@ class Pipeline:
                 work()
             except Exception:  # an executor would keep it to itself
                 self._warn(f"Internal error:\n{traceback.format_exc()}")
-            _return_free_memory()
+            return_free_memory()
 
         thread.submit(guarded)
 
@@ -278,12 +277,6 @@ class Pipeline:
             unfinished = set(self._open)
         for folder in self._store.prune(keep=unfinished):
             self._warn(f"Deleted {folder}, to stay under node.disk_limit.")
-
-
-def _return_free_memory() -> None:
-    """glibc keeps freed frames in each thread's arena, so the process would only ever grow."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
 
 
 def _failure(drop: _Drop, message: str) -> Estimate:

@@ -34,6 +34,12 @@ def needs_renderer(estimate: Estimate) -> bool:
     return estimate.twin is not None and estimate.twin.gaussians is not None
 
 
+def return_free_memory() -> None:
+    """glibc keeps freed frames in each thread's arena, so the process would only ever grow."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+
+
 def serve(connection: Connection) -> None:
     """Answer each `(task, arguments)` with `progress` replies and then one other reply."""
     while True:
@@ -54,6 +60,7 @@ def serve(connection: Connection) -> None:
             reply = ("broken", f"crashed ({type(error).__name__}: {error!s:.300})")
         connection.send(reply)
         del request, arguments, reply  # an idle worker holds no clip
+        return_free_memory()
 
 
 def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
