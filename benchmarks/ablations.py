@@ -13,6 +13,7 @@ import json
 import sys
 import time
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -77,13 +78,13 @@ def fit(reference: Reference, settings: Settings, options: argparse.Namespace) -
         return
     rates = replace(SCHEDULE.rates, position=options.position_factor * SCHEDULE.rates.position)
     schedule = replace(SCHEDULE, rates=rates, first_window=options.first_window)
+    guess = cache(partial(first_guess, clip, reference, settings, options.distance_factor))
     for name, drop in drops.items():
         print(f"{reference.name}: {name}", file=sys.stderr, flush=True)
         began = time.monotonic()
         estimate = Estimate("ok", name, float(clip.times[0]), clip.frame_id, "refined")
         try:
-            twin = first_guess(clip, reference, settings, options.distance_factor)
-            twin = refine(clip, twin, name, settings, schedule)
+            twin = refine(clip, guess(), name, settings, schedule)
             estimate = replace(estimate, twin=twin, seconds=time.monotonic() - began)
         except UnusableDropError as error:
             estimate = replace(estimate, status="failed", message=str(error))

@@ -89,10 +89,8 @@ class Refinement:
         rollout = _first_rollout(model, targets)
         if not schedule.follow_surface and time.monotonic() < deadline:
             # The start competes with iterates that have had these steps.
-            optimiser, random = (
-                model.optimiser(schedule.rates, SHAPE),
-                torch.Generator().manual_seed(0),
-            )
+            optimiser = model.optimiser(schedule.rates, SHAPE)
+            random = torch.Generator().manual_seed(0)
             alpha_steps(model, rollout, targets, optimiser, schedule.inner_steps, random)
         with torch.no_grad():
             loss = self._objective.total_loss(model, rollout).item()

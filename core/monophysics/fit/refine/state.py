@@ -1,6 +1,6 @@
 """A drop as the refinement takes it and gives it back, in the ground frame."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Start:
     velocity: np.ndarray
     spin: np.ndarray
     cell: float
-    caution: float = field(default=1.0, kw_only=True)
+    caution: float = 1.0
 
     def resampled(self, particles: int) -> "Start":
         """The same body with about this many particles, and as many to a cell; 0 keeps it."""
