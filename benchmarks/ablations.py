@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 from monophysics import device
-from monophysics.capture.clip_file import CLIP_NAME, save_clip
+from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.sources import read_drops
 from monophysics.clip import Clip
 from monophysics.errors import InputError, UnusableDropError

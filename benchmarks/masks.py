@@ -15,13 +15,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from monophysics.capture.calibration import Lens, from_camera_info
-from monophysics.capture.replay import read_messages
+from monophysics.capture.camera.calibration import Lens, from_camera_info
+from monophysics.capture.io.replay import read_messages
 from monophysics.capture.sources import read_drops
 from monophysics.clip import Clip
 from monophysics.settings.capture import CaptureSettings
 
-LEAST_SHARE = 0.1
+MIN_SHARE = 0.1
 """Frames that show less than this share of the object are not scored."""
 
 
@@ -48,7 +48,7 @@ def true_masks(scene: Path, clip: Clip) -> np.ndarray:
 def compare(clip: Clip, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each scored frame's intersection over union, and its signed edge offset in px."""
     overlaps, offsets = [], []
-    least = LEAST_SHARE * truth.sum(axis=(1, 2)).max()
+    least = MIN_SHARE * truth.sum(axis=(1, 2)).max()
     for mask, true in zip(clip.masks, truth, strict=True):
         if true.sum() < least:
             continue

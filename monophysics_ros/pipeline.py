@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from monophysics.capture.clip_file import CLIP_NAME, save_clip
+from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.recording import Recording
 from monophysics.clip import Clip

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from monophysics.capture.replay import read_messages
+from monophysics.capture.io.replay import read_messages
 from monophysics.capture.stream import DropStream, Event
 from monophysics.settings import Settings
 

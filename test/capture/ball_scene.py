@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from monophysics.camera import Camera
-from monophysics.capture.decoding import stamp_of
-from monophysics.capture.replay import BagMessage
-from monophysics.capture.rig import level_pose
+from monophysics.capture.camera.rig import level_pose
+from monophysics.capture.io.decoding import stamp_of
+from monophysics.capture.io.replay import BagMessage
 from monophysics.capture.sources import drops_in
 from monophysics.clip import Clip
 from monophysics.device import start

@@ -22,8 +22,8 @@ from ball_scene import (
     rig,
 )
 
-from monophysics.capture.calibration import from_camera_info, load_calibration
-from monophysics.capture.rig import Rig
+from monophysics.capture.camera.calibration import from_camera_info, load_calibration
+from monophysics.capture.camera.rig import Rig
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 

@@ -30,7 +30,7 @@ from ball_scene import (
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monophysics.capture.outline import coverage
+from monophysics.capture.segmentation.outline import coverage
 from monophysics.capture.stream import DropStream
 from monophysics.settings.capture import CaptureSettings
 

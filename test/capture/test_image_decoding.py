@@ -7,7 +7,7 @@ from ball_scene import compressed_image, raw_image
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monophysics.capture.decoding import FrameError, FrameTooLargeError, read_frame
+from monophysics.capture.io.decoding import FrameError, FrameTooLargeError, read_frame
 
 ROWS, COLUMNS = np.mgrid[:24, :32]
 BGR = np.dstack([40 + ROWS, 110 + COLUMNS, 210 - ROWS]).astype(np.uint8)

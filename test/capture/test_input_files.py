@@ -29,8 +29,8 @@ from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from monophysics.capture.clip_file import load_clip, save_clip
 from monophysics.capture.inspection import inspect_bag
+from monophysics.capture.io.clip_file import load_clip, save_clip
 from monophysics.capture.sources import read_drops
 from monophysics.errors import InputError
 from monophysics.evaluation.messages import TYPES

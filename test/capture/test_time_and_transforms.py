@@ -28,8 +28,8 @@ from ball_scene import (
 from scipy.spatial.transform import Rotation
 
 from monophysics.capture import recording, stream
+from monophysics.capture.camera.transforms import TransformHistory
 from monophysics.capture.stream import DropStream
-from monophysics.capture.transforms import TransformHistory
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 
@@ -192,7 +192,7 @@ def test_an_oversized_camera_is_refused_at_its_first_frame():
 
 def test_a_recording_stops_at_its_limits_and_says_so(monkeypatch):
     whole = len(plain_clip().times)
-    monkeypatch.setattr(recording, "MOST_FRAMES", 24)
+    monkeypatch.setattr(recording, "MAX_FRAMES", 24)
     clip = only_clip(rig() + frames())
     assert len(clip.times) == whole - 4
     assert "limit of 24 frames" in clip.warnings[0]

@@ -20,7 +20,7 @@ import pytest
 from made_estimate import made_clip, made_estimate, made_twin
 
 import monophysics
-from monophysics.capture.clip_file import save_clip
+from monophysics.capture.io.clip_file import save_clip
 from monophysics.cli.main import main
 
 ROOT = Path(__file__).parents[2]

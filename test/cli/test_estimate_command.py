@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 from made_estimate import made_clip, made_estimate, made_twin
 
-from monophysics.capture.clip_file import load_clip, save_clip
+from monophysics.capture.io.clip_file import load_clip, save_clip
 from monophysics.capture.outcomes import Refusal
 from monophysics.cli import ledger
 from monophysics.cli.estimate import folder_names

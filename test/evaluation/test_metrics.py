@@ -30,7 +30,7 @@ def test_the_earth_movers_distance_weighs_particles_by_volume():
 
 def test_psnr_and_ssim():
     assert metrics.psnr(IMAGE + 0.1, IMAGE) == pytest.approx(20)
-    assert metrics.psnr(IMAGE, IMAGE) == pytest.approx(metrics.MOST_PSNR)
+    assert metrics.psnr(IMAGE, IMAGE) == pytest.approx(metrics.MAX_PSNR)
     assert metrics.ssim(IMAGE, IMAGE) == pytest.approx(1)
     assert metrics.ssim(0 * IMAGE + 0.25, 0 * IMAGE + 0.5) == pytest.approx(0.8, abs=1e-3)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from monophysics.capture.clip_file import CLIP_NAME, save_clip
+from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.sources import read_drops
 from monophysics.cli import ledger
 from monophysics.cli.main import main

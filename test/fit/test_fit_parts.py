@@ -27,7 +27,7 @@ from monophysics.material import Material
 from monophysics.progress import silent
 from monophysics.results.prediction import predict
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.modes import MOST_MODES
+from monophysics.shape.modes import MAX_MODES
 from monophysics.shape.sampling import enclosed_volume, fill
 
 MATERIAL = Material(3e4, 0.3, None, 0.4, 1e-3)
@@ -91,7 +91,7 @@ def test_a_box_is_recognised_from_its_outline():
 def test_shape_modes_change_the_depth_and_keep_the_silhouette():
     clip, spaces, _ = shapes_of("blob")
     space = spaces[0]
-    changed = space.surface(np.random.default_rng(0).normal(size=MOST_MODES))
+    changed = space.surface(np.random.default_rng(0).normal(size=MAX_MODES))
     assert np.abs(changed - space.vertices).max() > 0.1 * np.ptp(space.vertices[:, 0])
     before, after = (
         clip.camera.project(clip.camera.to_ground(v)) for v in (space.vertices, changed)

@@ -8,7 +8,7 @@ import torch
 
 from monophysics.material import GRAVITY
 from monophysics.physics import batch
-from monophysics.physics.body import MOST_AREA
+from monophysics.physics.body import MAX_AREA
 
 EYE = torch.eye(3, dtype=torch.float64)
 # The SVD has no derivative where singular values meet, so the twin starts just beside F = I.
@@ -61,7 +61,7 @@ def simulate(points, volumes, vertices, faces, velocity, spin, material, times, 
     a, b, c = vertices[faces].unbind(dim=1)
     thirds = (torch.linalg.cross(b - a, c - a).norm(dim=1) / 6).repeat_interleave(3)
     areas = vertices.new_zeros(len(vertices)).index_add(0, faces.flatten(), thirds)
-    stiffness = batch.CONTACT_STIFFNESS * modulus * cell * (areas / cell**2).clamp(max=MOST_AREA)
+    stiffness = batch.CONTACT_STIFFNESS * modulus * cell * (areas / cell**2).clamp(max=MAX_AREA)
 
     masses = density * volumes @ weights
     arms = nodes - masses @ nodes / masses.sum()
@@ -73,14 +73,14 @@ def simulate(points, volumes, vertices, faces, velocity, spin, material, times, 
     @torch.no_grad()
     def stable_step(squeeze, drag_share):
         rate = modulus * batch.CONTACT_RATE / cell**2 + p_wave * masses.sum() * affine.trace()
-        elastic = p_wave * batch.GRID_RATE * min(squeeze, batch.MOST_SQUEEZE) / cell**2
+        elastic = p_wave * batch.GRID_RATE * min(squeeze, batch.MAX_SQUEEZE) / cell**2
         rate, elastic = rate / density, elastic / density
         if drag_share is None:
             return float(2 / ((rate + elastic).sqrt() + damping_time * (rate + elastic)))
         drag = damping_time * drag_share * elastic
         return float(2 / ((rate + elastic + drag**2).sqrt() + drag))
 
-    last = step or stable_step(batch.MOST_SQUEEZE, None)
+    last = step or stable_step(batch.MAX_SQUEEZE, None)
     x = nodes
     v = velocity + torch.linalg.cross(spin[None], arms) - gravity * last / 2
     rest, anchors = NEARLY_EYE, vertices[:, :2]

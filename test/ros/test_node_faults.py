@@ -9,7 +9,7 @@ import pytest
 from running_node import drop, final, ready_worker, running, set_parameters
 from std_srvs.srv import Trigger
 
-from monophysics.capture.clip_file import load_clip
+from monophysics.capture.io.clip_file import load_clip
 from monophysics.capture.sources import read_drops
 from monophysics.settings.capture import CaptureSettings
 from monophysics_ros.demo.player import SAMPLE, Player, read_cues

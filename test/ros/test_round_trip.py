@@ -15,7 +15,7 @@ from running_node import final, ready_worker, running
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
-from monophysics.capture.clip_file import load_clip
+from monophysics.capture.io.clip_file import load_clip
 from monophysics.material import GRAVITY
 from monophysics.results.files import load_estimate
 from monophysics_ros.demo.__main__ import comparison

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from monophysics.capture import topics
-from monophysics.capture.bags import IMAGE_TYPES, Bag
-from monophysics.capture.calibration import from_camera_info
-from monophysics.capture.decoding import FrameError, read_frame, stamp_of
-from monophysics.capture.rig import Rig
-from monophysics.capture.transforms import TransformHistory
+from monophysics.capture.camera.calibration import from_camera_info
+from monophysics.capture.camera.rig import Rig
+from monophysics.capture.camera.transforms import TransformHistory
+from monophysics.capture.io import topics
+from monophysics.capture.io.bags import IMAGE_TYPES, Bag
+from monophysics.capture.io.decoding import FrameError, read_frame, stamp_of
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 

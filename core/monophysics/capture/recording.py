@@ -6,23 +6,23 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from monophysics.capture.calibration import Lens
-from monophysics.capture.change import view_shifts
-from monophysics.capture.cropping import Crop
-from monophysics.capture.detector import Fall
-from monophysics.capture.episodes import SAME_MOMENT, Episode
-from monophysics.capture.flight import Flight, judge
-from monophysics.capture.masks import object_masks
+from monophysics.capture.camera.calibration import Lens
+from monophysics.capture.camera.rig import Rig
+from monophysics.capture.detection.change import view_shifts
+from monophysics.capture.detection.detector import Fall
+from monophysics.capture.detection.episodes import SAME_MOMENT, Episode
+from monophysics.capture.detection.flight import Flight, judge
+from monophysics.capture.detection.timeline import Shot, thumbnail_shrink
 from monophysics.capture.outcomes import Refusal
-from monophysics.capture.rig import Rig
-from monophysics.capture.segmentation import refined_track, rough_track
-from monophysics.capture.stack import Stack, build_stack
-from monophysics.capture.timeline import Shot, thumbnail_shrink
-from monophysics.capture.tracking import Track
+from monophysics.capture.segmentation.cropping import Crop
+from monophysics.capture.segmentation.masks import object_masks
+from monophysics.capture.segmentation.passes import refined_track, rough_track
+from monophysics.capture.segmentation.stack import Stack, build_stack
+from monophysics.capture.segmentation.tracking import Track
 from monophysics.clip import Clip
 from monophysics.errors import InputError
 
-MOST_FRAMES = 600
+MAX_FRAMES = 600
 """Longest recording. A longer one is cut short, with a warning."""
 FASTEST_RATE = 300.0
 """Frames of a faster camera are thinned to this rate or just below, Hz."""
@@ -32,7 +32,7 @@ AFTER_IMPACT = 0.1
 """The camera must stay still for at least this long after the fall, s."""
 STALE_POSE = 1.0
 """A moving transform that is older than this at a drop is worth a warning, s."""
-MOST_ATTEMPTS = 3
+MAX_ATTEMPTS = 3
 """How many of a recording's descents are examined before it is given up."""
 FAINT_FALL = 0.25
 """A descent below this share of the likeliest may give a clip, but is not worth a refusal."""
@@ -72,7 +72,7 @@ class Recording:
     def to_clip(self) -> Clip | Refusal:
         """Segment the frames at full resolution. Takes a second or two; safe on any thread."""
         refusals = []
-        for fall in self.falls[:MOST_ATTEMPTS]:
+        for fall in self.falls[:MAX_ATTEMPTS]:
             outcome = self._examine(fall)
             telling = fall.weight >= FAINT_FALL * self.falls[0].weight
             if isinstance(outcome, Clip) or (telling and outcome.reason != "no_drop"):
@@ -190,9 +190,9 @@ def record(
         return Refusal("too_little_seen", f"Something came down, but {cause}.", stamp)
     times = np.array([shot.time for shot in shots])
     stride = int(np.ceil(0.98 / (FASTEST_RATE * np.median(np.diff(times)))))
-    if len(times) > MOST_FRAMES * stride:
-        warnings += (f"The recording was cut to the limit of {MOST_FRAMES} frames.",)
-    kept = slice(0, MOST_FRAMES * stride, min(stride, max(len(times) // 3, 1)))
+    if len(times) > MAX_FRAMES * stride:
+        warnings += (f"The recording was cut to the limit of {MAX_FRAMES} frames.",)
+    kept = slice(0, MAX_FRAMES * stride, min(stride, max(len(times) // 3, 1)))
     frame = shots[0].frame
     try:
         lens = rig.lens(frame.width, frame.height)

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
-from monophysics.capture.bags import bag_files
-from monophysics.capture.clip_file import CLIP_NAME, load_clip
-from monophysics.capture.footage import read_footage
+from monophysics.capture.io.bags import bag_files
+from monophysics.capture.io.clip_file import CLIP_NAME, load_clip
+from monophysics.capture.io.footage import read_footage
+from monophysics.capture.io.replay import BagMessage, read_messages
 from monophysics.capture.outcomes import Refusal
-from monophysics.capture.replay import BagMessage, read_messages
 from monophysics.capture.stream import DropStream, Event
 from monophysics.clip import Clip
 from monophysics.errors import InputError

@@ -6,8 +6,19 @@ from typing import Any
 import cv2
 import numpy as np
 
-from monophysics.capture.calibration import from_camera_info
-from monophysics.capture.decoding import (
+from monophysics.capture.camera.calibration import from_camera_info
+from monophysics.capture.camera.rig import Rig
+from monophysics.capture.camera.transforms import CLOCK_JUMP
+from monophysics.capture.detection.detector import (
+    IMAGE_DOWN,
+    LONGEST_FALL,
+    Direction,
+    Fall,
+    FallDetector,
+)
+from monophysics.capture.detection.episodes import LEAD_IN, Episode, Episodes
+from monophysics.capture.detection.timeline import Shot, Timeline, thumbnail_shrink
+from monophysics.capture.io.decoding import (
     Frame,
     FrameError,
     FrameTooLargeError,
@@ -15,14 +26,9 @@ from monophysics.capture.decoding import (
     shrunk,
     stamp_of,
 )
-from monophysics.capture.detector import IMAGE_DOWN, LONGEST_FALL, Direction, Fall, FallDetector
-from monophysics.capture.episodes import LEAD_IN, Episode, Episodes
+from monophysics.capture.io.replay import BagMessage
 from monophysics.capture.outcomes import DetectorView, Refusal, StreamStatus
 from monophysics.capture.recording import Recording, record
-from monophysics.capture.replay import BagMessage
-from monophysics.capture.rig import Rig
-from monophysics.capture.timeline import Shot, Timeline, thumbnail_shrink
-from monophysics.capture.transforms import CLOCK_JUMP
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 
@@ -35,7 +41,7 @@ GRACE = 1.0
 MASK_DELAY = 2.0
 """How far masks may lag behind their images, s."""
 
-_MOST_WARNINGS = 20
+_MAX_WARNINGS = 20
 
 
 class DropStream:
@@ -274,5 +280,5 @@ class DropStream:
         return events
 
     def _warn(self, key: str, text: str) -> None:
-        if len(self._warnings) < _MOST_WARNINGS:
+        if len(self._warnings) < _MAX_WARNINGS:
             self._warnings.setdefault(key, text)

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from monophysics.capture.clip_file import CLIP_NAME, save_clip
+from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.outcomes import Refusal
 from monophysics.cli import ledger
 from monophysics.cli.display import Display

@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from monophysics.atomic import replacing
-from monophysics.capture.clip_file import CLIP_NAME
+from monophysics.capture.io.clip_file import CLIP_NAME
 from monophysics.errors import InputError
 from monophysics.results import files
 from monophysics.settings import Settings

@@ -20,7 +20,7 @@ import taichi as ti
 INDEX = "ticache.tcb"
 KERNELS = "*.tic"
 PRIVATE_PREFIX = "monophysics-kernels-"
-MOST_BYTES = 200e6  # a larger cache is mostly of older versions' kernels, and starts afresh
+MAX_BYTES = 200e6  # a larger cache is mostly of older versions' kernels, and starts afresh
 LOCK_WAIT = 5.0  # s
 
 
@@ -87,7 +87,7 @@ class KernelCache:
 
     def _take_latest_index(self) -> None:
         kernels = list(self.shared.glob(KERNELS))
-        if sum(kernel.stat().st_size for kernel in kernels) > MOST_BYTES:
+        if sum(kernel.stat().st_size for kernel in kernels) > MAX_BYTES:
             for path in (self.shared / INDEX, *kernels):
                 path.unlink(missing_ok=True)
         if self.private is not None and (self.shared / INDEX).exists():

@@ -9,7 +9,7 @@ from monophysics.camera import Camera
 from monophysics.evaluation.textures import waves
 
 GRAIN_STRETCH = 12.0  # how much longer than wide the table's grain is
-MOST_POSTERS = 12
+MAX_POSTERS = 12
 
 
 def table_and_wall(
@@ -18,7 +18,7 @@ def table_and_wall(
     """(H, W, 3) uint8 RGB of a grained table top at z = 0, with a wall behind it."""
     draw, size = random.uniform, np.array([camera.width, camera.height])
     wall = np.full((camera.height, camera.width, 3), draw(90, 190), np.float32)
-    for _ in range(random.integers(MOST_POSTERS)):
+    for _ in range(random.integers(MAX_POSTERS)):
         left, top = (draw(0, [1, 0.4]) * size).astype(int)
         width, height = (draw(0.04, 0.2, 2) * size).astype(int)
         wall[top : top + height, left : left + width] = draw(60, 220, 3)

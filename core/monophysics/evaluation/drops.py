@@ -18,7 +18,7 @@ from monophysics.solid import Solid
 TRUE_POINTS = 1024
 CONTACT_VERTICES = 8  # per square of the cells across
 VOXELS_ACROSS = 48  # the equal-volume sphere, for the contact surface and the true points
-LEAST_INTERVAL = 1e-3  # s, over which the centre's velocity is taken
+MIN_INTERVAL = 1e-3  # s, over which the centre's velocity is taken
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def simulate(drop: Drop, times: np.ndarray, exposure: float = 0.0) -> Truth:
     Raises:
         InputError: The body does not survive the impact.
     """
-    vertices, interval = drop.vertices, max(exposure, LEAST_INTERVAL)
+    vertices, interval = drop.vertices, max(exposure, MIN_INTERVAL)
     solid, inside = _fill(vertices, drop.shape.faces, drop.cells, drop.shape.volume)
     paths = simulate_drop(
         solid,

@@ -13,7 +13,7 @@ from monophysics.evaluation.triangles import rasterise
 SHARP_SAMPLES = 3  # along each side of a pixel
 BLURRED_SAMPLES = 1  # the instants of the exposure smooth the edge already
 BLUR_STEP = 1.0  # px that the object moves between two instants of an exposure
-MOST_INSTANTS = 12
+MAX_INSTANTS = 12
 AMBIENT = 0.5  # share of the light that comes from all around
 SHADOW_SHRINK = 4  # the shadow is drawn this much smaller
 PENUMBRA = 0.012  # image heights
@@ -105,7 +105,7 @@ class Film:
         total = layer(path[1], SHARP_SAMPLES)
         mask[window] = np.round(255 * total[..., 3])
         # Instants come in pairs about the middle one.
-        pairs = min(round(np.abs(path[2] - path[0]).max() / BLUR_STEP / 2), MOST_INSTANTS // 2)
+        pairs = min(round(np.abs(path[2] - path[0]).max() / BLUR_STEP / 2), MAX_INSTANTS // 2)
         for share in np.arange(1, pairs + 1) / (pairs + 0.5):
             for end in path[::2]:
                 total += layer(path[1] + share * (end - path[1]), BLURRED_SAMPLES)

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from monophysics.camera import Camera
-from monophysics.capture.calibration import Lens, from_camera_info
-from monophysics.capture.clip_file import CLIP_NAME, load_clip
-from monophysics.capture.replay import read_messages
+from monophysics.capture.camera.calibration import Lens, from_camera_info
+from monophysics.capture.io.clip_file import CLIP_NAME, load_clip
+from monophysics.capture.io.replay import read_messages
 from monophysics.errors import InputError
 from monophysics.evaluation.reference import BAG, FUTURE, Reference
 from monophysics.results.estimate import Twin

@@ -8,7 +8,7 @@ from skimage.metrics import structural_similarity
 
 CHAMFER_POINTS = 1024
 EMD_POINTS = 512  # the assignment's time grows with the cube
-MOST_PSNR = 100.0  # dB, for equal images
+MAX_PSNR = 100.0  # dB, for equal images
 
 
 def chamfer(predicted: np.ndarray, true: np.ndarray) -> float:
@@ -32,7 +32,7 @@ def earth_movers_distance(predicted: np.ndarray, volumes: np.ndarray, true: np.n
 
 def psnr(predicted: np.ndarray, true: np.ndarray) -> float:
     """Peak signal-to-noise ratio of images (H, W, 3) from 0 to 1, dB."""
-    return float(-10 * np.log10(max(((predicted - true) ** 2).mean(), 10 ** (-MOST_PSNR / 10))))
+    return float(-10 * np.log10(max(((predicted - true) ** 2).mean(), 10 ** (-MAX_PSNR / 10))))
 
 
 def ssim(predicted: np.ndarray, true: np.ndarray) -> float:

@@ -18,7 +18,7 @@ FINE_CELLS = 12.0
 HARD_CELLS = 5.0  # a hard body keeps its shape, and its time step is tiny
 PLAIN_SHARE = 0.25  # of the built-in shapes are nearly plain
 # Share of the impact's energy that a plastic body can store without yielding, so that it does.
-MOST_STORED = 0.3
+MAX_STORED = 0.3
 STUDIO_RATE, STUDIO_SEEN, STUDIO_PREDICTED = 20, 16, 8  # Hz, frames, frames
 TABLE_BEFORE, TABLE_SEEN, TABLE_PREDICTED = 0.4, 0.6, 0.3  # s
 LOST_SHARE = 0.02  # of the frames
@@ -153,7 +153,7 @@ def _drop(
     modulus, yield_stress = impact / _log_uniform(random, stiffest, softest) ** 2, None
     if kind == "plastic":
         yield_stress = impact * _log_uniform(random, 0.55, 4.0)
-        ratio = min(0.22, MOST_STORED * impact / yield_stress)
+        ratio = min(0.22, MAX_STORED * impact / yield_stress)
         modulus = yield_stress / _log_uniform(random, 0.02, ratio)
     elif kind == "hard":
         modulus = impact * _log_uniform(random, 4e3, 1.5e4)

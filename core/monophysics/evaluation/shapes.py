@@ -15,9 +15,9 @@ from monophysics.shape.sampling import enclosed_volume
 BUILT_IN = ("ball", "blob", "toy", "box", "cylinder", "bottle", "rod", "bent")
 RINGS, SPOKES = 48, 80  # of a built-in shape's mesh
 TEXELS = 4  # along one edge of that mesh
-MOST_FACES = 500_000
+MAX_FACES = 500_000
 # In cubes of the longest side. A thinner shape falls between the simulation's particles.
-LEAST_VOLUME = 2e-3
+MIN_VOLUME = 2e-3
 PLAIN = (200, 120, 70)  # RGB of a mesh that has no colour
 
 
@@ -97,12 +97,12 @@ def load_mesh(path: Path, size: float = 0.1) -> Shape:
         raise InputError(
             f"Cannot read {path} as a mesh ({error!r:.100}). Give an OBJ, PLY, STL or GLB."
         ) from error
-    if not 4 <= len(faces) <= MOST_FACES:
-        raise InputError(f"{path} has {len(faces)} triangles. Give a mesh of 4 to {MOST_FACES}.")
+    if not 4 <= len(faces) <= MAX_FACES:
+        raise InputError(f"{path} has {len(faces)} triangles. Give a mesh of 4 to {MAX_FACES}.")
     if not np.isfinite(vertices).all():
         raise InputError(f"{path} has vertices that are not numbers. Export the mesh anew.")
     shape = _welded(path.stem, vertices[faces], *_skin(mesh.visual, faces))
-    if not shape.volume > LEAST_VOLUME * shape.size**3:
+    if not shape.volume > MIN_VOLUME * shape.size**3:
         raise InputError(f"{path} encloses next to no volume. Give the mesh of a solid body.")
     return shape.sized(size)
 

@@ -13,7 +13,7 @@ from monophysics.fit.problem import Problem
 from monophysics.fit.solver import Fit, descend
 from monophysics.fit.starts import FLIGHT
 
-MOST_FLIGHT_ERROR = 0.06  # median outline error, object sizes
+MAX_FLIGHT_ERROR = 0.06  # median outline error, object sizes
 # The two scales disagree when their log ratio passes this, plus so many standard deviations.
 SCALE_SLACK, SCALE_DEVIATIONS = 0.1, 3.0
 
@@ -26,7 +26,7 @@ def check_flight(clip: Clip, problem: Problem, flight: Fit, pace: Pace) -> None:
     """
     flying = replace(problem.flying(), lands=False)
     free = descend(flying, flight, FLIGHT, 10, 0.2, pace)
-    if not np.median(free.outline) < MOST_FLIGHT_ERROR:
+    if not np.median(free.outline) < MAX_FLIGHT_ERROR:
         raise UnusableDropError(
             "The motion before the impact is not one object's free fall under the ground frame's "
             f"gravity. Drop one object, untouched. {FRAME_HINT}"

@@ -16,9 +16,9 @@ from monophysics.fit.flow.dis import estimate_flow
 FAR_PROBES, FAR_REACH = 12, 8.0  # object sizes
 NEAR_PROBES, NEAR_REACH = 28, 0.45
 TRACK_GRID = 4  # tracks along each side of the object
-MOST_FLOW_ERROR = 0.025  # object sizes
+MAX_FLOW_ERROR = 0.025  # object sizes
 TURN_ERROR = 0.15  # of the spread of one frame's moves
-MOST_FRAMES = 48
+MAX_FRAMES = 48
 # The frames just after the first impact tell the most, so thinning keeps more of them.
 IMPACT_SPAN = 2.0  # passing times
 IMPACT_DENSITY = 4.0
@@ -70,7 +70,7 @@ class Evidence:
 
 
 def gather_evidence(clip: Clip, fall: Fall) -> Evidence:
-    """Measure up to MOST_FRAMES of a clip's frames for the fit, and as many after its end."""
+    """Measure up to MAX_FRAMES of a clip's frames for the fit, and as many after its end."""
     size = float(2 * np.sqrt((clip.masks[fall.reference] > 127).sum() / np.pi))
     times = clip.times - clip.times[fall.reference]
     frames = _until_rest(clip, fall, size)
@@ -99,10 +99,10 @@ def _until_rest(clip: Clip, fall: Fall, size: float) -> np.ndarray:
 
 
 def _thinned(frames: np.ndarray, density: np.ndarray) -> np.ndarray:
-    if len(frames) <= MOST_FRAMES:
+    if len(frames) <= MAX_FRAMES:
         return frames
     shares = np.cumsum(density)
-    return frames[np.searchsorted(shares, np.linspace(shares[0], shares[-1], MOST_FRAMES) - 1e-9)]
+    return frames[np.searchsorted(shares, np.linspace(shares[0], shares[-1], MAX_FRAMES) - 1e-9)]
 
 
 def _probe(mask: np.ndarray, hidden: np.ndarray, size: float) -> tuple[np.ndarray, ...]:
@@ -150,7 +150,7 @@ def _track(clip: Clip, source: int, target: int, size: float) -> tuple[np.ndarra
     rows, columns = (np.linspace(0, n, TRACK_GRID + 1).astype(int) for n in doubt.shape)
     for k, (i, j) in enumerate(np.ndindex(TRACK_GRID, TRACK_GRID)):
         cell = doubt[rows[i] : rows[i + 1], columns[j] : columns[j + 1]]
-        if cell.size and cell.min() < MOST_FLOW_ERROR * size:
+        if cell.size and cell.min() < MAX_FLOW_ERROR * size:
             row, column = np.add(np.unravel_index(cell.argmin(), cell.shape), (rows[i], columns[j]))
             starts[k] = np.add(flow.origin, (column, row))
             moves[k], errors[k] = flow.vectors[row, column], doubt[row, column]

@@ -9,16 +9,16 @@ from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.material import GRAVITY
 
-LEAST_AREA = 60  # px^2
-LEAST_SHARE_SEEN = 0.1
+MIN_AREA = 60  # px^2
+MIN_SHARE_SEEN = 0.1
 # The impact has come when the downward speed drops below this share of its peak.
 STOPPED_SHARE = 0.6
 STILL_FALLING_SHARE = 0.93
 # The image motion must run at least this much along the image of gravity.
-LEAST_DOWNWARD_SHARE = 0.4
+MIN_DOWNWARD_SHARE = 0.4
 # Bounces are chaotic, so frames much later than the first would only add noise to the material.
 FIT_SPAN = 10.0  # passing times
-LEAST_FIT_SPAN = 0.4  # s
+MIN_FIT_SPAN = 0.4  # s
 FRAME_HINT = (
     "Check that the image's frame_id is an optical frame (z forward, y down), not a body frame, "
     "and that the ground frame's z points up."
@@ -61,7 +61,7 @@ class Fall:
     @property
     def fit_end(self) -> float:
         """The time after the reference frame up to which the material is fitted, s."""
-        return self.impact_time + max(FIT_SPAN * self.passing_time, LEAST_FIT_SPAN)
+        return self.impact_time + max(FIT_SPAN * self.passing_time, MIN_FIT_SPAN)
 
 
 def trace_fall(clip: Clip) -> Fall:
@@ -94,7 +94,7 @@ def trace_fall(clip: Clip) -> Fall:
     both, gaps = whole[seen[1:]] & whole[seen[:-1]], np.diff(clip.times[seen])
     shifts = np.diff(centres[seen], axis=0)
     speeds = np.where(both, shifts @ down, np.diff(leads)) / gaps
-    if _top(speeds) <= LEAST_DOWNWARD_SHARE * _top(np.linalg.norm(shifts, axis=1) / gaps):
+    if _top(speeds) <= MIN_DOWNWARD_SHARE * _top(np.linalg.norm(shifts, axis=1) / gaps):
         raise UnusableDropError(f"The fall in the image disagrees with gravity. {FRAME_HINT}")
     last = _last_falling_step(speeds)
     free = seen[: last + 1]
@@ -145,7 +145,7 @@ def from_first_sight(clip: Clip) -> Clip:
 
 
 def _seen(areas: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(areas >= max(LEAST_AREA, LEAST_SHARE_SEEN * np.percentile(areas, 90)))
+    return np.flatnonzero(areas >= max(MIN_AREA, MIN_SHARE_SEEN * np.percentile(areas, 90)))
 
 
 def _pixels(mask: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from monophysics.physics.body import Body
 from monophysics.physics.rollout import resume
 
 ASTRAY = 0.025  # outline error that calls for a kick, object sizes
-LOOK_AHEAD, LEAST_LOOK_AHEAD = 1.5, 4  # passing times; frames
+LOOK_AHEAD, MIN_LOOK_AHEAD = 1.5, 4  # passing times; frames
 # A kick's standard deviations, in impact speeds and in radians per passing time.
 KICK_SPREAD = np.repeat([0.08, 0.2], 3)
 KICK_STEP = 0.03  # standard deviations
@@ -39,7 +39,7 @@ def follow(problem: Problem, fit: Fit, pace: Pace) -> tuple[np.ndarray, float]:
         return kicks, unsteered
 
     gap = np.median(np.diff(seen.times[len(seen) // 2 :]))
-    ahead = max(round(LOOK_AHEAD * problem.fall.passing_time / gap), LEAST_LOOK_AHEAD)
+    ahead = max(round(LOOK_AHEAD * problem.fall.passing_time / gap), MIN_LOOK_AHEAD)
     landed = int(np.searchsorted(seen.times, problem.fall.impact_time + problem.fall.impact_doubt))
     start = max(int(np.argmax((errors > ASTRAY) & (np.arange(len(seen)) > landed))) - 2, landed + 1)
     state = (

@@ -24,8 +24,8 @@ class Model:
         plastic: Whether the law is plasticine.
         cells: Grid cells across the ball of the body's volume.
         body: The shape that `anchor` gives, on its grid.
-        anchor: (MOST_MODES,) shape coefficients.
-        node_modes: (MOST_MODES, n) the space's modes at the grid's nodes.
+        anchor: (MAX_MODES,) shape coefficients.
+        node_modes: (MAX_MODES, n) the space's modes at the grid's nodes.
         caution: Divides the time step.
     """
 

@@ -21,7 +21,7 @@ from monophysics.physics.rollout import Motion, Passage, simulate
 # measurements one frame is worth, and how many frames a clip is worth at most.
 OUTLINE_WORTH = 8.0
 TRACKS_WORTH = 6.0
-MOST_FRAMES_WORTH = 20
+MAX_FRAMES_WORTH = 20
 # What even the right simulation misses, in object sizes.
 OUTLINE_FLOOR = 0.007
 TRACK_FLOOR = 0.004
@@ -181,7 +181,7 @@ def pose_problem(clip: Clip, device: Device, material: str = "auto") -> Problem:
     fall = trace_fall(clip)
     sequel = gather_evidence(clip, fall)
     evidence = sequel.until(fall.fit_end)
-    worth = min(1.0, MOST_FRAMES_WORTH / len(evidence))
+    worth = min(1.0, MAX_FRAMES_WORTH / len(evidence))
     return Problem(
         clip.camera, fall, evidence, sequel, at.prior_for(fall), device, worth, LAWS[material]
     )

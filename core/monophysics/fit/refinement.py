@@ -19,14 +19,14 @@ from monophysics.physics.batch import carry
 from monophysics.physics.flight import Flight
 from monophysics.physics.rollout import simulate
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.modes import MOST_VOLUME_CHANGE, shape_space
+from monophysics.shape.modes import MAX_VOLUME_CHANGE, shape_space
 from monophysics.shape.sampling import enclosed_volume
 from monophysics.solid import Solid
 
 # Of the prior's spread, what is left for a shape that has been refined.
 REFINED_DOUBT = 0.3
 POLISH_ITERATIONS = 3
-MOST_CELLS = 12.0  # across the body, in the search's rollouts
+MAX_CELLS = 12.0  # across the body, in the search's rollouts
 
 
 def to_start(clip: Clip, problem: Problem, fit: Fit) -> Start:
@@ -64,7 +64,7 @@ def to_fit(clip: Clip, problem: Problem, drop: Start, like: Fit) -> Fit:
         shape_space(vertices, solid.faces, REFINED_DOUBT),
         vector,
         like.model.plastic,
-        min(like.model.cells * finer, MOST_CELLS),
+        min(like.model.cells * finer, MAX_CELLS),
     )
     wave = np.sqrt(material.youngs_modulus / material.density)
     vector[at.SCALE], vector[at.SPIN], vector[at.WAVE] = np.log(scale), spin, np.log(wave)
@@ -94,7 +94,7 @@ def refine_fit(
     drop, best = refinement.dynamics(), fit
     if (
         enclosed_volume(drop.solid.vertices, drop.solid.faces)
-        > start.solid.volume / MOST_VOLUME_CHANGE
+        > start.solid.volume / MAX_VOLUME_CHANGE
     ):
         refined = to_fit(clip, problem, drop, fit)
         if schedule.follow_surface and not pace.late:

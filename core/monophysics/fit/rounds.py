@@ -25,7 +25,7 @@ ENOUGH_GAIN = 0.4
 # A fit whose rollouts take more effort than usual (see `effort`) gets fewer iterations. Counting
 # work instead of seconds keeps the answer the same on every machine.
 USUAL_EFFORT, PLASTIC_EFFORT = 30.0, 1.7
-LEAST_ITERATIONS = 2
+MIN_ITERATIONS = 2
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def compete(problem: Problem, fits: list[Fit], rounds: tuple[Round, ...], pace: 
             entrant = Fit(fit.model.regridded(fit.vector, stage.cells), fit.vector)
             free = free_unknowns(fit.model.plastic, stage.lanes)
             affordable = math.ceil(stage.iterations * USUAL_EFFORT / effort(posed, fit))
-            iterations = min(stage.iterations, max(affordable, LEAST_ITERATIONS))
+            iterations = min(stage.iterations, max(affordable, MIN_ITERATIONS))
             reached = descend(posed, entrant, free, iterations, ENOUGH_GAIN, pace)
             if stage.cells > fit.model.cells and len(fit.outline) == len(problem.evidence):
                 before = score(posed, fit)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monophysics.fit.fall import Fall
-from monophysics.shape.modes import MOST_MODES
+from monophysics.shape.modes import MAX_MODES
 
 SCALE = 0  # ln of the distance from the camera, m: the paper's s
 OFFSET = slice(1, 3)  # sideways in the optical frame, per distance
@@ -20,7 +20,7 @@ POISSON = 10
 YIELD = 11  # ln (yield stress / density), m^2/s^2
 FRICTION = 12
 DAMPING = 13  # ln of the damping time over a wave's time to cross the object
-SHAPE = slice(14, 14 + MOST_MODES)
+SHAPE = slice(14, 14 + MAX_MODES)
 COUNT = SHAPE.stop
 
 # Wave speeds in impact speeds. Past the upper one, no camera sees the deformation.

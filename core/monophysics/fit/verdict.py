@@ -20,10 +20,10 @@ from monophysics.settings.fit import FitSettings
 # Errors of the outline, in object sizes. The first is the median over the frames after the impact.
 POOR_ERROR = 0.12
 LOST_ERROR = 0.2
-LEAST_ERROR = 0.004  # what a fit can hide by bending the shape
+MIN_ERROR = 0.004  # what a fit can hide by bending the shape
 # A deformation (RMS, in object sizes) below the first of these is never resolved. One below the
 # second is not, if the body is stiff and the outline's error is larger still.
-LEAST_DEFORMATION, CLEAR_DEFORMATION = 0.01, 0.03
+MIN_DEFORMATION, CLEAR_DEFORMATION = 0.01, 0.03
 STIFF_WAVE = 8.0  # impact speeds
 # An object whose deformation was not resolved has a wave speed above this, in impact speeds.
 STIFF_BOUND = 4.0
@@ -54,7 +54,7 @@ def judge(
     first_bounce = landed[landed < len(LATE_HEATS[0].posed(problem).evidence)]
     least_error = min(error, float(np.median(fit.outline[first_bounce])))
     deformed = deformation(twin, frames)
-    blur = (error + LEAST_ERROR) / max(deformed, LEAST_DEFORMATION)
+    blur = (error + MIN_ERROR) / max(deformed, MIN_DEFORMATION)
     intervals, unconstrained = material_intervals(fit, rivals, twin.material, blur)
     speed = problem.fall.speed * np.exp(fit.vector[at.SCALE])
     stiff = np.exp(fit.vector[at.WAVE]) > STIFF_WAVE * speed
@@ -69,7 +69,7 @@ def judge(
             f"{least_error:.0%} of the object's size. Do not use these values. "
             + (HURRIED_REMEDY if pace.late else POOR_REMEDY)
         )
-    elif deformed < LEAST_DEFORMATION or (stiff and deformed < min(error, CLEAR_DEFORMATION)):
+    elif deformed < MIN_DEFORMATION or (stiff and deformed < min(error, CLEAR_DEFORMATION)):
         # The fit's own modulus counts too: a soft object can touch down between two frames.
         bound = float(
             min(

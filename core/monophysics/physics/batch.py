@@ -20,7 +20,7 @@ CONTACT_STIFFNESS = 9.0
 GRID_RATE = 4.5
 CONTACT_RATE = 27.0
 # A crushed particle shortens the step by at most the root of this.
-MOST_SQUEEZE = 8.0
+MAX_SQUEEZE = 8.0
 # The tether's modulus, as a share of Young's modulus, and its cap in yield stresses.
 TETHER_SHARE = 0.4
 TETHER_CAP = 2.0
@@ -237,11 +237,11 @@ def take_over(
     springs = CONTACT_RATE * modulus / batch.density * (caution / cell) ** 2
     rollouts[:, mpm.RATE] = springs + wave * volume * np.einsum("bii->b", affine)
     rollouts[:, mpm.RATE_GAIN] = wave * GRID_RATE
-    rollouts[:, mpm.MOST_SQUEEZE] = MOST_SQUEEZE / cell**2
+    rollouts[:, mpm.MAX_SQUEEZE] = MAX_SQUEEZE / cell**2
     rollouts[:, mpm.SHEAR_SHARE] = 2 * mu / (lam + 2 * mu)
     rollouts[:, mpm.CLOCK] = start
     rollouts[:, mpm.AFFINE :] = affine.reshape(count, 9) / batch.density[:, None]
-    fastest = rollouts[:, mpm.RATE] + wave * GRID_RATE * MOST_SQUEEZE / cell**2
+    fastest = rollouts[:, mpm.RATE] + wave * GRID_RATE * MAX_SQUEEZE / cell**2
     least_step = 2 / (np.sqrt(fastest) + batch.damping_time * fastest)
     rollouts[:, mpm.STEP] = least_step
 

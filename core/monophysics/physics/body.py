@@ -14,9 +14,9 @@ from scipy.spatial import cKDTree
 from monophysics.solid import Solid
 
 STENCIL = np.mgrid[:3, :3, :3].reshape(3, -1).T
-LEAST_WEIGHT = 1e-12  # so that every node of a stencil has mass
+MIN_WEIGHT = 1e-12  # so that every node of a stencil has mass
 # Square cells. A vertex with more would have a contact spring too stiff for the time step.
-MOST_AREA = 1.5
+MAX_AREA = 1.5
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,11 @@ class Body:
 
     @cached_property
     def areas(self) -> np.ndarray:
-        """(S,) each vertex's share of the surface, in square cells, up to `MOST_AREA`."""
+        """(S,) each vertex's share of the surface, in square cells, up to `MAX_AREA`."""
         a, b, c = self.solid.vertices[self.solid.faces].transpose(1, 0, 2) / self.cell
         thirds = np.repeat(np.linalg.norm(np.cross(b - a, c - a), axis=1) / 6, 3)
         areas = np.bincount(self.solid.faces.ravel(), thirds, len(self.solid.vertices))
-        return np.minimum(areas, MOST_AREA)
+        return np.minimum(areas, MAX_AREA)
 
 
 def find_stencils(scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,7 +108,7 @@ def lay_grid(solid: Solid, cell: float) -> Body:
     offsets = STENCIL - (scaled - nodes[stencils[:, 0]])[:, None]
     distance = np.abs(offsets)
     splines = np.where(distance < 0.5, 0.75 - distance**2, 0.5 * (1.5 - distance) ** 2)
-    weights = np.maximum(splines.prod(axis=2), LEAST_WEIGHT)
+    weights = np.maximum(splines.prod(axis=2), MIN_WEIGHT)
     return Body(
         solid=solid,
         cell=cell,

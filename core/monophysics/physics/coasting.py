@@ -22,9 +22,9 @@ WATCHED = 128  # surface vertices, about
 QUIET = 3e-3
 # A body rests when its surface stays within this many radii for so many sqrt(radius / gravity).
 STILL, STILL_FOR = 5e-3, 4.0
-LEAST_LEAP = 16  # steps
-MOST_TURN = 0.15  # rad in one stride of a flight
-MOST_STRIDES = 64
+MIN_LEAP = 16  # steps
+MAX_TURN = 0.15  # rad in one stride of a flight
+MAX_STRIDES = 64
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Coaster:
         skin = carry(self._to_watched, from_lanes(self._position))
         with np.errstate(invalid="ignore", over="ignore"):
             wanted = np.isfinite(skin).all(axis=(1, 2)) & (clocks > since)
-            wanted &= room > LEAST_LEAP * steps
+            wanted &= room > MIN_LEAP * steps
             moved = ~(np.abs(skin - self._place).max(axis=(1, 2)) < STILL * self._radius)
         self._place[moved], self._placed[moved] = skin[moved], clocks[moved]
         resting = wanted & (clocks - self._placed > STILL_FOR * np.sqrt(self._radius / GRAVITY))
@@ -145,14 +145,14 @@ class Coaster:
         flight, skin = rigid.flight, carry(self._body.to_vertices, rigid.arms)
         turn, now = np.tile(np.eye(3), (len(chosen), 1, 1)), clocks
         going = np.ones(len(chosen), bool)
-        for _ in range(MOST_STRIDES):
+        for _ in range(MAX_STRIDES):
             free = np.minimum(
                 flight.landing(skin @ turn.swapaxes(1, 2)) - 2 * steps, clocks + room - now
             )
             going &= free > steps
             if not going.any():
                 break
-            longest = MOST_TURN / (np.linalg.norm(flight.spin, axis=1) + 1e-9)
+            longest = MAX_TURN / (np.linalg.norm(flight.spin, axis=1) + 1e-9)
             # Clocks are float32, and the frames must be shared out as the kernel will see them.
             end = (now + going * np.minimum(free, longest)).astype(np.float32).astype(float)
             self._record(chosen, flight, rigid.arms, turn, now, end)

@@ -13,7 +13,7 @@ from monophysics.material import Material
 from monophysics.physics.adjoint.grid import Grid, free_turns, lay_grid, on_host
 from monophysics.physics.adjoint.landing import Constants, Landing, land
 from monophysics.physics.flight import DOWN, Flight
-from monophysics.physics.rollout import MOST_SPREAD
+from monophysics.physics.rollout import MAX_SPREAD
 
 
 class Frames(NamedTuple):
@@ -166,4 +166,4 @@ def _constants(values: dict[str, Tensor], cell: Tensor, gravity: Tensor) -> Cons
 
 def _diverged(grid: Grid, last_frame: Tensor) -> bool:
     spread = last_frame[..., 3].var(dim=0, correction=0).sum()
-    return not spread < MOST_SPREAD**2 * grid.arms.var(dim=0).sum()
+    return not spread < MAX_SPREAD**2 * grid.arms.var(dim=0).sum()

@@ -9,7 +9,7 @@ import taichi as ti
 from monophysics.physics.algebra import Matrix, Value, dot, keep, total
 
 # Below this volume ratio the pressure stops growing, so a crushed particle stays finite.
-LEAST_VOLUME_RATIO = 0.15
+MIN_VOLUME_RATIO = 0.15
 
 
 def logarithm(x: Value) -> Value:
@@ -94,7 +94,7 @@ def plasticine(
 def dual_basis(gradient: Matrix, rest_ratio: Value) -> tuple[Matrix, Value, Matrix]:
     """The cofactor of G, the volume ratio J, and G^-T."""
     cofactor = gradient.cofactor()
-    ratio = keep(ti.max(dot(gradient.rows[0], cofactor.rows[0]) * rest_ratio, LEAST_VOLUME_RATIO))
+    ratio = keep(ti.max(dot(gradient.rows[0], cofactor.rows[0]) * rest_ratio, MIN_VOLUME_RATIO))
     return cofactor, ratio, cofactor * (rest_ratio / ratio)
 
 

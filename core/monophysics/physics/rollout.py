@@ -20,7 +20,7 @@ from monophysics.physics.lanes import LANES, as_rows, from_lanes, to_lanes, whol
 
 NEAR_TABLE = 0.5  # cells
 # A rollout has diverged when its nodes spread this many times as far as in the undeformed body.
-MOST_SPREAD = 4.0
+MAX_SPREAD = 4.0
 RETRY_CAUTIONS = (2.0, 4.0)
 
 
@@ -179,7 +179,7 @@ def _measure_possible(body: Body, batch: Batch) -> tuple[Batch, Geometry, np.nda
 def _held_together(frames: np.ndarray, arms: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", over="ignore"):
         spread = from_lanes(frames[:, -1]).var(axis=1).sum(axis=1)
-    return (spread > 0) & (spread < MOST_SPREAD**2 * arms.var(axis=1).sum(axis=1))
+    return (spread > 0) & (spread < MAX_SPREAD**2 * arms.var(axis=1).sum(axis=1))
 
 
 def _run(

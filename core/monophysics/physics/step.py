@@ -24,7 +24,7 @@ ANCHOR, STIFFNESS, CONTACT_ROWS = 0, 2, 3
 ARM, INVERSE_MASS, NODE_TETHER, NODE_ROWS = 0, 3, 4, 5
 # Rows of a rollout. Its highest frequency, squared, is RATE + RATE_GAIN * the largest squeeze.
 MU, LAM, YIELD_STRAIN, DAMPING_TIME, FRICTION, TETHER = range(6)
-RATE, RATE_GAIN, MOST_SQUEEZE, SHEAR_SHARE, CLOCK, STEP = range(6, 12)
+RATE, RATE_GAIN, MAX_SQUEEZE, SHEAR_SHARE, CLOCK, STEP = range(6, 12)
 AFFINE, ROLLOUT_ROWS = 12, 21
 # Rows of a frame's kick: the change of velocity, then of spin.
 KICK_ROWS = 6

@@ -16,9 +16,9 @@ from typing import Any
 import taichi as ti
 
 # gsplat's thresholds
-MOST_ALPHA = 0.999
-LEAST_ALPHA = 1 / 255
-LEAST_LIGHT = 1e-4
+MAX_ALPHA = 0.999
+MIN_ALPHA = 1 / 255
+MIN_LIGHT = 1e-4
 TILE = 8  # px
 SPAN_SLACK = 0.01  # px, for rounding
 
@@ -50,9 +50,9 @@ def _response(splat: Splat, column: ti.i32, row: ti.i32) -> ti.f32:
 @ti.func
 def _shade(response: ti.f32, light: ti.f32) -> Pair:
     """A splat's alpha at a pixel (0 if skipped) and the light behind it (0 once it is full)."""
-    alpha = ti.select(response < LEAST_ALPHA, 0.0, ti.min(response, MOST_ALPHA))
+    alpha = ti.select(response < MIN_ALPHA, 0.0, ti.min(response, MAX_ALPHA))
     remaining = light * (1 - alpha)
-    full = remaining <= LEAST_LIGHT
+    full = remaining <= MIN_LIGHT
     return ti.Vector([ti.select(full, 0.0, alpha), ti.select(full, 0.0, remaining)])
 
 
@@ -81,7 +81,7 @@ def _shade_adjoint(
 ) -> Splat:
     """The gradient of a splat's six numbers at one pixel, where `front` is T g.c."""
     x, y = splat[0] - column, splat[1] - row
-    by_power = ti.select(alpha < MOST_ALPHA, -alpha * (front - behind / (1 - alpha)), 0.0)
+    by_power = ti.select(alpha < MAX_ALPHA, -alpha * (front - behind / (1 - alpha)), 0.0)
     return by_power * ti.Vector(
         [
             splat[2] * x + splat[3] * y,
@@ -111,7 +111,7 @@ def serial_forward(  # type: ignore[no-untyped-def]
             i = order[b, rank]
             splat = _splat(splats, b, i)
             feature = ti.Vector([features[b, i, c] for c in ti.static(range(channels))])
-            most_power, bend = ti.log(splat[5] / LEAST_ALPHA), ti.exp(ti.f64(-splat[2]))
+            most_power, bend = ti.log(splat[5] / MIN_ALPHA), ti.exp(ti.f64(-splat[2]))
             for row in range(boxes[b, i, 1], boxes[b, i, 3]):
                 first, end = _span(splat, most_power, row, boxes[b, i, 0], boxes[b, i, 2])
                 upcoming, ratio = _walk(splat, first, row)
@@ -148,7 +148,7 @@ def serial_backward(  # type: ignore[no-untyped-def]
             splat = _splat(splats, b, i)
             feature = ti.Vector([features[b, i, c] for c in ti.static(range(channels))])
             by_splat, by_feature = ti.Vector.zero(ti.f32, 6), ti.Vector.zero(ti.f32, channels)
-            most_power, bend = ti.log(splat[5] / LEAST_ALPHA), ti.exp(ti.f64(-splat[2]))
+            most_power, bend = ti.log(splat[5] / MIN_ALPHA), ti.exp(ti.f64(-splat[2]))
             for row in range(boxes[b, i, 1], boxes[b, i, 3]):
                 first, end = _span(splat, most_power, row, boxes[b, i, 0], boxes[b, i, 2])
                 upcoming, ratio = _walk(splat, first, row)

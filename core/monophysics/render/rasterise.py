@@ -48,7 +48,7 @@ def rasterise(
 @torch.no_grad()
 def _reach(splats: Splats) -> Tensor:
     """(B, N, 2) how far from its mean a splat's alpha passes the threshold, px; 0 if nowhere."""
-    power = (splats.opacities / kernels.LEAST_ALPHA).clamp(min=1).log()
+    power = (splats.opacities / kernels.MIN_ALPHA).clamp(min=1).log()
     reach = (2 * power[..., None] * splats.covariances[..., ::2]).sqrt()
     usable = (reach + splats.means).isfinite().all(dim=-1, keepdim=True)
     return torch.where(usable, reach, 0.0)

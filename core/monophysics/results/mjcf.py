@@ -20,7 +20,7 @@ SKIN = 0.002  # object sizes; the flex's contact radius
 STEP_SAFETY = 0.7  # share of the explicit stability limit
 LONGEST_STEP = 5e-4  # s; a softer body gains nothing, and its contact would be spongy
 CONTACT_STEPS = 4  # the contact's time constant, in time steps; MuJoCo needs at least 2
-LEAST_DAMPING = 0.02  # share of critical damping, in the body's slowest compression mode
+MIN_DAMPING = 0.02  # share of critical damping, in the body's slowest compression mode
 
 
 def limits(twin: Twin) -> list[str]:
@@ -109,7 +109,7 @@ def _material(twin: Twin) -> Material:
     """The fitted material, with enough damping to quiet the contact's chatter."""
     material = twin.material
     crossing = np.cbrt(twin.solid.volume) / np.sqrt(material.youngs_modulus / material.density)
-    least = float(2 * LEAST_DAMPING * crossing / np.pi)
+    least = float(2 * MIN_DAMPING * crossing / np.pi)
     return replace(material, damping_time=max(material.damping_time, least))
 
 

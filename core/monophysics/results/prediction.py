@@ -10,10 +10,10 @@ from monophysics.physics.drop import simulate_drop
 from monophysics.results.estimate import Trajectory, Twin
 
 FRAME_RATE = 120.0  # Hz
-MOST_DURATION = 30.0  # s
-MOST_HEIGHT = 100.0  # m
-MOST_SPEED = 50.0  # m/s
-MOST_SPIN = 200.0  # rad/s
+MAX_DURATION = 30.0  # s
+MAX_HEIGHT = 100.0  # m
+MAX_SPEED = 50.0  # m/s
+MAX_SPIN = 200.0  # rad/s
 
 
 def predict(
@@ -39,10 +39,10 @@ def predict(
     Raises:
         InputError: An argument is out of range, or the object does not survive the impact.
     """
-    if not 0 <= height <= MOST_HEIGHT:
-        raise InputError(f"height is {height}; give one from 0 to {MOST_HEIGHT:g} m.")
-    if not 0 < duration <= MOST_DURATION:
-        raise InputError(f"duration is {duration}; give one above 0, up to {MOST_DURATION:g} s.")
+    if not 0 <= height <= MAX_HEIGHT:
+        raise InputError(f"height is {height}; give one from 0 to {MAX_HEIGHT:g} m.")
+    if not 0 < duration <= MAX_DURATION:
+        raise InputError(f"duration is {duration}; give one above 0, up to {MAX_DURATION:g} s.")
     quaternion = _vector("orientation", orientation, (0, 0, 0, 1), np.inf)
     if np.linalg.norm(quaternion) < 1e-6:
         raise InputError("orientation is all zero; give a quaternion x y z w, such as 0 0 0 1.")
@@ -54,8 +54,8 @@ def predict(
     paths = simulate_drop(
         twin.solid.mapped(lambda points: turn.apply(points - centre) + place),
         twin.material,
-        _vector("velocity", velocity, (0, 0, 0), MOST_SPEED),
-        _vector("angular_velocity", angular_velocity, (0, 0, 0), MOST_SPIN),
+        _vector("velocity", velocity, (0, 0, 0), MAX_SPEED),
+        _vector("angular_velocity", angular_velocity, (0, 0, 0), MAX_SPIN),
         times,
         start(device),
         coast=True,

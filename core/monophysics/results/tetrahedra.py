@@ -13,8 +13,8 @@ from monophysics.solid import Solid
 CELLS = 120  # lattice cells that fill the body, of six tetrahedra each
 FEWEST_ACROSS = 2  # cells along any axis, so that a flat body can bend
 SUBCELLS = 4  # voxels along a cell's side, to measure how full it is
-LEAST_FILL = 0.4  # share of a cell that must lie inside the body
-LEAST_HEIGHT = 0.55  # share of its height on the lattice that a tetrahedron keeps
+MIN_FILL = 0.4  # share of a cell that must lie inside the body
+MIN_HEIGHT = 0.55  # share of its height on the lattice that a tetrahedron keeps
 ROUNDS = 20  # of drawing the lattice's boundary onto the surface
 PULL = 0.3  # share of the way that a node moves in a round
 
@@ -42,7 +42,7 @@ def tetrahedralise(solid: Solid) -> tuple[np.ndarray, np.ndarray]:
         (counts + 2) * SUBCELLS,
     )
     fill = shares.reshape(np.stack([counts + 2, [SUBCELLS] * 3], 1).ravel()).mean(axis=(1, 3, 5))
-    parts = ndimage.label(fill >= min(LEAST_FILL, fill.max()))[0]
+    parts = ndimage.label(fill >= min(MIN_FILL, fill.max()))[0]
     cells = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax()) - 1
     # Mirroring every other cell keeps the faces matched and favours no diagonal.
     corners = cells[:, None, None] + (_PATHS ^ (cells % 2)[:, None, None])
@@ -74,7 +74,7 @@ def _fit_to_surface(nodes: np.ndarray, elements: np.ndarray, triangles: np.ndarr
     n = int(np.clip(np.sqrt(1e5 / len(triangles)), 1, 64))
     weights = np.array([(i, j, n - i - j) for i in range(n + 1) for j in range(n + 1 - i)]) / n
     surface = cKDTree((weights @ triangles).reshape(-1, 3))
-    least = LEAST_HEIGHT * heights(nodes, elements)
+    least = MIN_HEIGHT * heights(nodes, elements)
     for _ in range(ROUNDS):
         step = np.zeros_like(nodes)
         step[outer] = PULL * (surface.data[surface.query(nodes[outer])[1]] - nodes[outer])

@@ -20,11 +20,11 @@ VIEWS = 300  # directions from which the solid is looked at, about 12 degrees ap
 ROLLS = 36  # turns about the line of sight
 THUMBNAIL = 40  # px across the silhouette's longest reach
 POLISHED = 24  # best distinct poses of the search that are then fitted closely
-LEAST_TURN = np.radians(25)  # between those
+MIN_TURN = np.radians(25)  # between those
 SAME_SOLID = 0.93  # two poses that share this much of their volume are one
 OVERLAP_SLACK = 0.08  # a pose whose silhouette's IoU is this far under the best is dropped
 TURN_PRIOR = 0.02  # silhouette radii of misfit that a radian away from the search's pose costs
-LEAST_AREA = 25  # px^2
+MIN_AREA = 25  # px^2
 ANGLES = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 DIRECTIONS = np.stack([np.cos(ANGLES), np.sin(ANGLES)])
 
@@ -69,7 +69,7 @@ def align_to_mask(
         UnusableDropError: The mask is empty.
     """
     rays = camera.rays(np.argwhere(mask > 127)[:, ::-1].astype(float))
-    if len(rays) < LEAST_AREA:
+    if len(rays) < MIN_AREA:
         raise UnusableDropError("The object's mask is too small to align a shape to it.")
     view = facing(rays.mean(axis=0))
     # Points within each pixel, so that even a small mask fills a thumbnail.
@@ -144,7 +144,7 @@ def _search(surface: np.ndarray, seen: np.ndarray) -> list[Rotation]:
     remaining, best = rolls[roll] * views[view], []
     for _ in range(POLISHED):
         best.append(remaining[0])
-        remaining = remaining[(remaining * best[-1].inv()).magnitude() > LEAST_TURN]
+        remaining = remaining[(remaining * best[-1].inv()).magnitude() > MIN_TURN]
     return best
 
 

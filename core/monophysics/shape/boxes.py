@@ -17,9 +17,9 @@ ITERATIONS = 30
 # Weight of the pull towards equal axes, against tangent errors in silhouette radii.
 EQUAL_AXES_PULL = 0.1
 # Exponents run from 1 (square) to 2 (round). A solid with one below this counts as boxy.
-MOST_EXPONENT = 1.55
-MOST_ERROR = 0.035  # RMS tangent error, in silhouette radii
-LEAST_DIFFERENCE = 0.12  # RMS difference of two solids' sheets, in silhouette radii
+MAX_EXPONENT = 1.55
+MAX_ERROR = 0.035  # RMS tangent error, in silhouette radii
+MIN_DIFFERENCE = 0.12  # RMS difference of two solids' sheets, in silhouette radii
 
 
 def boxy_sheets(view: View, inflated: np.ndarray, most: int) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -33,15 +33,15 @@ def boxy_sheets(view: View, inflated: np.ndarray, most: int) -> list[tuple[np.nd
     found: list[tuple[np.ndarray, np.ndarray]] = []
     tried: list[float] = []
     for solid, error in zip(solids, errors, strict=True):
-        if len(found) == most or error > min(MOST_ERROR, 3 * errors[0]):
+        if len(found) == most or error > min(MAX_ERROR, 3 * errors[0]):
             break
-        if solid[8:].min() > MOST_EXPONENT or np.isclose(tried, error, rtol=0.01).any():
+        if solid[8:].min() > MAX_EXPONENT or np.isclose(tried, error, rtol=0.01).any():
             continue
         tried.append(error)
         middle, half = _sheets(view, solid, radius)
         half = np.maximum(half, inflated / 3)
         gaps = [np.hypot(middle - m, half - h)[inside] / radius for m, h in found]
-        if all(np.sqrt(np.mean(gap**2)) > LEAST_DIFFERENCE for gap in gaps):
+        if all(np.sqrt(np.mean(gap**2)) > MIN_DIFFERENCE for gap in gaps):
             found.append((middle, half))
     return found
 

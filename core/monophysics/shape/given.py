@@ -10,7 +10,7 @@ from monophysics.shape.sam3d import run_sam3d
 from monophysics.shape.sampling import Occupancy
 from monophysics.shape.voxels import read_shape, solid_of_gaussians
 
-MOST_POSES = 4
+MAX_POSES = 4
 
 
 def candidate_shapes(clip: Clip, frame: int, settings: RefineSettings) -> list[Occupancy]:
@@ -31,4 +31,4 @@ def candidate_shapes(clip: Clip, frame: int, settings: RefineSettings) -> list[O
     else:
         gaussians, hint = run_sam3d(clip.images[frame], clip.masks[frame] > 127, settings)
         solid = solid_of_gaussians(gaussians, "SAM 3D Objects' result")
-    return align_to_mask(solid, clip.masks[frame], clip.camera, MOST_POSES, hint)
+    return align_to_mask(solid, clip.masks[frame], clip.camera, MAX_POSES, hint)

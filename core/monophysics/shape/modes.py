@@ -17,8 +17,8 @@ BUMP_WIDTH = 1.5  # in the surface's own standard deviations
 # A long or flat body may also bend in depth, by this share of its excess of length over thickness.
 BEND_SPREAD = 0.5
 ANCHORS = 250
-MOST_MODES = 64
-MOST_VOLUME_CHANGE = 6.0
+MAX_MODES = 64
+MAX_VOLUME_CHANGE = 6.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class ShapeSpace:
     Attributes:
         vertices: (S, 3) in the optical frame, near depth 1.
         faces: (F, 3).
-        modes: (MOST_MODES, S) change of each vertex's inverse distance, largest first.
+        modes: (MAX_MODES, S) change of each vertex's inverse distance, largest first.
     """
 
     vertices: np.ndarray
@@ -44,10 +44,10 @@ class ShapeSpace:
         volumes = [
             enclosed_volume(v, self.faces) for v in (self.vertices, self.surface(coefficients))
         ]
-        return volumes[0] / MOST_VOLUME_CHANGE < volumes[1] < volumes[0] * MOST_VOLUME_CHANGE
+        return volumes[0] / MAX_VOLUME_CHANGE < volumes[1] < volumes[0] * MAX_VOLUME_CHANGE
 
     def modes_at(self, points: np.ndarray, vertices: np.ndarray) -> np.ndarray:
-        """(MOST_MODES, P) the modes at points (P, 3) around the surface, now at `vertices`."""
+        """(MAX_MODES, P) the modes at points (P, 3) around the surface, now at `vertices`."""
         chosen = _anchors(len(vertices))
         anchors, targets = _whitened(vertices[chosen], vertices), _whitened(points, vertices)
 
@@ -85,7 +85,7 @@ def shape_space(vertices: np.ndarray, faces: np.ndarray, doubt: float) -> ShapeS
     kernel -= kernel[chosen].mean(axis=0)
     kernel -= kernel.mean(axis=1, keepdims=True)
     values, vectors = eigh(kernel[chosen])
-    values, vectors = values[::-1][:MOST_MODES], vectors[:, ::-1][:, :MOST_MODES]
+    values, vectors = values[::-1][:MAX_MODES], vectors[:, ::-1][:, :MAX_MODES]
     modes = (kernel @ vectors / np.sqrt(np.maximum(values, 1e-9 * values[0]))).T
     return ShapeSpace(vertices, faces, doubt * modes)
 

@@ -11,7 +11,7 @@ from monophysics.solid import Solid
 
 VOXELS_PER_PARTICLE = 3  # along each axis
 # A lattice cell that is emptier than this gives its volume to the nearest particle.
-LEAST_FILL = 0.3
+MIN_FILL = 0.3
 
 
 @dataclass(frozen=True)
@@ -114,9 +114,9 @@ def fill(vertices: np.ndarray, faces: np.ndarray, spacing: float) -> Solid:
     flat = np.ravel_multi_index(tuple((voxels // fine).T), tuple(cells))
     groups = np.unique(flat, return_inverse=True)[1]
     points, totals = pool(groups)
-    kept = totals >= min(LEAST_FILL * spacing**3, totals.max())
+    kept = totals >= min(MIN_FILL * spacing**3, totals.max())
     gaps = cKDTree(points[kept]).query(points)[0]
     # A thin part, far from any full cell, keeps its own particles.
-    kept |= (gaps > spacing) & (totals > LEAST_FILL * spacing**3 / 6)
+    kept |= (gaps > spacing) & (totals > MIN_FILL * spacing**3 / 6)
     nearest = cKDTree(points[kept]).query(points)[1]
     return Solid(*pool(nearest[groups]), vertices, faces)

@@ -5,7 +5,7 @@ import numpy as np
 
 from monophysics.clip import Clip
 from monophysics.fit.flow.field import Flow, no_flow
-from monophysics.fit.flow.pairs import LEAST_AREA, align_pair, flow_in_clip
+from monophysics.fit.flow.pairs import MIN_AREA, align_pair, flow_in_clip
 from monophysics.fit.flow.resampling import blur, masked_blur, pixel_grid
 
 # Lengths are in pixels of the aligned crop, so they scale with the object.
@@ -14,7 +14,7 @@ SHADING_BLUR = 8.0  # px; smoother changes of brightness are lighting, which doe
 PATCH_BLUR = 4.0  # px, the neighbourhood in which texture and mismatch are measured
 RIM = 2  # px; the outline mixes with the background, and slides over a turning body
 IMAGE_NOISE = 2.0  # grey levels
-LEAST_ERROR = 0.08  # px
+MIN_ERROR = 0.08  # px
 MISMATCH_GAIN = 0.1  # error per (mismatch / texture gradient)
 DISAGREEMENT_GAIN = 0.7  # error per pixel of forward-backward disagreement
 MOTION_GAIN = 0.03  # error per pixel of motion within the crop
@@ -32,7 +32,7 @@ def estimate_flow(clip: Clip, source: int, target: int) -> Flow:
     if pair is None:
         return no_flow()
     inner = [cv2.erode(_bytes(mask > 0.5), _disc(RIM)).astype(np.float32) for mask in pair.masks]
-    if min(mask.sum() for mask in inner) < LEAST_AREA:
+    if min(mask.sum() for mask in inner) < MIN_AREA:
         return no_flow()
     first, second = _textures(pair.images, inner)
     forward, backward = _match(first, second), _match(second, first)
@@ -41,7 +41,7 @@ def estimate_flow(clip: Clip, source: int, target: int) -> Flow:
     overlap = inner[0] * _follow(inner[1], forward)
     mismatch = masked_blur((first - _follow(second, forward)) ** 2, overlap, PATCH_BLUR)
     error = np.sqrt(
-        LEAST_ERROR**2
+        MIN_ERROR**2
         + MISMATCH_GAIN**2 * (mismatch + IMAGE_NOISE**2) / _cornerness(first, overlap)
         + DISAGREEMENT_GAIN**2 * masked_blur(disagreement**2, inner[0], PATCH_BLUR)
         + MOTION_GAIN**2 * (forward**2).sum(axis=-1)

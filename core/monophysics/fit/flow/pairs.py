@@ -13,7 +13,7 @@ CROP_MARGIN = 1.2  # the crop's side over the object's diameter
 SEARCH_CROP = 28  # px, side of the thumbnails on which the turn between two frames is sought
 SEARCH_ANGLES = np.radians(np.arange(-180, 180, 10))
 TURN_PENALTY = 0.5  # relative rise of the mismatch at a half turn: when in doubt, it turned little
-LEAST_AREA = 25  # px^2 of the clip; a smaller mask has no flow
+MIN_AREA = 25  # px^2 of the clip; a smaller mask has no flow
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def flow_in_clip(
 def _centre_and_radius(mask: np.ndarray) -> tuple[np.ndarray, float] | None:
     left, top, width, height = cv2.boundingRect(mask)
     rows, columns = np.nonzero(mask[top : top + height, left : left + width] > 127)
-    if len(rows) < LEAST_AREA:
+    if len(rows) < MIN_AREA:
         return None
     centre = np.array([columns.mean(), rows.mean()])
     radius = np.sqrt(((columns - centre[0]) ** 2 + (rows - centre[1]) ** 2).max())

@@ -20,7 +20,7 @@ from monophysics.render.rasterise import backend_for
 FRAMES_A_STEP = 2
 SURFACE_STEPS = 60
 SURFACE_RATES = Rates(extent=0.04, rotation=0.04, opacity=0.1)
-LEAST_SHOWN = 0.05  # px^2 over all frames; a Gaussian that shows less takes a neighbour's colour
+MIN_SHOWN = 0.05  # px^2 over all frames; a Gaussian that shows less takes a neighbour's colour
 
 
 def own_silhouettes(model: Model, rollout: Rollout, targets: Targets) -> Targets:
@@ -93,7 +93,7 @@ def paint(model: Model, rollout: Rollout, targets: Targets) -> None:
         maps.colour.backward(torch.cat([chosen.images, chosen.masks[..., None]], dim=-1))
     assert probe.grad is not None
     sums, weights = probe.grad[:, :3], probe.grad[:, 3:]
-    shown = weights[:, 0] > LEAST_SHOWN
+    shown = weights[:, 0] > MIN_SHOWN
     if shown.any():
         with torch.no_grad():
             points = model.points().cpu()

@@ -16,12 +16,12 @@ SSIM_SHARE = 0.2  # as in 3DGS
 SSIM_WINDOW = 11  # px
 SSIM_WIDTH = 1.5  # px
 NEIGHBOURS = 3
-LEAST_SPACING = 0.3  # cells
-MOST_SPACING = 0.8  # cells
+MIN_SPACING = 0.3  # cells
+MAX_SPACING = 0.8  # cells
 SINKHORN_GRID = 10  # a crop is pooled to this many points a side
 SINKHORN_BLUR = 0.1  # in silhouette widths
 SINKHORN_REACH = 0.5  # in silhouette widths; farther than this, mass is rather dropped than moved
-LEAST_MASS = 1e-6  # px^2
+MIN_MASS = 1e-6  # px^2
 
 
 def alpha_loss(alpha: Tensor, mask: Tensor, area: Tensor, width: float) -> Tensor:
@@ -117,16 +117,16 @@ def distribution_loss(points: Tensor, cell: float) -> Tensor:
     places = points.detach().cpu().numpy()
     neighbours = cKDTree(places).query(places, k=NEIGHBOURS + 1)[1][:, 1:]
     distances = (points[:, None] - points[torch.as_tensor(neighbours)]).norm(dim=-1) / cell
-    return ((distances - MOST_SPACING).relu() + (LEAST_SPACING - distances).relu()).sum()
+    return ((distances - MAX_SPACING).relu() + (MIN_SPACING - distances).relu()).sum()
 
 
 def _pool(position: Tensor, alpha: Tensor) -> tuple[Tensor, Tensor]:
     """Masses (B, P) and their centres (B, P, 2) in blocks of pixels."""
     block = math.ceil(max(alpha.shape[1:]) / SINKHORN_GRID)
-    weights = alpha.detach()[..., None] + LEAST_MASS
+    weights = alpha.detach()[..., None] + MIN_MASS
     stack = torch.cat([position * weights, weights, alpha[..., None]], dim=-1).movedim(-1, 1)
     sums = functional.avg_pool2d(stack, block, ceil_mode=True, divisor_override=1).flatten(2).mT
-    return sums[..., 3] + LEAST_MASS, sums[..., :2] / sums[..., 2:3]
+    return sums[..., 3] + MIN_MASS, sums[..., :2] / sums[..., 2:3]
 
 
 @torch.no_grad()

@@ -26,13 +26,13 @@ from monophysics.solid import Solid
 FIRST_EXTENT = 0.33  # a Gaussian's first standard deviation, in its particle's widths
 FIRST_OPACITY = 0.7
 EXTENT_RANGE = (0.02, 1.0)  # cells
-MOST_LOGIT = 9.0
+MAX_LOGIT = 9.0
 SHAPE = ("extent", "rotation", "opacity")
 LOOKS = (*SHAPE, "colour")
 # Adam's epsilon for those. Without it, Gaussians that hardly show would drift at the full rate.
 FAINT_GRADIENT = 3e-3
 POISSON_RANGE = (0.0, 0.46)
-MOST_DECADES = 2.0  # from the start; a far stiffer body would make the simulation crawl
+MAX_DECADES = 2.0  # from the start; a far stiffer body would make the simulation crawl
 
 
 def camera_to_world(points: Tensor, scale: Tensor, pose: Tensor) -> Tensor:
@@ -188,11 +188,11 @@ class Model:
             ),
             "friction": (0.0, math.inf),
             "extent": tuple(math.log(end * self.cell) for end in EXTENT_RANGE),
-            "opacity": (-MOST_LOGIT, MOST_LOGIT),
+            "opacity": (-MAX_LOGIT, MAX_LOGIT),
             "colour": (0.0, 1.0),
         }
         for name in ("youngs_modulus", "yield_stress", "damping_time"):
-            ranges[name] = (-MOST_DECADES, MOST_DECADES)
+            ranges[name] = (-MAX_DECADES, MAX_DECADES)
         for name, (low, high) in ranges.items():
             self.unknowns[name].clamp_(low, high)
 

@@ -35,8 +35,8 @@ PHYSICS = (
     "damping_time",
 )
 DYNAMICS_SHARE = 0.85  # of the time to the deadline; the rest is for appearance
-MOST_SETBACKS = 4  # diverged simulations, each of which halves the rates, before giving up
-MOST_SPIKE = 5.0  # a gradient's norm, over its root mean square so far
+MAX_SETBACKS = 4  # diverged simulations, each of which halves the rates, before giving up
+MAX_SPIKE = 5.0  # a gradient's norm, over its root mean square so far
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ def _refine_dynamics(
 
     for iteration, window in enumerate(windows):
         progress("refinement", iteration / len(windows))
-        if time.monotonic() >= deadline or setbacks >= MOST_SETBACKS:
+        if time.monotonic() >= deadline or setbacks >= MAX_SETBACKS:
             break
         outer.zero_grad()
         inner.zero_grad()
@@ -212,7 +212,7 @@ def _clip_spikes(optimiser: torch.optim.Adam) -> None:
             if state and value.grad is not None:
                 square = state["exp_avg_sq"].sum() / (1 - group["betas"][1] ** state["step"])
                 if square > 0:
-                    torch.nn.utils.clip_grad_norm_(value, MOST_SPIKE * square.sqrt().item())
+                    torch.nn.utils.clip_grad_norm_(value, MAX_SPIKE * square.sqrt().item())
 
 
 def _forget(particles: torch.Tensor, count: int, *optimisers: torch.optim.Optimizer) -> None:

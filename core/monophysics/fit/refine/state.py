@@ -9,7 +9,7 @@ from monophysics.physics.drop import PARTICLES_PER_CELL, cell_size
 from monophysics.shape.sampling import fill
 from monophysics.solid import Solid
 
-LEAST_PARTICLES = 100
+MIN_PARTICLES = 100
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Start:
         if not particles:
             return self
         solid = self.solid
-        ratio = float(np.cbrt(len(solid.points) / max(particles, LEAST_PARTICLES)))
+        ratio = float(np.cbrt(len(solid.points) / max(particles, MIN_PARTICLES)))
         spacing = ratio * cell_size(solid) / PARTICLES_PER_CELL
         return replace(
             self, solid=fill(solid.vertices, solid.faces, spacing), cell=self.cell * ratio

@@ -12,14 +12,14 @@ from torch import Tensor
 from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.flow.field import Flow
-from monophysics.fit.flow.pairs import LEAST_AREA
+from monophysics.fit.flow.pairs import MIN_AREA
 from monophysics.fit.flow.resampling import masked_blur, resample
 from monophysics.render.maps import Crops
 from monophysics.render.projection import Splats, project_points
 
 MARGIN = 1.2  # a crop's side over the largest mask's
-LEAST_SIDE = 16  # px
-MOST_SIDE = 3.0  # in silhouette widths; a thin object is rendered more coarsely instead
+MIN_SIDE = 16  # px
+MAX_SIDE = 3.0  # in silhouette widths; a thin object is rendered more coarsely instead
 RENDERED_FLOW_ERROR = 0.1  # px, added to the estimator's own uncertainty
 FINER = 8  # a surface is drawn this much finer, since OpenCV fills every pixel that it touches
 
@@ -109,15 +109,15 @@ def crop_targets(clip: Clip, most_frames: int | None, resolution: int, device: s
         UnusableDropError: No frame shows it.
     """
     areas = np.array([cv2.sumElems(mask)[0] / 255 for mask in clip.masks])
-    frames = np.flatnonzero(areas >= LEAST_AREA)
+    frames = np.flatnonzero(areas >= MIN_AREA)
     if not len(frames):
         raise UnusableDropError("No frame shows the object. Check the masks, or move closer.")
     if most_frames and len(frames) > most_frames:
         frames = frames[np.linspace(0, len(frames) - 1, most_frames).round().astype(int)]
     boxes = np.array([cv2.boundingRect(clip.masks[frame]) for frame in frames])
     width, longest = math.sqrt(np.percentile(areas[frames], 75)), MARGIN * boxes[:, 2:].max()
-    zoom = max(width / resolution, longest / (MOST_SIDE * resolution), 1.0)
-    side = max(math.ceil(longest / zoom) + 2, LEAST_SIDE)
+    zoom = max(width / resolution, longest / (MAX_SIDE * resolution), 1.0)
+    side = max(math.ceil(longest / zoom) + 2, MIN_SIDE)
     origins = np.round((boxes[:, :2] + (boxes[:, 2:] - 1) / 2) / zoom - (side - 1) / 2)
 
     crops = []

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from torch import Tensor
 
 from monophysics.physics import batch
-from monophysics.physics.body import LEAST_WEIGHT, MOST_AREA, find_stencils
+from monophysics.physics.body import MAX_AREA, MIN_WEIGHT, find_stencils
 from monophysics.physics.flight import TURN_STEPS
 
 
@@ -52,7 +52,7 @@ class Grid:
     @property
     def inverse_masses(self) -> Tensor:
         """(n,) finite even where a particle on a cell's edge gives a node no weight."""
-        return 1 / (self.node_volumes + LEAST_WEIGHT * self.volumes.detach().mean())
+        return 1 / (self.node_volumes + MIN_WEIGHT * self.volumes.detach().mean())
 
     @torch.no_grad()
     def tables(self) -> Tensor:
@@ -99,7 +99,7 @@ def lay_grid(points: Tensor, volumes: Tensor, vertices: Tensor, faces: Tensor) -
         affine=torch.linalg.inv(moment) - torch.linalg.inv(lumped),
         owners=owners,
         offsets=vertices - points[owners],
-        areas=areas.index_add(0, faces.flatten(), thirds.repeat_interleave(3)).clamp(max=MOST_AREA),
+        areas=areas.index_add(0, faces.flatten(), thirds.repeat_interleave(3)).clamp(max=MAX_AREA),
     )
 
 

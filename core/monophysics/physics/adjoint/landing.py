@@ -118,10 +118,10 @@ def _clock(grid: Grid, constants: Constants, step: float | None, caution: float)
         limits = [
             rate,
             wave * batch.GRID_RATE,
-            batch.MOST_SQUEEZE,
+            batch.MAX_SQUEEZE,
             2 * constants.mu.item() / stiffest,
         ]
-        fastest = rate + wave * batch.GRID_RATE * batch.MOST_SQUEEZE
+        fastest = rate + wave * batch.GRID_RATE * batch.MAX_SQUEEZE
         step = 2 / (math.sqrt(fastest) + damping_time * fastest)
     else:
         limits = [(2 / step) ** 2, 0.0, 0.0, 0.0]

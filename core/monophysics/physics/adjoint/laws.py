@@ -143,7 +143,7 @@ def particle_response_adjoint(
     by_change = by_flow @ dual
     by_dual = stress @ by_response + by_flow @ change
     by_ratio = law.by_ratio - dot(by_dual.entries, dual.entries) / ratio
-    by_determinant = by_ratio * _switch(ratio - laws.LEAST_VOLUME_RATIO)
+    by_determinant = by_ratio * _switch(ratio - laws.MIN_VOLUME_RATIO)
     through_dual = _cofactor_adjoint(gradient, by_dual * (1 / ratio)) + cofactor * by_determinant
     return ResponseAdjoint(
         stress=stress @ dual,

@@ -12,8 +12,8 @@ from monophysics.clip import Clip
 from monophysics.results.estimate import Twin
 from monophysics.results.pose import centres
 
-MOST_SEEN = 100  # frames; longer clips are thinned, which bounds the page's size
-MOST_PREDICTED = 60
+MAX_SEEN = 100  # frames; longer clips are thinned, which bounds the page's size
+MAX_PREDICTED = 60
 LONGEST_SIDE = 560  # px of a stored frame
 JPEG_QUALITY = 80
 COLOUR_FRAMES = 12  # from which the surface takes its colours
@@ -26,9 +26,9 @@ SUBPIXELS = 8  # steps of a stored vertex in a pixel
 
 def playback(twin: Twin | None, clip: Clip) -> dict[str, Any]:
     """The frames to show, and with a twin also its surface, its height and the convergence."""
-    seen = _spread(np.arange(len(clip.times)), MOST_SEEN)
+    seen = _spread(np.arange(len(clip.times)), MAX_SEEN)
     if twin is not None:
-        seen = _spread(np.flatnonzero(clip.times >= twin.trajectory.times[0] - 1e-6), MOST_SEEN)
+        seen = _spread(np.flatnonzero(clip.times >= twin.trajectory.times[0] - 1e-6), MAX_SEEN)
         seen = seen[clip.times[seen] <= twin.last_seen + 1e-6]
     start = float(clip.times[0] if twin is None else twin.trajectory.times[0])
     width, height = clip.camera.width, clip.camera.height
@@ -46,7 +46,7 @@ def playback(twin: Twin | None, clip: Clip) -> dict[str, Any]:
     pose = clip.camera.pose.copy()
     pose[2, 3] += clip.ground_height
     camera, times = replace(clip.camera, pose=pose), twin.trajectory.times
-    later = _spread(np.flatnonzero(times > twin.last_seen + 1e-6), MOST_PREDICTED)
+    later = _spread(np.flatnonzero(times > twin.last_seen + 1e-6), MAX_PREDICTED)
     steps = np.concatenate([np.abs(times - clip.times[seen, None]).argmin(axis=1), later])
     optical = camera.to_optical(twin.trajectory.surface[steps])
     depths = np.maximum(optical[..., 2:], NEAREST)

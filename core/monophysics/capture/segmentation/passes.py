@@ -3,21 +3,21 @@
 import cv2
 import numpy as np
 
-from monophysics.capture.appearance import first_appearance, learn_appearance
-from monophysics.capture.background import clean_plate, first_plate
-from monophysics.capture.cutout import Backdrop, cut_out
-from monophysics.capture.decoding import shrunk
-from monophysics.capture.detector import Fall
-from monophysics.capture.graph_cut import Window
-from monophysics.capture.guide import Guide
-from monophysics.capture.stack import Stack
-from monophysics.capture.tracking import Patch, Track, follow
+from monophysics.capture.detection.detector import Fall
+from monophysics.capture.io.decoding import shrunk
+from monophysics.capture.segmentation.appearance import first_appearance, learn_appearance
+from monophysics.capture.segmentation.background import clean_plate, first_plate
+from monophysics.capture.segmentation.cutout import Backdrop, cut_out
+from monophysics.capture.segmentation.graph_cut import Window
+from monophysics.capture.segmentation.guide import Guide
+from monophysics.capture.segmentation.stack import Stack
+from monophysics.capture.segmentation.tracking import Patch, Track, follow
 
 ROUGH_INTERVAL = 0.024
 """Least time between the frames of the first, rough pass, s."""
 PLATE_FRAMES = 20
 """Most frames that a background is made of."""
-MOST_PASSES = 3
+MAX_PASSES = 3
 SETTLED_OVERLAP = 0.85
 """A pass whose masks overlap those of the last by this much is final."""
 OBJECT_ODDS = 1.5
@@ -56,7 +56,7 @@ def refined_track(stack: Stack, fall: Fall, rough: Track) -> Track:
         return rough
     noise = _noise(stack)
     track = rough
-    for _ in range(MOST_PASSES):
+    for _ in range(MAX_PASSES):
         guess = track
         track = _follow(stack, fall, _backdrop(stack, fall, guess, noise), range(len(stack.times)))
         shared = [(patch.mask, track[i].mask) for i, patch in guess.items() if i in track]

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from monophysics.capture.calibration import (
+from monophysics.capture.camera.calibration import (
     Calibration,
     Lens,
     from_field_of_view,
     load_calibration,
 )
-from monophysics.capture.detector import IMAGE_DOWN, Direction
-from monophysics.capture.transforms import TransformHistory, frame_name
+from monophysics.capture.camera.transforms import TransformHistory, frame_name
+from monophysics.capture.detection.detector import IMAGE_DOWN, Direction
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 

@@ -13,7 +13,7 @@ import zstandard
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from monophysics.capture.storage import (
+from monophysics.capture.io.storage import (
     McapStorage,
     Ros1Storage,
     SqliteStorage,

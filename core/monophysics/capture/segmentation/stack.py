@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from monophysics.capture.change import changed, lighting_gain, relit
-from monophysics.capture.decoding import shrunk
-from monophysics.capture.detector import Fall
-from monophysics.capture.timeline import Shot, thumbnail_shrink
+from monophysics.capture.detection.change import changed, lighting_gain, relit
+from monophysics.capture.detection.detector import Fall
+from monophysics.capture.detection.timeline import Shot, thumbnail_shrink
+from monophysics.capture.io.decoding import shrunk
 
 FINE_WIDTH = 300
 """Width of the object, px, beyond which more resolution only costs time."""
 COARSE_WIDTH = 64
 """Width of the object at which it is told from its surroundings, px."""
-MOST_PIXELS = 100_000_000
+MAX_PIXELS = 100_000_000
 """Most pixels in all fine frames together."""
 
 
@@ -80,7 +80,7 @@ def build_stack(shots: list[Shot], masks: list[Shot] | None, fall: Fall) -> Stac
     low = np.maximum(box[0] - 0.6 * width - 16, 0).astype(int)
     high = np.minimum(box[1] + 0.6 * width + 16, size).astype(int)
 
-    crowded = np.sqrt(np.prod(high - low) * len(shots) / MOST_PIXELS)
+    crowded = np.sqrt(np.prod(high - low) * len(shots) / MAX_PIXELS)
     shrink = max(round(width / FINE_WIDTH), int(np.ceil(crowded)))
     cell = max(round(width / shrink / COARSE_WIDTH), 1)
     high -= (high - low) % (shrink * cell)

@@ -6,8 +6,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
-from monophysics.capture import topics
-from monophysics.capture.bags import Bag
+from monophysics.capture.io import topics
+from monophysics.capture.io.bags import Bag
 from monophysics.settings.capture import CaptureSettings
 
 Role = Literal["image", "mask", "camera_info", "tf", "tf_static", "warning"]

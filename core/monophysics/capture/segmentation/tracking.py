@@ -7,10 +7,10 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from monophysics.capture.detector import Fall
-from monophysics.capture.graph_cut import Window
-from monophysics.capture.guide import Guide
-from monophysics.capture.stack import Stack
+from monophysics.capture.detection.detector import Fall
+from monophysics.capture.segmentation.graph_cut import Window
+from monophysics.capture.segmentation.guide import Guide
+from monophysics.capture.segmentation.stack import Stack
 
 Finder = Callable[[int, Window, Guide | None], np.ndarray]
 """For a frame, a window and a neighbouring frame: evidence, positive on objects and else 0."""
@@ -19,9 +19,9 @@ GUIDE_TIME = 0.11
 """A frame that is further away in time says nothing of the object's shape, s."""
 HELD_TIME = 0.08
 """Going back, an object that is still for this long was held, and is followed no further, s."""
-MOST_AREA = 10.0
+MAX_AREA = 10.0
 """A patch of this many squares of the fall's width is not what fell."""
-LEAST_SHARE = 0.06
+MIN_SHARE = 0.06
 """A patch smaller than this share of the object is not the object, unless the image cuts it."""
 
 
@@ -78,7 +78,7 @@ def follow(stack: Stack, fall: Fall, find: Finder, frames: Sequence[int]) -> Tra
         first = _pick(find(frames[at], window, None), shape, window, box, None)
         if first and first.area > 0.1 * width**2:
             break
-    if first is None or first.area > MOST_AREA * width**2:
+    if first is None or first.area > MAX_AREA * width**2:
         return {}
     track = {frames[at]: first}
     top_speed = 2.5 * stack.coarse_length(fall.speed)
@@ -98,11 +98,11 @@ def follow(stack: Stack, fall: Fall, find: Finder, frames: Sequence[int]) -> Tra
                 part = _window(last.box, 0, shape)
                 guide = Guide(stack.coarse[last_frame][part], last.mask[part], elapsed)
             patch = _pick(find(frames[place], window, guide), shape, window, both, last)
-            if patch is None or (patch.area < LEAST_SHARE * size**2 and not patch.cut_off):
+            if patch is None or (patch.area < MIN_SHARE * size**2 and not patch.cut_off):
                 if way < 0:
                     break
                 continue
-            if patch.area > MOST_AREA * width**2:
+            if patch.area > MAX_AREA * width**2:
                 return {}
             track[frames[place]] = patch
             velocity = (patch.centre - last.centre) / elapsed

@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from monophysics.capture.decoding import Frame
+from monophysics.capture.io.decoding import Frame
 
 THUMBNAIL_SIDE = 256
 """Longest side of the detector's images, px."""

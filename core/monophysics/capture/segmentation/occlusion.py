@@ -5,12 +5,12 @@ from itertools import combinations
 import cv2
 import numpy as np
 
-from monophysics.capture.background import edge_strength
-from monophysics.capture.tracking import Patch, Track
+from monophysics.capture.segmentation.background import edge_strength
+from monophysics.capture.segmentation.tracking import Patch, Track
 
 EDGE_LEVELS = 14
 """Least step at an occluder's edge, 8-bit levels."""
-LEAST_LENGTH = 0.45
+MIN_LENGTH = 0.45
 """Shortest stretch of outline that counts as an occluder's edge, in object sizes."""
 SHRUNK = 0.9
 """Only an object that shows less than this share of its area in the fall may be hidden."""
@@ -57,7 +57,7 @@ def hidden_regions(track: Track, plate: np.ndarray, area: float) -> dict[int, np
 
 def _long(stretches: np.ndarray, size: float) -> np.ndarray:
     _, labels, stats, _ = cv2.connectedComponentsWithStats(stretches.view(np.uint8))
-    long = np.hypot(stats[:, 2], stats[:, 3]) > LEAST_LENGTH * size
+    long = np.hypot(stats[:, 2], stats[:, 3]) > MIN_LENGTH * size
     long[0] = False
     return long[np.asarray(labels, np.intp)]
 

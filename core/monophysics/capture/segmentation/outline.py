@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import trapezoid
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from monophysics.capture.tracking import Patch
+from monophysics.capture.segmentation.tracking import Patch
 
 SPACING = 1.5
 """Between the points of an outline, px."""
@@ -19,7 +19,7 @@ SHARP_REACH = 2.0
 """How far optics and compression spread a still edge to either side, px."""
 FAINT_CONTRAST = 15.0
 """An edge this faint is trusted half as much as a clear one, 8-bit levels."""
-MOST_LIFT = 0.7
+MAX_LIFT = 0.7
 """By how much of itself the background may brighten where a shadow leaves it."""
 LONGEST_EXPOSURE = 0.02
 """s."""
@@ -168,7 +168,7 @@ def _unlit(ours: np.ndarray, behind: np.ndarray) -> np.ndarray:
     """
     gain = ((ours - behind) * behind).sum(axis=2) / (np.square(behind).sum(axis=2) + 1)
     lifted = (
-        np.clip(gain, 0, MOST_LIFT)
+        np.clip(gain, 0, MAX_LIFT)
         * (_ACROSS > 0)
         * (gain[:, _ACROSS <= -0.5] < 0).all(axis=1)[:, None]
     )

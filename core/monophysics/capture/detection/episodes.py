@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from monophysics.capture.detector import Fall, FallDetector
+from monophysics.capture.detection.detector import Fall, FallDetector
 
 LEAD_IN = 0.5
 """Time recorded before a fall was noticed, s."""
@@ -12,8 +12,8 @@ SAME_MOMENT = 0.12
 """Falls that are closer than this in time are parts of one event, s."""
 BOUNCE_TIME = 1.0
 """Longest time from a fall's end to the start of its next bounce's descent, s."""
-MOST_FALLS = 12
-MOST_OPEN = 3
+MAX_FALLS = 12
+MAX_OPEN = 3
 
 
 @dataclass
@@ -50,12 +50,12 @@ class Episodes:
         longest = self._longest
         if longest is None or fall.start - self._last_end > BOUNCE_TIME:
             longest = None
-        if longest is None or (_outdoes(fall, longest) and len(self.open) < MOST_OPEN):
+        if longest is None or (_outdoes(fall, longest) and len(self.open) < MAX_OPEN):
             self.open.append(Episode([fall], fall.end + self._duration, forced))
             longest = fall
         elif self.open:
             episode = self.open[-1]
-            episode.falls = sorted([*episode.falls, fall], key=lambda one: -one.weight)[:MOST_FALLS]
+            episode.falls = sorted([*episode.falls, fall], key=lambda one: -one.weight)[:MAX_FALLS]
             episode.forced |= forced
             if fall.weight > longest.weight and fall.start <= longest.end + SAME_MOMENT:
                 longest = fall

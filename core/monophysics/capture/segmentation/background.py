@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from monophysics.capture.change import CHANGE_FLOOR, channel_max
+from monophysics.capture.detection.change import CHANGE_FLOOR, channel_max
 
 LIT_QUANTILE = 0.8
 """A pixel's background is this bright among its values, which passes over shadows."""

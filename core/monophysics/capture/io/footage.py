@@ -8,8 +8,8 @@ from typing import Any
 import cv2
 import numpy as np
 
-from monophysics.capture.bags import natural_order
-from monophysics.capture.replay import BagMessage
+from monophysics.capture.io.bags import natural_order
+from monophysics.capture.io.replay import BagMessage
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 

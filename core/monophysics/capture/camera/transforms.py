@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from monophysics.capture.decoding import stamp_of
+from monophysics.capture.io.decoding import stamp_of
 from monophysics.errors import InputError
 
 HISTORY = 20.0

@@ -12,7 +12,7 @@ from mcap.reader import SeekingReader
 from mcap.records import Channel, Message, Schema
 from rosbags.rosbag1 import Reader
 
-from monophysics.capture.mcap_salvage import salvage
+from monophysics.capture.io.mcap_salvage import salvage
 
 Row = tuple[str, int, bytes]
 """A message's topic, the time it was recorded in ns, and its bytes."""

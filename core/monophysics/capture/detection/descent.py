@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from monophysics.capture.calibration import Lens
-from monophysics.capture.detector import STEP, STOPPED, Fall
-from monophysics.capture.stack import Stack
-from monophysics.capture.tracking import Track
+from monophysics.capture.camera.calibration import Lens
+from monophysics.capture.detection.detector import STEP, STOPPED, Fall
+from monophysics.capture.segmentation.stack import Stack
+from monophysics.capture.segmentation.tracking import Track
 
 ALONG_GRAVITY = 0.4
 """Least cosine between gravity in the image and the image axis along which the object fell."""

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from monophysics.capture.decoding import shrunk
-from monophysics.capture.flight import Flight
-from monophysics.capture.occlusion import hidden_regions
-from monophysics.capture.outline import exposure_seen, fine_mask
-from monophysics.capture.segmentation import fine_plate
-from monophysics.capture.stack import Stack
-from monophysics.capture.tracking import Track
+from monophysics.capture.detection.flight import Flight
+from monophysics.capture.io.decoding import shrunk
+from monophysics.capture.segmentation.occlusion import hidden_regions
+from monophysics.capture.segmentation.outline import exposure_seen, fine_mask
+from monophysics.capture.segmentation.passes import fine_plate
+from monophysics.capture.segmentation.stack import Stack
+from monophysics.capture.segmentation.tracking import Track
 
 GIVEN_REACH = 6
 """Parts of a user's mask that are further than this from the object are left out, coarse px."""

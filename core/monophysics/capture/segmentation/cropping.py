@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 
 from monophysics.camera import Camera
-from monophysics.capture.calibration import Lens
-from monophysics.capture.stack import FINE_WIDTH, Stack
-from monophysics.capture.tracking import Track
+from monophysics.capture.camera.calibration import Lens
+from monophysics.capture.segmentation.stack import FINE_WIDTH, Stack
+from monophysics.capture.segmentation.tracking import Track
 
 MARGIN = 0.25
 """Room around the object's path, in object sizes."""

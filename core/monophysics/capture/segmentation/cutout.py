@@ -10,9 +10,15 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from monophysics.capture.appearance import Appearance, Comparison, compare, length, ramp
-from monophysics.capture.graph_cut import STEPS, Window, minimum_cut, pairs
-from monophysics.capture.guide import Guide, shape_prior
+from monophysics.capture.segmentation.appearance import (
+    Appearance,
+    Comparison,
+    compare,
+    length,
+    ramp,
+)
+from monophysics.capture.segmentation.graph_cut import STEPS, Window, minimum_cut, pairs
+from monophysics.capture.segmentation.guide import Guide, shape_prior
 
 OUTLINE_COST = 1.6
 """Cost of a pixel of outline where the image has no edge. A pixel's evidence is about 1."""

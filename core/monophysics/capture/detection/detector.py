@@ -12,7 +12,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from monophysics.capture.change import changed
+from monophysics.capture.detection.change import changed
 
 Direction = tuple[int, int]
 """A unit step along one image axis, as (x, y)."""
@@ -20,9 +20,9 @@ IMAGE_DOWN: Direction = (0, 1)
 
 STEP = 0.014
 """Least time between compared frames, s. Over less, a slow start moves under a pixel."""
-LEAST_TRAVEL = 0.035
+MIN_TRAVEL = 0.035
 """Shortest fall, in lengths of the image's long side."""
-LEAST_SPEED = 0.12
+MIN_SPEED = 0.12
 """Slowest fall, in lengths of the image's long side a second."""
 STOPPED = 0.3
 """A descent has ended when its speed is below this share of its highest."""
@@ -33,8 +33,8 @@ LONGEST_FALL = 1.0
 STILL_SHARE = 2e-4
 """Share of the image that may change in a scene at rest."""
 
-_LEAST_PATCH = 20  # px, after dilation
-_MOST_PATCHES = 10
+_MIN_PATCH = 20  # px, after dilation
+_MAX_PATCHES = 10
 
 
 @dataclass(frozen=True)
@@ -132,9 +132,9 @@ class FallDetector:
         """Whether a descent is long and fast enough to be worth recording."""
         side = max(self.moving.shape)
         # A single step is easily two unrelated patches, so it must be a long one.
-        least = LEAST_TRAVEL * side * (2 if len(descent.times) == 2 else 1)
+        least = MIN_TRAVEL * side * (2 if len(descent.times) == 2 else 1)
         far = descent.travel >= max(least, 0.2 * descent.width)
-        return far and descent.speed >= LEAST_SPEED * side
+        return far and descent.speed >= MIN_SPEED * side
 
     def _continue(
         self, time: float, box: tuple[int, int, int, int], way: Direction
@@ -177,8 +177,8 @@ def _patches(moving: np.ndarray) -> list[tuple[int, int, int, int]]:
         return []
     joined = cv2.dilate(moving, np.ones((3, 3), np.uint8))
     stats = cv2.connectedComponentsWithStats(joined)[2][1:]
-    stats = stats[np.argsort(-stats[:, 4])[:_MOST_PATCHES]].tolist()
-    return [(x, y, x + w, y + h) for x, y, w, h, area in stats if area >= _LEAST_PATCH]
+    stats = stats[np.argsort(-stats[:, 4])[:_MAX_PATCHES]].tolist()
+    return [(x, y, x + w, y + h) for x, y, w, h, area in stats if area >= _MIN_PATCH]
 
 
 def _upright(box: tuple[int, int, int, int], way: Direction) -> tuple[int, int, int, int]:

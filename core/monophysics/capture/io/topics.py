@@ -4,8 +4,8 @@ from contextlib import closing
 from itertools import takewhile
 from typing import Any
 
-from monophysics.capture.bags import CAMERA_INFO_TYPE, IMAGE_TYPES, TF_TYPES, Bag, absolute
-from monophysics.capture.decoding import encoding_of
+from monophysics.capture.io.bags import CAMERA_INFO_TYPE, IMAGE_TYPES, TF_TYPES, Bag, absolute
+from monophysics.capture.io.decoding import encoding_of
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 

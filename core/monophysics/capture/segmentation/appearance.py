@@ -23,7 +23,7 @@ _LOG = np.log(np.arange(256, dtype=np.float32) + 16)
 _TO_BINS = np.array(
     [[2.8, 2.8, 2.8, -23.2], [14.0, -14.0, 0.0, 24.5], [0.0, -14.0, 14.0, 24.5]], np.float32
 )
-_LEAST_SAMPLES = 60
+_MIN_SAMPLES = 60
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def learn_appearance(
         outside.append(image[around][::2])
         behind.append(plate[around][::2])
     ours, others, backs = (np.concatenate(part) for part in (inside, outside, behind))
-    if min(len(ours), len(others)) < _LEAST_SAMPLES:
+    if min(len(ours), len(others)) < _MIN_SAMPLES:
         return Appearance()
     seen = compare(others[None], backs[None], noise)
     differs = seen.differs[0] > 0.5
@@ -139,7 +139,7 @@ def learn_appearance(
     own = _density(ours) + floor
     odds = [np.log(own / (rival + floor)) for rival in (things, shadows, _density(backs[::2]))]
     tables = np.clip(odds, -STRONGEST_ODDS, STRONGEST_ODDS).T.astype(np.float32, order="C")
-    if lit.sum() < _LEAST_SAMPLES:
+    if lit.sum() < _MIN_SAMPLES:
         return Appearance(2.0, 0.1, 0.4, tables)
     tint, lost, shade = seen.tint[0, lit], np.abs(seen.lost[0, lit]), seen.shade[0, lit]
     deep = lost >= np.quantile(lost, 0.6)

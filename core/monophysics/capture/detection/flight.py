@@ -4,26 +4,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.capture.calibration import Lens
-from monophysics.capture.descent import Descent, Run, fastest_run, measure, picture_follows
-from monophysics.capture.detector import Fall
+from monophysics.capture.camera.calibration import Lens
+from monophysics.capture.camera.rig import BODY_FRAME_ADVICE
+from monophysics.capture.detection.descent import (
+    Descent,
+    Run,
+    fastest_run,
+    measure,
+    picture_follows,
+)
+from monophysics.capture.detection.detector import Fall
 from monophysics.capture.outcomes import Reason, Refusal
-from monophysics.capture.rig import BODY_FRAME_ADVICE
-from monophysics.capture.stack import Stack
-from monophysics.capture.tracking import Track
+from monophysics.capture.segmentation.stack import Stack
+from monophysics.capture.segmentation.tracking import Track
 from monophysics.material import GRAVITY
 
 FALLING_ENERGY = 0.45
 """A drop has at least this share of the kinetic energy that its descent releases."""
 IMPACT_BRAKING = 0.6
 """An impact slows the object by at least this many g."""
-LEAST_HEIGHT = 0.03
+MIN_HEIGHT = 0.03
 """A drop is at least as fast as a fall from this height, m."""
-LEAST_AREA = 80
+MIN_AREA = 80
 """Smallest object, in coarse px."""
 AREA_JUMP = 1.35
 """A falling object's area seldom changes by this factor from one frame to the next."""
-LEAST_DESCENT = 0.15
+MIN_DESCENT = 0.15
 """Shortest fall, in object sizes."""
 OFF_PARABOLA = 0.04
 """How far a frame of free fall may lie from the parabola, in object sizes."""
@@ -80,13 +86,13 @@ def judge(
 def _not_an_object(stack: Stack, track: Track, descent: Descent, run: Run) -> str:
     """Why the track is not of one loose object that comes down; empty if it is."""
     frames, last = descent.frames, min(run.stop, len(descent.frames) - 1)
-    if descent.depth[last] - descent.depth[run.begin] < LEAST_DESCENT * descent.size:
+    if descent.depth[last] - descent.depth[run.begin] < MIN_DESCENT * descent.size:
         return "Something moved, but it came down by little of its size."
     if descent.cut_above[run.peak + run.lag : last + run.lag + 1].all():
         return "Something came down, but it still reached out of the image, as an arm does."
     whole = [i for i in frames[run.begin : run.peak + 1] if not track[i].cut_off]
     areas = [track[i].area for i in whole]
-    if areas and np.median(areas) < LEAST_AREA:
+    if areas and np.median(areas) < MIN_AREA:
         return "Something came down, but it is too small in the image."
     jumps = (np.abs(np.diff(np.log(areas))) > np.log(AREA_JUMP)).sum()
     steps = [(frames[k], frames[k + run.lag]) for k in range(run.begin, run.peak + 1)][-3:]
@@ -123,7 +129,7 @@ def _not_dropped(descent: Descent, run: Run, camera_height: float) -> str:
     reached = np.interp(moments[steps], descent.times, descent.depth)
     heights = (reached - descent.depth[: run.begin + 1].min()) / metre
     falls = ((speeds[steps] / metre) ** 2 > 2 * GRAVITY * FALLING_ENERGY * heights).any()
-    quick = (top / metre) ** 2 > 2 * GRAVITY * LEAST_HEIGHT
+    quick = (top / metre) ** 2 > 2 * GRAVITY * MIN_HEIGHT
     if falls and quick and braking / metre > IMPACT_BRAKING * GRAVITY:
         return ""
     return (

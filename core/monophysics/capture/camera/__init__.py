@@ -1,0 +1,1 @@
+"""The camera's lens, pose and clock."""

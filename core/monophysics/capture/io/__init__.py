@@ -1,0 +1,1 @@
+"""Bags, videos, image encodings and saved clips."""
