@@ -1,10 +1,16 @@
 """One recorded drop: what capture hands to the fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
+import cv2
 import numpy as np
 
 from monophysics.camera import Camera
+
+MIN_AREA = 60  # px^2
+MIN_SHARE_SEEN = 0.1
+MAX_HIDDEN_OUTLINE = 0.04
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,10 @@ class Clip:
         ground_height: Height of the table in the named frame, m. It is already taken out of the
             camera's pose, and results add it back.
         warnings: What the user should know about the recording.
+        mask_errors: (T,) expected RMS error of each mask's outline, in object sizes. None if the
+            masks are taken as exact.
+        borrowed: (T,) bool, the frames that are too blurred or too faint to show an outline. Their
+            mask is a sharper frame's, laid where the object is. None if there are none.
     """
 
     times: np.ndarray
@@ -35,3 +45,41 @@ class Clip:
     frame_id: str
     ground_height: float = 0.0
     warnings: tuple[str, ...] = ()
+    mask_errors: np.ndarray | None = None
+    borrowed: np.ndarray | None = None
+
+    @property
+    def outline_errors(self) -> np.ndarray:
+        """(T,) `mask_errors`, or zeros."""
+        return np.zeros(len(self.times)) if self.mask_errors is None else self.mask_errors
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        """(T,) bool, the frames that show enough of the object to be used."""
+        areas = np.count_nonzero(self.masks > 127, axis=(1, 2))
+        return areas >= max(MIN_AREA, MIN_SHARE_SEEN * np.percentile(areas, 90))
+
+    @cached_property
+    def whole(self) -> np.ndarray:
+        """(T,) bool, those whose outline is all there, or is bridged where it is hidden."""
+        whole = self.seen.copy()
+        whole[whole] = [_is_whole(self.masks[k], self.hidden[k]) for k in np.flatnonzero(whole)]
+        return whole
+
+
+def centroid(mask: np.ndarray) -> np.ndarray:
+    """(2,) column and row, px, of an (H, W) coverage that is not empty."""
+    moments = cv2.moments(mask)
+    return np.array([moments["m10"], moments["m01"]]) / moments["m00"]
+
+
+def _is_whole(mask: np.ndarray, hidden: np.ndarray) -> bool:
+    left, top, width, height = cv2.boundingRect(mask)
+    window = np.s_[top : top + height + 6, left : left + width + 6]
+    inside = np.pad(mask, 3)[window] > 127
+    blind, kernel = np.pad(hidden, 3, constant_values=True)[window], np.ones((5, 5), np.uint8)
+    around = (cv2.dilate(inside.view(np.uint8), kernel) > 0) & ~inside
+    bridged = cv2.dilate(
+        cv2.erode((inside & blind).view("u1"), kernel[:3, :3]), kernel, iterations=2
+    )
+    return bool((blind & (bridged == 0))[around].mean() < MAX_HIDDEN_OUTLINE)

@@ -1,6 +1,6 @@
 """What a stream of frames reports, besides its recordings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ Reason = Literal[
     "bad_calibration",
     "no_transform",
     "too_large",
+    "slow_motion",
 ]
 
 
@@ -26,11 +27,14 @@ class Refusal:
             kind is a drop, or an input, that the user must hear about.
         message: The cause and the remedy, for the user.
         stamp: When it was seen, on the images' clock, s.
+        picture: (H, W, 3) uint8 RGB of what was tracked, or else of what moved; None if the frames
+            were not looked at.
     """
 
     reason: Reason
     message: str
     stamp: float = 0.0
+    picture: np.ndarray | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

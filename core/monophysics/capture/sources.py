@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from monophysics.capture.io.bags import bag_files
@@ -51,12 +52,13 @@ def drops_in(
 ) -> Iterator[Clip | Refusal]:
     """As `read_drops`, for messages from anywhere."""
     stream = DropStream(settings)
-    answered, not_drop = False, ""
+    answered = False
+    not_drop: Refusal | None = None
     unusable: Refusal | None = None
     for event in _events(stream, messages, progress):
         outcome = event if isinstance(event, Refusal) else event.to_clip()
         if isinstance(outcome, Refusal) and outcome.reason == "no_drop":
-            not_drop = not_drop or outcome.message
+            not_drop = not_drop or outcome
         elif isinstance(outcome, Refusal) and outcome.reason in _INPUT_FAULTS and not answered:
             if outcome.reason != "no_transform":
                 raise InputError(outcome.message)
@@ -73,10 +75,12 @@ def drops_in(
     status = stream.status()
     rate = f" at {status.frame_rate:.0f} Hz" if status.frame_rate else ""
     seen = f"No drop was found in {status.frames} frame{'s' * (status.frames != 1)}{rate}."
-    if status.problem or status.missing:
-        lacking = status.problem or f"There is no usable {' or '.join(status.missing)}."
+    needed = [name for name in status.missing if name in ("image", "mask")]
+    if status.problem or needed:
+        lacking = status.problem or f"There is no usable {' or '.join(needed)}."
         raise InputError(" ".join([lacking, *status.warnings, seen]))
-    yield Refusal("no_drop", " ".join([seen, not_drop or _NOTHING_FELL, *status.warnings]))
+    not_drop = not_drop or Refusal("no_drop", _NOTHING_FELL, picture=stream.picture())
+    yield replace(not_drop, message=" ".join([seen, not_drop.message, *status.warnings]))
 
 
 def _events(

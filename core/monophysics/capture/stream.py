@@ -28,6 +28,7 @@ from monophysics.capture.io.decoding import (
 )
 from monophysics.capture.io.replay import BagMessage
 from monophysics.capture.outcomes import DetectorView, Refusal, StreamStatus
+from monophysics.capture.pictures import motion_picture
 from monophysics.capture.recording import Recording, record
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
@@ -65,6 +66,7 @@ class DropStream:
         self._trigger_end: float | None = None
         self._white = 255
         self._frame_problem = ""
+        self._moved = np.zeros((1, 1), np.uint8)
         self._warnings: dict[str, str] = {}
 
     def on_image(self, message: Any, received: float, topic: str = "") -> list[Event]:
@@ -163,6 +165,12 @@ class DropStream:
         image = cv2.cvtColor(shot.thumbnail, cv2.COLOR_BGR2RGB)
         return DetectorView(shot.time, self._rig.camera_frame, image, moving > 0)
 
+    def picture(self) -> np.ndarray | None:
+        """(H, W, 3) uint8 RGB: the last frame, red wherever anything has moved; None before it."""
+        if not self._images.shots:
+            return None
+        return motion_picture(self._images.shots[-1].thumbnail[..., ::-1].copy(), self._moved > 0)
+
     def _take(self, line: Timeline, message: Any, received: float, topic: str) -> list[Event]:
         try:
             if message is None:
@@ -233,6 +241,8 @@ class DropStream:
             self._detector = FallDetector(shot.time, shot.thumbnail)
             return []
         self._note(self._detector.step(shot.time, shot.thumbnail, self._ways_down(shot.time)))
+        moving = self._detector.moving
+        self._moved = moving | self._moved if moving.shape == self._moved.shape else moving
         self._closed += self._episodes.close_due(shot.time, self._detector)
         expired = self._trigger_end is not None and shot.time > self._trigger_end
         return self._end_trigger() if expired else []
@@ -253,7 +263,7 @@ class DropStream:
             f"Nothing came down in the {self._duration:g} s after the trigger. Release the object "
             "sooner and in view, or raise clip_duration."
         )
-        return [Refusal("too_little_seen", message, max(self._watched.latest, 0.0))]
+        return [Refusal("too_little_seen", message, max(self._watched.latest, 0.0), self.picture())]
 
     def _ways_down(self, time: float) -> set[Direction]:
         """Gravity's way in the image, and the image's own down, in case the pose is wrong."""

@@ -1,5 +1,6 @@
 """What is known of the camera: its lens and its pose, from messages or from settings."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +17,45 @@ from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 
 STATED_GROUND = "table"
-"""The ground frame's name when the pose comes from settings. Its x is the camera's heading."""
+"""The ground frame's name when the pose is not from TF. Its x is the camera's heading."""
 BODY_FRAME_ADVICE = (
     "Images must be in an optical frame (z forward, x right, y down; REP 103), not a body frame "
     "(x forward): set camera_frame to it. Also check that the ground frame's z points up."
 )
 
 
+ASSUMED_FIELD_OF_VIEW = 65.0
+"""Along the image's long side, where nothing tells it. Phones and webcams have 55 to 80, degrees."""
+
+ASSUMED_PITCH, PITCH_SPREAD, STATED_PITCH_SPREAD = 15.0, 15.0, 3.0
+"""How far a camera looks down at a table, and standard deviations of that and of a stated pitch."""
+
+
+@dataclass(frozen=True)
+class Mounting:
+    """What is known of the camera during a recording.
+
+    Attributes:
+        lens: Its lens.
+        poses: (T, 4, 4) from the optical frame to the ground frame, with the table at z = 0.
+        frame_id: The ground frame.
+        ground_height: Of the table in it, m.
+        posed: False if the poses are only a guess, which the fall must correct.
+        pitch_spread: Standard deviation of that guess's pitch, rad.
+        timed: Whether the user has stated the frame rate.
+    """
+
+    lens: Lens
+    poses: np.ndarray
+    frame_id: str
+    ground_height: float
+    posed: bool
+    pitch_spread: float
+    timed: bool
+
+
 class Rig:
-    """Gathers the camera's description. A lens or a pose that is not known raises InputError.
+    """Gathers the camera's description. One that cannot be used raises InputError.
 
     Attributes:
         transforms: The TF tree.
@@ -59,6 +90,22 @@ class Rig:
         return True
 
     @property
+    def unplaced(self) -> bool:
+        """Whether nothing speaks of the camera's pose, so that the fall has to tell it."""
+        named = self._settings.ground_frame or self._settings.camera_height
+        return not named and self.transforms.root(self.camera_frame) == self.camera_frame
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What is assumed of the lens, for the user."""
+        text = (
+            f"There is no calibration, so a field of view of {ASSUMED_FIELD_OF_VIEW:g} degrees was "
+            "assumed. The object's size hardly depends on it, but its distance does. Give a "
+            "calibration or a field_of_view."
+        )
+        return () if self.calibrated else (text,)
+
+    @property
     def camera_frame(self) -> str:
         """The optical frame's name; empty if nothing names it."""
         described = self.camera_info.frame_id if self.camera_info else ""
@@ -70,7 +117,7 @@ class Rig:
         """The name of the frame that results are in."""
         if named := frame_name(self._settings.ground_frame):
             return named
-        if self._settings.camera_height:
+        if self._settings.camera_height or self.unplaced:
             return STATED_GROUND
         return self.transforms.root(self.camera_frame)
 
@@ -81,13 +128,25 @@ class Rig:
             return from_field_of_view(settings.field_of_view, width, height)
         calibration = self._file or self.camera_info
         if calibration is None:
-            raise InputError(
-                f"There is no CameraInfo for {self.image_topic or 'the images'}. Publish it, or "
-                "give a calibration file or a field_of_view."
-            )
+            across = np.tan(np.radians(ASSUMED_FIELD_OF_VIEW) / 2) * width / max(width, height)
+            return from_field_of_view(2 * np.degrees(np.arctan(across)), width, height)
         guess = any(part.startswith("image_rect") for part in self.image_topic.split("/"))
         rectified = guess if settings.rectified == "auto" else settings.rectified == "rectified"
         return calibration.lens(width, height, rectified)
+
+    def mounting(self, width: int, height: int, times: np.ndarray) -> Mounting:
+        """All about the camera of images of this size, taken at `times` (T,), s."""
+        settings = self._settings
+        guess = level_pose(1.0, settings.camera_pitch or ASSUMED_PITCH)
+        return Mounting(
+            self.lens(width, height),
+            np.tile(guess, (len(times), 1, 1)) if self.unplaced else self.poses(times),
+            self.ground_frame,
+            self.ground_height,
+            not self.unplaced,
+            float(np.radians(STATED_PITCH_SPREAD if settings.camera_pitch else PITCH_SPREAD)),
+            bool(settings.frame_rate),
+        )
 
     def poses(self, times: np.ndarray) -> np.ndarray:
         """(T, 4, 4) from the optical frame to the ground frame, with the table at z = 0."""
@@ -119,6 +178,8 @@ class Rig:
             self.lens(width, height)
         except InputError as error:
             found.append(str(error))
+        if self.unplaced:
+            return found
         try:
             pose = self.poses(np.array([time]))[0]
         except InputError as error:

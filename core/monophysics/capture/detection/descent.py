@@ -7,8 +7,14 @@ import numpy as np
 
 from monophysics.capture.camera.calibration import Lens
 from monophysics.capture.detection.detector import STEP, STOPPED, Fall
+from monophysics.capture.segmentation.patch import Track
 from monophysics.capture.segmentation.stack import Stack
-from monophysics.capture.segmentation.tracking import Track
+
+RIVAL_SPEED = 0.7
+"""A run that is slower than this share of the one noticed is not the first fall."""
+
+MIN_STEP = 0.1
+"""The fastest speed is measured over at least this way, in object sizes."""
 
 ALONG_GRAVITY = 0.4
 """Least cosine between gravity in the image and the image axis along which the object fell."""
@@ -71,7 +77,7 @@ def measure(stack: Stack, track: Track, fall: Fall, lens: Lens, pose: np.ndarray
 
     marks, sides, sizes = [], [], []
     axis = abs(fall.direction[1])
-    limit = stack.coarse[0].shape[1 - axis]
+    limit = stack.shape[1 - axis]
     for patch in track.values():
         along = patch.points @ fall.direction
         ends = patch.points[[along.argmin(), along.argmax()]]
@@ -91,19 +97,30 @@ def measure(stack: Stack, track: Track, fall: Fall, lens: Lens, pose: np.ndarray
     return Descent(frames, times, depth, places[:, 2], cuts[:, 0], float(np.median(sizes)), upright)
 
 
-def fastest_run(descent: Descent, start: float, end: float) -> Run | None:
-    """The run whose peak lies between two of the descent's times; None if nothing comes down."""
+def runs(descent: Descent, start: float, end: float) -> list[Run]:
+    """In order, the runs that are about as fast as the fastest between two of the descent's times.
+
+    The detector may have noticed a bounce, or the hand that brought the object, and not the fall.
+    """
     times, depth = descent.times, descent.depth
     lag = min(int(np.ceil(STEP / np.median(np.diff(times)))), len(times) - 2)
     speeds = (depth[lag:] - depth[:-lag]) / (times[lag:] - times[:-lag])
+    # In slow motion, a step is lost in the masks' noise.
+    longer = int(MIN_STEP * descent.size / max(speeds.max(), 1e-9) / np.median(np.diff(times)))
+    if lag < (lag := max(lag, min(longer, len(times) // 8))):
+        speeds = (depth[lag:] - depth[:-lag]) / (times[lag:] - times[:-lag])
     moments = (times[lag:] + times[:-lag]) / 2
-    during = np.where((moments >= start) & (moments <= end), speeds, 0)
-    peak = int(during.argmax())
-    if during[peak] <= 0:
-        return None
-    slow = np.flatnonzero(speeds < STOPPED * speeds[peak])
-    begin, stop = slow[slow < peak].max(initial=-1) + 1, slow[slow > peak].min(initial=len(speeds))
-    return Run(speeds, moments, lag, int(begin), peak, int(stop))
+    top = np.where((moments >= start) & (moments <= end), speeds, 0).max()
+    found, left = [], speeds.copy()
+    while top > 0 and left.max() > RIVAL_SPEED * top:
+        peak = int(left.argmax())
+        slow = np.flatnonzero(speeds < STOPPED * speeds[peak])
+        begin = int(slow[slow < peak].max(initial=-1)) + 1
+        stop = int(slow[slow > peak].min(initial=len(speeds)))
+        if speeds[begin:stop].max() <= speeds[peak]:
+            found.append(Run(speeds, moments, lag, begin, peak, stop))
+        left[begin:stop] = 0
+    return sorted(found, key=lambda run: run.peak)
 
 
 def picture_follows(stack: Stack, track: Track, earlier: int, later: int) -> bool:

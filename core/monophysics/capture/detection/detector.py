@@ -7,7 +7,7 @@ drop from other motion, with masks and in metres.
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -20,6 +20,9 @@ IMAGE_DOWN: Direction = (0, 1)
 
 STEP = 0.014
 """Least time between compared frames, s. Over less, a slow start moves under a pixel."""
+REPEAT_TIME = 0.07
+"""A picture that stands still for less than this may be a repeat, and ends no descent, s."""
+
 MIN_TRAVEL = 0.035
 """Shortest fall, in lengths of the image's long side."""
 MIN_SPEED = 0.12
@@ -63,11 +66,21 @@ class Fall:
         """How far its leading edge went, px."""
         return self.span(-1)[3] - self.span(0)[3]
 
-    @property
-    def weight(self) -> int:
-        """Its travel, with each step limited to the patch's height: leaps may be chance, px."""
-        spans = [self.span(step) for step in range(len(self.boxes))]
-        return sum(min(new[3] - old[3], new[3] - new[1]) for old, new in pairwise(spans))
+    @cached_property
+    def weight(self) -> float:
+        """Its travel, discounted by how unlike one falling thing it is, px.
+
+        Each step is limited to the patch's height, since leaps may be chance. A falling thing
+        keeps its width, and its leading edge lies on a parabola.
+        """
+        left, top, right, lead = np.array([self.span(k) for k in range(len(self.boxes))]).T
+        travel = float(np.minimum(np.diff(lead), (lead - top)[1:]).sum())
+        narrow, wide = np.quantile(right - left, (0.2, 0.8))
+        times, off = np.array(self.times[:-1]) - self.start, 0.0
+        if len(times) > 3:
+            off = float(np.std(lead[:-1] - np.polyval(np.polyfit(times, lead[:-1], 2), times)))
+        steady = narrow / wide / (1 + (off / (0.1 * self.travel + 1)) ** 2)
+        return travel * steady * (1 - 1 / len(self.times))
 
     @property
     def speed(self) -> float:
@@ -104,10 +117,12 @@ class FallDetector:
     def step(self, time: float, thumbnail: np.ndarray, ways: Collection[Direction]) -> list[Fall]:
         """Take a frame and return the descents, along any of `ways`, that it ends."""
         elapsed = time - self._time
-        if elapsed < STEP or (elapsed < 5 * STEP and np.array_equal(thumbnail, self._previous)):
+        if elapsed < STEP:
             return []
         self.moving = changed(thumbnail, self._previous)
         boxes = _patches(self.moving)
+        if not boxes and self._descents and elapsed < REPEAT_TIME:
+            return []
         # A slow roll changes too little from frame to frame, but drifts from an older one.
         if boxes or changed(thumbnail, self._resting).mean() > STILL_SHARE:
             self.last_motion, self._resting = time, thumbnail

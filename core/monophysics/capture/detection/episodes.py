@@ -1,5 +1,6 @@
 """Group the detector's falls into drops, and decide when each is over."""
 
+import math
 from dataclasses import dataclass
 
 from monophysics.capture.detection.detector import Fall, FallDetector
@@ -24,11 +25,19 @@ class Episode:
         falls: The descents seen in it, bounces too, likeliest first.
         end: When it closes at the latest, or did close, s.
         forced: Whether the user asked for it.
+        since: Impacts before this belong to an earlier episode, s.
+        until: And those from this on to a later one, s.
     """
 
     falls: list[Fall]
     end: float
     forced: bool
+    since: float = -math.inf
+    until: float = math.inf
+
+    def owns(self, time: float) -> bool:
+        """Whether a drop that lands at this time, s, is this episode's to report."""
+        return self.since <= time < self.until
 
     @property
     def start(self) -> float:
@@ -51,16 +60,26 @@ class Episodes:
         if longest is None or fall.start - self._last_end > BOUNCE_TIME:
             longest = None
         if longest is None or (_outdoes(fall, longest) and len(self.open) < MAX_OPEN):
-            self.open.append(Episode([fall], fall.end + self._duration, forced))
+            self._begin(fall, forced, follows=longest is not None)
             longest = fall
         elif self.open:
             episode = self.open[-1]
             episode.falls = sorted([*episode.falls, fall], key=lambda one: -one.weight)[:MAX_FALLS]
             episode.forced |= forced
-            if fall.weight > longest.weight and fall.start <= longest.end + SAME_MOMENT:
+            if fall.weight > longest.weight:
                 longest = fall
                 episode.end = min(fall.end, episode.start + 2) + self._duration
         self._longest, self._last_end = longest, fall.end
+
+    def _begin(self, fall: Fall, forced: bool, follows: bool) -> None:
+        episode = Episode([fall], fall.end + self._duration, forced)
+        if follows:
+            episode.since = fall.start
+        if self.open:
+            earlier = self.open[-1]
+            earlier.until = episode.since = fall.start
+            episode.falls += [other for other in earlier.falls if other.end > fall.start]
+        self.open.append(episode)
 
     def close_due(self, time: float, detector: FallDetector) -> list[Episode]:
         """Close those whose object has settled or left, or whose time is up."""
@@ -86,6 +105,10 @@ class Episodes:
 
 def _outdoes(fall: Fall, earlier: Fall) -> bool:
     """Whether a fall is a later event that cannot be a bounce of the earlier one."""
-    if fall.start <= earlier.end + SAME_MOMENT or fall.weight < 0.9 * earlier.weight:
+    if fall.start <= earlier.end + SAME_MOMENT:
+        return False
+    if not 0.5 < fall.width / earlier.width < 2 and fall.weight > 0.5 * earlier.weight:
+        return True
+    if fall.weight < 0.9 * earlier.weight:
         return False
     return fall.speed > 1.25 * earlier.speed or fall.weight > 1.25 * earlier.weight

@@ -4,29 +4,37 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.capture.camera.calibration import Lens
-from monophysics.capture.camera.rig import BODY_FRAME_ADVICE
+from monophysics.capture.camera.rig import BODY_FRAME_ADVICE, Mounting
 from monophysics.capture.detection.descent import (
     Descent,
     Run,
-    fastest_run,
     measure,
     picture_follows,
+    runs,
 )
-from monophysics.capture.detection.detector import Fall
-from monophysics.capture.outcomes import Reason, Refusal
+from monophysics.capture.outcomes import Refusal
+from monophysics.capture.segmentation.passes import Sighting
+from monophysics.capture.segmentation.patch import Track
 from monophysics.capture.segmentation.stack import Stack
-from monophysics.capture.segmentation.tracking import Track
 from monophysics.material import GRAVITY
 
 FALLING_ENERGY = 0.45
 """A drop has at least this share of the kinetic energy that its descent releases."""
 IMPACT_BRAKING = 0.6
 """An impact slows the object by at least this many g."""
+SUDDEN = 2.0
+"""An impact slows the object by at least this many times the acceleration of its fall."""
+
+SIZES = (0.008, 1.2)
+"""Of the smallest and the largest object, m."""
+
+REST_SPEED, REST_TIME, LIFT_SPEED = 0.04, 0.15, 0.25
+"""An object that was so slow for so long, in impact speeds and s, and is then so fast, was taken."""
+
 MIN_HEIGHT = 0.03
 """A drop is at least as fast as a fall from this height, m."""
 MIN_AREA = 80
-"""Smallest object, in coarse px."""
+"""Smallest object, px^2."""
 AREA_JUMP = 1.35
 """A falling object's area seldom changes by this factor from one frame to the next."""
 MIN_DESCENT = 0.15
@@ -37,8 +45,6 @@ VANISHED = 0.3
 """An object of which less than this share is left in view at the impact was not seen to land."""
 LATE_PEAK = 0.15
 """The highest speed may come this long after the detector saw the fall end, s."""
-USUAL_SIZE = 0.08
-"""Size assumed of an object where the camera's pose gives no distance, m."""
 RELEASE_MARGIN = 0.003
 """Allowance for the error of a release's time, s."""
 
@@ -48,39 +54,41 @@ class Flight:
     """The frames of a drop.
 
     Attributes:
-        fall: The detector's view of it.
         first: The first one in free fall.
         fastest: The last one before the table slows the object.
+        last: The last one that shows it left alone.
     """
 
-    fall: Fall
     first: int
     fastest: int
+    last: int
 
 
-def judge(
-    stack: Stack, track: Track, fall: Fall, lens: Lens, pose: np.ndarray, forced: bool
-) -> Flight | Refusal:
+def judge(sighting: Sighting, mounting: Mounting, forced: bool) -> Flight | Refusal:
     """The flight in a track, or why there is none. A `forced` one need not look like a drop."""
-    not_a_drop: Reason = "too_little_seen" if forced else "no_drop"
-    if len(track) < 3:
-        return Refusal(not_a_drop, "Something changed, but no object could be followed.", fall.end)
-    descent = measure(stack, track, fall, lens, pose)
-    run = fastest_run(descent, fall.start - stack.times[0], fall.end + LATE_PEAK - stack.times[0])
-    if run is None:
-        return Refusal(not_a_drop, "Something moved, but it did not come down.", fall.end)
-    if doubt := _not_an_object(stack, track, descent, run):
-        return Refusal(not_a_drop, doubt, fall.end)
-    if not forced and (doubt := _not_dropped(descent, run, pose[2, 3])):
-        return Refusal("no_drop", doubt, fall.end)
-    if not descent.upright:
-        message = "The fall disagrees with the direction of gravity by the camera's pose."
-        return Refusal("not_falling_down", f"{message} {BODY_FRAME_ADVICE}", fall.end)
-    if lack := _unseen(track, descent.frames, run):
-        return Refusal("too_little_seen", lack, fall.end)
-    fastest = run.peak + run.lag
-    first = _release(descent, run.begin, fastest)
-    return Flight(fall, int(descent.frames[first]), int(descent.frames[fastest]))
+    stack, track, fall = sighting.stack, sighting.track, sighting.fall
+    pose = mounting.poses[sighting.seed]
+    descent = measure(stack, track, fall, mounting.lens, pose)
+    doubts = []
+    for run in runs(descent, fall.start - stack.times[0], fall.end + LATE_PEAK - stack.times[0]):
+        doubt = _not_an_object(stack, track, descent, run)
+        if not (doubt or forced):
+            doubt = _not_dropped(
+                descent, run, pose[2, 3] if mounting.posed else 0.0, _lasts(stack, track, descent, run)
+            )
+        if doubt:
+            doubts.append(doubt)
+            continue
+        if not descent.upright:
+            message = "The fall disagrees with the direction of gravity by the camera's pose."
+            return Refusal("not_falling_down", f"{message} {BODY_FRAME_ADVICE}", fall.end)
+        if lack := _unseen(track, descent.frames, run):
+            return Refusal("too_little_seen", lack, fall.end)
+        fastest = run.peak + run.lag
+        samples = _release(descent, run.begin, fastest), fastest, _left_alone(track, descent, run)
+        return Flight(*descent.frames[list(samples)].tolist())
+    doubts.append("Something moved, but it did not come down.")
+    return Refusal("too_little_seen" if forced else "no_drop", doubts[0], fall.end)
 
 
 def _not_an_object(stack: Stack, track: Track, descent: Descent, run: Run) -> str:
@@ -92,19 +100,33 @@ def _not_an_object(stack: Stack, track: Track, descent: Descent, run: Run) -> st
         return "Something came down, but it still reached out of the image, as an arm does."
     whole = [i for i in frames[run.begin : run.peak + 1] if not track[i].cut_off]
     areas = [track[i].area for i in whole]
-    if areas and np.median(areas) < MIN_AREA:
+    if areas and np.median(areas) * stack.unit**2 < MIN_AREA:
         return "Something came down, but it is too small in the image."
     jumps = (np.abs(np.diff(np.log(areas))) > np.log(AREA_JUMP)).sum()
     steps = [(frames[k], frames[k + run.lag]) for k in range(run.begin, run.peak + 1)][-3:]
     steps = [step for step in steps if not (track[step[0]].cut_off or track[step[1]].cut_off)]
     borne_out = stack.given or not steps or any(picture_follows(stack, track, *s) for s in steps)
-    if jumps > len(areas) / 4 or not borne_out:
+    borrowed = np.mean([track[i].borrowed for i in frames[run.begin : last + 1]])
+    if jumps > len(areas) / 3 or borrowed > 0.5 or not borne_out:
         return "Something changed, but not as one object that comes down."
     return ""
 
 
-def _not_dropped(descent: Descent, run: Run, camera_height: float) -> str:
-    """Why the motion is not a first fall; empty if it is."""
+def _lasts(stack: Stack, track: Track, descent: Descent, run: Run) -> bool:
+    """Whether the thing neither comes from nowhere at speed nor vanishes after it has stopped."""
+    ends = descent.frames[[0, -1]]
+    edges = [
+        k in (0, len(stack.times) - 1)
+        or min(*track[k].box[0], *(stack.shape[::-1] - track[k].box[1])) < 1.5 * track[k].size
+        for k in ends
+    ]
+    comes = edges[0] or run.speeds[: run.peak + 1].min() < 0.5 * run.speeds[run.peak]
+    stays = edges[1] or descent.times[-1] - run.moments[run.peak] > LATE_PEAK
+    return bool(comes and (stays or run.stop == len(run.speeds)))
+
+
+def _not_dropped(descent: Descent, run: Run, camera_height: float, lasts: bool) -> str:
+    """Why the motion is not a first fall; empty if it is. The height is 0 if unknown, m."""
     speeds, moments, top = run.speeds, run.moments, run.speeds[run.peak]
     before = speeds[: run.begin]
     # Under a pose that is upside down, the true fall looks like a rise, and its bounce like a fall.
@@ -121,16 +143,22 @@ def _not_dropped(descent: Descent, run: Run, camera_height: float) -> str:
             return ""
     # The table gives the distance, and so the length of a metre in the plane.
     soon = descent.times < moments[min(run.stop, len(speeds) - 1)] + 0.25
-    metre = descent.lowest[run.peak :][soon[run.peak :]].max(initial=0) / camera_height
-    if not descent.upright or metre <= 0:
-        metre = descent.size / USUAL_SIZE
+    lowest = descent.lowest[run.peak :][soon[run.peak :]].max(initial=0)
+    metre = lowest / camera_height if camera_height > 0 else 0.0
     # The last fast step may hold the impact, and so be slower than the object was.
     steps = [max(fast[-1] - 1, run.begin), fast[-1]]
     reached = np.interp(moments[steps], descent.times, descent.depth)
-    heights = (reached - descent.depth[: run.begin + 1].min()) / metre
-    falls = ((speeds[steps] / metre) ** 2 > 2 * GRAVITY * FALLING_ENERGY * heights).any()
-    quick = (top / metre) ** 2 > 2 * GRAVITY * MIN_HEIGHT
-    if falls and quick and braking / metre > IMPACT_BRAKING * GRAVITY:
+    heights = np.maximum(reached - descent.depth[: run.begin + 1].min(), 1e-9)
+    gained = float((speeds[steps] ** 2 / (2 * heights)).max())
+    if descent.upright and metre > 0:
+        gravity = GRAVITY * metre
+        falls = gained > FALLING_ENERGY * gravity and top**2 > 2 * gravity * MIN_HEIGHT * metre
+        falls &= braking > IMPACT_BRAKING * gravity
+    else:
+        # With no scale, an impact is known by being much more sudden than the fall.
+        gained = top**2 / (2 * heights[-1])
+        falls = SIZES[0] < GRAVITY * descent.size / gained < SIZES[1] and braking > SUDDEN * gained
+    if falls and lasts:
         return ""
     return (
         "An object moved, but not as one that falls freely and hits the table: it was lowered, "
@@ -171,6 +199,23 @@ def _unseen(track: Track, frames: np.ndarray, run: Run) -> str:
     if all(patch.cut_off for patch in track.values()):
         return "An object fell, but was never wholly in the image. Move the camera back."
     return ""
+
+
+def _left_alone(track: Track, descent: Descent, run: Run) -> int:
+    """The last sample before the object is picked up, or is lost from sight for good."""
+    top, last, still_since = run.speeds[run.peak], len(descent.frames) - 1, np.inf
+    rested = None
+    for sample in range(run.stop, len(run.speeds)):
+        speed = abs(run.speeds[sample])
+        still_since = min(still_since, run.moments[sample]) if speed < REST_SPEED * top else np.inf
+        if run.moments[sample] - still_since > REST_TIME:
+            rested = sample
+        elif rested and speed > LIFT_SPEED * top:
+            last = rested
+            break
+    while last > run.stop + run.lag and track[descent.frames[last]].borrowed:
+        last -= 1
+    return last
 
 
 def _release(descent: Descent, begin: int, last: int) -> int:

@@ -2,13 +2,13 @@
 
 from collections import deque
 from dataclasses import dataclass
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
 from monophysics.capture.io.decoding import Frame
 
-THUMBNAIL_SIDE = 256
+THUMBNAIL_SIDE = 320
 """Longest side of the detector's images, px."""
 LONGEST_GAP = 0.5
 """After a longer silence, the frames before it are of no use to those after, s."""
@@ -64,7 +64,10 @@ class Timeline:
     @property
     def interval(self) -> float:
         """Usual time between frames, s. 0 until it is known."""
-        return median(self._intervals) if self._intervals else 0.0
+        gaps = list(self._intervals) or [0.0]
+        bunched = sorted(gaps)[len(gaps) // 4] < min(fmean(gaps), max(gaps) / 2) / 4
+        # Stamps that come in bursts have a right mean, but no right median.
+        return fmean(gaps) if bunched else median(gaps)
 
     def jumps_back(self, time: float) -> bool:
         """Whether a stamp is too far back to be a frame that is repeated or late."""
@@ -79,7 +82,8 @@ class Timeline:
         if self.shots:
             elapsed = shot.time - self.latest
             if len(self._intervals) >= 3:
-                self.lost += max(int(elapsed / self.interval + 0.35) - 1, 0)
+                # A frame that comes early makes up for the wait before it.
+                self.lost = max(self.lost + int(elapsed / self.interval + 0.35) - 1, 0)
             self._intervals.append(elapsed)
         self.shots.append(shot)
         self.bytes += shot.bytes

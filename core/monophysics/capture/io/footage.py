@@ -26,6 +26,8 @@ def read_footage(path: Path, settings: CaptureSettings) -> Generator[BagMessage,
     Raises:
         InputError: It is neither a video nor a folder of frames, or a setting is missing.
     """
+    if settings.mask_topic:
+        raise InputError(f"{path} has no topics. Leave out --mask-topic.")
     frames = _folder(path, settings) if path.is_dir() else _video(path, settings)
     for time, share, fields in frames:
         seconds, nanoseconds = divmod(round((START + time) * 1e9), 10**9)
@@ -42,7 +44,8 @@ def _folder(path: Path, settings: CaptureSettings) -> Iterator[tuple[float, floa
         inner = sorted(entry.name for entry in path.iterdir() if entry.is_dir())[:5]
         hint = f" It has the folders {', '.join(inner)}." if inner else ""
         raise InputError(f"{path} holds no bag, clip or frames.{hint} {_INPUTS}")
-    _require_settings(path, settings, timed=False)
+    if not settings.frame_rate:
+        raise InputError(f"The frames in {path} have no stamps. Give --frame-rate HZ.")
     for index, file in enumerate(files):
         try:
             data = np.frombuffer(file.read_bytes(), np.uint8)
@@ -62,13 +65,15 @@ def _video(path: Path, settings: CaptureSettings) -> Iterator[tuple[float, float
         found, image = video.read()
         if not found or path.suffix.lower() in (*_IMAGES, ".txt"):
             raise InputError(f"{path} is not a bag, and cannot be read as a video. {_INPUTS}")
-        _require_settings(path, settings, timed=True)
         count, index = max(video.get(cv2.CAP_PROP_FRAME_COUNT), 1), 0
+        time, interval = -np.inf, 1 / max(video.get(cv2.CAP_PROP_FPS), 1)
         while found:
             if settings.frame_rate:
                 time = index / settings.frame_rate
             else:
-                time = video.get(cv2.CAP_PROP_POS_MSEC) / 1000
+                # The frames that a decoder holds back until the end may have no stamps.
+                stamp = video.get(cv2.CAP_PROP_POS_MSEC) / 1000
+                time = stamp if stamp > time else time + interval
             index += 1
             yield time, min(index / count, 1.0), _raw(image)
             found, image = video.read()
@@ -81,16 +86,3 @@ def _raw(image: np.ndarray | None) -> dict[str, Any]:
         return {}
     height, width = image.shape[:2]
     return dict(encoding="bgr8", width=width, height=height, step=3 * width, data=image.ravel())
-
-
-def _require_settings(path: Path, settings: CaptureSettings, timed: bool) -> None:
-    given = {
-        "--calibration FILE or --field-of-view DEGREES": settings.calibration
-        or settings.field_of_view,
-        "--camera-height METRES with --camera-pitch DEGREES": settings.camera_height,
-        "--frame-rate HZ": timed or settings.frame_rate,
-    }
-    if lacking := [flags for flags, value in given.items() if not value]:
-        raise InputError(f"{path} says nothing of its camera. Give {'; and '.join(lacking)}.")
-    if settings.mask_topic:
-        raise InputError(f"{path} has no topics. Leave out --mask-topic.")

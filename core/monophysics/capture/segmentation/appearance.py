@@ -7,6 +7,11 @@ import cv2
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from monophysics.capture.segmentation.graph_cut import Window
+
+Noise = float | np.ndarray
+"""Of one channel, 8-bit levels: the same for all pixels, or each one's own."""
+
 STRONGEST_ODDS = 4.0
 REFLECTED = 0.2
 """Share of the object's own tint that its reflection on the table may have."""
@@ -65,7 +70,7 @@ class Appearance:
     tables: np.ndarray | None = None
 
     def foreign(
-        self, seen: Comparison, noise: float, unusual: np.ndarray | float = 0.2
+        self, seen: Comparison, noise: Noise, unusual: np.ndarray | float = 0.2
     ) -> np.ndarray:
         """(h, w) from 0, where light alone explains a pixel, to 1.
 
@@ -85,7 +90,7 @@ class Appearance:
         return np.moveaxis(self.tables[_bins(pixels)], -1, 0)
 
 
-def compare(pixels: np.ndarray, plate: np.ndarray, noise: float) -> Comparison:
+def compare(pixels: np.ndarray, plate: np.ndarray, noise: Noise) -> Comparison:
     """Compare (h, w, 3) uint8 pixels with their background, given the noise in 8-bit levels."""
     ours, theirs = pixels.astype(np.float32), plate.astype(np.float32)
     brightness = np.maximum(length(theirs), 1)
@@ -102,15 +107,15 @@ def first_appearance(pixels: np.ndarray, plate: np.ndarray, noise: float) -> App
 
 
 def learn_appearance(
-    frames: Sequence[tuple[np.ndarray, np.ndarray, bool]], plate: np.ndarray, noise: float
+    frames: Sequence[tuple[np.ndarray, Window, np.ndarray, bool]], plate: np.ndarray, noise: float
 ) -> Appearance:
-    """Learn from (H, W, 3) uint8 frames, rough (H, W) bool masks, and whether each is airborne.
+    """Learn from (H, W, 3) uint8 frames, a window of each, its rough mask and if it is airborne.
 
     Near the table, a rough mask may hold the deepest shadow, so only its core is trusted there.
     """
     inside, outside, behind = [], [], []
-    for image, mask, airborne in frames:
-        size = np.sqrt(mask.sum())
+    for whole, window, mask, airborne in frames:
+        image, size = whole[window], np.sqrt(mask.sum())
         depth = cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3)
         inside.append(image[depth > (0.08 if airborne else 0.35) * float(depth.max())])
         hull = mask.astype(np.uint8)
@@ -118,7 +123,7 @@ def learn_appearance(
         distance = cv2.distanceTransform(1 - hull, cv2.DIST_L2, 3)
         around = (distance > 0.06 * size + 1) & (distance < size)
         outside.append(image[around][::2])
-        behind.append(plate[around][::2])
+        behind.append(plate[window][around][::2])
     ours, others, backs = (np.concatenate(part) for part in (inside, outside, behind))
     if min(len(ours), len(others)) < _MIN_SAMPLES:
         return Appearance()
@@ -154,7 +159,7 @@ def length(colours: np.ndarray) -> np.ndarray:
     return cv2.sqrt(cv2.transform(colours * colours, _SUM))
 
 
-def ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
+def ramp(values: np.ndarray, low: Noise, high: Noise) -> np.ndarray:
     """0 up to `low`, rising to 1 at `high`."""
     return np.clip((values - low) / (high - low), 0, 1)
 

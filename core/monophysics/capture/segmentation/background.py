@@ -13,6 +13,17 @@ SAME_LEVELS = 5
 """Values of a pixel that differ by less than this are averaged, 8-bit levels."""
 
 
+def median_frame(images: Sequence[np.ndarray]) -> np.ndarray:
+    """(H, W, 3) uint8 median of up to seven of these frames, spread evenly."""
+    picks = np.unique(np.linspace(0, len(images) - 1, 7).astype(int))
+    ordered = [images[k] for k in picks]
+    # An odd-even sort of whole images is much faster than sorting each pixel's values.
+    for sweep in range(len(ordered)):
+        for k in range(sweep % 2, len(ordered) - 1, 2):
+            ordered[k : k + 2] = cv2.min(*ordered[k : k + 2]), cv2.max(*ordered[k : k + 2])
+    return ordered[len(ordered) // 2]
+
+
 def first_plate(
     before: np.ndarray, after: Sequence[np.ndarray], ahead: np.ndarray, width: float
 ) -> np.ndarray:
@@ -78,6 +89,26 @@ def clean_plate(
     if unseen.any():
         plate = cv2.inpaint(plate, unseen.view(np.uint8), 2, cv2.INPAINT_TELEA)
     return plate, unseen
+
+
+def noise_map(
+    images: Sequence[np.ndarray], covered: Sequence[np.ndarray], plate: np.ndarray, floor: float
+) -> np.ndarray:
+    """(H, W) float32 noise of one channel, 8-bit levels, and at least `floor`.
+
+    Compression and a trembling camera make edges and textures far noisier than plain areas. Only
+    fine detail counts, so that shadows do not.
+    """
+    levels = []
+    for image, hidden in list(zip(images, covered, strict=True))[:: max(len(images) // 7, 1)]:
+        difference = cv2.subtract(image, plate, dtype=cv2.CV_32F)
+        detail = difference - cv2.blur(difference, (5, 5))
+        level = cv2.blur(cv2.transform(detail * detail, np.full((1, 3), 1 / 3)), (5, 5))
+        levels.append(np.where(hidden, np.float32(np.inf), level))
+    ordered = np.sort(levels, axis=0)
+    middle = np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0) // 2
+    typical = np.take_along_axis(ordered, middle[None], 0)[0]
+    return np.maximum(np.sqrt(np.where(np.isfinite(typical), typical, 0)), np.float32(floor))
 
 
 def edge_strength(image: np.ndarray) -> np.ndarray:

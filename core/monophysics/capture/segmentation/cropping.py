@@ -5,8 +5,8 @@ import numpy as np
 
 from monophysics.camera import Camera
 from monophysics.capture.camera.calibration import Lens
+from monophysics.capture.segmentation.patch import Track
 from monophysics.capture.segmentation.stack import FINE_WIDTH, Stack
-from monophysics.capture.segmentation.tracking import Track
 
 MARGIN = 0.25
 """Room around the object's path, in object sizes."""

@@ -13,6 +13,7 @@ import numpy as np
 from monophysics.capture.segmentation.appearance import (
     Appearance,
     Comparison,
+    Noise,
     compare,
     length,
     ramp,
@@ -40,15 +41,17 @@ class Backdrop:
 
     Attributes:
         plate: (H, W, 3) uint8 BGR background.
-        noise: Of one channel of one pixel, 8-bit levels.
+        noise: Of one channel of one pixel, 8-bit levels: one number, or (H, W).
         looks: How the object and its shadows look.
         unseen: (H, W) bool, where the plate is a guess.
+        occluders: (H, W) bool, where something thin stands in front, and pixels say nothing.
     """
 
     plate: np.ndarray
-    noise: float
+    noise: Noise
     looks: Appearance
     unseen: np.ndarray | None = None
+    occluders: np.ndarray | None = None
 
 
 def cut_out(
@@ -57,16 +60,16 @@ def cut_out(
     """(h, w) float32 over a window: 0 on the background, and the evidence on anything else."""
     result = np.zeros(image[window].shape[:2], np.float32)
     difference = length(cv2.absdiff(image[window], backdrop.plate[window]).astype(np.float32))
-    differs: np.ndarray = (difference > 5 * backdrop.noise + 2).view(np.uint8)
+    noise = np.broadcast_to(np.float32(backdrop.noise), image.shape[:2])[window]
+    differs: np.ndarray = (difference > 5 * noise + 2).view(np.uint8)
     differs = cv2.morphologyEx(differs, cv2.MORPH_OPEN, np.ones((2, 2), np.uint8))
     x, y, w, h = cv2.boundingRect(cv2.dilate(differs, np.ones((7, 7), np.uint8)))
     if min(w, h) < 3:
         return result
     inner = np.s_[y : y + h, x : x + w]
     pixels, plate = image[window][inner], backdrop.plate[window][inner]
-    seen = compare(pixels, plate, backdrop.noise)
-
-    looks, noise = backdrop.looks, backdrop.noise
+    looks, noise = backdrop.looks, noise[inner]
+    seen = compare(pixels, plate, noise)
     against_things, against_shadows, against_plate = looks.odds(pixels)
     if looks.tables is None:
         foreign, telling = looks.foreign(seen, noise), np.ones_like(against_plate)
@@ -89,12 +92,16 @@ def cut_out(
     plausible = ramp(against_shadows, -3.0, -0.5)
     evidence += _texture_evidence(seen, noise, foreign) * plausible
     evidence += np.where(np.greater(prior, 0), prior * plausible * (1 - 0.7 * same), prior)
-    inside = _fill_holes(minimum_cut(evidence, _outline_costs(seen, noise)), same)
+    blind = np.zeros(same.shape, bool)
+    if backdrop.occluders is not None:
+        blind = backdrop.occluders[window][inner]
+    evidence[blind], same[blind] = -SHADE_COST * 5, 0
+    inside = _fill_holes(minimum_cut(evidence, _outline_costs(seen, noise, blind)), same)
     result[inner] = inside * np.maximum(evidence, 0.05)
     return result
 
 
-def _texture_evidence(seen: Comparison, noise: float, foreign: np.ndarray) -> np.ndarray:
+def _texture_evidence(seen: Comparison, noise: np.ndarray, foreign: np.ndarray) -> np.ndarray:
     grey, plate = (
         cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) + 8 for image in (seen.ours, seen.theirs)
     )
@@ -117,7 +124,7 @@ def _texture_evidence(seen: Comparison, noise: float, foreign: np.ndarray) -> np
     return (DETAIL_WEIGHT * detail * seen.differs + texture) * clear
 
 
-def _outline_costs(seen: Comparison, noise: float) -> list[np.ndarray]:
+def _outline_costs(seen: Comparison, noise: np.ndarray, blind: np.ndarray) -> list[np.ndarray]:
     """An outline is cheap along an edge that the image has and its background does not."""
     difference = seen.ours - seen.theirs
     sharp = _detail(difference, 2.5)
@@ -126,7 +133,8 @@ def _outline_costs(seen: Comparison, noise: float) -> list[np.ndarray]:
         here, there = pairs(difference.shape, step)
         apart = float(np.hypot(*step))
         edge = np.minimum(*(length(part[here] - part[there]) for part in (seen.ours, sharp)))
-        strength = np.square(edge / (apart * EDGE_STEP * (noise + 0.5)))
+        strength = np.square(edge / (apart * EDGE_STEP * (noise[here] + 0.5)))
+        strength[blind[here] | blind[there]] = 0
         # Over the four steps, a straight outline is then charged about its length.
         costs.append((0.04 + 1 / (1 + strength)) * (OUTLINE_COST / 2.4 / apart))
     return costs

@@ -5,8 +5,9 @@ from itertools import combinations
 import cv2
 import numpy as np
 
+from monophysics.capture.detection.change import channel_max
 from monophysics.capture.segmentation.background import edge_strength
-from monophysics.capture.segmentation.tracking import Patch, Track
+from monophysics.capture.segmentation.patch import Patch, Track, window_around
 
 EDGE_LEVELS = 14
 """Least step at an occluder's edge, 8-bit levels."""
@@ -17,7 +18,46 @@ SHRUNK = 0.9
 MOVED = 0.05
 """Between two frames that are compared, the object has moved this far, in object sizes."""
 
+THIN = 0.25
+"""Width of the widest occluder that is bridged, in object sizes."""
+
 _KERNEL = np.ones((3, 3), np.uint8)
+
+
+def thin_occluders(track: Track, images: list[np.ndarray], plate: np.ndarray) -> np.ndarray | None:
+    """(H, W) bool, the thin things in front of the object; None if there are none.
+
+    Such a thing is a line that keeps the background's look while the object is on both sides of it,
+    and that stays where it is as the object moves on.
+
+    Args:
+        track: The object.
+        images: The coarse frames, (H, W, 3) uint8.
+        plate: Their background.
+    """
+    size = float(np.median([patch.size for patch in track.values()]))
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(THIN * size / 2) + 1,) * 2)
+    unchanged, covered = np.zeros((2, *plate.shape[:2]), np.float32)
+    last = np.full(2, np.inf)
+    for frame, patch in track.items():
+        if patch.borrowed or np.linalg.norm(patch.centre - last) < MOVED * size:
+            continue
+        last, window = patch.centre, window_around(patch.box, len(disc), plate.shape[:2])
+        change = channel_max(cv2.absdiff(images[frame][window], plate[window]))
+        clear = max(0.4 * float(np.median(change[patch.mask[window]])), EDGE_LEVELS)
+        shows = patch.mask[window] & (change > clear)
+        between = cv2.morphologyEx(shows.view(np.uint8), cv2.MORPH_CLOSE, disc) > 0
+        unchanged[window] += between & (change < clear)
+        covered[window] += shows
+    pieces = _long((unchanged >= 2) & (unchanged > 4 * covered), size)
+    if not pieces.any():
+        return None
+    # It goes on as far as the background keeps its colour and stays thin.
+    colour = np.median(plate[pieces], axis=0).astype(np.uint8)
+    alike = channel_max(cv2.absdiff(plate, np.full_like(plate, colour))) < 2 * EDGE_LEVELS
+    alike &= (cv2.morphologyEx(alike.view(np.uint8), cv2.MORPH_OPEN, disc) == 0) & (covered == 0)
+    labels = cv2.connectedComponents((alike | pieces).view(np.uint8))[1]
+    return cv2.dilate(np.isin(labels, labels[pieces]).view(np.uint8), _KERNEL) > 0
 
 
 def hidden_regions(track: Track, plate: np.ndarray, area: float) -> dict[int, np.ndarray]:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import trapezoid
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from monophysics.capture.segmentation.tracking import Patch
+from monophysics.capture.segmentation.patch import Patch
 
 SPACING = 1.5
 """Between the points of an outline, px."""
@@ -39,9 +39,14 @@ class _Profiles:
 
 
 def fine_mask(
-    image: np.ndarray, plate: np.ndarray, patch: Patch, cell: int, smear: np.ndarray
-) -> np.ndarray:
-    """(H, W) uint8 share of each fine pixel that the object covers at mid-exposure.
+    image: np.ndarray,
+    plate: np.ndarray,
+    patch: Patch,
+    cell: int,
+    smear: np.ndarray,
+    occluders: np.ndarray | None = None,
+) -> tuple[np.ndarray, float]:
+    """(H, W) uint8 coverage at mid-exposure, and the share of its outline that has no clear edge.
 
     Args:
         image: (H, W, 3) uint8 fine frame.
@@ -49,8 +54,9 @@ def fine_mask(
         patch: The object in the coarse frame.
         cell: Fine pixels along a coarse pixel's side.
         smear: (2,) the object's motion during the exposure, px.
+        occluders: (H, W) uint8, not 0 where something stands in front.
     """
-    outlines = []
+    outlines, faint = [], [np.zeros(1)]
     for points in _contours(patch, cell):
         for _ in range(_ROUNDS):
             normals = _normals(points)
@@ -58,14 +64,18 @@ def fine_mask(
             profiles = _profiles(image, plate, points, normals, reach)
             shift = reach * (2 * trapezoid(profiles.alpha, axis=1) / (len(_ACROSS) - 1) - 1)
             shift = median_filter(shift, 3, mode="wrap")
-            trust = profiles.trust
+            trust, visible = profiles.trust, _within(points, image)
+            if occluders is not None:
+                column, row = np.clip(np.rint(points), 0, np.subtract(image.shape[1::-1], 1)).T
+                trust = trust * (occluders[row.astype(int), column.astype(int)] == 0)
             shift = _smooth(shift * trust, 1.0) / np.maximum(_smooth(trust, 1.0), 0.4)
             points = points + shift[:, None] * normals
             # Where the image says little, the neighbours decide.
             loose = (1 - _smooth(trust, 1.0))[:, None]
             points = _resample(points + loose * (_unshrunk(points, 4.0) - points))
         outlines.append(points)
-    return coverage(outlines, image.shape[:2])
+        faint.append(1 - profiles.trust[visible])
+    return coverage(outlines, image.shape[:2]), float(np.concatenate(faint).mean())
 
 
 def exposure_seen(
@@ -156,8 +166,12 @@ def _profiles(
     alpha = np.sqrt(np.maximum(rising**2 - floor**2, 0) / (level**2 - floor**2 + 1e-6))
     weakest = power.min(axis=1) * np.square(level[:, 0])
     trust = weakest / (weakest + FAINT_CONTRAST**2)
-    trust *= ((points > 0) & (points < np.array(image.shape[1::-1]) - 1)).all(axis=1)
+    trust *= _within(points, image)
     return _Profiles(np.clip(alpha, 0, 1), trust)
+
+
+def _within(points: np.ndarray, image: np.ndarray) -> np.ndarray:
+    return ((points > 0) & (points < np.array(image.shape[1::-1]) - 1)).all(axis=1)
 
 
 def _unlit(ours: np.ndarray, behind: np.ndarray) -> np.ndarray:

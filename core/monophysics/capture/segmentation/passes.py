@@ -1,102 +1,125 @@
-"""Find a falling object in every frame of a stack, with no weights and no empty frame."""
+"""Find a falling object in every frame, with no weights and no empty frame."""
+
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
+from scipy.ndimage import binary_fill_holes
 
+from monophysics.capture.detection.change import channel_max
 from monophysics.capture.detection.detector import Fall
 from monophysics.capture.io.decoding import shrunk
 from monophysics.capture.segmentation.appearance import first_appearance, learn_appearance
-from monophysics.capture.segmentation.background import clean_plate, first_plate
+from monophysics.capture.segmentation.background import (
+    clean_plate,
+    edge_strength,
+    first_plate,
+    median_frame,
+    noise_map,
+)
 from monophysics.capture.segmentation.cutout import Backdrop, cut_out
 from monophysics.capture.segmentation.graph_cut import Window
 from monophysics.capture.segmentation.guide import Guide
+from monophysics.capture.segmentation.occlusion import thin_occluders
+from monophysics.capture.segmentation.patch import Patch, Track, window_around
+from monophysics.capture.segmentation.path import Path, find_path
 from monophysics.capture.segmentation.stack import Stack
-from monophysics.capture.segmentation.tracking import Patch, Track, follow
+from monophysics.capture.segmentation.tracking import Finder, follow, pick
 
-ROUGH_INTERVAL = 0.024
-"""Least time between the frames of the first, rough pass, s."""
 PLATE_FRAMES = 20
 """Most frames that a background is made of."""
+
 MAX_PASSES = 3
 SETTLED_OVERLAP = 0.85
 """A pass whose masks overlap those of the last by this much is final."""
+
 OBJECT_ODDS = 1.5
 """Log odds above which a colour is the object's and not the background's."""
+
 AFTER_IMPACT = (0.0, 0.05, 0.12)
 """When, after a fall's end, frames are taken for the first background, s."""
 
+SEED_AREA = (0.03, 6.0)
+"""Least and greatest area of what fell, in squares of the fall's width."""
 
-def rough_track(stack: Stack, fall: Fall) -> Track:
-    """The object in some of the frames, against a background made of a few."""
+
+@dataclass(frozen=True)
+class Sighting:
+    """What fell, followed through a stack.
+
+    Attributes:
+        stack: The frames.
+        fall: The descent in which it was noticed.
+        seed: The frame of that descent from which it was followed.
+        path: Its centre.
+        track: Its outline.
+        occluders: (H, W) bool, thin things that stand in front of it; None if there are none.
+    """
+
+    stack: Stack
+    fall: Fall
+    seed: int
+    path: Path
+    track: Track
+    occluders: np.ndarray | None = None
+
+
+def rough_sighting(stack: Stack, fall: Fall) -> Sighting | None:
+    """The object of a fall in a survey, against a background made of a few frames."""
+    backdrop = _first_backdrop(stack, fall)
+    found = _seed(stack, fall, backdrop)
+    if found is None:
+        return None
+    frame, seed = found
+    top_speed = 2 * stack.coarse_length(fall.speed)
+    path = find_path(stack, backdrop.plate, backdrop.noise, frame, seed, top_speed)
+    frames = range(stack.index(fall.start), stack.index(fall.end) + 1)
+    during = [centre for k, centre in path.items() if k in frames]
+    if np.ptp(np.dot(during, fall.direction)) < 0.3 * stack.coarse_length(fall.travel):
+        return None
+    if not stack.given:
+        # Before any cut is trusted, the seed's outline along the path teaches the colours.
+        laid = {k: patch for k, centre in path.items() if (patch := seed.placed(centre))}
+        plate = _path_plate(stack, fall, laid, backdrop.plate)
+        looks = learn_appearance(_samples(stack, fall, laid), plate, backdrop.noise)
+        backdrop = Backdrop(plate, backdrop.noise, looks)
+    track = follow(stack, path, frame, seed, _finder(stack, backdrop))
+    return Sighting(stack, fall, frame, path, track) if len(track) > 2 else None
+
+
+def close_sighting(stack: Stack, rough: Sighting, frames: range) -> Sighting:
+    """The same object in these frames of a close-up, with what the rough track teaches."""
+    zoom, fall = rough.stack.unit / stack.unit, rough.fall
+
+    def moved(point: np.ndarray) -> np.ndarray:
+        return stack.from_sensor(rough.stack.to_sensor(point))
+
+    laid = {k: p.placed(moved(p.centre), zoom, stack.shape) for k, p in rough.track.items()}
+    track = {k: replace(p, borrowed=rough.track[k].borrowed) for k, p in laid.items() if p}
+    path = {k: moved(centre) for k, centre in rough.path.items() if k in frames and k in track}
+    first = min(path, key=lambda k: (track[k].borrowed or track[k].cut_off, abs(k - rough.seed)))
     if stack.given:
-        masks = [shrunk(mask, stack.cell) > 127 for mask in stack.given]
-        return follow(stack, fall, lambda i, window, _: masks[i][window], range(len(masks)))
-    before = stack.coarse[stack.index(fall.start)]
-    after = [stack.coarse[i] for i in sorted({stack.index(fall.end + t) for t in AFTER_IMPACT})]
-    width = stack.coarse_length(fall.width)
-    lead = (stack.from_thumbnail(fall.boxes[0]) @ fall.direction).max()
-    plate = first_plate(before, after, _along(stack, fall) > lead + 0.05 * width, width)
-    noise = 1.3 * _noise(stack)
-    middle = len(fall.times) // 2
-    (left, top), (right, bottom) = np.maximum(stack.from_thumbnail(fall.boxes[middle]), 0).astype(
-        int
-    )
-    box = np.s_[top : bottom + 1, left : right + 1]
-    looks = first_appearance(stack.coarse[stack.index(fall.times[middle])][box], plate[box], noise)
-    backdrop = Backdrop(plate, noise, looks)
-    stride = max(int(ROUGH_INTERVAL / np.median(np.diff(stack.times))), 1)
-    stride = min(stride, max((stack.index(fall.end) - stack.index(fall.start)) // 4, 1))
-    frames = range(stack.index(fall.end) % stride, len(stack.times), stride)
-    return _follow(stack, fall, backdrop, frames)
-
-
-def refined_track(stack: Stack, fall: Fall, rough: Track) -> Track:
-    """The object in every frame, against the background and colours that a rough track yields."""
-    if stack.given:
-        return rough
-    noise = _noise(stack)
-    track = rough
+        track = follow(stack, path, first, track[first], _finder(stack, None))
+        return Sighting(stack, fall, first, path, track)
+    noise, occluders = _noise(stack), None
     for _ in range(MAX_PASSES):
-        guess = track
-        track = _follow(stack, fall, _backdrop(stack, fall, guess, noise), range(len(stack.times)))
-        shared = [(patch.mask, track[i].mask) for i, patch in guess.items() if i in track]
-        overlaps = [(old & new).sum() / (old | new).sum() for old, new in shared]
-        if len(track) < 2 or (overlaps and np.quantile(overlaps, 0.2) > SETTLED_OVERLAP):
+        guess, known = track, occluders is not None
+        backdrop = _backdrop(stack, fall, guess, noise)
+        find = _finder(stack, replace(backdrop, occluders=occluders))
+        track = guess | follow(stack, path, first, guess[first], find)
+        if not known:
+            occluders = thin_occluders({k: track[k] for k in path}, stack.coarse, backdrop.plate)
+        pairs = [(guess[k].mask, track[k].mask) for k in path]
+        overlaps = [(old & new).sum() / (old | new).sum() for old, new in pairs]
+        if np.quantile(overlaps, 0.2) > SETTLED_OVERLAP and (known or occluders is None):
             break
-    return track
+    return Sighting(stack, fall, first, path, track, occluders)
 
 
-def _backdrop(stack: Stack, fall: Fall, track: Track, noise: float) -> Backdrop:
-    covered = _covered(stack, fall, track)
-    images = [stack.coarse[i] for i in covered]
-    plate, unseen = clean_plate(images, list(covered.values()))
-    moving = [i for i in track if stack.times[i] > fall.start] or list(track)
-    falling = [i for i in moving if stack.times[i] < fall.end] or moving
-    chosen = [*falling[:: max(len(falling) // 8, 1)], *moving[:: max(len(moving) // 8, 1)]]
-    airborne = fall.start + 0.8 * (fall.end - fall.start)
-    samples = [(stack.coarse[i], track[i].mask, bool(stack.times[i] < airborne)) for i in chosen]
-    looks = learn_appearance(samples, plate, noise)
-    # A place that the object seldom leaves may have kept its colours.
-    path = np.any(list(covered.values()), axis=0)
-    if (path & (looks.odds(plate)[2] > OBJECT_ODDS)).sum() > 0.01 * samples[0][1].sum():
-        kernel = np.ones((5, 5), np.uint8)
-        alike = [(path & (looks.odds(image)[2] > OBJECT_ODDS)).view(np.uint8) for image in images]
-        wider = [cv2.dilate(cv2.medianBlur(mask, 3), kernel) > 0 for mask in alike]
-        plate, unseen = clean_plate(images, list(map(np.logical_or, wider, covered.values())))
-        looks = learn_appearance(samples, plate, noise)
-    return Backdrop(plate, noise, looks, unseen)
-
-
-def _follow(stack: Stack, fall: Fall, backdrop: Backdrop, frames: range) -> Track:
-    def find(frame: int, window: Window, guide: Guide | None) -> np.ndarray:
-        return cut_out(stack.coarse[frame], backdrop, window, guide)
-
-    return follow(stack, fall, find, frames)
-
-
-def fine_plate(stack: Stack, fall: Fall, track: Track) -> np.ndarray:
+def fine_plate(sighting: Sighting) -> np.ndarray:
     """(H, W, 3) uint8 background at the fine resolution."""
-    covered = _covered(stack, fall, track, hull=False)
+    stack = sighting.stack
+    covered = _covered(stack, sighting.fall, sighting.track, hull=False)
     size = stack.fine[0].shape[1::-1]
     masks = [
         cv2.resize(mask.view(np.uint8), size, interpolation=cv2.INTER_NEAREST).view(bool)
@@ -105,15 +128,133 @@ def fine_plate(stack: Stack, fall: Fall, track: Track) -> np.ndarray:
     return clean_plate([stack.fine[i] for i in covered], masks)[0]
 
 
-def _covered(stack: Stack, fall: Fall, track: Track, hull: bool = True) -> dict[int, np.ndarray]:
-    """Frames for a background, each with the pixels that the object may touch."""
+def _finder(stack: Stack, backdrop: Backdrop | None) -> Finder:
+    def find(frame: int, window: Window, guide: Guide | None) -> np.ndarray:
+        if stack.given or backdrop is None:
+            return (shrunk(stack.given[frame], stack.cell)[window] > 127).astype(np.float32)
+        return cut_out(stack.coarse[frame], backdrop, window, guide)
+
+    return find
+
+
+def _first_backdrop(stack: Stack, fall: Fall) -> Backdrop:
+    start, width = stack.index(fall.start), stack.coarse_length(fall.width)
+    ahead = _along(stack, fall) > (stack.from_thumbnail(fall.boxes[0]) @ fall.direction).max()
+    before = np.where(
+        ahead[..., None], median_frame(stack.coarse[: start + 1]), stack.coarse[start]
+    )
+    after = [stack.coarse[i] for i in sorted({stack.index(fall.end + t) for t in AFTER_IMPACT})]
+    plate = first_plate(before, [*after, median_frame(stack.coarse[start:])], ahead, width)
+    noise, middle = 1.3 * _noise(stack), len(fall.times) // 2
+    box = window_around(stack.from_thumbnail(fall.boxes[middle]), 0, stack.shape)
+    looks = first_appearance(stack.coarse[stack.index(fall.times[middle])][box], plate[box], noise)
+    return Backdrop(plate, noise, looks)
+
+
+def _seed(stack: Stack, fall: Fall, backdrop: Backdrop) -> tuple[int, Patch] | None:
+    """A frame of the fall and the object in it: the middle one by area of a few."""
+    width, find, found = stack.coarse_length(fall.width), _finder(stack, backdrop), []
+    # Half way down, it is clear of the gripper and the image's edge, and not yet of its shadow.
+    leads = np.array([fall.span(step)[3] for step in range(len(fall.times))])
+    for step in np.argsort(np.abs(leads - leads[0] - 0.5 * fall.travel))[:3]:
+        frame, box = stack.index(fall.times[step]), stack.from_thumbnail(fall.boxes[step])
+        window = window_around(box, width, stack.shape)
+        patch = pick(find(frame, window, None), stack.shape, window, box.mean(axis=0), width)
+        if patch and not stack.given:
+            patch = _sharpest_part(patch, stack.coarse[frame], backdrop.plate)
+            patch = None if _is_ghost(patch, stack.coarse[frame], backdrop.plate) else patch
+        if patch and SEED_AREA[0] < patch.area / width**2 < SEED_AREA[1]:
+            found.append((frame, patch))
+    found = [one for one in found if not one[1].cut_off] or found
+    found.sort(key=lambda one: one[1].area)
+    return found[(len(found) - 1) // 2] if found else None
+
+
+def _sharpest_part(patch: Patch, image: np.ndarray, plate: np.ndarray) -> Patch:
+    """A patch, or its part of higher contrast if that has much the sharper edge.
+
+    Before the colours are known, a tinted shadow passes for the object. But it fades out softly.
+    """
+    window = window_around(patch.box, 2, patch.mask.shape)
+    difference = cv2.absdiff(image[window], plate[window])
+    contrast, edges = channel_max(difference) * patch.mask[window], edge_strength(difference)
+
+    def sharpness(part: Patch) -> float:
+        mask = part.mask[window].view(np.uint8)
+        rim = cv2.morphologyEx(mask, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > 0
+        return float(edges[rim].mean() * part.area**0.25)
+
+    strong = binary_fill_holes(contrast > 0.35 * np.quantile(contrast[patch.mask[window]], 0.95))
+    core = pick(strong * (contrast + 1.0), patch.mask.shape, window, patch.centre, patch.size)
+    return core if core and sharpness(core) > 1.2 * sharpness(patch) else patch
+
+
+def _is_ghost(patch: Patch, image: np.ndarray, plate: np.ndarray) -> bool:
+    """Whether a patch is only the background that something has left: it is like its surround."""
+    window = window_around(patch.box, 3, patch.mask.shape)
+    inside, pixels = patch.mask[window], image[window]
+    ring = (cv2.dilate(inside.view(np.uint8), np.ones((7, 7), np.uint8)) > 0) & ~inside
+    if not ring.any():
+        return True
+    stands_out = np.abs(pixels[inside] - np.median(pixels[ring], axis=0)).mean()
+    return bool(stands_out < 0.3 * cv2.absdiff(pixels, plate[window])[inside].mean())
+
+
+def _path_plate(stack: Stack, fall: Fall, laid: Track, guess: np.ndarray) -> np.ndarray:
+    """A background from what lies well clear of the path, and else the first guess."""
+    covered = _covered(stack, fall, laid, margin=0.35)
+    plate, unseen = clean_plate([stack.coarse[i] for i in covered], list(covered.values()))
+    return np.where(unseen[..., None], guess, plate)
+
+
+def _samples(
+    stack: Stack, fall: Fall, track: Track
+) -> list[tuple[np.ndarray, Window, np.ndarray, bool]]:
+    """Frames to learn the colours from, as `learn_appearance` takes them."""
+    moving = [i for i in track if stack.times[i] > fall.start] or list(track)
+    falling = [i for i in moving if stack.times[i] < fall.end] or moving
+    chosen = [*falling[:: max(len(falling) // 8, 1)], *moving[:: max(len(moving) // 8, 1)]]
+    airborne = fall.start + 0.8 * (fall.end - fall.start)
+    samples = []
+    for i in chosen:
+        window = window_around(track[i].box, track[i].size, stack.shape)
+        trusted = stack.times[i] < airborne and not track[i].borrowed
+        samples.append((stack.coarse[i], window, track[i].mask[window], bool(trusted)))
+    return samples
+
+
+def _backdrop(stack: Stack, fall: Fall, track: Track, noise: float) -> Backdrop:
+    covered = _covered(stack, fall, track)
+    images = [stack.coarse[i] for i in covered]
+    plate, unseen = clean_plate(images, list(covered.values()))
+    samples = _samples(stack, fall, track)
+    looks = learn_appearance(samples, plate, noise)
+    # A place that the object seldom leaves may have kept its colours.
+    masks = np.array([covered[i] for i in covered if i in track])
+    dwelt = cv2.dilate((masks.mean(axis=0) > 0.5).view(np.uint8), np.ones((5, 5), np.uint8)) > 0
+    if (dwelt & (looks.odds(plate)[2] > OBJECT_ODDS)).sum() > 0.01 * samples[0][2].sum():
+        kernel = np.ones((5, 5), np.uint8)
+        alike = [(dwelt & (looks.odds(image)[2] > OBJECT_ODDS)).view(np.uint8) for image in images]
+        wider = [cv2.dilate(cv2.medianBlur(mask, 3), kernel) > 0 for mask in alike]
+        plate, unseen = clean_plate(images, list(map(np.logical_or, wider, covered.values())))
+        looks = learn_appearance(samples, plate, noise)
+    return Backdrop(plate, noise_map(images, list(covered.values()), plate, noise), looks, unseen)
+
+
+def _covered(
+    stack: Stack, fall: Fall, track: Track, hull: bool = True, margin: float = 0.06
+) -> dict[int, np.ndarray]:
+    """Frames for a background, each with the pixels that the object, or its blur, may touch."""
     frames = list(track)
     size = np.sqrt(np.median([patch.area for patch in track.values()]))
     # Frames are spread along the path as well as in time, or a long rest would outvote the fall.
     steps = np.linalg.norm(np.diff([track[i].centre for i in frames], axis=0), axis=1)
     along = np.concatenate([[0], np.cumsum(steps + 0.02 * size)])
     picks = np.unique(np.abs(along - np.linspace(0, along[-1], PLATE_FRAMES)[:, None]).argmin(1))
-    covered = {frames[k]: _surround(track[frames[k]], 0.06 * size + 1, hull) for k in picks}
+    smears = 0.25 * np.minimum(np.maximum(np.append(steps, 0), np.append(0, steps)), 2 * size)
+    covered = {
+        frames[k]: _surround(track[frames[k]], margin * size + smears[k] + 1, hull) for k in picks
+    }
     # Below the object, earlier frames are free of it too, and may be free of its shadow.
     earlier = np.unique(np.linspace(0, frames[0], 7, endpoint=False).astype(int))[: frames[0]]
     lead = (track[frames[0]].points @ fall.direction).max() + 0.1 * size + 1
@@ -122,7 +263,7 @@ def _covered(stack: Stack, fall: Fall, track: Track, hull: bool = True) -> dict[
 
 def _along(stack: Stack, fall: Fall) -> np.ndarray:
     """(H, W) each coarse pixel's place along the fall, px."""
-    rows, columns = np.indices(stack.coarse[0].shape[:2])
+    rows, columns = np.indices(stack.shape)
     return columns * fall.direction[0] + rows * fall.direction[1]
 
 
@@ -130,8 +271,9 @@ def _surround(patch: Patch, margin: float, hull: bool) -> np.ndarray:
     mask = patch.mask.astype(np.uint8)
     if hull:
         cv2.fillConvexPoly(mask, cv2.convexHull(patch.points), (1,))
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(margin) + 1,) * 2)
-    return cv2.dilate(mask, disc).view(bool)
+    window = window_around(patch.box, margin + 1, mask.shape)
+    mask[window] = cv2.distanceTransform(1 - mask[window], cv2.DIST_L2, 3) <= margin
+    return mask.view(bool)
 
 
 def _noise(stack: Stack) -> float:

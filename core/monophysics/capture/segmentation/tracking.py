@@ -1,15 +1,14 @@
-"""Follow one object through a stack, forwards and backwards from its fall."""
+"""Cut the object out along its path, each frame guided by the last one that was believed."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
 
 import cv2
 import numpy as np
 
-from monophysics.capture.detection.detector import Fall
 from monophysics.capture.segmentation.graph_cut import Window
 from monophysics.capture.segmentation.guide import Guide
+from monophysics.capture.segmentation.patch import Patch, Track, window_around
+from monophysics.capture.segmentation.path import Path
 from monophysics.capture.segmentation.stack import Stack
 
 Finder = Callable[[int, Window, Guide | None], np.ndarray]
@@ -17,139 +16,86 @@ Finder = Callable[[int, Window, Guide | None], np.ndarray]
 
 GUIDE_TIME = 0.11
 """A frame that is further away in time says nothing of the object's shape, s."""
-HELD_TIME = 0.08
-"""Going back, an object that is still for this long was held, and is followed no further, s."""
-MAX_AREA = 10.0
-"""A patch of this many squares of the fall's width is not what fell."""
-MIN_SHARE = 0.06
-"""A patch smaller than this share of the object is not the object, unless the image cuts it."""
+
+AREA_RANGE = 3.0
+"""No view of the object is this many times as large as another."""
+
+AREA_JUMP = 1.6
+"""Nor does its area grow by this factor from one frame to the next."""
+
+MAX_GAP = 0.2
+"""Parts that are further apart than this are not one object, in its sizes."""
 
 
-@dataclass(frozen=True)
-class Patch:
-    """The object in one coarse frame.
+def follow(stack: Stack, path: Path, first: int, start: Patch, find: Finder) -> Track:
+    """The object at each place of a path, outwards from the frame `first`, where it is `start`.
 
-    Attributes:
-        mask: (H, W) bool.
+    Where the cut is not believable, the outline of the last one that was is borrowed.
     """
-
-    mask: np.ndarray
-
-    @cached_property
-    def box(self) -> np.ndarray:
-        """(2, 2) corners as (x, y), the second one exclusive, px."""
-        return np.reshape(cv2.boundingRect(self.mask.view(np.uint8)), (2, 2)).cumsum(axis=0)
-
-    @cached_property
-    def points(self) -> np.ndarray:
-        """(N, 2) pixels as (x, y)."""
-        return np.asarray(cv2.findNonZero(self.mask.view(np.uint8))).reshape(-1, 2)
-
-    @cached_property
-    def centre(self) -> np.ndarray:
-        """(2,) centroid, px."""
-        return self.points.mean(axis=0)
-
-    @property
-    def area(self) -> int:
-        """px."""
-        return len(self.points)
-
-    @property
-    def cut_off(self) -> bool:
-        """Whether it touches the frame's edge."""
-        return bool((self.box[0] == 0).any() or (self.box[1] == self.mask.shape[::-1]).any())
-
-
-Track = dict[int, Patch]
-"""The object by frame, where it was found."""
-
-
-def follow(stack: Stack, fall: Fall, find: Finder, frames: Sequence[int]) -> Track:
-    """Track the object of a fall through these frames, given in rising order."""
-    shape, width = stack.coarse[0].shape[:2], stack.coarse_length(fall.width)
-    times = stack.times[list(frames)]
-    # Two thirds down, it is clear of the gripper and the image's edge, and not yet of its shadow.
-    leads = np.array([fall.span(step)[3] for step in range(len(fall.times))])
-    for step in np.argsort(np.abs(leads - leads[0] - 0.6 * fall.travel))[:3]:
-        at = int(np.abs(times - fall.times[step]).argmin())
-        box = stack.from_thumbnail(fall.boxes[step])
-        window = _window(box, width, shape)
-        first = _pick(find(frames[at], window, None), shape, window, box, None)
-        if first and first.area > 0.1 * width**2:
-            break
-    if first is None or first.area > MAX_AREA * width**2:
-        return {}
-    track = {frames[at]: first}
-    top_speed = 2.5 * stack.coarse_length(fall.speed)
-    size = float(np.sqrt(first.area))
-    for way in (1, -1):
-        last, last_time, still_since = first, times[at], times[at]
-        velocity = 0.5 * top_speed * np.array(fall.direction)
-        resting, last_frame = first.centre, frames[at]
-        for place in range(at + way, len(frames) if way > 0 else -1, way):
-            elapsed = times[place] - last_time
-            expected = last.box + velocity * np.clip(elapsed, -0.05, 0.05)
-            both = np.array([np.minimum(last.box, expected)[0], np.maximum(last.box, expected)[1]])
-            reach = 0.25 * size + top_speed * min(abs(elapsed), 0.1)
-            window, guide = _window(both, reach, shape), None
-            inside = (expected[0] > 0).all() and (expected[1] < shape[::-1]).all()
-            if inside and not last.cut_off and abs(elapsed) < GUIDE_TIME:
-                part = _window(last.box, 0, shape)
+    track: Track = {}
+    reach = np.linalg.norm(start.points - start.centre, axis=1).max()
+    for frames in ([k for k in path if k >= first], [k for k in path if k < first][::-1]):
+        last, last_frame = (track[first] if track else start), first
+        for frame in frames:
+            elapsed = stack.times[frame] - stack.times[last_frame]
+            radius = np.linalg.norm(last.points - last.centre, axis=1).max()
+            radius = np.clip(radius, reach, 1.6 * reach)
+            centre = path[frame]
+            window = window_around(centre + [[-radius], [radius]], 0.5 * start.size, stack.shape)
+            inside = (centre > radius).all() and (centre + radius < stack.shape[::-1]).all()
+            guide = None
+            if inside and not last.cut_off and 0 < abs(elapsed) < GUIDE_TIME:
+                part = window_around(last.box, 0, stack.shape)
                 guide = Guide(stack.coarse[last_frame][part], last.mask[part], elapsed)
-            patch = _pick(find(frames[place], window, guide), shape, window, both, last)
-            if patch is None or (patch.area < MIN_SHARE * size**2 and not patch.cut_off):
-                if way < 0:
-                    break
-                continue
-            if patch.area > MAX_AREA * width**2:
-                return {}
-            track[frames[place]] = patch
-            velocity = (patch.centre - last.centre) / elapsed
-            last, last_time, last_frame = patch, times[place], frames[place]
-            if np.linalg.norm(patch.centre - resting) > 0.015 * size:
-                resting, still_since = patch.centre, last_time
-            elif way < 0 and still_since - last_time > HELD_TIME:
-                break
+            patch = pick(find(frame, window, guide), stack.shape, window, centre, start.size)
+            if patch and (stack.given or _believable(patch, last, start, centre, elapsed)):
+                track[frame] = last = patch
+                last_frame = frame
+            elif not stack.given and (stand_in := (start if last.cut_off else last).placed(centre)):
+                track[frame] = stand_in
+        if first not in track:
+            break
     return dict(sorted(track.items()))
 
 
-def _window(box: np.ndarray, margin: float, shape: tuple[int, ...]) -> Window:
-    low = np.clip(box[0] - margin, 0, np.array(shape[::-1]) - 4).astype(int)
-    high = np.maximum(np.ceil(box[1] + margin).astype(int), low + 4)
-    return np.s_[low[1] : min(high[1], shape[0]), low[0] : min(high[0], shape[1])]
-
-
-def _pick(
-    evidence: np.ndarray,
-    shape: tuple[int, ...],
-    window: Window,
-    expected: np.ndarray,
-    last: Patch | None,
+def pick(
+    evidence: np.ndarray, shape: tuple[int, ...], window: Window, centre: np.ndarray, size: float
 ) -> Patch | None:
-    """The connected patch with the most evidence near where it is expected, and its loose parts."""
+    """The connected patch with the most evidence near a centre (2,), and its loose parts.
+
+    A band of the background's colour, or something thin in front, may part an object of `size` px.
+    """
     count, labels, stats, centres = cv2.connectedComponentsWithStats((evidence > 0).view(np.uint8))
     if count < 2:
         return None
     corner = np.array([window[1].start, window[0].start])
-    centres = centres + corner
-    extent = float(np.mean(expected[1] - expected[0]))
-    beyond = np.maximum(np.maximum(expected[0] - centres, centres - expected[1]), 0)
-    nearness = np.exp(-np.linalg.norm(beyond, axis=1) / (0.3 * extent))
-    scores = np.bincount(labels.ravel(), evidence.ravel()) * nearness
-    best = 1 + int(scores[1:].argmax())
-    chosen = np.arange(count) == best
-    if last is not None and stats[best, 4] < 0.9 * last.area:
-        # A band of the background's colour, or something thin in front, may part the object.
-        low, high = stats[:, :2], stats[:, :2] + stats[:, 2:4]
-        joint = np.maximum(high, high[best]) - np.minimum(low, low[best])
-        chosen |= (joint <= 1.12 * (last.box[1] - last.box[0])).all(axis=1) & (stats[:, 4] > 8)
-        chosen &= scores > 0.25 * stats[:, 4] * scores[best] / stats[best, 4]
-        gaps = np.maximum(low - high[best], low[best] - high).max(axis=1)
-        # Both ends of a bent object may reach into the image while its middle does not.
-        between = ((centres > last.box[0]) & (centres < last.box[1])).all(axis=1) & last.cut_off
-        chosen &= between | (gaps < 0.15 * np.sqrt(last.area))
-        chosen[0] = False
+    distances = np.linalg.norm(centres + corner - centre, axis=1) / size
+    totals, areas = np.bincount(labels.ravel(), evidence.ravel()), stats[:, 4]
+    best = 1 + int((totals * np.exp(-2 * distances**2))[1:].argmax())
     mask = np.zeros(shape, bool)
-    mask[window] = chosen[labels]
+    mask[window] = main = labels == best
+    if count > 2:
+        away = cv2.distanceTransform((~main).view(np.uint8), cv2.DIST_L2, 3)
+        gaps = np.full(count, np.inf)
+        np.minimum.at(gaps, labels[labels > 0], away[labels > 0])
+        # Both ends of a bent object may reach into the image while its middle does not.
+        joined = (gaps < MAX_GAP * size + 1) | Patch(mask).cut_off
+        joined &= (totals > 0.5 * areas * totals[best] / areas[best]) & (areas > 0.005 * size**2)
+        joined &= distances < 0.9
+        mask[window] |= joined[labels]
     return Patch(mask)
+
+
+def _believable(
+    patch: Patch, last: Patch, start: Patch, centre: np.ndarray, elapsed: float
+) -> bool:
+    if patch.area > AREA_RANGE * start.area:
+        return False
+    if np.linalg.norm(patch.centre - centre) > 0.4 * max(
+        start.size, np.ptp(patch.box, axis=0).max()
+    ):
+        return False
+    recent = abs(elapsed) < GUIDE_TIME and not last.cut_off
+    if recent and patch.area > AREA_JUMP * max(last.area, start.area):
+        return False
+    return patch.cut_off or patch.area > start.area / AREA_RANGE

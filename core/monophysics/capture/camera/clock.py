@@ -1,0 +1,106 @@
+"""When the pictures were really taken: repeats left out, and the camera's regular clock."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import cv2
+import numpy as np
+
+from monophysics.capture.detection.change import channel_max
+
+REPEAT_SHARE = 0.15
+"""A repeat differs from its original by less than this share of the motion on either side."""
+MIN_MOTION = 8.0
+"""Change, in 8-bit levels, below which a scene is still and a repeat cannot be told."""
+MAX_REPEATS = 3
+"""Of one picture in a row."""
+BUNCHED = 0.5
+"""Stamps that are closer than this share of the mean interval were not taken at the exposure."""
+LOSS_COST = 0.6
+"""A lost frame is as unlikely as a stamp this many periods off the clock."""
+
+_BUSIEST = 12  # px of a thumbnail, whose change stands for the frame's
+
+
+def frame_changes(thumbnails: Sequence[np.ndarray]) -> np.ndarray:
+    """(T,) how much each (h, w, 3) thumbnail differs from the last where it differs most, levels."""
+    changes = [np.inf]
+    for before, after in pairwise(thumbnails):
+        difference = channel_max(cv2.absdiff(before, after)).ravel()
+        count = min(_BUSIEST, len(difference))
+        changes.append(float(np.partition(difference, -count)[-count:].mean()))
+    return np.array(changes)
+
+
+def repeated(changes: np.ndarray) -> np.ndarray:
+    """(T,) bool, the frames that stand still in the midst of motion.
+
+    One alone is kept unless it is an exact copy: the top of a bounce may look the same.
+    """
+    padded = np.pad(np.where(np.isinf(changes), 0, changes), MAX_REPEATS)
+    nearby = np.lib.stride_tricks.sliding_window_view(padded, MAX_REPEATS).max(axis=1)
+    before, after = nearby[: len(changes)], nearby[MAX_REPEATS + 1 :]
+    before[: MAX_REPEATS + 1] = np.inf
+    motion = np.minimum(before, after)
+    found = (motion > MIN_MOTION) & (changes < REPEAT_SHARE * motion)
+    return found if found.sum() > 2 else found & (changes == 0)
+
+
+def is_bunched(stamps: np.ndarray) -> bool:
+    """Whether stamps (T,) come in bursts, as those do that are taken on arrival."""
+    gaps = np.diff(stamps)
+    usual = gaps[gaps <= 3 * np.quantile(gaps, 0.9)].mean()
+    return bool((gaps < BUNCHED * usual).mean() > 0.1)
+
+
+def regular_times(stamps: np.ndarray, sure: np.ndarray) -> np.ndarray:
+    """(T,) the ticks of the regular clock that best explains rising stamps (T,), s.
+
+    Args:
+        stamps: Each may be late, and frames may be lost between them.
+        sure: (T,) bool, the frames known to be new pictures, which set the clock. Any other gets
+            NaN if its tick is taken.
+    """
+    origin = stamps[0]
+    chosen = np.flatnonzero(sure) if sure.sum() >= 6 else np.arange(len(stamps))
+    seen = stamps[chosen] - origin
+    # Between sure frames that are not neighbours, any number of ticks is as likely.
+    adjacent = np.diff(chosen) == 1
+    mean = float(np.diff(seen)[adjacent].mean()) if adjacent.any() else seen[-1] / len(seen)
+    periods = mean * np.geomspace(0.7, 1.1, 60 + 2 * len(seen))
+    periods, phases = (grid.ravel() for grid in np.meshgrid(periods, np.arange(6) / 6))
+    places = seen / periods[:, None] + phases[:, None]
+    # A frame arrives after its own tick, and takes an earlier one than the frame behind it.
+    order = np.arange(len(seen))
+    ticks = np.minimum.accumulate((np.floor(places) - order)[:, ::-1], axis=1)[:, ::-1] + order
+    lost = ((np.diff(ticks, axis=1) - 1) * adjacent).sum(axis=1)
+    delays = places - ticks
+    errors = np.abs(delays - np.median(delays, axis=1, keepdims=True)).sum(axis=1)
+    best = ticks[np.argmin(errors + LOSS_COST * lost)]
+    period, start = np.polyfit(best, seen, 1)
+    all_ticks = np.rint((stamps - origin - start) / period)
+    all_ticks[chosen] = best
+    ceiling = np.full(len(stamps), np.inf)
+    ceiling[chosen] = best
+    ceiling = np.minimum.accumulate(ceiling[::-1])[::-1]
+    known, last = set(chosen.tolist()), -np.inf
+    for frame, tick in enumerate(all_ticks):
+        if frame in known or last < tick < ceiling[frame]:
+            last = tick
+        else:
+            all_ticks[frame] = np.nan
+    return origin + start + period * all_ticks
+
+
+def smoothest_clock(clocks: list[np.ndarray], places: np.ndarray) -> int:
+    """Which of some clocks (N,), in s, makes the places (N, D) of a free fall a parabola.
+
+    The first stands unless another is clearly better.
+    """
+    if len(places) < 5:
+        return 0
+    errors = []
+    for times in clocks:
+        powers = np.vander(times - times.mean(), 3)
+        errors.append(np.linalg.norm(places - powers @ np.linalg.lstsq(powers, places, None)[0]))
+    return int(np.argmin(errors)) if min(errors) < 0.6 * errors[0] else 0

@@ -1,0 +1,249 @@
+"""From a recording's frames to a clip: find the drop among its descents, and cut it out."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from monophysics.capture.ballistics import silhouettes
+from monophysics.capture.camera.clock import smoothest_clock
+from monophysics.capture.camera.placing import placed_by_fall
+from monophysics.capture.camera.rig import Mounting
+from monophysics.capture.detection.change import view_shifts
+from monophysics.capture.detection.detector import Fall
+from monophysics.capture.detection.episodes import SAME_MOMENT, Episode
+from monophysics.capture.detection.flight import Flight, judge
+from monophysics.capture.detection.timeline import Shot, thumbnail_shrink
+from monophysics.capture.outcomes import Refusal
+from monophysics.capture.pictures import clip_picture, motion_picture, tracked_picture
+from monophysics.capture.segmentation.cropping import Crop
+from monophysics.capture.segmentation.masks import object_masks
+from monophysics.capture.segmentation.passes import Sighting, close_sighting, rough_sighting
+from monophysics.capture.segmentation.stack import Reel
+from monophysics.clip import Clip
+
+STEADY_VIEW = 0.003
+"""How far the view may move during a clip, in lengths of the image's long side."""
+
+AFTER_IMPACT = 0.1
+"""The camera must stay still for at least this long after the fall, s."""
+
+MAX_ATTEMPTS = 3
+"""How many things that came down are followed before a recording is given up."""
+
+FAINT_FALL = 0.25
+"""A descent below this share of the likeliest may give a clip, but is not worth a refusal."""
+
+HELD_FRAMES = 3
+"""Frames before the release that are cut out too, to place it."""
+
+
+@dataclass(frozen=True)
+class Take:
+    """A recording's distinct pictures.
+
+    Attributes:
+        episode: The descents seen in them, on the first of the clocks.
+        shots: The frames, on that clock.
+        masks: The user's mask for each, if any.
+        stamps: (T,) as they arrived, s.
+        clocks: The times (T,) at which they may have been taken, likeliest first, s.
+        mounting: The camera.
+        warnings: What the user should know.
+    """
+
+    episode: Episode
+    shots: list[Shot]
+    masks: list[Shot] | None
+    stamps: np.ndarray
+    clocks: list[np.ndarray]
+    mounting: Mounting
+    warnings: tuple[str, ...]
+
+
+def examine(take: Take) -> Clip | Refusal:
+    """The clip of the one drop in a take, or why there is none."""
+    falls = take.episode.falls
+    start = int(np.abs(take.clocks[0] - falls[0].start).argmin())
+    low, high = _steady_frames(take, start)
+    moved = high < len(take.shots)
+    if high - low < 3 or (moved and take.clocks[0][high - 1] < falls[0].end + AFTER_IMPACT):
+        message = (
+            "The camera moved while something came down. Hold it still from the release until "
+            "the object has bounced."
+        )
+        return Refusal("camera_moved", message, falls[0].end, _descents_picture(take))
+    kept = slice(low, high)
+    take = Take(
+        take.episode,
+        take.shots[kept],
+        take.masks and take.masks[kept],
+        take.stamps[kept],
+        [clock[kept] for clock in take.clocks],
+        replace(take.mounting, poses=take.mounting.poses[kept]),
+        take.warnings
+        + ("The camera began to move after the impact; the clip ends there.",) * moved,
+    )
+    reel = Reel(take.shots, take.masks, start - low)
+    followed: list[Sighting] = []
+    refusals, attempts = [], 0
+    for fall in falls:
+        if attempts == MAX_ATTEMPTS or any(_explains(one, fall) for one in followed):
+            continue
+        attempts += 1
+        rough = rough_sighting(reel.survey(fall), fall)
+        if rough is None:
+            continue
+        followed.append(rough)
+        outcome = _examine_sighting(take, reel, rough)
+        if isinstance(outcome, Clip):
+            return outcome
+        telling = outcome.reason != "no_drop" and fall.weight >= FAINT_FALL * falls[0].weight
+        if outcome.reason in ("several_objects", "slow_motion"):
+            return outcome
+        if telling or outcome.reason == "no_drop":
+            refusals.append((not telling, outcome))
+    if refusals:
+        return min(refusals, key=lambda one: one[0])[1]
+    message = "Something changed, but no object could be followed."
+    reason = "too_little_seen" if take.episode.forced else "no_drop"
+    return Refusal(reason, message, falls[0].end, _descents_picture(take))
+
+
+def _examine_sighting(take: Take, reel: Reel, rough: Sighting) -> Clip | Refusal:
+    flight = judge(rough, take.mounting, take.episode.forced)
+    if isinstance(flight, Flight) and not take.episode.owns(rough.stack.times[flight.fastest]):
+        flight = Refusal("no_drop", "An object bounced after an earlier fall.", rough.fall.end)
+    if isinstance(flight, Flight) and _has_company(take, reel, rough, flight):
+        message = "Two objects fell at once. Drop one at a time."
+        flight = Refusal("several_objects", message, rough.fall.end)
+    if isinstance(flight, Refusal):
+        return replace(flight, picture=_sighting_picture(rough))
+    frames = range(flight.first - HELD_FRAMES, flight.last + 1)
+    patches = [patch for k, patch in rough.track.items() if k in frames]
+    corners = np.concatenate([patch.box for patch in patches])
+    box = rough.stack.to_sensor(np.array([corners.min(axis=0), corners.max(axis=0)]))
+    width = np.median([np.ptp(patch.box, axis=0).mean() for patch in patches]) * rough.stack.unit
+    close = close_sighting(reel.close_up(box, float(width)), rough, frames)
+    sharper = judge(close, take.mounting, forced=True)
+    if isinstance(sharper, Flight) and abs(sharper.fastest - flight.fastest) <= HELD_FRAMES:
+        flight = replace(sharper, last=flight.last)
+    clip = _clip(take, close, flight)
+    if take.mounting.posed:
+        return clip
+    placed = placed_by_fall(clip, take.mounting.pitch_spread, take.mounting.timed)
+    return placed if isinstance(placed, Clip) else replace(placed, picture=clip_picture(clip))
+
+
+def _explains(sighting: Sighting, fall: Fall) -> bool:
+    """Whether a descent is that of a thing which has been followed."""
+    hits = []
+    for time, box in zip(fall.times, fall.boxes, strict=True):
+        patch = sighting.track.get(sighting.stack.index(time))
+        low, high = sighting.stack.from_thumbnail(box)
+        hits.append(patch is not None and ((patch.box[0] < high) & (low < patch.box[1])).all())
+    return bool(np.mean(hits) > 0.6)
+
+
+def _has_company(take: Take, reel: Reel, ours: Sighting, flight: Flight) -> bool:
+    """Whether another of the descents is the drop of a second object, at the same time."""
+    stack = ours.stack
+    start, end = stack.times[flight.first], stack.times[flight.fastest]
+    size = ours.track[ours.seed].size * stack.unit
+    rivals = [
+        other
+        for other in take.episode.falls
+        if other.start < end + SAME_MOMENT
+        and start < other.end + SAME_MOMENT
+        and other.weight > 0.4 * ours.fall.weight
+        and not _explains(ours, other)
+    ]
+    for other in rivals[:2]:
+        second = rough_sighting(reel.survey(other), other)
+        if second is None or second.track[second.seed].size * second.stack.unit < 0.4 * size:
+            continue
+        theirs = judge(second, take.mounting, False)
+        if isinstance(theirs, Refusal) or abs(stack.times[theirs.fastest] - end) > 2 * SAME_MOMENT:
+            continue
+        gaps = [
+            np.linalg.norm(second.stack.to_sensor(second.path[k]) - stack.to_sensor(ours.path[k]))
+            for k in range(theirs.first, theirs.fastest + 2)
+            if k in second.path and k in ours.path
+        ]
+        # A shadow or a reflection meets the object where it lands.
+        if gaps and min(gaps) > 0.8 * size:
+            return True
+    return False
+
+
+def _clip(take: Take, sighting: Sighting, flight: Flight) -> Clip:
+    stack, mounting = sighting.stack, take.mounting
+    frames = range(flight.first, flight.last + 1)
+    found = object_masks(sighting, frames, flight.fastest)
+    track = {k: sighting.track[k] for k in found.outlines}
+    crop = Crop(stack, track, mounting.lens, mounting.poses[flight.first])
+    shape = (len(frames), *crop.off_sensor.shape)
+    images = np.array([cv2.cvtColor(crop(stack.fine[k]), cv2.COLOR_BGR2RGB) for k in frames])
+    masks, hidden = np.zeros(shape, np.uint8), np.ones(shape, bool)
+    errors, borrowed = np.zeros(len(frames)), np.zeros(len(frames), bool)
+    for frame, outline in found.outlines.items():
+        at = frame - frames.start
+        masks[at], errors[at], borrowed[at] = crop(outline.mask), outline.error, outline.borrowed
+        hidden[at] = crop.off_sensor
+        if frame in found.hidden:
+            hidden[at] |= crop(found.hidden[frame]) > 127
+    clocks = [clock[frames.start : frames.stop] for clock in take.clocks]
+    clip = Clip(
+        *(clocks[0], images, masks, hidden, crop.camera),
+        *(mounting.frame_id, mounting.ground_height, take.warnings, errors, borrowed),
+    )
+    if clip.whole.any():
+        seen = silhouettes(clip)
+        free = seen.frames < flight.fastest - frames.start
+        best = smoothest_clock([clock[seen.frames[free]] for clock in clocks], seen.rays[free])
+        clip = replace(clip, times=clocks[best])
+    if (shift := np.abs(clip.times - take.stamps[frames.start : frames.stop]).max()) > 1e-3:
+        note = (
+            f"The stamps are up to {1e3 * shift:.0f} ms off the camera's regular clock, which was "
+            "used in their place."
+        )
+        clip = replace(clip, warnings=(*clip.warnings, note))
+    return clip
+
+
+def _steady_frames(take: Take, start: int) -> tuple[int, int]:
+    """The range of frames that have the view of frame `start`, by TF and by the images."""
+    frame, poses = take.shots[0].frame, take.mounting.poses
+    pose = poses[start]
+    turned = Rotation.from_matrix(pose[:3, :3].T @ poses[:, :3, :3]).magnitude()
+    # Nothing on the table is nearer than the camera's height.
+    carried = np.linalg.norm(poses[:, :3, 3] - pose[:3, 3], axis=1) / pose[2, 3]
+    shifts = take.mounting.lens.matrix[0, 0] * (turned + carried / 2)
+    stride = max(len(take.shots) // 24, 1)
+    sampled = np.arange(start % stride, len(take.shots), stride)
+    reference = take.shots[start].thumbnail
+    scenery = np.ones(reference.shape[:2], np.uint8)
+    if take.masks:
+        mask = cv2.resize(take.masks[start].thumbnail[..., 0], reference.shape[1::-1])
+        scenery[cv2.dilate(mask, np.ones((11, 11), np.uint8)) > 0] = 0
+    seen = view_shifts(reference, [take.shots[i].thumbnail for i in sampled], scenery)
+    seen *= thumbnail_shrink(frame.width, frame.height)
+    shifts = np.maximum(shifts, np.interp(np.arange(len(shifts)), sampled, seen))
+    moved = np.flatnonzero(shifts > STEADY_VIEW * max(frame.width, frame.height))
+    before, after = moved[moved < start], moved[moved > start]
+    return int(before.max(initial=-1)) + 1, int(after.min(initial=len(shifts)))
+
+
+def _sighting_picture(sighting: Sighting) -> np.ndarray:
+    images = [np.ascontiguousarray(image[..., ::-1]) for image in sighting.stack.coarse]
+    return tracked_picture(images, {k: patch.mask for k, patch in sighting.track.items()})
+
+
+def _descents_picture(take: Take) -> np.ndarray:
+    falls = take.episode.falls
+    frame = int(np.abs(take.clocks[0] - falls[0].end).argmin())
+    moved = np.zeros((take.masks or take.shots)[frame].thumbnail.shape[:2], bool)
+    for left, top, right, bottom in (box for fall in falls[:MAX_ATTEMPTS] for box in fall.boxes):
+        moved[top:bottom, left:right] = True
+    return motion_picture(take.shots[frame].thumbnail[..., ::-1].copy(), moved)
