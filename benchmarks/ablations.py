@@ -26,18 +26,18 @@ from monophysics.errors import InputError, UnusableDropError
 from monophysics.evaluation import tables
 from monophysics.evaluation.reference import BAG, Reference, load_references
 from monophysics.evaluation.scoring import Score, score_scene
-from monophysics.fit import unknowns as at
-from monophysics.fit.fall import from_first_sight
-from monophysics.fit.model import build_model
-from monophysics.fit.pace import Pace
-from monophysics.fit.problem import pose_problem
+from monophysics.fit.budget import Budget
+from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.posterior.twin import make_twin
+from monophysics.fit.problem.fall import from_first_sight
+from monophysics.fit.problem.model import build_model
+from monophysics.fit.problem.problem import build_problem
+from monophysics.fit.problem.solver import Fit
 from monophysics.fit.refine.schedule import PAPER, Schedule
 from monophysics.fit.refine.stages import Refinement
-from monophysics.fit.refine.state import Start
-from monophysics.fit.solver import Fit
-from monophysics.fit.starts import first_shapes, fit_flights
-from monophysics.fit.twin import make_twin
+from monophysics.fit.refine.state import DropState
 from monophysics.physics.drop import cell_size, simulate_drop
+from monophysics.physics.laws import law_of
 from monophysics.progress import silent
 from monophysics.results.estimate import Estimate, Trajectory, Twin
 from monophysics.results.files import RESULT, save_estimate
@@ -94,11 +94,11 @@ def fit(reference: Reference, settings: Settings, options: argparse.Namespace) -
 
 def first_guess(clip: Clip, reference: Reference, settings: Settings, factor: float) -> Twin:
     """The inflated silhouette in its free flight, `factor` times as far away as that puts it."""
-    truth, problem = reference.values, pose_problem(clip, device.start(settings.fit.device))
+    truth, problem = reference.values, build_problem(clip, device.start(settings.fit.device))
     spaces = first_shapes(clip, problem.fall.reference, settings.refine)[:1]
-    vector = fit_flights(problem, spaces, Pace(silent))[0].vector.copy()
-    vector[at.SCALE] += np.log(factor)
-    model = build_model(spaces[0], vector, truth["yield_stress"] is not None, CELLS)
+    flight = fit_flights(problem, spaces, Budget(silent))[0]
+    vector = flight.with_values({"scale": flight["scale"] + np.log(factor)}).vector
+    model = build_model(problem.parameters, spaces[0], vector, law_of(truth), CELLS)
     twin = make_twin(clip, problem, Fit(model, vector), np.zeros(6), settings.fit)
     known = {name: truth[name] for name in ("friction", "damping_time")}
     return replace(twin, material=replace(twin.material, **known), residual=0.0)
@@ -107,7 +107,7 @@ def first_guess(clip: Clip, reference: Reference, settings: Settings, factor: fl
 def refine(clip: Clip, twin: Twin, variant: str, settings: Settings, schedule: Schedule) -> Twin:
     """One variant's twin, from a first guess."""
     started, solid, gaussians = device.start(settings.fit.device), twin.solid, None
-    drop = Start(
+    drop = DropState(
         solid, twin.material, twin.initial_velocity, twin.angular_velocity, cell_size(solid)
     )
     if variant == START:

@@ -30,12 +30,13 @@ import trimesh
 from monophysics.device import NAMES, Device, start
 from monophysics.errors import InputError
 from monophysics.material import Material
-from monophysics.physics import differentiable
-from monophysics.physics import step as mpm
-from monophysics.physics.batch import Batch, measure, take_over
+from monophysics.physics.batch import Batch, initial_state, measure
 from monophysics.physics.body import lay_grid
+from monophysics.physics.colliders import DROP
+from monophysics.physics.differentiable import rollout as differentiable
 from monophysics.physics.flight import Flight
-from monophysics.physics.lanes import LANES
+from monophysics.physics.kernels import step as mpm
+from monophysics.physics.kernels.lanes import LANES
 from monophysics.physics.rollout import simulate
 from monophysics.solid import Solid
 
@@ -81,12 +82,12 @@ def forward_batch(work: Work, device: Device) -> Job:
     one = Batch.single(body.nodes, VELOCITY, np.zeros(3), work.material)
     geometry = measure(body, one.nodes)
     flight = Flight(geometry.centre, one.velocity, one.spin, geometry.moment)
-    rollout = take_over(body, one, geometry, flight, np.zeros(1), 1.0).rollouts[0]
+    rollout = initial_state(body, one, geometry, flight, np.zeros(1), DROP, 1.0).rollouts[0]
     longest = 2 / np.sqrt(rollout[mpm.RATE] + rollout[mpm.RATE_GAIN] / CELL**2)
     batch = one[np.zeros(LANES * (os.cpu_count() or 1), int)]
 
     def call() -> None:
-        if simulate(body, batch, work.times, device, caution=longest / STEP).diverged.any():
+        if simulate(body, batch, work.times, device, dt_divisor=longest / STEP).diverged.any():
             raise RuntimeError("The batch diverged.")
 
     return call, len(batch) * len(solid.points) * work.steps

@@ -26,7 +26,7 @@ def describe(
         pipeline: The fits.
         troubles: Recent losses, in words.
     """
-    lanes = {"quick": pipeline.quick.status(), "refine": pipeline.refine.status()}
+    queues = {"quick": pipeline.quick.status(), "refine": pipeline.refine.status()}
     unfinished = pipeline.unfinished
     missing = [] if finished else list(dict.fromkeys([*stream.missing, *silent]))
     camera = "finished" if finished else "waiting" if missing else stream.state
@@ -34,11 +34,11 @@ def describe(
 
     summary = [f"waiting for {', '.join(missing)}" if missing else camera]
     if unfinished:
-        activities = [lane.activity for lane in lanes.values() if lane.activity]
+        activities = [queue.activity for queue in queues.values() if queue.activity]
         summary.append(f"estimating ({'; '.join(activities) or 'queued'})")
-    if any(lane.worker == "compiling" for lane in lanes.values()):
+    if any(queue.worker == "compiling" for queue in queues.values()):
         summary.append("compiling")
-    errors = [stream.problem, *silent.values(), *(lane.problem for lane in lanes.values())]
+    errors = [stream.problem, *silent.values(), *(queue.problem for queue in queues.values())]
     warnings = [pipeline.disk_problem, *troubles]
     level = DiagnosticStatus.OK
     if any(errors):
@@ -58,8 +58,8 @@ def describe(
         "unfinished_drops": unfinished,
         "overflows": pipeline.overflows,
     }
-    for name, lane in lanes.items():
-        values |= {f"{name}_{key}": value for key, value in vars(lane).items() if key != "problem"}
+    for name, queue in queues.items():
+        values |= {f"{name}_{key}": value for key, value in vars(queue).items() if key != "problem"}
     text = " ".join(filter(None, [", ".join(summary) + ".", *dict.fromkeys(errors + warnings)]))
     return _status(level, text, values)
 

@@ -21,10 +21,10 @@ from monophysics.clip import Clip
 from monophysics.results.estimate import Estimate, Trajectory
 from monophysics.results.files import RESULT, read_result, save_estimate
 from monophysics.settings import Settings
-from monophysics_ros.lane import Lane
 from monophysics_ros.store import DropStore
 from monophysics_ros.worker import Task, TaskError
 from monophysics_ros.worker_process import needs_renderer, return_free_memory
+from monophysics_ros.worker_queue import WorkerQueue
 
 REMEMBERED = 8  # the latest identified objects, which can be predicted
 PREDICTIONS_WAITING = 16  # requests
@@ -80,9 +80,11 @@ class Pipeline:
         self._intake = ThreadPoolExecutor(1, "intake")
         self._outlet = ThreadPoolExecutor(1, "outlet")
         niceness = settings.node.niceness
-        self._segmenter = Lane(lambda: self.settings, niceness, warn, warm_up="stand_by")
-        self.quick = Lane(self._quick_settings, niceness, warn)
-        self.refine = Lane(self._refine_settings, 3 * niceness, warn, lambda: not self.quick.idle)
+        self._segmenter = WorkerQueue(lambda: self.settings, niceness, warn, warm_up="stand_by")
+        self.quick = WorkerQueue(self._quick_settings, niceness, warn)
+        self.refine = WorkerQueue(
+            self._refine_settings, 3 * niceness, warn, lambda: not self.quick.idle
+        )
 
     @property
     def unfinished(self) -> int:
@@ -196,9 +198,9 @@ class Pipeline:
         # Without the worker, as when the node stops, a few frames are worth less than the drop.
         return recording.to_clip() if done.exception() else done.result()
 
-    def _fit(self, lane: Lane, drop: _Drop, name: str, **arguments: Any) -> None:
+    def _fit(self, queue: WorkerQueue, drop: _Drop, name: str, **arguments: Any) -> None:
         task = Task(name, {**arguments, "settings": drop.settings}, drop.cancelled)
-        lane.submit(f"drop {drop.id}, {name}", task).add_done_callback(
+        queue.submit(f"drop {drop.id}, {name}", task).add_done_callback(
             lambda done: self._hand(self._outlet, partial(self._conclude, drop, done))
         )
 

@@ -10,6 +10,7 @@ from monophysics.camera import Camera
 from monophysics.clip import Clip
 from monophysics.gaussians import Gaussians
 from monophysics.material import GRAVITY, Material
+from monophysics.pose_path import PosePath
 from monophysics.results.estimate import Estimate, Trajectory, Twin
 from monophysics.solid import Solid
 
@@ -64,17 +65,22 @@ def made_estimate(**changes):
     return replace(estimate, **{"seconds": 12.5, **changes})
 
 
-def made_clip(twin):
-    """What a camera beside the table sees of a convex twin."""
+def made_clip(twin, travel=None):
+    """What a camera beside the table sees of a convex twin. It may `travel` (3,) meanwhile, m."""
     pose = np.array([[1, 0, 0, 0.02], [0, 0, 1, -0.5], [0, -1, 0, 0.11], [0, 0, 0, 1.0]])
     camera = Camera(np.array([[400, 0, 80], [0, 400, 120], [0, 0, 1.0]]), 160, 240, pose)
+    times = twin.trajectory.times[:SEEN]
+    if travel is not None:
+        poses = np.array([pose, pose])
+        poses[1, :3, 3] += travel
+        camera = replace(camera, path=PosePath(times[[0, -1]], poses))
     masks = np.zeros((SEEN, camera.height, camera.width), np.uint8)
-    for mask, vertices in zip(masks, twin.trajectory.surface, strict=False):
-        pixels = camera.project(vertices).round().astype(np.int32)
+    for mask, time, vertices in zip(masks, times, twin.trajectory.surface, strict=False):
+        pixels = camera.at(time).project(vertices).round().astype(np.int32)
         cv2.fillConvexPoly(mask, cv2.convexHull(pixels), 255)
     images = np.where(masks[..., None], [200, 60, 40], [120, 120, 120]).astype(np.uint8)
     hidden = np.zeros(masks.shape, bool)
-    return Clip(twin.trajectory.times[:SEEN], images, masks, hidden, camera, "table")
+    return Clip(times, images, masks, hidden, camera, "table")
 
 
 def made_gaussians(solid):

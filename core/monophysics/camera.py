@@ -1,8 +1,11 @@
-"""A fixed pinhole camera above the table."""
+"""A pinhole camera above the table, which may move."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from monophysics.pose_path import PosePath
 
 
 @dataclass(frozen=True)
@@ -14,12 +17,39 @@ class Camera:
         width: Image width, px.
         height: Image height, px.
         pose: (4, 4) from the optical frame (x right, y down, z forward) to the ground frame, m.
+            Everything here but `poses` and `at` uses it. For a camera that moves it is only a
+            typical pose, so take `at` a time first.
+        path: The poses over time, on the images' clock. None for a camera that stays at `pose`.
+        exposure: How long each row gathers light, s, centred on the row's time.
+        readout: How much later each row is exposed than the one above it, s a row of this image.
+        stamp_row: The row that is exposed at the frame's stamp. It may lie outside a cropped image.
     """
 
     matrix: np.ndarray
     width: int
     height: int
     pose: np.ndarray
+    path: PosePath | None = None
+    exposure: float = 0.0
+    readout: float = 0.0
+    stamp_row: float = 0.0
+
+    def poses(self, times: ArrayLike) -> np.ndarray:
+        """(..., 4, 4) the poses at `times` (...) on the images' clock, s."""
+        return (self.path or PosePath.still(self.pose)).at(times)
+
+    def at(self, time: float) -> "Camera":
+        """The camera held still where it is at `time` on the images' clock, s."""
+        return self if self.path is None else replace(self, pose=self.path.at(time), path=None)
+
+    def moved(self, transform: np.ndarray) -> "Camera":
+        """The camera with every pose carried by a rigid `transform` (4, 4) of the ground frame."""
+        path = self.path and PosePath(self.path.times, transform @ self.path.poses)
+        return replace(self, pose=transform @ self.pose, path=path)
+
+    def row_delays(self, rows: ArrayLike) -> np.ndarray:
+        """(...) how long after a frame's stamp its `rows` (...) are exposed, s."""
+        return (np.asarray(rows) - self.stamp_row) * self.readout
 
     @property
     def position(self) -> np.ndarray:

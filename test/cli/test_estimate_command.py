@@ -12,7 +12,7 @@ from made_estimate import made_clip, made_estimate, made_twin
 
 from monophysics.capture.io.clip_file import load_clip, save_clip
 from monophysics.capture.outcomes import Refusal
-from monophysics.cli import ledger
+from monophysics.cli import manifest
 from monophysics.cli.estimate import folder_names
 from monophysics.cli.main import main
 from monophysics.cli.table import cell
@@ -167,7 +167,7 @@ def test_a_fault_in_the_fit_gives_status_3_and_keeps_the_clip(fit, capsys):
 
 def test_two_runs_do_not_share_a_folder(capsys):
     Path("out").mkdir()
-    with ledger.locked(Path("out"), wait=False):
+    with manifest.locked(Path("out"), wait=False):
         assert estimate("toy.npz") == 2
     assert "Another run" in capsys.readouterr().err
 

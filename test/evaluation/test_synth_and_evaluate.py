@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.sources import read_drops
-from monophysics.cli import ledger
+from monophysics.cli import manifest
 from monophysics.cli.main import main
 from monophysics.evaluation.protocols import Recipe, draw_scene
 from monophysics.evaluation.reference import load_references
@@ -178,7 +178,7 @@ def test_evaluate_scores_held_results_but_not_another_scenes(studio, store, perf
     record = json.loads((folder.parent / "evaluation.json").read_text())
     assert record["scenes"]["studio"]["problem"] is None and record["mean"]["log_E"] == 0
     assert "chamfer" in capsys.readouterr().out
-    ledger.write_run(ledger.Run("elsewhere", "other", {}, complete=True, drops=1), folder)
+    manifest.write_run(manifest.Run("elsewhere", "other", {}, complete=True, drops=1), folder)
     assert main(command) == 1
     assert "--overwrite" in capsys.readouterr().out
 
@@ -224,7 +224,7 @@ def test_evaluate_fits_with_the_scenes_settings_once(studio, tmp_path, capsys):
     main([*command, "--time-budget", "1"])  # so short a fit may earn any verdict
     record = json.loads((tmp_path / "evaluation.json").read_text())
     assert record["mean"]["model"] == 1 and record["mean"]["distance"] < 0.15
-    assert ledger.read_run(tmp_path / "studio").settings["fit.material"] == "plasticine"
+    assert manifest.read_run(tmp_path / "studio").settings["fit.material"] == "plasticine"
     main(command)
     assert "made with fit.time_budget=1" in capsys.readouterr().err
     assert json.loads((tmp_path / "evaluation.json").read_text()) == record

@@ -15,14 +15,12 @@ from monophysics.errors import InputError
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.shapes import built_in
-from monophysics.fit import unknowns as at
-from monophysics.fit.follow import follow
-from monophysics.fit.model import build_model
-from monophysics.fit.pace import Pace
-from monophysics.fit.problem import pose_problem
-from monophysics.fit.refinement import to_fit, to_start
-from monophysics.fit.solver import Fit, descend, score
-from monophysics.fit.starts import first_shapes, fit_flights
+from monophysics.fit.budget import Budget
+from monophysics.fit.handover import to_drop_state, to_fit
+from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.posterior.steering import steer
+from monophysics.fit.problem.problem import build_problem
+from monophysics.fit.problem.solver import Fit, minimise, score
 from monophysics.material import Material
 from monophysics.progress import silent
 from monophysics.results.prediction import predict
@@ -52,14 +50,15 @@ def bouncing():
     """A long clip of a ball, its problem, and a fit with the true material."""
     drop = Drop(built_in("ball", size=0.08, seed=0), MATERIAL, 0.15, velocity=(0, 0.1, 0))
     clip, truth = make_clip(drop, rate=40, frames=36, pixels=240)
-    problem = pose_problem(clip, start("cpu"))
+    problem = build_problem(clip, start("cpu"))
     ball = first_shapes(clip, problem.fall.reference, RefineSettings())[:1]
-    flight = fit_flights(problem, ball, Pace(silent))[0]
-    vector = flight.vector.copy()
-    vector[at.WAVE] = np.log(np.sqrt(MATERIAL.youngs_modulus / MATERIAL.density))
-    fit = Fit(build_model(ball[0], vector, False, 5), vector)
-    free = at.indices(at.SCALE, at.VELOCITY, at.SPIN, at.DAMPING, at.FRICTION)
-    return clip, truth, problem, descend(problem, fit, free, 5, 0.1, Pace(silent))
+    flight = fit_flights(problem, ball, Budget(silent))[0]
+    vector = flight.with_values(
+        {"wave": np.log(MATERIAL.youngs_modulus / MATERIAL.density) / 2}
+    ).vector
+    fit = Fit(flight.model.regridded(vector, 5), vector)
+    free = problem.parameters.indices("scale", "velocity", "spin", "damping", "friction")
+    return clip, truth, problem, minimise(problem, fit, free, 5, 0.1, Budget(silent))
 
 
 @settings(max_examples=15)
@@ -105,21 +104,18 @@ def test_the_fall_gives_the_impact_and_the_scale(bouncing):
     clip, truth, problem, fit = bouncing
     fall = problem.fall
     landing = np.sqrt(2 * 0.15 / 9.81) - clip.times[fall.reference]
-    assert fall.impact_time == pytest.approx(landing, abs=1.5 * fall.impact_doubt)
+    assert fall.impact_time == pytest.approx(landing, abs=1.5 * fall.impact_sigma)
     distance = np.linalg.norm(truth.centres[fall.reference] - clip.camera.position)
     assert fall.distance == pytest.approx(distance, rel=0.15)
-    assert np.exp(fit.vector[at.SCALE]) == pytest.approx(distance, rel=0.03)
-    assert len(problem.evidence) < len(problem.sequel)
+    assert np.exp(fit["scale"]) == pytest.approx(distance, rel=0.03)
+    assert len(problem.observations) < len(problem.all_observations)
 
 
 def test_kicks_bring_a_stray_simulation_back_to_the_object(bouncing):
     _, _, problem, fit = bouncing
-    vector = fit.vector.copy()
-    vector[at.DAMPING] += 0.7
-    vector[at.SPIN] += [3, 0, 0]
-    stray = replace(fit, vector=vector)
-    alone = score(replace(problem, evidence=problem.sequel), stray).outline[-3:]
-    kicks, error = follow(problem, stray, Pace(silent))
+    stray = fit.with_values({"damping": fit["damping"] + 0.7, "spin": fit["spin"] + [3, 0, 0]})
+    alone = score(replace(problem, observations=problem.all_observations), stray).outline[-3:]
+    kicks, error = steer(problem, stray, Budget(silent))
     assert alone.min() > 0.1
     assert kicks.any()
     assert error < 0.03
@@ -127,8 +123,8 @@ def test_kicks_bring_a_stray_simulation_back_to_the_object(bouncing):
 
 def test_a_fit_survives_the_trip_through_the_refinements_terms(bouncing):
     clip, _, problem, fit = bouncing
-    back = to_fit(clip, problem, to_start(clip, problem, fit), fit)
-    before, after = (to_start(clip, problem, one) for one in (fit, back))
+    back = to_fit(clip, problem, to_drop_state(clip, problem, fit), fit)
+    before, after = (to_drop_state(clip, problem, one) for one in (fit, back))
     assert after.solid.vertices == pytest.approx(before.solid.vertices, abs=5e-4)
     assert after.velocity == pytest.approx(before.velocity, abs=1e-3)
     for name in ("youngs_modulus", "poisson_ratio", "friction", "damping_time"):
@@ -137,10 +133,10 @@ def test_a_fit_survives_the_trip_through_the_refinements_terms(bouncing):
 
 def test_a_diverging_fit_is_tried_again_with_shorter_steps(bouncing):
     _, _, problem, fit = bouncing
-    reckless = replace(fit, model=replace(fit.model, caution=0.25))
+    reckless = replace(fit, model=replace(fit.model, dt_divisor=0.25))
     assert np.isinf(score(problem, reckless).cost)
-    saved = descend(problem, reckless, at.indices(at.WAVE), 1, 0.0, Pace(silent))
-    assert saved.model.caution > 0.25
+    saved = minimise(problem, reckless, problem.parameters.indices("wave"), 1, 0.0, Budget(silent))
+    assert saved.model.dt_divisor > 0.25
     assert np.isfinite(saved.cost)
 
 

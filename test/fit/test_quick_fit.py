@@ -9,9 +9,9 @@ import pytest
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop, simulate
 from monophysics.evaluation.shapes import built_in
-from monophysics.fit import estimator, unknowns
+from monophysics.fit import estimator
 from monophysics.fit.estimator import OUT_OF_TIME, quick_estimate, refine_estimate
-from monophysics.fit.solver import score
+from monophysics.fit.problem.solver import score
 from monophysics.material import Material
 from monophysics.results.prediction import predict
 from monophysics.settings import Settings
@@ -99,9 +99,7 @@ def test_the_papers_preset_gives_its_own_result_when_that_lowers_its_loss(
 ):
     monkeypatch.setattr(estimator, "PAPER", replace(estimator.PAPER, inner_steps=1, resolution=24))
     found = quick.resume
-    vector = found.best.vector.copy()
-    vector[unknowns.WAVE] += 0.4
-    stiffer = score(found.problem, replace(found.best, vector=vector))
+    stiffer = score(found.problem, found.best.with_values({"wave": found.best["wave"] + 0.4}))
     brief = settings(fit__preset="paper", refine__iterations=60, refine__appearance_iterations=1)
     refined = refine_estimate(bounce[0], replace(quick, resume=replace(found, best=stiffer)), brief)
     assert refined.status == "ok"

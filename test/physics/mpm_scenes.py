@@ -12,10 +12,12 @@ import torch
 import trimesh
 
 from monophysics.material import Material
-from monophysics.physics import differentiable
 from monophysics.physics.batch import Batch
 from monophysics.physics.body import lay_grid
+from monophysics.physics.colliders import Collider, Scene, half_space
+from monophysics.physics.differentiable import rollout as differentiable
 from monophysics.physics.drop import cell_size
+from monophysics.pose_path import PosePath
 from monophysics.shape.sampling import fill
 from monophysics.solid import Solid
 
@@ -72,9 +74,21 @@ def body_of(solid):
 def drops(body, *cases):
     """A batch from cases of (material, velocity, spin)."""
     singles = [Batch.single(body.nodes, v, spin, material) for material, v, spin in cases]
-    return Batch(
-        *(np.concatenate([getattr(one, f.name) for one in singles]) for f in fields(Batch))
+    parts = (
+        np.concatenate([getattr(one, name) for one in singles])
+        for name in ("nodes", "velocity", "spin")
     )
+    names = singles[0].materials
+    return Batch(*parts, {n: np.concatenate([one.materials[n] for one in singles]) for n in names})
+
+
+def plates(width, travel, duration):
+    """No gravity, and two smooth plates at x = 0 and `width`. The second closes by `travel`."""
+    near = np.array([[0, 0, 1, 0], [0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 0, 1.0]])
+    far = np.array([near @ np.diag([-1, 1, -1, 1])] * 2)
+    far[:, 0, 3] = width, width - travel
+    paths = PosePath.still(near), PosePath(np.array([0, duration]), far)
+    return Scene(tuple(Collider(half_space, path, friction=0.0) for path in paths), gravity=0.0)
 
 
 def centres(motion, rollout=0):

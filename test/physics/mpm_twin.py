@@ -71,16 +71,16 @@ def simulate(points, volumes, vertices, faces, velocity, spin, material, times, 
     gravity = -GRAVITY * EYE[2]
 
     @torch.no_grad()
-    def stable_step(squeeze, drag_share):
+    def stable_step(compression, drag_share):
         rate = modulus * batch.CONTACT_RATE / cell**2 + p_wave * masses.sum() * affine.trace()
-        elastic = p_wave * batch.GRID_RATE * min(squeeze, batch.MAX_SQUEEZE) / cell**2
+        elastic = p_wave * batch.GRID_RATE * min(compression, batch.MAX_COMPRESSION) / cell**2
         rate, elastic = rate / density, elastic / density
         if drag_share is None:
             return float(2 / ((rate + elastic).sqrt() + damping_time * (rate + elastic)))
         drag = damping_time * drag_share * elastic
         return float(2 / ((rate + elastic + drag**2).sqrt() + drag))
 
-    last = step or stable_step(batch.MAX_SQUEEZE, None)
+    last = step or stable_step(batch.MAX_COMPRESSION, None)
     x = nodes
     v = velocity + torch.linalg.cross(spin[None], arms) - gravity * last / 2
     rest, anchors = NEARLY_EYE, vertices[:, :2]
@@ -108,8 +108,8 @@ def simulate(points, volumes, vertices, faces, velocity, spin, material, times, 
         anchors = surface[:, :2] - held
         force = force + skin.T @ (stiffness[:, None] * torch.cat([-held, depth], dim=1))
 
-        squeeze = (f.detach().inverse() ** 2).sum(dim=(1, 2)).max() / 3
-        span = step or stable_step(squeeze, mu / p_wave)
+        compression = (f.detach().inverse() ** 2).sum(dim=(1, 2)).max() / 3
+        span = step or stable_step(compression, mu / p_wave)
         acceleration = force / masses[:, None] + arms @ (force.T @ arms @ affine).T + gravity
         v = v + acceleration * (span + last) / 2
         x, clock, last = x + v * span, clock + span, span

@@ -10,10 +10,10 @@ import torch
 from mpm_scenes import SPIN, TIMES, VELOCITY
 
 from monophysics.device import start
-from monophysics.physics import differentiable
-from monophysics.physics.adjoint import tape
-from monophysics.physics.batch import carry
-from monophysics.physics.differentiable import FixedSteps
+from monophysics.physics.batch import interpolate
+from monophysics.physics.differentiable import rollout as differentiable
+from monophysics.physics.differentiable.rollout import FixedSteps
+from monophysics.physics.kernels.adjoint import tape
 from monophysics.physics.rollout import resume, simulate
 
 
@@ -29,7 +29,7 @@ def results(device, material):
     times = np.array([0.001, 0.004, 0.00401, 0.007, 0.01])
     kicks = np.random.default_rng(0).normal(0, 0.1, (9, len(times), 6))
     motion = simulate(body, scenes.drops(body, *cases), times, device, kicks=kicks)
-    batch = np.stack([carry(body.to_particles, motion.nodes(k)) for k in range(9)])
+    batch = np.stack([interpolate(body.to_particles, motion.nodes(k)) for k in range(9)])
 
     resumed = resume(body, motion.checkpoint(8), times[-1:] + 0.003, device).nodes(0)
 
@@ -47,7 +47,7 @@ def results(device, material):
     points = [part.points.detach().cpu() for part in (frames, adaptive)]
     return [
         torch.tensor(batch),
-        torch.tensor(carry(body.to_particles, resumed)),
+        torch.tensor(interpolate(body.to_particles, resumed)),
         *points,
     ], gradients
 
@@ -63,7 +63,7 @@ def diverge_with_checked_indices():
         _overrun(np.zeros(8, np.int32)[:4])
     body, kicks = scenes.body_of(solid), np.full((9, len(times), 6), 0.1)
     batch = scenes.drops(body, *[(scenes.RUBBER, VELOCITY, SPIN)] * 9)
-    assert simulate(body, batch, times, cpu, kicks=kicks, caution=0.1).diverged.all()
+    assert simulate(body, batch, times, cpu, kicks=kicks, dt_divisor=0.1).diverged.all()
     steps = FixedSteps(0.0, 3e-3)
     assert scenes.differentiate(solid, scenes.RUBBER, cpu, times, steps=steps)[0][0].isnan().all()
 

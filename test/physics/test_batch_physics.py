@@ -28,10 +28,11 @@ from scipy.optimize import curve_fit
 from monophysics.device import start
 from monophysics.material import GRAVITY, Material
 from monophysics.physics import batch as constants
-from monophysics.physics.batch import carry
+from monophysics.physics.batch import interpolate
+from monophysics.physics.colliders import FREE_FALL
 from monophysics.physics.drop import simulate_drop
 from monophysics.physics.flight import DOWN
-from monophysics.physics.rollout import resume, simulate, simulate_surely
+from monophysics.physics.rollout import resume, simulate, simulate_with_retries
 
 BAR_LENGTH, BAR = 0.12, Material(1e6, 0.0)
 BAR_WAVE = np.sqrt(BAR.youngs_modulus / BAR.density)
@@ -67,7 +68,7 @@ def test_a_drop_matches_the_twin(cpu, material):
 def test_free_fall_is_a_parabola_and_tumbles_by_eulers_equations(cpu):
     solid, times = pebble(0.05), np.linspace(0, 0.15, 6)
     body = body_of(solid)
-    motion = simulate(body, drops(body, (RUBBER, VELOCITY, SPIN)), times, cpu, table=False)
+    motion = simulate(body, drops(body, (RUBBER, VELOCITY, SPIN)), times, cpu, scene=FREE_FALL)
     path = solid.centre + np.outer(times, VELOCITY) + np.outer(times**2 / 2, DOWN)
     np.testing.assert_allclose(centres(motion), path, atol=1e-6)
 
@@ -81,7 +82,7 @@ def test_free_fall_is_a_parabola_and_tumbles_by_eulers_equations(cpu):
 
     solved = solve_ivp(rates, (0, 0.15), np.append(np.eye(3), SPIN), t_eval=times, rtol=1e-9)
     turned = (solid.points - solid.centre) @ solved.y[:9].T.reshape(-1, 3, 3).swapaxes(1, 2)
-    points = carry(body.to_particles, motion.nodes(0))
+    points = interpolate(body.to_particles, motion.nodes(0))
     np.testing.assert_allclose(points - path[:, None], turned, atol=2e-4)
 
 
@@ -94,7 +95,7 @@ def test_free_flight_never_runs_into_the_table(gap, velocity, spin):
     batch = drops(body, (RUBBER, velocity, spin))
     batch = replace(batch, nodes=batch.nodes + np.array([0, 0, gap]))
     motion = simulate(body, batch, np.zeros(1), start("cpu"))
-    arms = motion.geometry.skin_arms
+    arms = motion.geometry.surface_arms
     landing = motion.flight.landing(arms)
     assert landing[0] > 0
     for share in np.linspace(0.1, 1, 10):
@@ -119,7 +120,7 @@ def test_a_ringing_body_in_the_air_falls_freely_and_keeps_its_angular_momentum(c
     times = np.array([0.06, 0.06 + step, 0.14, 0.14 + step])
     batch = drops(body, (replace(RUBBER, damping_time=0.0), 1.5 * VELOCITY, SPIN))
     motion = simulate(body, batch, times, cpu)
-    assert carry(body.to_vertices, motion.nodes(0))[..., 2].min() > 0
+    assert interpolate(body.to_vertices, motion.nodes(0))[..., 2].min() > 0
     early, late = momenta(motion, 0, step), momenta(motion, 2, step)
     np.testing.assert_allclose(late[0] - early[0], DOWN * 0.08, atol=5e-3)
     np.testing.assert_allclose(late[1], early[1], atol=0.005 * np.linalg.norm(early[1]))
@@ -201,7 +202,7 @@ def test_only_a_body_that_yields_stays_squashed(cpu):
         (Material(1e5, 0.3, stress, 0.0, 1e-3), [0, 0, -1.5], STILL) for stress in (1e6, 4e3, 1e3)
     ]
     motion = simulate(body, drops(body, *cases), np.array([0.08]), cpu)
-    shapes = np.concatenate([carry(body.to_particles, motion.nodes(k)) for k in range(3)])
+    shapes = np.concatenate([interpolate(body.to_particles, motion.nodes(k)) for k in range(3)])
     heights = shapes[..., 2].std(axis=1) / solid.points[:, 2].std()
     assert heights[0] == pytest.approx(1, abs=0.01)
     assert heights[2] < heights[1] - 0.05 < 0.9
@@ -227,7 +228,7 @@ def test_a_grids_image_reshapes_the_body(cpu):
     batch = drops(body, (RUBBER, VELOCITY, SPIN), (stiffer, 2 * VELOCITY, SPIN))
     batch.nodes[1] *= 2
     motion = simulate(body, batch, times, cpu)
-    small, large = (carry(body.to_particles, motion.nodes(k)) for k in range(2))
+    small, large = (interpolate(body.to_particles, motion.nodes(k)) for k in range(2))
     np.testing.assert_allclose(large / 2, small, atol=GRAVITY * times[-1] ** 2 / 4)
 
 
@@ -245,7 +246,7 @@ def test_a_kick_adds_its_velocity_and_spin_from_its_frame_on(cpu):
     )
 
     geometry = plain.geometry
-    shape = carry(body.to_particles, plain.nodes(0))[1] - centres(plain)[1]
+    shape = interpolate(body.to_particles, plain.nodes(0))[1] - centres(plain)[1]
     turn = np.linalg.lstsq(body.solid.points - body.solid.centre, shape, rcond=None)[0].T
     moment = turn @ geometry.moment[0] @ turn.T / geometry.volumes[0].sum()
     expected = (np.trace(moment) * np.eye(3) - moment) @ kicks[0, 1, 3:]
@@ -257,7 +258,7 @@ def test_a_diverged_rollout_is_named_and_spares_its_neighbours(cpu):
     body = body_of(pebble())
     batch = drops(body, *[(RUBBER, VELOCITY, SPIN)] * 3)
     sound = simulate(body, batch, TIMES, cpu)
-    batch.friction[1] = -50.0
+    batch.materials["friction"][1] = -50.0
     batch.nodes[2, :, 0] *= -1
     motion = simulate(body, batch, TIMES, cpu)
     assert motion.diverged.tolist() == [False, True, True]
@@ -272,11 +273,11 @@ def test_an_impossible_drop_counts_as_diverged(cpu, name, value):
     body = body_of(pebble())
     batch = drops(body, *[(RUBBER, VELOCITY, SPIN)] * 2)
     sound = simulate(body, batch, TIMES, cpu)
-    getattr(batch, name)[0] = value
+    (batch.materials | {"nodes": batch.nodes})[name][0] = value
     motion = simulate(body, batch, TIMES, cpu)
     assert motion.diverged.tolist() == [True, False] and motion.checkpoint(0) is None
     np.testing.assert_array_equal(motion.nodes(1), sound.nodes(1))
-    assert simulate_surely(body, batch[np.array([0])], TIMES, cpu).diverged.all()
+    assert simulate_with_retries(body, batch[np.array([0])], TIMES, cpu).diverged.all()
 
 
 @pytest.mark.parametrize("material", [RUBBER, CLAY], ids=["elastic", "plastic"])
@@ -315,6 +316,6 @@ def test_too_long_a_step_is_caught_and_tried_again(cpu, monkeypatch):
     for name in ("GRID_RATE", "CONTACT_RATE"):
         monkeypatch.setattr(constants, name, getattr(constants, name) / 12)
     assert simulate(body, batch, times, cpu).diverged[0]
-    motion = simulate_surely(body, batch, times, cpu)
+    motion = simulate_with_retries(body, batch, times, cpu)
     assert not motion.diverged[0]
     np.testing.assert_allclose(centres(motion), expected, atol=2e-3)

@@ -9,8 +9,8 @@ from mpm_scenes import SPIN, STILL, block, body_of, drops, pebble
 from monophysics.device import start
 from monophysics.material import Material
 from monophysics.physics import rollout
-from monophysics.physics.batch import carry
-from monophysics.physics.coasting import STEPS_A_LOOK
+from monophysics.physics.batch import interpolate
+from monophysics.physics.coasting import STEPS_PER_CHECK
 from monophysics.physics.rollout import simulate
 
 PUTTY = Material(5e4, 0.3, 2e3, 0.5, 4e-3)
@@ -22,7 +22,7 @@ BOX = block((6, 5, 4), 0.008)
 def run(monkeypatch):
     """Particles (B, T, N, 3), and the steps that the bursts of MPM were allowed in all."""
     cpu, kernel, steps = start("cpu"), rollout.run_blocks, []
-    monkeypatch.setattr(rollout, "run_blocks", lambda *a: steps.append(a[-2]) or kernel(*a))
+    monkeypatch.setattr(rollout, "run_blocks", lambda *a: steps.append(a[-3]) or kernel(*a))
 
     def run(solid, cases, times, coast_from, device=cpu, **options):
         steps.clear()
@@ -30,7 +30,7 @@ def run(monkeypatch):
         batch = drops(body, *cases)
         motion = simulate(body, batch, times, device, coast_from=coast_from, **options)
         assert not motion.diverged.any()
-        paths = [carry(body.to_particles, motion.nodes(k)) for k in range(len(cases))]
+        paths = [interpolate(body.to_particles, motion.nodes(k)) for k in range(len(cases))]
         return np.array(paths), sum(steps)
 
     return run
@@ -40,7 +40,7 @@ def test_a_body_at_rest_takes_no_more_steps_and_stays_where_steps_would_leave_it
     cases, times = [(PUTTY, [0.1, 0, -1.5], STILL)], np.arange(1, 101) * 0.1
     stepped, _ = run(BOX, cases, times[:15], np.inf)
     (_, short), (paths, long) = (run(BOX, cases, times[:count], 0.0) for count in (15, 100))
-    assert long <= short + STEPS_A_LOOK
+    assert long <= short + STEPS_PER_CHECK
     np.testing.assert_allclose(paths[:, :15], stepped, atol=1e-4)
     np.testing.assert_allclose(paths[0, 15:] - stepped[0, -1], 0, atol=1e-4)
 

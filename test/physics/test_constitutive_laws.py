@@ -10,10 +10,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from monophysics.device import start
-from monophysics.physics import laws
-from monophysics.physics.adjoint.laws import plasticine_adjoint
-from monophysics.physics.algebra import Matrix
-from monophysics.physics.lanes import (
+from monophysics.physics.kernels.adjoint.response import table_contact
+from monophysics.physics.kernels.algebra import Matrix, jacobi_sweep
+from monophysics.physics.kernels.lanes import (
     Rows,
     Static,
     launch,
@@ -21,6 +20,10 @@ from monophysics.physics.lanes import (
     store_rows,
     zero_lanes,
 )
+from monophysics.physics.kernels.law import Particle
+from monophysics.physics.kernels.response import dual_basis
+from monophysics.physics.laws.neo_hookean import neo_hookean
+from monophysics.physics.laws.plasticine import plasticine, plasticine_adjoint
 
 MU, LAM, YIELD_STRAIN = 2.0, 3.0, 0.1
 quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -47,39 +50,38 @@ def aligned_rest(gradient):
     """The rest matrix that earlier steps would leave: one that makes F's columns orthogonal."""
     f, rest = gradient, Matrix.identity(gradient.entries[0])
     for _ in range(3):
-        f, rest = laws.jacobi_sweep(f, rest)
+        f, rest = jacobi_sweep(f, rest)
     return rest
 
 
 def elastic(rows):
     gradient = Matrix(rows[:9])
-    return laws.neo_hookean(gradient, laws.dual_basis(gradient, 1.0)[1], *rows[9:]).entries
+    return neo_hookean(gradient, dual_basis(gradient, 1.0)[1], *rows[9:]).entries
 
 
 def plastic(rows):
     gradient = Matrix(rows[:9])
-    rest, ratio = aligned_rest(gradient), laws.dual_basis(gradient, 1.0)[1]
-    stress, rest = laws.plasticine(gradient @ rest, rest, ratio, *rows[9:])
+    rest, ratio = aligned_rest(gradient), dual_basis(gradient, 1.0)[1]
+    stress, (rest,) = plasticine(Particle(gradient, [rest], ratio, 1.0), rows[9:])
     return stress.entries + (gradient @ rest).entries
 
 
 def plastic_adjoint(rows):
     """Of by_stress . stress + by_b . F F^T, where F is the returned deformation, at a fixed J."""
     gradient, by_stress, by_b = (Matrix(rows[k : k + 9]) for k in (0, 9, 18))
-    rest, ratio = aligned_rest(gradient), laws.dual_basis(gradient, 1.0)[1]
-    new_rest = laws.plasticine(gradient @ rest, rest, ratio, *rows[27:])[1]
+    rest, ratio = aligned_rest(gradient), dual_basis(gradient, 1.0)[1]
+    particle = Particle(gradient, [rest], ratio, 1.0)
+    (new_rest,) = plasticine(particle, rows[27:])[1]
     by_f = by_b @ gradient @ new_rest * 2
-    law = plasticine_adjoint(
-        gradient, rest, ratio, rows[27:], by_stress, gradient.transposed() @ by_f
-    )
+    law = plasticine_adjoint(particle, rows[27:], by_stress, [gradient.transposed() @ by_f])
     by_gradient = (
         law.by_gradient + by_f @ new_rest.transposed() + gradient.cofactor() * law.by_ratio
     )
-    return [*by_gradient.entries, law.by_mu, law.by_lam, law.by_yield_strain]
+    return [*by_gradient.entries, *law.by_constants]
 
 
 def contact(rows):
-    force, anchor = laws.table_contact(rows[:3], rows[3:5], *rows[5:])
+    force, anchor = table_contact(rows[:3], rows[3:5], *rows[5:])
     return force + anchor
 
 

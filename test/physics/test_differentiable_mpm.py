@@ -10,9 +10,9 @@ import torch
 from mpm_scenes import CLAY, RUBBER, TIMES, TOLERANCE, arguments, gradients, pebble, probe, unknowns
 
 from monophysics.device import start
-from monophysics.physics.adjoint import tape
-from monophysics.physics.differentiable import FixedSteps, simulate
+from monophysics.physics.differentiable.rollout import FixedSteps, simulate
 from monophysics.physics.drop import cell_size, simulate_drop
+from monophysics.physics.kernels.adjoint import tape
 
 STEPS = FixedSteps(0.0, 3e-4)
 both_laws = pytest.mark.parametrize("material", [RUBBER, CLAY], ids=["elastic", "plastic"])

@@ -11,7 +11,7 @@ from monophysics.clip import Clip
 from monophysics.device import start
 from monophysics.evaluation.filming import Film, Look
 from monophysics.evaluation.shapes import Shape
-from monophysics.fit.refine.state import Start
+from monophysics.fit.refine.state import DropState
 from monophysics.material import Material
 from monophysics.physics.drop import cell_size, simulate_drop
 from monophysics.shape.sampling import fill
@@ -27,7 +27,9 @@ TIMES = np.arange(10) / 40
 def egg(radii=(0.05, 0.04, 0.04), material=MATERIAL):
     mesh = trimesh.creation.icosphere(2)
     solid = fill(np.array(mesh.vertices) * radii + [0, 0, 0.2], np.array(mesh.faces), 0.013)
-    return Start(solid, material, np.array([0.1, 0, -0.2]), np.array([0, 2.0, 0]), cell_size(solid))
+    return DropState(
+        solid, material, np.array([0.1, 0, -0.2]), np.array([0, 2.0, 0]), cell_size(solid)
+    )
 
 
 def moved_along_the_rays(drop, scale):

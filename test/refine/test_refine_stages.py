@@ -7,16 +7,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
+from scipy.spatial.transform import Rotation
 from small_drop import CAMERA, MATERIAL, TIMES, clip, egg, moved_along_the_rays
 
 from monophysics.device import start
 from monophysics.errors import UnusableDropError
 from monophysics.fit.refine.appearance import match_surface
-from monophysics.fit.refine.model import Model
+from monophysics.fit.refine.model import GaussianModel
 from monophysics.fit.refine.objective import Objective
 from monophysics.fit.refine.schedule import PAPER, STANDARD, Rates
 from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.targets import crop_targets
+from monophysics.pose_path import PosePath
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.sampling import enclosed_volume
 
@@ -42,7 +44,7 @@ def distance(drop):
 
 
 def loss_and_model(drop, settings, video=None):
-    model = Model(drop, CAMERA, start("cpu"))
+    model = GaussianModel(drop, CAMERA, start("cpu"))
     targets = crop_targets(video or clip(), None, 32, "cpu")
     rollout = model.simulate(targets.times)
     match_surface(model, rollout.detach(), targets, torch.Generator().manual_seed(0))
@@ -115,23 +117,23 @@ def test_the_best_iterate_is_returned_rather_than_the_last():
 
 
 def test_a_diverging_step_is_taken_back(monkeypatch):
-    simulate, calls = Model.simulate_surely, []
+    simulate, calls = GaussianModel.simulate_with_retries, []
 
     def fragile(model, times):
         calls.append(rollout := simulate(model, times))
         return None if len(calls) == 4 else rollout
 
-    monkeypatch.setattr(Model, "simulate_surely", fragile)
+    monkeypatch.setattr(GaussianModel, "simulate_with_retries", fragile)
     history = refine(egg((0.047, 0.04, 0.04)), iterations=6).history
     assert len(history) == 5
     assert history[-1] < history[0]
 
 
 def test_too_long_a_time_step_is_shortened_for_good():
-    reckless = replace(egg(), caution=0.25)
-    assert Model(reckless, CAMERA, start("cpu")).simulate(TIMES).points.isnan().any()
+    reckless = replace(egg(), dt_divisor=0.25)
+    assert GaussianModel(reckless, CAMERA, start("cpu")).simulate(TIMES).points.isnan().any()
     refined = refine(reckless, iterations=2)
-    assert len(refined.history) == 2 and refined.caution > 0.25
+    assert len(refined.history) == 2 and refined.dt_divisor > 0.25
 
 
 def test_one_huge_gradient_does_not_end_the_descent(monkeypatch):
@@ -182,7 +184,7 @@ def test_a_refinement_that_is_taken_back_gives_the_starts_appearance():
     )
     refinement = Refinement(clip(), first, STANDARD, settings, start("cpu"))
     assert not np.allclose(refinement.dynamics().solid.points, first.solid.points, atol=1e-4)
-    refinement.take_back()
+    refinement.revert()
     assert np.allclose(refinement.appearance().means, first.solid.points, atol=1e-6)
 
 
@@ -192,7 +194,7 @@ def test_a_clip_without_the_object_is_refused():
 
 
 def test_the_scale_moves_particles_along_their_rays():
-    model = Model(egg(), CAMERA, start("cpu"))
+    model = GaussianModel(egg(), CAMERA, start("cpu"))
     model.unknowns["scale"].data.fill_(np.log(1.5))
     found, expected = model.drop(), moved_along_the_rays(egg(), 1.5)
     assert np.allclose(found.solid.points, expected.solid.points, atol=1e-6)
@@ -200,10 +202,28 @@ def test_the_scale_moves_particles_along_their_rays():
 
 
 def test_covariances_follow_the_deformation():
-    model = Model(egg(), CAMERA, start("cpu"))
+    model = GaussianModel(egg(), CAMERA, start("cpu"))
     rollout = model.simulate(TIMES).detach()
     variances = model.splats(rollout, model.tensor(CAMERA.matrix)).covariances.mean(dim=1)
     flatness = variances[:, 0] / variances[:, 2]
     heights = rollout.vertices[..., 1].amax(dim=1) - rollout.vertices[..., 1].amin(dim=1)
     assert flatness[0].item() == pytest.approx(1, abs=0.05)
     assert flatness[heights.argmin()] > 1.3
+
+
+def test_a_rollout_is_seen_from_where_the_camera_is_at_each_frame():
+    stamp, last = 1e9, CAMERA.pose.copy()
+    last[:3, :3] = last[:3, :3] @ Rotation.from_rotvec([0.1, 0.2, 0.3]).as_matrix()
+    last[:3, 3] += [0.05, 0, 0.02]
+    path = PosePath(stamp + TIMES[[0, -1]], np.array([CAMERA.pose, last]))
+    moving = replace(CAMERA, pose=last, path=path)
+    still, found = (
+        GaussianModel(egg(), camera, start("cpu"), stamp=stamp).simulate(TIMES).detach()
+        for camera in (CAMERA, moving)
+    )
+    for frame in (0, 4, -1):
+        view = moving.at(stamp + TIMES[frame])
+        expected = view.to_optical(CAMERA.to_ground(still.points[frame].numpy()))
+        assert np.allclose(found.points[frame], expected, atol=1e-5)
+        turned = view.rotation.T @ CAMERA.rotation @ still.deformations[frame].numpy()
+        assert np.allclose(found.deformations[frame], turned, atol=1e-4)

@@ -110,6 +110,15 @@ def test_outlines_and_twin_lie_on_the_object_and_go_on_into_the_prediction(brows
     assert right - left > 1.5 * (first[2] - first[0])
 
 
+def test_the_twin_stays_on_the_object_while_the_camera_moves(browser, show):
+    show(made_estimate(), made_clip(made_twin(), travel=[0.05, 0, -0.03]))
+    press(browser, "HOME")
+    press(browser, "RIGHT", SEEN - 1)
+    seen = box(browser, "video", RED)
+    assert box(browser, "video", SIMULATED) == pytest.approx(seen, abs=6)
+    assert box(browser, "twin", RED, 80) == pytest.approx(seen, abs=6)
+
+
 def test_play_runs_to_the_end(browser, show):
     wait = show(made_estimate())
     press(browser, "END")

@@ -38,12 +38,12 @@ def set_parameters(rig, values):
     ).result
 
 
-def ready_worker(rig, lane="quick"):
+def ready_worker(rig, queue="quick"):
     """The worker's process, once it is idle."""
 
     def ready():
-        pid = int(rig.value(f"{lane}_pid") or 0)
-        return rig.value(f"{lane}_worker") == "ready" and psutil.pid_exists(pid) and pid
+        pid = int(rig.value(f"{queue}_pid") or 0)
+        return rig.value(f"{queue}_worker") == "ready" and psutil.pid_exists(pid) and pid
 
     return psutil.Process(rig.wait(ready))
 

@@ -13,7 +13,7 @@ from monophysics.capture.outcomes import Refusal
 from monophysics.capture.recording import Recording
 from monophysics.results.files import load_estimate
 from monophysics.settings.loading import load_settings
-from monophysics_ros import lane
+from monophysics_ros import worker_queue
 from monophysics_ros.pipeline import Pipeline
 from monophysics_ros.store import DropStore
 from monophysics_ros.worker import TaskError
@@ -84,7 +84,7 @@ def bench(tmp_path, monkeypatch):
         def kill(self, reason):
             pass
 
-    monkeypatch.setattr(lane, "Worker", Worker)
+    monkeypatch.setattr(worker_queue, "Worker", Worker)
     made = Bench(tmp_path)
     yield made
     made.pipeline.close()
@@ -127,7 +127,7 @@ def test_a_waiting_quick_fit_goes_before_an_earlier_drops_refinement(bench):
     bench.answer("quick", QUICK)
     assert bench.begins() == "quick"
     with pytest.raises(queue.Empty):
-        bench.begun.get(timeout=3 * lane.POLL_PERIOD)
+        bench.begun.get(timeout=3 * worker_queue.POLL_PERIOD)
     bench.answer("quick", QUICK)
     assert bench.begins() == "refine"
 

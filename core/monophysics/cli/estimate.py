@@ -10,7 +10,7 @@ from pathlib import Path
 from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
 from monophysics.cli.job import Job, Outcome, run_job
-from monophysics.cli.ledger import SUMMARY
+from monophysics.cli.manifest import SUMMARY
 from monophysics.cli.status import Exit
 from monophysics.cli.table import SummaryTable
 from monophysics.errors import InputError

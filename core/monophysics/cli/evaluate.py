@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass
 
 from monophysics.atomic import replacing
-from monophysics.cli import ledger
+from monophysics.cli import manifest
 from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
 from monophysics.cli.job import Job, run_job
@@ -70,11 +70,11 @@ def _job(reference: Reference, options: argparse.Namespace) -> Job:
 
 def _fit_if_needed(job: Job, display: Display) -> str:
     """Fit unless the folder holds finished results. Returns why there is nothing to score."""
-    earlier = ledger.read_run(job.folder)
-    held = earlier.complete if earlier else bool(ledger.drop_folders(job.folder))
+    earlier = manifest.read_run(job.folder)
+    held = earlier.complete if earlier else bool(manifest.drop_folders(job.folder))
     if job.overwrite or not held:
         return " ".join(run_job(job, display).errors)
-    wanted = ledger.Run.of(job.input, job.settings)
+    wanted = manifest.Run.of(job.input, job.settings)
     difference = wanted.difference(earlier)
     if earlier and earlier.fingerprint != wanted.fingerprint:
         return f"{job.folder} holds results {difference}. Add --overwrite to fit this scene."

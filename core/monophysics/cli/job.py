@@ -6,7 +6,7 @@ from pathlib import Path
 
 from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.outcomes import Refusal
-from monophysics.cli import ledger
+from monophysics.cli import manifest
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit, explain
 from monophysics.clip import Clip
@@ -47,11 +47,11 @@ def run_job(job: Job, display: Display, wait_for_folder: bool = False) -> Outcom
     """Estimate every drop that is not done yet. Failures are shown and returned, not raised."""
     work = _Work(job, display)
     try:
-        run = ledger.Run.of(job.input, job.settings)
+        run = manifest.Run.of(job.input, job.settings)
         job.folder.mkdir(parents=True, exist_ok=True)
         if not os.access(job.folder, os.W_OK):
             raise InputError(f"Cannot write to {job.folder}. Choose another --out.")
-        with ledger.locked(job.folder, wait_for_folder):
+        with manifest.locked(job.folder, wait_for_folder):
             work.do(run)
     except Exception as error:
         work.fail(error)
@@ -67,9 +67,9 @@ class _Work:
         self.refusals: list[str] = []
         self.errors: list[tuple[Exit, str]] = []
 
-    def do(self, run: ledger.Run) -> None:
-        folder, earlier = self.job.folder, ledger.read_run(self.job.folder)
-        drops, difference = ledger.drop_folders(folder), run.difference(earlier)
+    def do(self, run: manifest.Run) -> None:
+        folder, earlier = self.job.folder, manifest.read_run(self.job.folder)
+        drops, difference = manifest.drop_folders(folder), run.difference(earlier)
         source = self.job.input.resolve()
         if any(source.is_relative_to(drop.resolve()) for drop in drops):
             raise InputError(f"The results would replace the input in {folder}. Use another --out.")
@@ -102,7 +102,7 @@ class _Work:
         messages = tuple(message for _, message in self.errors)
         return Outcome(status, tuple(self.statuses), tuple(self.refusals), messages)
 
-    def _read(self, run: ledger.Run, afresh: bool) -> None:
+    def _read(self, run: manifest.Run, afresh: bool) -> None:
         from monophysics.capture.sources import read_drops
 
         job, count = self.job, 0
@@ -128,13 +128,13 @@ class _Work:
         if count == 0:
             self._begin(run, afresh)
         run = replace(run, complete=not self.errors, drops=count, refusals=tuple(self.refusals))
-        ledger.write_run(run, job.folder)
+        manifest.write_run(run, job.folder)
 
-    def _begin(self, run: ledger.Run, afresh: bool) -> None:
+    def _begin(self, run: manifest.Run, afresh: bool) -> None:
         """Called once the input has proved readable, so that a typo costs no earlier result."""
         if afresh:
-            ledger.clear_drops(self.job.folder)
-        ledger.write_run(run, self.job.folder)
+            manifest.clear_drops(self.job.folder)
+        manifest.write_run(run, self.job.folder)
 
     def _fit(self, clip: Clip, drop: Path) -> None:
         self.display.progress("Loading the estimator", 0.0)
@@ -163,7 +163,7 @@ def _is_final(drop: Path) -> bool:
     return (drop / files.RESULT).exists() and bool(files.read_result(drop).get("final"))
 
 
-def _all_final(drops: list[Path], run: ledger.Run) -> bool:
+def _all_final(drops: list[Path], run: manifest.Run) -> bool:
     return len(drops) == run.drops and all(map(_is_final, drops))
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from monophysics.atomic import replacing
-from monophysics.cli import ledger
+from monophysics.cli import manifest
 from monophysics.cli.job import Job, Outcome
 from monophysics.errors import InputError
 from monophysics.results import files
@@ -40,10 +40,10 @@ class SummaryTable:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._rows: dict[str, list[Row]] = {}
-        for record in path.parent.glob(f"*/{ledger.LEDGER}"):
-            folder, run = record.parent, ledger.read_run(record.parent)
+        for record in path.parent.glob(f"*/{manifest.MANIFEST}"):
+            folder, run = record.parent, manifest.read_run(record.parent)
             if run is not None:
-                drops = [d for d in ledger.drop_folders(folder) if (d / files.RESULT).exists()]
+                drops = [d for d in manifest.drop_folders(folder) if (d / files.RESULT).exists()]
                 with suppress(InputError):  # damaged; it is reported if this run names its input
                     self._rows[folder.name] = _rows(run.input, drops, run.refusals)
 

@@ -14,7 +14,7 @@ from monophysics.capture.io.replay import read_messages
 from monophysics.errors import InputError
 from monophysics.evaluation.reference import BAG, FUTURE, Reference
 from monophysics.results.estimate import Twin
-from monophysics.results.portrait import Portrait
+from monophysics.results.splat_renderer import SplatRenderer
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
 
@@ -32,7 +32,7 @@ def frame_pairs(
     """
     times, pose = reference.array("times"), load_clip(drop / CLIP_NAME).camera.pose.copy()
     pose[2, 3] += twin.ground_height
-    pairs, lens, portrait = [], None, Portrait(twin)
+    pairs, lens, renderer = [], None, SplatRenderer(twin)
     for path in sorted((reference.folder / FUTURE).glob("[0-9]*.jpg")):
         image = cv2.imread(str(path))
         if image is None or not path.stem.isdigit() or int(path.stem) >= len(times):
@@ -44,7 +44,7 @@ def frame_pairs(
         true = straight[..., ::-1] / 255
         background = np.median(np.vstack([true[0], true[-1], true[:, 0], true[:, -1]]), axis=0)
         camera = Camera(lens.matrix, width, height, pose)
-        colour, alpha = portrait.draw(predict(times[int(path.stem)]), camera)
+        colour, alpha = renderer.draw(predict(times[int(path.stem)]), camera)
         pairs.append(((colour + (1 - alpha) * background).clip(0, 1), true))
     return pairs
 

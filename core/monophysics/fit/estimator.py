@@ -9,17 +9,23 @@ from threadpoolctl import threadpool_limits
 from monophysics.clip import Clip
 from monophysics.device import save_kernels, start
 from monophysics.errors import InputError, UnusableDropError
-from monophysics.fit import rounds
-from monophysics.fit.checks import check_flight
-from monophysics.fit.fall import from_first_sight
-from monophysics.fit.heats import QUICK_RESTARTS, STANDARD_RESTARTS, Heats, restart, run_heats
-from monophysics.fit.pace import Pace
-from monophysics.fit.problem import Problem, pose_problem
+from monophysics.fit.budget import Budget
+from monophysics.fit.initial.checks import check_flight
+from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.posterior.verdict import assess
+from monophysics.fit.practice_clip import practice_clip
+from monophysics.fit.problem.fall import from_first_sight
+from monophysics.fit.problem.problem import Problem, build_problem
+from monophysics.fit.problem.solver import Fit, better, minimise, score
 from monophysics.fit.refine.schedule import PAPER, STANDARD
-from monophysics.fit.solver import Fit, better, descend, score
-from monophysics.fit.starts import first_shapes, fit_flights
-from monophysics.fit.verdict import judge
-from monophysics.fit.warming import practice_clip
+from monophysics.fit.search import stages
+from monophysics.fit.search.multistart import (
+    QUICK_RESTARTS,
+    STANDARD_RESTARTS,
+    Multistart,
+    multistart,
+    restart,
+)
 from monophysics.gaussians import Gaussians
 from monophysics.progress import Progress, silent
 from monophysics.results.estimate import Estimate
@@ -35,7 +41,7 @@ class _Search:
     """Where the quick fit left off."""
 
     problem: Problem
-    heats: Heats
+    coarse: Multistart
     best: Fit
 
 
@@ -58,21 +64,30 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     if settings.fit.density and settings.fit.mass:
         raise InputError("Both fit.density and fit.mass are set; give only one.")
     check_optional_parts(settings.refine)
-    pace, clip = Pace(progress, settings.fit.time_budget), from_first_sight(clip)
+    budget, clip = Budget(progress, settings.fit.time_budget), from_first_sight(clip)
     try:
         # BLAS threads gain nothing on these small matrices, and spin against the kernels' own.
         with threadpool_limits(1, "blas"):
-            found = _quick_search(clip, settings, pace)
-            estimate = judge(clip, found.problem, found.best, found.heats.late, settings.fit, pace)
+            found = _quick_search(clip, settings, budget)
+            estimate = assess(
+                clip, found.problem, found.best, found.coarse.full, settings.fit, budget
+            )
     except UnusableDropError as error:
         stamp = float(clip.times[0])
         return Estimate(
-            "failed", str(error), stamp, clip.frame_id, seconds=pace.seconds, warnings=clip.warnings
+            "failed",
+            str(error),
+            stamp,
+            clip.frame_id,
+            seconds=budget.seconds,
+            warnings=clip.warnings,
         )
     wanted = settings.fit.preset != "quick" and estimate.status != "too_stiff"
-    notes = [OUT_OF_TIME] if pace.late else [NO_TORCH] if wanted and not _can_refine() else []
+    notes = (
+        [OUT_OF_TIME] if budget.exhausted else [NO_TORCH] if wanted and not _can_refine() else []
+    )
     final = not wanted or bool(notes)
-    estimate = _finished(estimate, pace, notes)
+    estimate = _finished(estimate, budget, notes)
     return replace(estimate, final=final, resume=None if final else found)
 
 
@@ -81,96 +96,100 @@ def refine_estimate(
 ) -> Estimate:
     """The final estimate, which explains the video at least as well as `quick`, its start."""
     assert isinstance(quick.resume, _Search), "only an estimate that is not final can be refined"
-    pace, clip = Pace(progress, settings.fit.time_budget, quick.seconds), from_first_sight(clip)
+    budget, clip = Budget(progress, settings.fit.time_budget, quick.seconds), from_first_sight(clip)
     found = quick.resume
     problem = replace(found.problem, device=start(settings.fit.device))
     notes: list[str] = []
     try:
         with threadpool_limits(1, "blas"):
-            best, rivals, gaussians = found.best, found.heats.late, None
+            best, rivals, gaussians = found.best, found.coarse.full, None
             if settings.fit.preset == "standard":
-                best, rivals = _longer_search(problem, found, pace)
+                best, rivals = _longer_search(problem, found, budget)
             try:
-                best, gaussians = _paper_method(clip, problem, best, settings, pace)
+                best, gaussians = _paper_method(clip, problem, best, settings, budget)
             except UnusableDropError as error:
                 notes = [f"The search's estimate stands, without a splat. {error}"]
-            estimate = judge(clip, problem, best, rivals, settings.fit, pace)
+            estimate = assess(clip, problem, best, rivals, settings.fit, budget)
         assert estimate.twin is not None and quick.twin is not None
         twin = replace(estimate.twin, gaussians=gaussians, convergence=quick.twin.convergence)
         estimate = replace(estimate, twin=twin)
     except UnusableDropError as error:
         estimate, notes = quick, [f"The quick estimate stands. {error}"]
-    estimate = _finished(estimate, pace, notes + [OUT_OF_TIME] * pace.late)
+    estimate = _finished(estimate, budget, notes + [OUT_OF_TIME] * budget.exhausted)
     return replace(estimate, stage="refined", final=True, resume=None)
 
 
 def warm_up(settings: Settings) -> None:
     """Compile the kernels that these settings need, by fitting a tiny made-up clip for a moment."""
     check_optional_parts(settings.refine)
-    clip, pace = practice_clip(), Pace(silent, budget=1e-9)
-    problem = pose_problem(clip, start(settings.fit.device))
+    clip, budget = practice_clip(), Budget(silent, budget=1e-9)
+    problem = build_problem(clip, start(settings.fit.device))
     brief = replace(Settings().refine, iterations=1, appearance_iterations=1)
-    flights = fit_flights(problem, first_shapes(clip, problem.fall.reference, brief), pace)
-    for fit in run_heats(problem, flights, pace).late:
+    flights = fit_flights(problem, first_shapes(clip, problem.fall.reference, brief), budget)
+    for fit in multistart(problem, flights, budget).full:
         if settings.fit.preset != "quick" and _can_refine():
+            from monophysics.fit.handover import to_drop_state
             from monophysics.fit.refine.stages import Refinement
-            from monophysics.fit.refinement import to_start
 
-            both = Refinement(clip, to_start(clip, problem, fit), STANDARD, brief, problem.device)
+            both = Refinement(
+                clip, to_drop_state(clip, problem, fit), STANDARD, brief, problem.device
+            )
             both.dynamics()
             both.appearance()
     save_kernels()
 
 
-def _quick_search(clip: Clip, settings: Settings, pace: Pace) -> _Search:
-    pace.begin("free flight", 25)
-    problem = pose_problem(clip, start(settings.fit.device), settings.fit.material)
+def _quick_search(clip: Clip, settings: Settings, budget: Budget) -> _Search:
+    budget.begin("free flight", 25)
+    problem = build_problem(clip, start(settings.fit.device), settings.fit.material)
     flights = fit_flights(
-        problem, first_shapes(clip, problem.fall.reference, settings.refine), pace
+        problem, first_shapes(clip, problem.fall.reference, settings.refine), budget
     )
-    check_flight(clip, problem, flights[0], pace)
-    pace.begin("quick fit", 150)
-    heats = run_heats(problem, flights, pace)
-    heats = restart(problem, heats, QUICK_RESTARTS, pace)
-    best = rounds.compete(problem, heats.late, (rounds.QUICK_FINAL,), pace)[0]
-    return _Search(problem, heats, _settled(problem, best, pace))
+    check_flight(clip, problem, flights[0], budget)
+    budget.begin("quick fit", 150)
+    coarse = multistart(problem, flights, budget)
+    coarse = restart(problem, coarse, QUICK_RESTARTS, budget)
+    best = stages.run_stages(problem, coarse.full, (stages.QUICK_FINAL,), budget)[0]
+    return _Search(problem, coarse, _settled(problem, best, budget))
 
 
-def _longer_search(problem: Problem, found: _Search, pace: Pace) -> tuple[Fit, list[Fit]]:
+def _longer_search(problem: Problem, found: _Search, budget: Budget) -> tuple[Fit, list[Fit]]:
     """More starts, more shape modes and a finer grid. Returns the best fit and its rivals."""
-    pace.begin("shape search", 300)
-    heats = restart(problem, found.heats, STANDARD_RESTARTS, pace)
-    rivals = rounds.compete(problem, heats.late, rounds.STANDARD_FINALS[:1], pace)
-    best = rounds.compete(problem, rivals, rounds.STANDARD_FINALS[1:], pace)[0]
-    return better(problem, found.best, _settled(problem, best, pace)), rivals
+    budget.begin("shape search", 300)
+    coarse = restart(problem, found.coarse, STANDARD_RESTARTS, budget)
+    rivals = stages.run_stages(problem, coarse.full, stages.STANDARD_FINALS[:1], budget)
+    best = stages.run_stages(problem, rivals, stages.STANDARD_FINALS[1:], budget)[0]
+    return better(problem, found.best, _settled(problem, best, budget)), rivals
 
 
 def _paper_method(
-    clip: Clip, problem: Problem, fit: Fit, settings: Settings, pace: Pace
+    clip: Clip, problem: Problem, fit: Fit, settings: Settings, budget: Budget
 ) -> tuple[Fit, Gaussians | None]:
     """Refine the Gaussians, and keep their physics if it explains the video better."""
-    if pace.late:
+    if budget.exhausted:
         return fit, None
-    from monophysics.fit.refinement import refine_fit
+    from monophysics.fit.handover import refine_fit
 
     schedule = STANDARD if settings.fit.preset == "standard" else PAPER
-    return refine_fit(clip, problem, fit, schedule, settings.refine, pace)
+    return refine_fit(clip, problem, fit, schedule, settings.refine, budget)
 
 
-def _settled(problem: Problem, fit: Fit, pace: Pace) -> Fit:
+def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:
     """A fit with its outline on the whole clip and a full curvature, even if time ran out."""
-    if pace.late:
-        free = rounds.free_unknowns(fit.model.plastic, rounds.QUICK_FINAL.lanes)
-        fit = descend(problem, fit, free, 1, 0.0, pace)
+    if budget.exhausted:
+        free = stages.QUICK_FINAL.free(fit.model)
+        fit = minimise(problem, fit, free, 1, 0.0, budget)
     return score(problem, fit)
 
 
-def _finished(estimate: Estimate, pace: Pace, notes: list[str]) -> Estimate:
-    pace.end()
+def _finished(estimate: Estimate, budget: Budget, notes: list[str]) -> Estimate:
+    budget.end()
     twin = estimate.twin
     if twin is not None:
-        twin = replace(twin, convergence=(*twin.convergence, *pace.residuals))
-    return replace(estimate, twin=twin, seconds=pace.seconds, warnings=(*estimate.warnings, *notes))
+        twin = replace(twin, convergence=(*twin.convergence, *budget.residuals))
+    return replace(
+        estimate, twin=twin, seconds=budget.seconds, warnings=(*estimate.warnings, *notes)
+    )
 
 
 def _can_refine() -> bool:

@@ -1,18 +1,23 @@
 """A batch of drops of one body, and the arrays that its simulation starts from."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from monophysics.material import Material
-from monophysics.physics import step as mpm
 from monophysics.physics.body import Body
-from monophysics.physics.flight import DOWN, Flight
+from monophysics.physics.colliders import Scene
+from monophysics.physics.flight import Flight
+from monophysics.physics.kernels import step as mpm
+from monophysics.physics.kernels.law import Law
+from monophysics.physics.laws import law_of
 
 # Lumping spreads a particle's mass with a variance of 1/4 square cells an axis. This much of it is
 # not the particle's own extent.
 LUMPED_EXCESS = 0.21
-# The table's stiffness per area, in Young's moduli per cell. Tying this or the tether to
+# A collider's stiffness per area, in Young's moduli per cell. Tying this or the tether to
 # Poisson's ratio would let a fit use that ratio to make up for the grid's errors.
 CONTACT_STIFFNESS = 9.0
 # The highest squared frequency of the grid, in (P-wave speed / cell)^2, and of the contact springs,
@@ -20,8 +25,8 @@ CONTACT_STIFFNESS = 9.0
 GRID_RATE = 4.5
 CONTACT_RATE = 27.0
 # A crushed particle shortens the step by at most the root of this.
-MAX_SQUEEZE = 8.0
-# The tether's modulus, as a share of Young's modulus, and its cap in yield stresses.
+MAX_COMPRESSION = 8.0
+# The tether's modulus, as a share of Young's modulus, and its cap in the law's strengths.
 TETHER_SHARE = 0.4
 TETHER_CAP = 2.0
 
@@ -35,60 +40,64 @@ class Batch:
             `Body.nodes` will do, and reshapes the body with it.
         velocity: (B, 3) of the centre of mass, m/s.
         spin: (B, 3) rad/s.
-        youngs_modulus: (B,) Pa.
-        poisson_ratio: (B,).
-        yield_stress: (B,) Pa; infinite throughout for the Neo-Hookean law.
-        friction: (B,).
-        damping_time: (B,) s.
-        density: (B,) kg/m^3.
+        materials: (B,) under the name of each field of `Material` that is not None. These names
+            choose the law.
     """
 
     nodes: np.ndarray
     velocity: np.ndarray
     spin: np.ndarray
-    youngs_modulus: np.ndarray
-    poisson_ratio: np.ndarray
-    yield_stress: np.ndarray
-    friction: np.ndarray
-    damping_time: np.ndarray
-    density: np.ndarray
+    materials: dict[str, np.ndarray]
 
     @staticmethod
     def single(
         nodes: np.ndarray, velocity: np.ndarray, spin: np.ndarray, material: Material
     ) -> "Batch":
         """One drop: nodes (n, 3) in m, velocity (3,) in m/s and spin (3,) in rad/s."""
-        values = vars(material) | {"nodes": nodes, "velocity": velocity, "spin": spin}
-        values["yield_stress"] = material.yield_stress or np.inf
-        return Batch(**{name: np.asarray(value, float)[None] for name, value in values.items()})
+        nodes, velocity, spin = (np.asarray(part, float)[None] for part in (nodes, velocity, spin))
+        given = {name: np.array([x], float) for name, x in vars(material).items() if x is not None}
+        return Batch(nodes, velocity, spin, given)
 
     def material(self, rollout: int) -> Material:
         """One rollout's material."""
-        values = {item.name: float(getattr(self, item.name)[rollout]) for item in fields(Material)}
-        material = Material(**values)
-        return material if self.plastic else replace(material, yield_stress=None)
+        return Material(**{name: float(values[rollout]) for name, values in self.materials.items()})
 
     def __len__(self) -> int:
         return len(self.nodes)
 
     def __getitem__(self, rollouts: np.ndarray) -> "Batch":
-        return Batch(*(getattr(self, item.name)[rollouts] for item in fields(self)))
+        materials = {name: values[rollouts] for name, values in self.materials.items()}
+        return Batch(self.nodes[rollouts], self.velocity[rollouts], self.spin[rollouts], materials)
 
     @property
-    def plastic(self) -> bool:
-        """Whether the law is plasticine."""
-        return bool(np.isfinite(self.yield_stress).any())
+    def law(self) -> Law:
+        """The constitutive law of all its drops."""
+        return law_of(self.materials)
 
     @property
     def possible(self) -> np.ndarray:
         """(B,) bool: whether a drop's numbers describe a body."""
-        parts = [getattr(self, item.name) for item in fields(self) if item.name != "yield_stress"]
-        checks = [
-            *(np.isfinite(part).reshape(len(self), -1).all(axis=1) for part in parts),
-            *(part > 0 for part in (self.youngs_modulus, self.yield_stress, self.density)),
-            (self.poisson_ratio > -1) & (self.poisson_ratio < 0.5) & (self.damping_time >= 0),
-        ]
-        return np.all(checks, axis=0)
+        parts = self.nodes, self.velocity, self.spin, *self.materials.values()
+        finite = [np.isfinite(part).reshape(len(self), -1).all(axis=1) for part in parts]
+        return np.all([*finite, *material_checks(self.materials)], axis=0)
+
+
+def material_checks(material: Mapping[str, Any]) -> list[Any]:
+    """Conditions that all hold for a real material, whose fields are arrays or tensors."""
+    positive = "youngs_modulus", "density", *law_of(material).parameters
+    return [
+        *(material[name] > 0 for name in positive),
+        (material["poisson_ratio"] > -1) & (material["poisson_ratio"] < 0.5),
+        material["damping_time"] >= 0,
+    ]
+
+
+def tether_modulus(material: Mapping[str, Any]) -> Any:
+    """The tether's modulus, in the unit of a material's fields, which are arrays or tensors."""
+    modulus, strength = TETHER_SHARE * material["youngs_modulus"], law_of(material).strength
+    return (
+        modulus if strength is None else 1 / (1 / modulus + 1 / (TETHER_CAP * material[strength]))
+    )
 
 
 @dataclass(frozen=True)
@@ -102,7 +111,7 @@ class Geometry:
         node_volumes: (B, n) m^3.
         centre: (B, 3) m.
         arms: (B, n, 3) from the centre to the nodes, m.
-        skin_arms: (B, S, 3) from the centre to the surface vertices, m.
+        surface_arms: (B, S, 3) from the centre to the surface vertices, m.
         lumped_moment: (B, 3, 3) second moment of the nodes' volumes, m^5.
         moment: (B, 3, 3) second moment of the body, m^5.
     """
@@ -113,12 +122,12 @@ class Geometry:
     node_volumes: np.ndarray
     centre: np.ndarray
     arms: np.ndarray
-    skin_arms: np.ndarray
+    surface_arms: np.ndarray
     lumped_moment: np.ndarray
     moment: np.ndarray
 
 
-def carry(matrix: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+def interpolate(matrix: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     """Apply one of a body's (P, n) matrices to nodes (B, n, 3), giving (B, P, 3)."""
     flat = matrix @ nodes.transpose(1, 0, 2).reshape(nodes.shape[1], -1)
     return flat.reshape(-1, len(nodes), 3).transpose(1, 0, 2)
@@ -137,7 +146,7 @@ def cofactors(matrices: np.ndarray) -> np.ndarray:
 
 def measure(body: Body, nodes: np.ndarray) -> Geometry:
     """The shapes that grids `nodes` (B, n, 3), in m, give a body."""
-    columns = carry(body.to_gradients, nodes).reshape(len(nodes), -1, 3, 3)
+    columns = interpolate(body.to_gradients, nodes).reshape(len(nodes), -1, 3, 3)
     first, second, third = columns.transpose(2, 0, 1, 3)
     cell_volumes = np.einsum("bpa,bpa->bp", first, np.cross(second, third))
     volumes = np.abs(cell_volumes) * (body.solid.volumes / body.cell**3)
@@ -153,27 +162,32 @@ def measure(body: Body, nodes: np.ndarray) -> Geometry:
         node_volumes=node_volumes,
         centre=centre,
         arms=arms,
-        skin_arms=carry(body.to_vertices, arms),
+        surface_arms=interpolate(body.to_vertices, arms),
         lumped_moment=lumped,
         moment=lumped - LUMPED_EXCESS * spread.swapaxes(1, 2) @ spread,
     )
 
 
+ARRAYS = "position", "velocity", "force", "nodes", "particles", "contacts", "colliders", "rollouts"
+
+
 @dataclass(frozen=True)
 class State:
-    """A batch between two MPM steps. The rows are named in `step`.
+    """A batch between two MPM steps. The rows are named in `kernels.step` and `kernels.contact`.
 
     Attributes:
         position: (B, n, 3) m.
         velocity: (B, n, 3) half a step before the clock, m/s.
         force: (B, n, 3) the nodes' own ends of their tethers, N.
         nodes: (B, n, NODE_ROWS).
-        particles: (B, N, PARTICLE_ROWS).
-        contacts: (B, S, CONTACT_ROWS).
+        particles: (B, N, particle_rows).
+        contacts: (B, S, contact_rows).
+        colliders: (B, C, COLLIDER_ROWS).
         rollouts: (B, ROLLOUT_ROWS).
-        least_step: The shortest step that any rollout can take, s.
+        min_step: The shortest step that any rollout can take, s.
         cell: The typical cell's width, m.
-        plastic: Whether the law is plasticine.
+        law: The particles'.
+        scene: What acts on them.
     """
 
     position: np.ndarray
@@ -182,19 +196,19 @@ class State:
     nodes: np.ndarray
     particles: np.ndarray
     contacts: np.ndarray
+    colliders: np.ndarray
     rollouts: np.ndarray
-    least_step: float
+    min_step: float
     cell: float
-    plastic: bool
+    law: Law
+    scene: Scene
 
     def __getitem__(self, rollouts: np.ndarray) -> "State":
         return self.holding([array[rollouts] for array in self.arrays])
 
     def holding(self, arrays: list[np.ndarray]) -> "State":
         """The same kind of batch with other `arrays`."""
-        position, velocity, force, nodes, particles, contacts, rollouts = arrays
-        grid = position, velocity, force, nodes
-        return State(*grid, particles, contacts, rollouts, self.least_step, self.cell, self.plastic)
+        return replace(self, **dict(zip(ARRAYS, arrays, strict=True)))  # type: ignore[arg-type]
 
     @property
     def clock(self) -> float:
@@ -204,23 +218,23 @@ class State:
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
         """The arrays, in the order in which the schedules take them."""
-        grid = self.position, self.velocity, self.force, self.nodes
-        return (*grid, self.particles, self.contacts, self.rollouts)
+        return tuple(getattr(self, name) for name in ARRAYS)
 
 
-def take_over(
+def initial_state(
     body: Body,
     batch: Batch,
     geometry: Geometry,
     flight: Flight,
     start: np.ndarray,
-    caution: float,
+    scene: Scene,
+    dt_divisor: float,
 ) -> State:
-    """The state at the end of free flight, at `start` (B,), s. `caution` divides the time step."""
-    count, modulus, nu = len(batch), batch.youngs_modulus, batch.poisson_ratio
-    mu = modulus / (2 * (1 + nu))
-    lam = 2 * mu * nu / (1 - 2 * nu)
-    wave = (lam + 2 * mu) / batch.density * caution**2
+    """The state as free flight ends, at `start` (B,), s. `dt_divisor` divides the time step."""
+    count, material, law = len(batch), batch.materials, batch.law
+    modulus, density = material["youngs_modulus"], material["density"]
+    mu, lam, *_ = constants = law.constants(material)
+    wave = (lam + 2 * mu) / density * dt_divisor**2
     volume = geometry.volumes.sum(axis=1)
     cell = body.cell * np.cbrt(volume / body.solid.volume)
     turn, spin = (value[:, 0] for value in flight.turns(start[:, None]))
@@ -229,34 +243,35 @@ def take_over(
     affine = np.linalg.inv(geometry.moment) - np.linalg.inv(geometry.lumped_moment)
 
     rollouts = np.zeros((count, mpm.ROLLOUT_ROWS))
-    rollouts[:, mpm.MU], rollouts[:, mpm.LAM] = mu, lam
-    rollouts[:, mpm.YIELD_STRAIN] = np.minimum(batch.yield_stress / (2 * mu), 1e3)
-    rollouts[:, mpm.DAMPING_TIME], rollouts[:, mpm.FRICTION] = batch.damping_time, batch.friction
-    tether = 1 / (1 / (TETHER_SHARE * modulus) + 1 / (TETHER_CAP * batch.yield_stress))
-    rollouts[:, mpm.TETHER] = tether / cell**2
-    springs = CONTACT_RATE * modulus / batch.density * (caution / cell) ** 2
+    rollouts[:, mpm.CONSTANTS :] = np.column_stack(constants)
+    rollouts[:, mpm.DAMPING_TIME], rollouts[:, mpm.GRAVITY] = (
+        material["damping_time"],
+        scene.gravity,
+    )
+    rollouts[:, mpm.TETHER] = tether_modulus(material) / cell**2
+    springs = CONTACT_RATE * modulus / density * (dt_divisor / cell) ** 2
     rollouts[:, mpm.RATE] = springs + wave * volume * np.einsum("bii->b", affine)
     rollouts[:, mpm.RATE_GAIN] = wave * GRID_RATE
-    rollouts[:, mpm.MAX_SQUEEZE] = MAX_SQUEEZE / cell**2
+    rollouts[:, mpm.MAX_COMPRESSION] = MAX_COMPRESSION / cell**2
     rollouts[:, mpm.SHEAR_SHARE] = 2 * mu / (lam + 2 * mu)
     rollouts[:, mpm.CLOCK] = start
-    rollouts[:, mpm.AFFINE :] = affine.reshape(count, 9) / batch.density[:, None]
-    fastest = rollouts[:, mpm.RATE] + wave * GRID_RATE * MAX_SQUEEZE / cell**2
-    least_step = 2 / (np.sqrt(fastest) + batch.damping_time * fastest)
-    rollouts[:, mpm.STEP] = least_step
+    rollouts[:, mpm.AFFINE : mpm.CONSTANTS] = affine.reshape(count, 9) / density[:, None]
+    fastest = rollouts[:, mpm.RATE] + wave * GRID_RATE * MAX_COMPRESSION / cell**2
+    min_step = 2 / (np.sqrt(fastest) + material["damping_time"] * fastest)
+    rollouts[:, mpm.STEP] = min_step
 
-    particles = np.empty((count, len(body.stencils), mpm.PARTICLE_ROWS), np.float32)
-    particles[..., mpm.PREVIOUS : mpm.REST] = gradients.reshape(count, -1, 9)
-    particles[..., mpm.REST : mpm.VOLUME] = rest.reshape(count, -1, 9)
+    particles = np.empty((count, len(body.stencils), mpm.particle_rows(law)), np.float32)
+    particles[..., mpm.PREVIOUS : mpm.VOLUME] = gradients.reshape(count, -1, 9)
+    particles[..., mpm.RESTS :] = np.tile(rest.reshape(count, -1, 9), law.rest_count)
     particles[..., mpm.VOLUME] = geometry.volumes
     particles[..., mpm.REST_RATIO] = 1 / geometry.cell_volumes
 
     centre, back = flight.centres(start[:, None]), turn.swapaxes(1, 2)
-    contacts = geometry.skin_arms @ back + centre
-    contacts[..., mpm.STIFFNESS] = np.outer(CONTACT_STIFFNESS * modulus * cell, body.areas)
+    stiffness = np.outer(CONTACT_STIFFNESS * modulus * cell, body.areas)
+    contacts = np.dstack([stiffness, scene.to_local(geometry.surface_arms @ back + centre, start)])
     arms = geometry.arms @ back
-    drift = batch.velocity + DOWN * (start - least_step / 2)[:, None]
-    masses = geometry.node_volumes * batch.density[:, None]
+    drift = batch.velocity + flight.down * (start - min_step / 2)[:, None]
+    masses = geometry.node_volumes * density[:, None]
     tethers = geometry.node_volumes * rollouts[:, mpm.TETHER, None]
     return State(
         position=centre + arms,
@@ -265,8 +280,10 @@ def take_over(
         nodes=np.dstack([geometry.arms, 1 / masses, tethers]),
         particles=particles,
         contacts=contacts,
+        colliders=scene.rows(material["friction"]),
         rollouts=rollouts,
-        least_step=float(least_step.min()),
+        min_step=float(min_step.min()),
         cell=float(np.median(cell)),
-        plastic=batch.plastic,
+        law=law,
+        scene=scene,
     )

@@ -58,7 +58,7 @@ class Body:
         )
 
     @cached_property
-    def skin(self) -> tuple[np.ndarray, np.ndarray]:
+    def surface_stencils(self) -> tuple[np.ndarray, np.ndarray]:
         """The surface vertices' nodes (S, 27) and weights (S, 27). These touch the table."""
         return self.attach(self.solid.vertices)
 
@@ -70,7 +70,7 @@ class Body:
     @cached_property
     def to_vertices(self) -> csr_matrix:
         """(S, n) from node positions to surface vertices."""
-        return self.sparse(*self.skin)
+        return self.sparse(*self.surface_stencils)
 
     @cached_property
     def to_gradients(self) -> csr_matrix:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from monophysics.material import GRAVITY
-from monophysics.physics import step as mpm
-from monophysics.physics.batch import carry
+from monophysics.physics.batch import interpolate
 from monophysics.physics.body import Body
 from monophysics.physics.flight import DOWN, Flight
-from monophysics.physics.lanes import LANES, from_lanes
+from monophysics.physics.kernels import step as mpm
+from monophysics.physics.kernels.lanes import LANES, from_lanes
 
-STEPS_A_LOOK = 48
+STEPS_PER_CHECK = 48
 WATCHED = 128  # surface vertices, about
 # Ringing has died when the surface's RMS speed is below this many shear wave speeds, which is a
 # strain of that order. The nodes would not do: nothing damps their motion that no particle feels.
@@ -50,7 +50,8 @@ class Coaster:
         state: The arrays of `State`, in the layout of `lanes`. They are changed in place.
         times: (T,) float32, of the frames, s.
         kicked: (B, T) bool. No rollout coasts past a kick.
-        frames: As in `Passage`.
+        frames: As in `Rollouts`.
+        reactions: As in `Rollouts`, for the table alone.
     """
 
     def __init__(
@@ -60,22 +61,24 @@ class Coaster:
         times: np.ndarray,
         kicked: np.ndarray,
         frames: np.ndarray,
+        reactions: np.ndarray,
     ) -> None:
-        self._body, self._times, self._frames = body, times, frames
-        self._position, self._velocity, self._force, nodes, self._particles, _, self._rows = state
+        self._body, self._times, self._frames, self._reactions = body, times, frames, reactions
+        self._position, self._velocity, self._force, nodes, self._particles, *_, self._rows = state
         self._stops = np.where(kicked, times, times[-1])
         nodes, rows = from_lanes(nodes).astype(float), from_lanes(self._rows).astype(float)
         masses, arms = 1 / nodes[..., mpm.INVERSE_MASS], nodes[..., mpm.ARM : mpm.ARM + 3]
         mass = masses.sum(axis=1)
+        self._weights = mass * GRAVITY
         self._shares, self._tethers = masses / mass[:, None], nodes[..., mpm.NODE_TETHER]
         self._levers = (arms * self._shares[..., None]).swapaxes(1, 2)
         # What `step.affine_acceleration` takes off the lumped masses' inertia.
         lumped = self._levers @ arms
         inverse = np.linalg.inv(lumped)
-        affine = rows[:, mpm.AFFINE :].reshape(-1, 3, 3) * mass[:, None, None]
+        affine = rows[:, mpm.AFFINE : mpm.CONSTANTS].reshape(-1, 3, 3) * mass[:, None, None]
         self._excess = inverse @ (lumped - np.linalg.inv(inverse + affine)) @ inverse
         volume = from_lanes(self._particles[:, :, mpm.VOLUME]).sum(axis=1)
-        self._shear_speed = np.sqrt(rows[:, mpm.MU] * volume / mass)
+        self._shear_speed = np.sqrt(rows[:, mpm.CONSTANTS] * volume / mass)
         self._radius = np.sqrt(np.einsum("bii->b", lumped))
         self._to_watched = body.to_vertices[:: max(len(body.solid.vertices) // WATCHED, 1)]
         # Where each surface was when it last moved, and when that was.
@@ -88,27 +91,27 @@ class Coaster:
         """(B,) s."""
         return self._rows[:, mpm.CLOCK].ravel().astype(float)
 
-    def look(self, since: float) -> None:
+    def skip_idle(self, since: float) -> None:
         """Move on every rollout past the time `since`, s, that has nothing to simulate just now."""
         clocks, steps = self.clocks, self._rows[:, mpm.STEP].ravel().astype(float)
         stops = np.where(self._stops > clocks[:, None], self._stops, self._times[-1]).min(axis=1)
         # The kernel takes the step that reaches a kick or the last frame.
         room = stops - clocks - 2 * steps
-        skin = carry(self._to_watched, from_lanes(self._position))
+        surface = interpolate(self._to_watched, from_lanes(self._position))
         with np.errstate(invalid="ignore", over="ignore"):
-            wanted = np.isfinite(skin).all(axis=(1, 2)) & (clocks > since)
+            wanted = np.isfinite(surface).all(axis=(1, 2)) & (clocks > since)
             wanted &= room > MIN_LEAP * steps
-            moved = ~(np.abs(skin - self._place).max(axis=(1, 2)) < STILL * self._radius)
-        self._place[moved], self._placed[moved] = skin[moved], clocks[moved]
+            moved = ~(np.abs(surface - self._place).max(axis=(1, 2)) < STILL * self._radius)
+        self._place[moved], self._placed[moved] = surface[moved], clocks[moved]
         resting = wanted & (clocks - self._placed > STILL_FOR * np.sqrt(self._radius / GRAVITY))
         for rollout in np.flatnonzero(resting):
             self._rest(rollout, clocks[rollout], room[rollout])
 
-        # One look could fall on the turning point of a ringing, so two must find it quiet.
+        # One check could fall on the turning point of a ringing, so two must find it quiet.
         was_quiet, self._was_quiet = self._was_quiet, np.zeros_like(wanted)
-        aloft = np.flatnonzero(wanted & ~resting & (skin[..., 2].min(axis=1) > 0))
+        aloft = np.flatnonzero(wanted & ~resting & (surface[..., 2].min(axis=1) > 0))
         if len(aloft):
-            ringing = carry(self._to_watched, self._rigid(aloft, steps[aloft]).ringing)
+            ringing = interpolate(self._to_watched, self._rigid(aloft, steps[aloft]).ringing)
             speeds = np.sqrt((ringing**2).sum(axis=2).mean(axis=1))
             self._was_quiet[aloft] = speeds < QUIET * self._shear_speed[aloft]
         quiet = np.flatnonzero(self._was_quiet & was_quiet)
@@ -136,18 +139,19 @@ class Coaster:
         self._rows[block, mpm.CLOCK, lane] = end = np.float32(clock + span)
         passed = (self._times > clock) & (self._times <= end)
         self._frames[block, passed, :, :, lane] = self._position[block, ..., lane]
+        self._reactions[block, passed, 0, 2, lane] = -self._weights[rollout]
 
     def _fly(
         self, chosen: np.ndarray, clocks: np.ndarray, steps: np.ndarray, room: np.ndarray
     ) -> None:
         """Fly to just before the next landing, in strides short enough for `Flight.turns`."""
         rigid = self._rigid(chosen, steps)
-        flight, skin = rigid.flight, carry(self._body.to_vertices, rigid.arms)
+        flight, surface = rigid.flight, interpolate(self._body.to_vertices, rigid.arms)
         turn, now = np.tile(np.eye(3), (len(chosen), 1, 1)), clocks
         going = np.ones(len(chosen), bool)
         for _ in range(MAX_STRIDES):
             free = np.minimum(
-                flight.landing(skin @ turn.swapaxes(1, 2)) - 2 * steps, clocks + room - now
+                flight.landing(surface @ turn.swapaxes(1, 2)) - 2 * steps, clocks + room - now
             )
             going &= free > steps
             if not going.any():
@@ -165,14 +169,17 @@ class Coaster:
         earlier = arms - arms @ crossing * steps[:, None, None] / 2
         drift = flight.velocity - DOWN * steps[:, None] / 2
         position = flight.centre[:, None] + arms
-        previous = _of(self._particles[:, :, mpm.PREVIOUS : mpm.REST], chosen)
+        previous = _of(self._particles[:, :, mpm.PREVIOUS : mpm.VOLUME], chosen)
         previous = turn[:, None] @ previous.reshape(len(chosen), -1, 3, 3)
         blocks, lanes = np.divmod(chosen[moved], LANES)
         for array, values in (
             (self._position, position),
             (self._velocity, drift[:, None] + earlier @ crossing + rigid.ringing @ back),
             (self._force, -self._tethers[chosen, :, None] * position),
-            (self._particles[:, :, mpm.PREVIOUS : mpm.REST], previous.reshape(len(chosen), -1, 9)),
+            (
+                self._particles[:, :, mpm.PREVIOUS : mpm.VOLUME],
+                previous.reshape(len(chosen), -1, 9),
+            ),
             (self._rows[:, mpm.CLOCK], now),
         ):
             array[blocks, ..., lanes] = values[moved]

@@ -4,9 +4,9 @@ import numpy as np
 
 from monophysics.device import Device
 from monophysics.material import Material
-from monophysics.physics.batch import Batch, carry
+from monophysics.physics.batch import Batch, interpolate
 from monophysics.physics.body import lay_grid
-from monophysics.physics.rollout import simulate_surely
+from monophysics.physics.rollout import simulate_with_retries
 from monophysics.solid import Solid
 
 PARTICLES_PER_CELL = 1.5  # along each axis
@@ -34,7 +34,9 @@ def simulate_drop(
     """
     body = lay_grid(solid, cell_size(solid))
     batch = Batch.single(body.nodes, velocity, spin, material)
-    motion = simulate_surely(body, batch, times, device, coast_from=0.0 if coast else np.inf)
+    motion = simulate_with_retries(body, batch, times, device, coast_from=0.0 if coast else np.inf)
     if motion.diverged[0]:
         return None
-    return carry(body.to_particles, motion.nodes(0)), carry(body.to_vertices, motion.nodes(0))
+    return interpolate(body.to_particles, motion.nodes(0)), interpolate(
+        body.to_vertices, motion.nodes(0)
+    )

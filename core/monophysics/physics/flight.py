@@ -1,6 +1,6 @@
 """Free flight of a batch of rigid bodies, which needs no MPM."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -21,27 +21,36 @@ class Flight:
         velocity: (B, 3) m/s.
         spin: (B, 3) rad/s.
         moment: (B, 3, 3) second moment of the mass about the centre, in any unit.
+        gravity: Along -z, m/s^2.
     """
 
     centre: np.ndarray
     velocity: np.ndarray
     spin: np.ndarray
     moment: np.ndarray
+    gravity: float = field(default=GRAVITY, kw_only=True)
 
     def __getitem__(self, bodies: np.ndarray) -> "Flight":
-        return Flight(*(part[bodies] for part in vars(self).values()))
+        parts = self.centre, self.velocity, self.spin, self.moment
+        return Flight(*(part[bodies] for part in parts), gravity=self.gravity)
+
+    @property
+    def down(self) -> np.ndarray:
+        """(3,) the acceleration, m/s^2."""
+        return np.array([0.0, 0.0, -self.gravity])
 
     def after(self, spans: np.ndarray) -> tuple["Flight", np.ndarray]:
         """The same flights with time 0 moved on by `spans` (B,), s, and their turns (B, 3, 3)."""
         times = spans[:, None]
         turn, spin = (part[:, 0] for part in self.turns(times))
         moment = turn @ self.moment @ turn.swapaxes(1, 2)
-        return Flight(self.centres(times)[:, 0], self.velocity + DOWN * times, spin, moment), turn
+        centre, velocity = self.centres(times)[:, 0], self.velocity + self.down * times
+        return Flight(centre, velocity, spin, moment, gravity=self.gravity), turn
 
     def centres(self, times: np.ndarray) -> np.ndarray:
         """(B, T, 3) centres at `times` (B, T), m."""
         t = times[..., None]
-        return self.centre[:, None] + self.velocity[:, None] * t + DOWN * t**2 / 2
+        return self.centre[:, None] + self.velocity[:, None] * t + self.down * t**2 / 2
 
     def turns(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rotations (B, T, 3, 3) and spins (B, T, 3) at `times` (B, T), free of torque."""
@@ -80,6 +89,7 @@ class Flight:
         times = np.zeros(len(arms))
         for _ in range(LANDING_STEPS):
             gap = np.maximum(self.lowest(arms, times), 0)
-            speed = rim - self.velocity[:, 2] + GRAVITY * times
-            times = times + (np.sqrt(speed**2 + 2 * GRAVITY * gap) - speed) / GRAVITY * (gap > 0)
+            speed = rim - self.velocity[:, 2] + self.gravity * times
+            soonest = (np.sqrt(speed**2 + 2 * self.gravity * gap) - speed) / self.gravity
+            times = times + soonest * (gap > 0)
         return times

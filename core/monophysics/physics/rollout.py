@@ -2,45 +2,66 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from monophysics.device import Device
 from monophysics.material import Material
-from monophysics.physics import step as mpm
-from monophysics.physics.batch import Batch, Geometry, State, measure, take_over
+from monophysics.physics.batch import Batch, Geometry, State, initial_state, measure
 from monophysics.physics.body import Body
-from monophysics.physics.coasting import STEPS_A_LOOK, Coaster
-from monophysics.physics.cpu_schedule import run_blocks
+from monophysics.physics.coasting import STEPS_PER_CHECK, Coaster
+from monophysics.physics.colliders import DROP, Scene
 from monophysics.physics.flight import Flight
-from monophysics.physics.gpu_schedule import run_rollouts
-from monophysics.physics.lanes import LANES, as_rows, from_lanes, to_lanes, whole_rows, zero_lanes
+from monophysics.physics.kernels import step as mpm
+from monophysics.physics.kernels.cpu_schedule import run_blocks
+from monophysics.physics.kernels.gpu_schedule import run_rollouts
+from monophysics.physics.kernels.lanes import (
+    LANES,
+    as_rows,
+    from_lanes,
+    to_lanes,
+    whole_rows,
+    zero_lanes,
+)
+from monophysics.physics.retry import with_shorter_steps
 
-NEAR_TABLE = 0.5  # cells
+CONTACT_MARGIN = 0.5  # cells
 # A rollout has diverged when its nodes spread this many times as far as in the undeformed body.
 MAX_SPREAD = 4.0
-RETRY_CAUTIONS = (2.0, 4.0)
 
 
 @dataclass(frozen=True)
-class Passage:
+class Rollouts:
     """B rollouts at T times.
 
     Attributes:
         frames: (blocks, T, n, 3, LANES) float32 node positions, m, in the layout of `lanes`.
+        reactions: (blocks, T, C, 3, LANES) float32 forces on the colliders, N, in that layout.
         diverged: (B,) bool. The frames of these rollouts mean nothing.
         ending: Gives a rollout's last state; None if no rollout has landed.
     """
 
     frames: np.ndarray
+    reactions: np.ndarray
     diverged: np.ndarray
     ending: Callable[[int], State | None] | None
 
     def nodes(self, rollout: int) -> np.ndarray:
         """(T, n, 3) node positions of one rollout, m."""
         return self.frames[rollout // LANES, ..., rollout % LANES]
+
+    def forces(self, rollout: int) -> np.ndarray:
+        """(T, C, 3) the force of one rollout's body on each collider, in the ground frame, N."""
+        return self.reactions[rollout // LANES, ..., rollout % LANES]
+
+    def select(self, rollouts: np.ndarray) -> "Rollouts":
+        """These rollouts (K,), which may repeat, as a batch without checkpoints."""
+        blocks, lanes = np.divmod(rollouts[_padded(len(rollouts))], LANES)
+        frames, reactions = (
+            to_lanes(part[blocks, ..., lanes]) for part in (self.frames, self.reactions)
+        )
+        return Rollouts(frames, reactions, self.diverged[rollouts], None)
 
     def checkpoint(self, rollout: int) -> State | None:
         """A batch of one for `resume`: a rollout after the step that reached the last time.
@@ -52,7 +73,7 @@ class Passage:
 
 
 @dataclass(frozen=True)
-class Motion(Passage):
+class DropRollouts(Rollouts):
     """The simulated drops of a batch, from time 0. A drop that is not `possible` has diverged.
 
     Attributes:
@@ -71,10 +92,10 @@ def simulate(
     device: Device,
     *,
     kicks: np.ndarray | None = None,
-    table: bool = True,
-    caution: float = 1.0,
+    scene: Scene = DROP,
+    dt_divisor: float = 1.0,
     coast_from: float = np.inf,
-) -> Motion:
+) -> DropRollouts:
     """Simulate every drop of a batch.
 
     Args:
@@ -83,19 +104,25 @@ def simulate(
         times: (T,) increasing, s. Negative ones are flown backwards.
         device: Where to compute.
         kicks: (B, T, 6) changes of velocity (m/s) and spin (rad/s) at `times` after the landing.
-        table: False lets the bodies fall on for ever.
-        caution: Divides the time step.
+        scene: What acts on the bodies. In any but `DROP` and `FREE_FALL`, MPM starts at time 0
+            and takes every step.
+        dt_divisor: Divides the time step.
         coast_from: From this time on, s, rest and quiet flight between bounces take no MPM steps.
             It makes the frames jump slightly with the inputs, which spoils finite differences.
     """
     count, padded = len(batch), _padded(len(batch))
     batch, geometry, possible = _measure_possible(body, batch[padded])
-    flight = Flight(geometry.centre, batch.velocity, batch.spin, geometry.moment)
-    start = flight.landing(geometry.skin_arms) if table else np.full(len(batch), np.inf)
+    flight = Flight(
+        geometry.centre, batch.velocity, batch.spin, geometry.moment, gravity=scene.gravity
+    )
+    if scene == DROP:
+        start = flight.landing(geometry.surface_arms)
+    else:
+        start, coast_from = np.full(len(batch), 0.0 if scene.colliders else np.inf), np.inf
 
     # As the kernel will compare them, so that each frame is written exactly once.
     times, start = times.astype(np.float32), start.astype(np.float32)
-    frames = zero_lanes(len(batch) // LANES, len(times), len(body.nodes), 3)
+    frames, reactions = records = _blank_records(body, scene, len(batch), len(times))
     flying = np.searchsorted(times, start.max(), side="right")
     if flying:
         early = np.tile(times[:flying], (len(batch), 1))
@@ -105,21 +132,21 @@ def simulate(
         frames[:, :flying] = to_lanes(turned)
     ending = None
     if start.min() < times[-1] and possible.any():
-        state = take_over(body, batch, geometry, flight, start, caution)
+        state = initial_state(body, batch, geometry, flight, start, scene, dt_divisor)
         kicks = np.zeros((count, len(times), mpm.KICK_ROWS)) if kicks is None else kicks
-        ending = _run(body, state, times, kicks[padded], frames, device, coast_from)
+        ending = _run(body, state, times, kicks[padded], records, device, coast_from)
     sound = possible & _held_together(frames, geometry.arms)
-    return Motion(frames, ~sound[:count], ending, geometry, flight)
+    return DropRollouts(frames, reactions, ~sound[:count], ending, geometry, flight)
 
 
 def resume(
     body: Body, state: State, times: np.ndarray, device: Device, kicks: np.ndarray | None = None
-) -> Passage:
+) -> Rollouts:
     """Continue B copies of a checkpoint, each with its own kicks.
 
     Args:
         body: The body that the checkpoint is of.
-        state: From `Passage.checkpoint`.
+        state: From `Rollouts.checkpoint`.
         times: (T,) increasing and later than `state.clock`, on the first run's clock, s.
         device: Where to compute.
         kicks: (B, T, 6) as for `simulate`. None continues one copy, as it is.
@@ -130,28 +157,47 @@ def resume(
     kicks = np.zeros((1, len(times), mpm.KICK_ROWS)) if kicks is None else kicks
     padded = _padded(len(kicks))
     state = state[np.zeros_like(padded)]
-    frames = zero_lanes(len(padded) // LANES, len(times), len(body.nodes), 3)
-    ending = _run(body, state, times, kicks[padded], frames, device)
+    frames, reactions = records = _blank_records(body, state.scene, len(padded), len(times))
+    ending = _run(body, state, times, kicks[padded], records, device)
     sound = _held_together(frames, state.nodes[..., mpm.ARM : mpm.ARM + 3])
-    return Passage(frames, ~sound[: len(kicks)], ending)
+    return Rollouts(frames, reactions, ~sound[: len(kicks)], ending)
 
 
-def simulate_surely(
+def simulate_with_retries(
     body: Body,
     batch: Batch,
     times: np.ndarray,
     device: Device,
     kicks: np.ndarray | None = None,
-    caution: float = 1.0,
+    dt_divisor: float = 1.0,
     coast_from: float = np.inf,
-) -> Motion:
+    scene: Scene = DROP,
+) -> DropRollouts:
     """As `simulate`, but tried again with shorter steps while any rollout diverges."""
-    attempt = partial(simulate, body, batch, times, device, kicks=kicks, coast_from=coast_from)
-    motion = attempt(caution=caution)
-    for more in RETRY_CAUTIONS:
-        if motion.diverged.any():
-            motion = attempt(caution=more * caution)
-    return motion
+
+    def attempt(divisor: float) -> DropRollouts:
+        return simulate(
+            body,
+            batch,
+            times,
+            device,
+            kicks=kicks,
+            scene=scene,
+            dt_divisor=divisor,
+            coast_from=coast_from,
+        )
+
+    return with_shorter_steps(attempt, lambda motion: any(motion.diverged), dt_divisor)[0]
+
+
+def _blank_records(
+    body: Body, scene: Scene, count: int, frames: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Zeros for `Rollouts.frames` and `Rollouts.reactions`."""
+    blocks = count // LANES
+    return zero_lanes(blocks, frames, len(body.nodes), 3), zero_lanes(
+        blocks, frames, len(scene.colliders), 3
+    )
 
 
 def _padded(count: int) -> np.ndarray:
@@ -187,12 +233,12 @@ def _run(
     state: State,
     times: np.ndarray,
     kicks: np.ndarray,
-    frames: np.ndarray,
+    records: tuple[np.ndarray, np.ndarray],
     device: Device,
     coast_from: float = np.inf,
 ) -> Callable[[int], State | None]:
-    """Add the frames after each rollout's clock to `frames`. Returns `Passage.ending`."""
-    ended = _take_steps(body, state, times, kicks, frames, device, coast_from)
+    """Add the frames after each rollout's clock to `records`. Returns `Rollouts.ending`."""
+    ended = _take_steps(body, state, times, kicks, records, device, coast_from)
 
     def ending(rollout: int) -> State | None:
         if np.float32(state.rollouts[rollout, mpm.CLOCK]) >= times[-1]:
@@ -200,7 +246,8 @@ def _run(
         arrays, (block, lane) = ended, divmod(rollout, LANES)
         clock, step = arrays[-1][block, [mpm.CLOCK, mpm.STEP], lane]
         if clock - step >= times[-1]:
-            alone, spare, block = np.full(LANES, rollout), zero_lanes(1, *frames.shape[1:-1]), 0
+            alone, block = np.full(LANES, rollout), 0
+            spare = _blank_records(body, state.scene, LANES, len(times))
             arrays = _take_steps(body, state[alone], times, kicks[alone], spare, device, coast_from)
         return state.holding([array[block, ..., lane][None].copy() for array in arrays])
 
@@ -212,40 +259,42 @@ def _take_steps(
     state: State,
     times: np.ndarray,
     kicks: np.ndarray,
-    frames: np.ndarray,
+    records: tuple[np.ndarray, np.ndarray],
     device: Device,
     coast_from: float,
 ) -> list[np.ndarray]:
     """Returns the state's arrays after the last step, in the layout of `lanes`."""
-    skin_stencils, skin_weights = body.skin
+    surface_stencils, surface_weights = body.surface_stencils
     changing = [to_lanes(array) for array in state.arrays]
     arrays: list[Any] = [
-        *map(as_rows, (*changing, to_lanes(kicks), frames)),
+        *map(as_rows, (*changing, to_lanes(kicks), *records)),
         times,
+        state.scene.keys().ravel(),
         kicks.any(axis=(0, 2)).astype(np.int32),
         body.stencils.ravel(),
         np.dstack([body.gradients, body.weights]).astype(np.float32).ravel(),
-        skin_stencils.ravel(),
-        skin_weights.astype(np.float32).ravel(),
+        surface_stencils.ravel(),
+        surface_weights.astype(np.float32).ravel(),
     ]
     duration = times[-1] - state.rollouts[:, mpm.CLOCK].min()
-    most_steps = int(duration / state.least_step) + 2
-    near = np.zeros(len(frames) * len(skin_stencils), np.int32)
+    max_steps = int(duration / state.min_step) + 2
+    near = np.zeros(len(records[0]) * len(surface_stencils), np.int32)
+    margin, speed = CONTACT_MARGIN * state.cell, state.scene.top_speed()
 
     def run(steps: int) -> None:
         if device.particle_parallel:
-            run_rollouts(arrays, float(times[-1]), steps, state.plastic)
+            run_rollouts(arrays, float(times[-1]), steps, state.law, state.scene.fields)
         else:
             with whole_rows():
-                run_blocks(*arrays, near, NEAR_TABLE * state.cell, steps, state.plastic)
+                run_blocks(*arrays, near, margin, speed, steps, state.law, state.scene.fields)
 
     if coast_from >= times[-1]:
-        run(most_steps)
+        run(max_steps)
         return changing
-    coaster = Coaster(body, changing, times, np.abs(kicks).max(axis=2) > 0, frames)
-    for _ in range(0, most_steps, STEPS_A_LOOK):
-        run(STEPS_A_LOOK)
+    coaster = Coaster(body, changing, times, np.abs(kicks).max(axis=2) > 0, *records)
+    for _ in range(0, max_steps, STEPS_PER_CHECK):
+        run(STEPS_PER_CHECK)
         if not (coaster.clocks < times[-1]).any():
             break
-        coaster.look(coast_from)
+        coaster.skip_idle(coast_from)
     return changing

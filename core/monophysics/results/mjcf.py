@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 CLEARANCE = 0.05  # object sizes between the floor and the body's lowest point
 SKIN = 0.002  # object sizes; the flex's contact radius
 STEP_SAFETY = 0.7  # share of the explicit stability limit
-LONGEST_STEP = 5e-4  # s; a softer body gains nothing, and its contact would be spongy
+MAX_STEP = 5e-4  # s; a softer body gains nothing, and its contact would be spongy
 CONTACT_STEPS = 4  # the contact's time constant, in time steps; MuJoCo needs at least 2
 MIN_DAMPING = 0.02  # share of critical damping, in the body's slowest compression mode
 
@@ -119,7 +119,7 @@ def _time_step(material: Material, height: float) -> float:
     modulus = material.youngs_modulus * (1 - nu) / ((1 + nu) * (1 - 2 * nu))
     frequency = 2 * np.sqrt(modulus / material.density) / height
     ratio = material.damping_time * frequency / 2
-    return min(STEP_SAFETY * 2 / frequency / (np.hypot(1, ratio) + ratio), LONGEST_STEP)
+    return min(STEP_SAFETY * 2 / frequency / (np.hypot(1, ratio) + ratio), MAX_STEP)
 
 
 def _add(parent: Element, tag: str, **attributes: ArrayLike) -> Element:

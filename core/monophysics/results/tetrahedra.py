@@ -11,7 +11,7 @@ from monophysics.shape.sampling import voxelise
 from monophysics.solid import Solid
 
 CELLS = 120  # lattice cells that fill the body, of six tetrahedra each
-FEWEST_ACROSS = 2  # cells along any axis, so that a flat body can bend
+MIN_CELLS_ACROSS = 2  # cells along any axis, so that a flat body can bend
 SUBCELLS = 4  # voxels along a cell's side, to measure how full it is
 MIN_FILL = 0.4  # share of a cell that must lie inside the body
 MIN_HEIGHT = 0.55  # share of its height on the lattice that a tetrahedron keeps
@@ -30,7 +30,9 @@ def tetrahedralise(solid: Solid) -> tuple[np.ndarray, np.ndarray]:
     axes = box_axes(solid.vertices - solid.centre)
     local = (solid.vertices - solid.centre) @ axes
     extent = np.ptp(local, axis=0)
-    counts = np.maximum(np.round(extent / np.cbrt(solid.volume / CELLS)), FEWEST_ACROSS).astype(int)
+    counts = np.maximum(np.round(extent / np.cbrt(solid.volume / CELLS)), MIN_CELLS_ACROSS).astype(
+        int
+    )
     corner, cell = local.min(axis=0), extent / counts
 
     # One empty cell pads each side.

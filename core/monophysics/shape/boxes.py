@@ -4,22 +4,34 @@ Inflation makes everything round. A box's outline all but fixes its hidden corne
 depth, so the fit tries these shapes as well.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from skimage.measure import find_contours
 
+from monophysics.least_squares import Prior, levenberg_marquardt
 from monophysics.shape.view import View
 
 TANGENTS = 60
 STARTS = 48
-ITERATIONS = 30
+ITERATIONS = 10
+STEP = 1e-3  # of the finite differences, and the unit of the errors in the cost
 # Weight of the pull towards equal axes, against tangent errors in silhouette radii.
 EQUAL_AXES_PULL = 0.1
 # Exponents run from 1 (square) to 2 (round). A solid with one below this counts as boxy.
 MAX_EXPONENT = 1.55
 MAX_ERROR = 0.035  # RMS tangent error, in silhouette radii
 MIN_DIFFERENCE = 0.12  # RMS difference of two solids' sheets, in silhouette radii
+
+
+class _Gaps(NamedTuple):
+    """Between solids and the tangents, as `levenberg_marquardt` takes them."""
+
+    costs: np.ndarray
+    residuals: np.ndarray
+    weights: np.ndarray
 
 
 def boxy_sheets(view: View, inflated: np.ndarray, most: int) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -63,30 +75,25 @@ def _fit_superquadrics(view: View, radius: float) -> tuple[np.ndarray, np.ndarra
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     planes = np.column_stack([directions, -(outline @ directions.T).max(axis=0)])
 
-    def residuals(solids: np.ndarray) -> np.ndarray:
+    def evaluate(solids: np.ndarray, _: _Gaps | None) -> _Gaps:
         flat = solids.reshape(-1, 10)
         normals = planes @ Rotation.from_rotvec(flat[:, 5:8]).as_matrix()
         support = _norm(normals * np.exp(flat[:, None, 2:5]), flat[:, 8:9], flat[:, 9:])
         gaps = flat[:, :2] @ directions.T + planes[:, 2] / radius + support
         uneven = flat[:, 2:5] - flat[:, 2:5].mean(axis=1, keepdims=True)
-        return np.hstack([gaps, EQUAL_AXES_PULL * uneven]).reshape(*solids.shape[:-1], -1)
+        errors = np.hstack([gaps, EQUAL_AXES_PULL * uneven]).reshape(*solids.shape[:-1], -1) / STEP
+        return _Gaps((errors**2).sum(axis=-1) / 2, errors, np.ones(errors.shape[-1]))
 
     random = np.random.default_rng(0)
     solids = np.zeros((STARTS, 10))
     solids[:, 2:5] = random.normal(-0.3, 0.3, (STARTS, 3))
     solids[:, 5:8] = Rotation.random(STARTS, random).as_rotvec()
     solids[:, 8:] = 1.25
-    damping, now = np.full(STARTS, 1.0), residuals(solids)
-    for _ in range(ITERATIONS):
-        slopes = (residuals(solids[:, None] + 1e-4 * np.eye(10)) - now[:, None]) / 1e-4
-        normal = slopes @ slopes.swapaxes(1, 2) + damping[:, None, None] * np.eye(10)
-        trial = solids - np.linalg.solve(normal, slopes @ now[..., None])[..., 0]
-        trial[:, 2:5], trial[:, 8:] = trial[:, 2:5].clip(-2.5, 1.0), trial[:, 8:].clip(1.03, 2)
-        then = residuals(trial)
-        better = (then**2).sum(axis=1) < (now**2).sum(axis=1)
-        solids[better], now[better] = trial[better], then[better]
-        damping *= np.where(better, 0.4, 4.0)
-    errors = np.sqrt((now**2).sum(axis=1) / TANGENTS)
+    low, high = np.full(10, -np.inf), np.full(10, np.inf)
+    low[2:5], high[2:5], low[8:], high[8:] = -2.5, 1.0, 1.03, 2.0
+    prior = Prior.of(0.0, np.inf, STEP, low, high)
+    *_, last = levenberg_marquardt(evaluate, solids, prior, ITERATIONS)
+    solids, errors = last.point, STEP * np.sqrt(2 * last.cost / TANGENTS)
     order = np.argsort(errors)
     return solids[order], errors[order]
 

@@ -39,12 +39,13 @@ class ShapeSpace:
         """(S, 3) vertices for the first modes' `coefficients`."""
         return slide(self.vertices, coefficients @ self.modes[: len(coefficients)])
 
-    def is_sound(self, coefficients: np.ndarray) -> bool:
-        """Whether the surface still holds a body: not flattened, inside out or blown up."""
-        volumes = [
-            enclosed_volume(v, self.faces) for v in (self.vertices, self.surface(coefficients))
-        ]
-        return volumes[0] / MAX_VOLUME_CHANGE < volumes[1] < volumes[0] * MAX_VOLUME_CHANGE
+    def is_valid(self, coefficients: np.ndarray) -> np.ndarray:
+        """(B,) whether each of `coefficients` (B, M) leaves a body: not flat, inverted or huge."""
+        first = enclosed_volume(self.vertices, self.faces)
+        ratios = (
+            np.array([enclosed_volume(self.surface(c), self.faces) for c in coefficients]) / first
+        )
+        return (ratios > 1 / MAX_VOLUME_CHANGE) & (ratios < MAX_VOLUME_CHANGE)
 
     def modes_at(self, points: np.ndarray, vertices: np.ndarray) -> np.ndarray:
         """(MAX_MODES, P) the modes at points (P, 3) around the surface, now at `vertices`."""
@@ -63,8 +64,8 @@ def slide(points: np.ndarray, change: np.ndarray) -> np.ndarray:
     return points / np.maximum(1 + change * np.linalg.norm(points, axis=1), 0.2)[..., None]
 
 
-def shape_space(vertices: np.ndarray, faces: np.ndarray, doubt: float) -> ShapeSpace:
-    """The space around a surface in the optical frame. `doubt` scales the prior's spread."""
+def shape_space(vertices: np.ndarray, faces: np.ndarray, prior_scale: float) -> ShapeSpace:
+    """The space around a surface in the optical frame. `prior_scale` scales the prior's spread."""
     centre = vertices.mean(axis=0)
     distance = np.linalg.norm(centre)
     axis = centre / distance
@@ -87,7 +88,7 @@ def shape_space(vertices: np.ndarray, faces: np.ndarray, doubt: float) -> ShapeS
     values, vectors = eigh(kernel[chosen])
     values, vectors = values[::-1][:MAX_MODES], vectors[:, ::-1][:, :MAX_MODES]
     modes = (kernel @ vectors / np.sqrt(np.maximum(values, 1e-9 * values[0]))).T
-    return ShapeSpace(vertices, faces, doubt * modes)
+    return ShapeSpace(vertices, faces, prior_scale * modes)
 
 
 def _anchors(count: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from monophysics.errors import InputError
 from monophysics.settings.refine import RefineSettings
 
 SHAPE_SUFFIXES = (".ply", ".obj", ".stl", ".off", ".glb", ".gltf")
-LARGEST_SHAPE_FILE = 2**30  # bytes
+MAX_SHAPE_BYTES = 2**30  # bytes
 SAM3D_CONFIG = "checkpoints/hf/pipeline.yaml"
 
 
@@ -33,7 +33,7 @@ def _check_shape(path: Path) -> None:
     _need(path, "Check refine.shape (--shape).")
     if path.suffix.lower() not in SHAPE_SUFFIXES:
         raise InputError(f"{path} is no shape file. Give one of {', '.join(SHAPE_SUFFIXES)}.")
-    if not 0 < path.stat().st_size <= LARGEST_SHAPE_FILE:
+    if not 0 < path.stat().st_size <= MAX_SHAPE_BYTES:
         raise InputError(f"{path} is empty or larger than 1 GiB. Export or simplify it again.")
 
 

@@ -16,7 +16,7 @@ COLOURS = ("f_dc_0", "f_dc_1", "f_dc_2")
 SCALES = ("scale_0", "scale_1", "scale_2")
 ROTATIONS = ("rot_0", "rot_1", "rot_2", "rot_3")
 PROPERTIES = (*MEANS, *NORMALS, *COLOURS, "opacity", *SCALES, *ROTATIONS)
-LONGEST_HEADER = 65536  # bytes
+MAX_HEADER = 65536  # bytes
 
 
 def write_ply(gaussians: Gaussians, path: Path | str) -> None:
@@ -45,7 +45,7 @@ def write_ply(gaussians: Gaussians, path: Path | str) -> None:
 def is_splat(path: Path | str) -> bool:
     """Whether a file is a PLY of Gaussians, rather than a mesh or anything else."""
     with open(path, "rb") as file:
-        header = file.read(LONGEST_HEADER).split(b"end_header")[0]
+        header = file.read(MAX_HEADER).split(b"end_header")[0]
     return header.startswith(b"ply") and b"scale_0" in header
 
 

@@ -18,7 +18,7 @@ SAMPLES = 200_000  # points on an open mesh or in a splat
 FAINTEST = 0.1  # opacity below which a Gaussian is haze
 STRAY_SHARE = 0.002  # of the Gaussians at each end of an axis, which may be floaters
 CLOSING = 2  # voxels; gaps in a surface up to twice this are sealed
-THINNEST = 0.01  # of the longest side
+MIN_THICKNESS = 0.01  # of the longest side
 
 
 def read_shape(path: Path) -> Occupancy:
@@ -70,7 +70,7 @@ def solid_of_gaussians(gaussians: Gaussians, name: str) -> Occupancy:
 def _grid(points: np.ndarray, name: str) -> tuple[np.ndarray, float, np.ndarray]:
     """The first voxel's centre, the spacing and the shape of a grid around points."""
     extent = np.ptp(points, axis=0)
-    if not extent.min() > THINNEST * extent.max():
+    if not extent.min() > MIN_THICKNESS * extent.max():
         raise InputError(f"The shape in {name} is flat. Give a model of the whole object.")
     spacing = float(extent.max()) / VOXELS
     shape = np.ceil(extent / spacing).astype(int) + 2 * PADDING + 1

@@ -10,20 +10,20 @@ from scipy.spatial import cKDTree
 from torch import Tensor
 
 from monophysics.fit.refine.losses import alpha_loss, colour_loss
-from monophysics.fit.refine.model import LOOKS, SHAPE, Model, Rollout
+from monophysics.fit.refine.model import LOOKS, SHAPE, GaussianModel, Rollout
 from monophysics.fit.refine.schedule import Rates
 from monophysics.fit.refine.targets import Targets, surface_masks
 from monophysics.progress import Progress
 from monophysics.render.maps import render
 from monophysics.render.rasterise import backend_for
 
-FRAMES_A_STEP = 2
+FRAMES_PER_STEP = 2
 SURFACE_STEPS = 60
 SURFACE_RATES = Rates(extent=0.04, rotation=0.04, opacity=0.1)
 MIN_SHOWN = 0.05  # px^2 over all frames; a Gaussian that shows less takes a neighbour's colour
 
 
-def own_silhouettes(model: Model, rollout: Rollout, targets: Targets) -> Targets:
+def own_silhouettes(model: GaussianModel, rollout: Rollout, targets: Targets) -> Targets:
     """Targets whose masks are the simulated surface's instead of the video's."""
     with torch.no_grad():
         crops = targets.crops_around(model.splats(rollout, targets.matrix))
@@ -32,7 +32,7 @@ def own_silhouettes(model: Model, rollout: Rollout, targets: Targets) -> Targets
 
 
 def match_surface(
-    model: Model, rollout: Rollout, targets: Targets, random: torch.Generator
+    model: GaussianModel, rollout: Rollout, targets: Targets, random: torch.Generator
 ) -> None:
     """Shape the new Gaussians so that their outline is the solid's.
 
@@ -47,7 +47,7 @@ def match_surface(
 
 
 def alpha_steps(
-    model: Model,
+    model: GaussianModel,
     rollout: Rollout,
     targets: Targets,
     optimiser: torch.optim.Optimizer,
@@ -60,7 +60,7 @@ def alpha_steps(
 
 
 def refine_appearance(
-    model: Model,
+    model: GaussianModel,
     rollout: Rollout,
     targets: Targets,
     rates: Rates,
@@ -80,12 +80,12 @@ def refine_appearance(
     progress("appearance", 1.0)
 
 
-def paint(model: Model, rollout: Rollout, targets: Targets) -> None:
+def paint(model: GaussianModel, rollout: Rollout, targets: Targets) -> None:
     """Give each Gaussian the mean colour of the pixels that it shows in."""
     colours = model.unknowns["colour"]
     # A composite's gradient by a feature sums the pixels' gradients by that Gaussian's weights.
     probe = colours.new_zeros(len(colours), 4).requires_grad_()
-    for frames in torch.arange(len(targets)).split(FRAMES_A_STEP):
+    for frames in torch.arange(len(targets)).split(FRAMES_PER_STEP):
         chosen = targets[frames]
         with torch.no_grad():
             splats = model.splats(rollout[frames], targets.matrix)
@@ -103,10 +103,12 @@ def paint(model: Model, rollout: Rollout, targets: Targets) -> None:
 
 def _batches(frames: int, steps: int, random: torch.Generator) -> Iterator[Tensor]:
     for _ in range(steps):
-        yield torch.randperm(frames, generator=random)[:FRAMES_A_STEP]
+        yield torch.randperm(frames, generator=random)[:FRAMES_PER_STEP]
 
 
-def _image_losses(model: Model, rollout: Rollout, targets: Targets, coloured: bool) -> Tensor:
+def _image_losses(
+    model: GaussianModel, rollout: Rollout, targets: Targets, coloured: bool
+) -> Tensor:
     splats = model.splats(rollout, targets.matrix)
     colours = model.unknowns["colour"] if coloured else None
     maps = render(splats, targets.crops, backend_for(model.device), colours=colours)
@@ -119,7 +121,7 @@ def _image_losses(model: Model, rollout: Rollout, targets: Targets, coloured: bo
     return loss.sum()
 
 
-def _step(model: Model, optimiser: torch.optim.Optimizer, loss: Tensor) -> None:
+def _step(model: GaussianModel, optimiser: torch.optim.Optimizer, loss: Tensor) -> None:
     optimiser.zero_grad()
     loss.backward()
     optimiser.step()

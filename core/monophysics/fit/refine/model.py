@@ -14,12 +14,12 @@ from monophysics.device import Device
 from monophysics.fit.refine.carrying import bump_weights, carrier_weights, spread_points
 from monophysics.fit.refine.relocation import Particles, relocate
 from monophysics.fit.refine.schedule import PAPER_SIZE, Rates
-from monophysics.fit.refine.state import Start
+from monophysics.fit.refine.state import DropState
 from monophysics.fit.refine.volumes import induced_volumes, surface_volume
 from monophysics.gaussians import Gaussians
 from monophysics.material import Material
-from monophysics.physics import differentiable
-from monophysics.physics.rollout import RETRY_CAUTIONS
+from monophysics.physics.differentiable import rollout as differentiable
+from monophysics.physics.retry import with_shorter_steps
 from monophysics.render.projection import Splats, covariance_factors, project
 from monophysics.solid import Solid
 
@@ -42,7 +42,7 @@ def camera_to_world(points: Tensor, scale: Tensor, pose: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class Rollout:
-    """A simulated drop in the optical frame, over T frames.
+    """A simulated drop over T frames, each in the optical frame of its own time.
 
     Attributes:
         points: (T, N, 3) m.
@@ -62,20 +62,27 @@ class Rollout:
         return Rollout(self.points.detach(), self.deformations.detach(), self.vertices.detach())
 
 
-class Model:
+class GaussianModel:
     """All that the refinement optimises.
 
     `unknowns` holds one leaf tensor for each of the `Rates`, in its unit. The scale, the positions
-    and the quantities counted in decades are changes, and start at 0.
+    and the quantities counted in decades are changes, and start at 0. Camera space is the
+    optical frame at `stamp`: the time of `start` on the images' clock, s.
     """
 
     def __init__(
-        self, start: Start, camera: Camera, device: Device, control_points: int | None = None
+        self,
+        start: DropState,
+        camera: Camera,
+        device: Device,
+        control_points: int | None = None,
+        stamp: float = 0.0,
     ) -> None:
+        self._camera, self._stamp, camera = camera, stamp, camera.at(stamp)
         solid, material = start.solid, start.material
         self.start, self.device = start, device
         self.size = float(np.ptp(solid.vertices, axis=0).max())
-        self.cell, self.caution = start.cell, start.caution
+        self.cell, self.dt_divisor = start.cell, start.dt_divisor
         self.pose = self.tensor(camera.pose)
         self.faces = torch.as_tensor(solid.faces.astype(np.int64), device=device.torch_device)
         points, count = camera.to_optical(solid.points), len(solid.points)
@@ -140,7 +147,8 @@ class Model:
 
     def simulate(self, times: np.ndarray) -> Rollout:
         """The drop at `times` (T,) after the first frame, s, differentiable in the unknowns."""
-        scale, rotation, position = self.scale, self.pose[:3, :3], self.pose[:3, 3]
+        scale, poses = self.scale, self.tensor(self._camera.poses(self._stamp + times))
+        rotations, positions = poses[:, :3, :3], poses[:, None, :3, 3]
         points, deformations, vertices = differentiable.simulate(
             camera_to_world(self.points(), scale, self.pose),
             self.volumes() * scale**3,
@@ -153,23 +161,27 @@ class Model:
             self.cell * scale,
             self.device,
             origin=camera_to_world(self._grid_origin(), scale, self.pose),
-            caution=self.caution,
+            dt_divisor=self.dt_divisor,
         )
-        # R^T F R s, as one product with a 9 x 9 matrix: far faster than many small ones.
-        change = torch.kron(rotation.contiguous(), rotation.contiguous()) * scale
+        # R_t^T F R s, as one product with a 9 x 9 matrix a frame: far faster than many small ones.
+        change = (
+            torch.einsum("tai,bj->tabij", rotations, self.pose[:3, :3]).reshape(-1, 9, 9) * scale
+        )
         return Rollout(
-            (points - position) @ rotation,
+            (points - positions) @ rotations,
             (deformations.flatten(-2) @ change).unflatten(-1, (3, 3)),
-            (vertices - position) @ rotation,
+            (vertices - positions) @ rotations,
         )
 
-    def simulate_surely(self, times: np.ndarray) -> Rollout | None:
+    def simulate_with_retries(self, times: np.ndarray) -> Rollout | None:
         """As `simulate`, with shorter steps from now on if it diverges. None if even those do."""
-        while not (rollout := self.simulate(times)).points.isfinite().all():
-            if self.caution >= max(RETRY_CAUTIONS):
-                return None
-            self.caution *= 2
-        return rollout
+
+        def attempt(dt_divisor: float) -> Rollout | None:
+            self.dt_divisor = dt_divisor
+            rollout = self.simulate(times)
+            return rollout if rollout.points.isfinite().all() else None
+
+        return with_shorter_steps(attempt, lambda rollout: rollout is None, self.dt_divisor)[0]
 
     def splats(self, rollout: Rollout, matrix: Tensor) -> Splats:
         """The Gaussians in a rollout's frames. Their covariances F S F^T follow the deformation."""
@@ -219,7 +231,7 @@ class Model:
         return changed
 
     @torch.no_grad()
-    def drop(self) -> Start:
+    def drop(self) -> DropState:
         """The present estimate, in the ground frame."""
         scale = self.scale
         points, vertices = (
@@ -227,13 +239,13 @@ class Model:
             for part in (self.points(), self.vertices())
         )
         values = {name: value.item() for name, value in self._material().items()}
-        return Start(
+        return DropState(
             Solid(points, _array(self.volumes() * scale**3), vertices, self.start.solid.faces),
             Material(**values | {"density": self.start.material.density}),
             _array(self.unknowns["velocity"] * scale),
             _array(self.unknowns["spin"]),
             self.cell * scale.item(),
-            caution=self.caution,
+            dt_divisor=self.dt_divisor,
         )
 
     @torch.no_grad()
@@ -255,7 +267,8 @@ class Model:
         for name in ("youngs_modulus", "yield_stress", "damping_time"):
             if start[name] is not None:
                 values[name] = start[name] * 10 ** self.unknowns[name]
-        return values | {"density": self.tensor(start["density"])}
+        held = {name: self.tensor(value) for name, value in start.items() if value is not None}
+        return held | values
 
     def _grid_origin(self) -> Tensor:
         """The grid moves with the body, so that no gradient comes from crossing its cells."""

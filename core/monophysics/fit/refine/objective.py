@@ -11,7 +11,7 @@ from monophysics.fit.flow.dis import estimate_flow
 from monophysics.fit.flow.field import Flow
 from monophysics.fit.flow.sea_raft import SeaRaft
 from monophysics.fit.refine.losses import alpha_loss, distribution_loss, flow_loss, silhouette_loss
-from monophysics.fit.refine.model import Model, Rollout
+from monophysics.fit.refine.model import GaussianModel, Rollout
 from monophysics.fit.refine.targets import Targets, flow_targets
 from monophysics.render.maps import Crops, render
 from monophysics.render.projection import project_points
@@ -34,7 +34,7 @@ class Objective:
             between = cache(partial(estimate, clip))
             self.flows = [flow_targets(targets, each, between) for each in self.references]
 
-    def total_loss(self, model: Model, rollout: Rollout) -> Tensor:
+    def total_loss(self, model: GaussianModel, rollout: Rollout) -> Tensor:
         """Eq. 10 over the rollout's frames, which are the first of the targets."""
         settings, targets = self.settings, self.targets[: len(rollout.points)]
         splats = model.splats(rollout, targets.matrix)
@@ -64,7 +64,7 @@ class Objective:
             loss = loss + distribution_loss(model.points(), model.cell)
         return loss
 
-    def _displacements(self, model: Model, rollout: Rollout) -> Tensor:
+    def _displacements(self, model: GaussianModel, rollout: Rollout) -> Tensor:
         """(T, N, 2 K) px, of the surface next to each Gaussian: that is what the camera sees."""
         if not self.flows:
             return rollout.points[..., :0]

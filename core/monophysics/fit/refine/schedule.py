@@ -50,10 +50,10 @@ class Schedule:
         plastic_iterations: The same for a plastic one.
         first_window: Frames in the first iteration, unless all iterations are full ones.
         full_iterations: How many of the last iterations see all frames.
-        most_frames: A longer clip is thinned evenly to this; None keeps every frame.
+        max_frames: A longer clip is thinned evenly to this; None keeps every frame.
         inner_steps: Alpha steps after each iteration, without a new simulation.
         follow_surface: Whether the Gaussians' opacities and covariances follow the body's own
-            surface rather than the masks, which leaves the masks' evidence to the shape.
+            surface rather than the masks, which leaves the masks' observations to the shape.
         control_points: The particles move with this many smooth bumps; None moves each alone.
         decay: Whether the rates fall to zero along a cosine.
         relocation_period: Iterations between relocations.
@@ -67,7 +67,7 @@ class Schedule:
     plastic_iterations: int
     first_window: int
     full_iterations: int
-    most_frames: int | None
+    max_frames: int | None
     inner_steps: int
     follow_surface: bool
     control_points: int | None
@@ -107,7 +107,7 @@ PAPER = Schedule(
     plastic_iterations=250,
     first_window=4,
     full_iterations=50,
-    most_frames=None,
+    max_frames=None,
     inner_steps=100,
     follow_surface=False,
     control_points=None,
@@ -138,7 +138,7 @@ STANDARD = Schedule(
     plastic_iterations=40,
     first_window=4,
     full_iterations=40,
-    most_frames=16,
+    max_frames=16,
     inner_steps=2,
     follow_surface=True,
     control_points=96,

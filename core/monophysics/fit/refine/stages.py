@@ -16,10 +16,10 @@ from monophysics.fit.refine.appearance import (
     own_silhouettes,
     refine_appearance,
 )
-from monophysics.fit.refine.model import SHAPE, Model, Rollout
+from monophysics.fit.refine.model import SHAPE, GaussianModel, Rollout
 from monophysics.fit.refine.objective import Objective
 from monophysics.fit.refine.schedule import Schedule
-from monophysics.fit.refine.state import Start
+from monophysics.fit.refine.state import DropState
 from monophysics.fit.refine.targets import Targets, crop_targets
 from monophysics.gaussians import Gaussians
 from monophysics.progress import Progress, silent
@@ -35,7 +35,7 @@ PHYSICS = (
     "damping_time",
 )
 DYNAMICS_SHARE = 0.85  # of the time to the deadline; the rest is for appearance
-MAX_SETBACKS = 4  # diverged simulations, each of which halves the rates, before giving up
+MAX_DIVERGENCES = 4  # diverged simulations, each of which halves the rates, before giving up
 MAX_SPIKE = 5.0  # a gradient's norm, over its root mean square so far
 
 
@@ -44,7 +44,7 @@ class _Iterate:
     """A model and its rollout over all frames."""
 
     loss: float
-    model: Model
+    model: GaussianModel
     rollout: Rollout
 
 
@@ -71,7 +71,7 @@ class Refinement:
     def __init__(
         self,
         clip: Clip,
-        start: Start,
+        start: DropState,
         schedule: Schedule,
         settings: RefineSettings,
         device: Device,
@@ -83,8 +83,10 @@ class Refinement:
         self.history: list[float] = []
         progress("refinement", 0.0)
         start = start.resampled(settings.particles)
-        model = Model(start, clip.camera, device, schedule.control_points)
-        targets = crop_targets(clip, schedule.most_frames, schedule.resolution, device.torch_device)
+        model = GaussianModel(
+            start, clip.camera, device, schedule.control_points, float(clip.times[0])
+        )
+        targets = crop_targets(clip, schedule.max_frames, schedule.resolution, device.torch_device)
         self._objective = Objective(clip, targets, settings)
         rollout = _first_rollout(model, targets)
         if not schedule.follow_surface and time.monotonic() < deadline:
@@ -97,7 +99,7 @@ class Refinement:
         self._first = self._best = _Iterate(loss, model, rollout)
 
     @torch.enable_grad()
-    def dynamics(self) -> Start:
+    def dynamics(self) -> DropState:
         """Refine geometry and physics. Returns the iterate that explains the whole clip best."""
         now = time.monotonic()
         deadline = now + DYNAMICS_SHARE * (self._deadline - now)
@@ -111,7 +113,7 @@ class Refinement:
         """Whether `dynamics` found a lower loss than the start's."""
         return self._best is not self._first
 
-    def take_back(self) -> None:
+    def revert(self) -> None:
         """Forget what `dynamics` found, so that `appearance` is that of the start."""
         self._best = self._first
 
@@ -121,7 +123,7 @@ class Refinement:
         model, rollout, schedule = self._best.model, self._best.rollout, self._schedule
         targets = crop_targets(
             self._clip,
-            schedule.most_frames,
+            schedule.max_frames,
             schedule.appearance_resolution,
             model.device.torch_device,
         )
@@ -143,18 +145,18 @@ def _refine_dynamics(
     names = PHYSICS + ("scale",) * settings.scale + ("position",) * settings.geometry
     outer, inner = model.optimiser(schedule.rates, names), model.optimiser(schedule.rates, SHAPE)
     rates = [group["lr"] for group in outer.param_groups]
-    history, setbacks = [], 0
+    history, divergences = [], 0
     sound = copy.deepcopy(model.unknowns)
 
     for iteration, window in enumerate(windows):
         progress("refinement", iteration / len(windows))
-        if time.monotonic() >= deadline or setbacks >= MAX_SETBACKS:
+        if time.monotonic() >= deadline or divergences >= MAX_DIVERGENCES:
             break
         outer.zero_grad()
         inner.zero_grad()
         latest = _evaluate(model, objective, window)
         if latest is None:
-            setbacks += 1
+            divergences += 1
             model.restore(sound)
             continue
         history.append(latest.loss / window)
@@ -164,7 +166,7 @@ def _refine_dynamics(
 
         decay = (1 + math.cos(math.pi * iteration / len(windows))) / 2 if schedule.decay else 1.0
         for group, rate in zip(outer.param_groups, rates, strict=True):
-            group["lr"] = rate * decay / 2**setbacks
+            group["lr"] = rate * decay / 2**divergences
         _clip_spikes(outer)
         outer.step()
         shown = targets[:window]
@@ -186,9 +188,9 @@ def _refine_dynamics(
     return (last if last is not None and last.loss < best.loss else best), history
 
 
-def _evaluate(model: Model, objective: Objective, window: int) -> _Iterate | None:
+def _evaluate(model: GaussianModel, objective: Objective, window: int) -> _Iterate | None:
     """Simulate, render and, unless gradients are off, backpropagate. None if that diverges."""
-    rollout = model.simulate_surely(objective.targets.times[:window])
+    rollout = model.simulate_with_retries(objective.targets.times[:window])
     if rollout is None:
         return None
     loss = objective.total_loss(model, rollout)
@@ -223,9 +225,9 @@ def _forget(particles: torch.Tensor, count: int, *optimisers: torch.optim.Optimi
                 state["exp_avg"][particles] = 0
 
 
-def _first_rollout(model: Model, targets: Targets) -> Rollout:
+def _first_rollout(model: GaussianModel, targets: Targets) -> Rollout:
     with torch.no_grad():
-        rollout = model.simulate_surely(targets.times)
+        rollout = model.simulate_with_retries(targets.times)
     if rollout is None:
         raise UnusableDropError(
             "The simulation of the first fit diverges, so it cannot be refined. "

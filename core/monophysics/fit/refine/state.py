@@ -13,7 +13,7 @@ MIN_PARTICLES = 100
 
 
 @dataclass(frozen=True)
-class Start:
+class DropState:
     """A drop at the time of its clip's first frame.
 
     Attributes:
@@ -22,7 +22,7 @@ class Start:
         velocity: (3,) of the centre of mass, m/s.
         spin: (3,) rad/s.
         cell: The simulation's grid spacing, m.
-        caution: Divides its time step.
+        dt_divisor: Divides its time step.
     """
 
     solid: Solid
@@ -30,9 +30,9 @@ class Start:
     velocity: np.ndarray
     spin: np.ndarray
     cell: float
-    caution: float = 1.0
+    dt_divisor: float = 1.0
 
-    def resampled(self, particles: int) -> "Start":
+    def resampled(self, particles: int) -> "DropState":
         """The same body with about this many particles, and as many to a cell; 0 keeps it."""
         if not particles:
             return self

@@ -102,8 +102,8 @@ class FlowTargets:
         return FlowTargets(*(part[:count] for part in vars(self).values()))
 
 
-def crop_targets(clip: Clip, most_frames: int | None, resolution: int, device: str) -> Targets:
-    """Crop up to `most_frames` of the frames that show the object, spread evenly.
+def crop_targets(clip: Clip, max_frames: int | None, resolution: int, device: str) -> Targets:
+    """Crop up to `max_frames` of the frames that show the object, spread evenly.
 
     Raises:
         UnusableDropError: No frame shows it.
@@ -112,8 +112,8 @@ def crop_targets(clip: Clip, most_frames: int | None, resolution: int, device: s
     frames = np.flatnonzero(areas >= MIN_AREA)
     if not len(frames):
         raise UnusableDropError("No frame shows the object. Check the masks, or move closer.")
-    if most_frames and len(frames) > most_frames:
-        frames = frames[np.linspace(0, len(frames) - 1, most_frames).round().astype(int)]
+    if max_frames and len(frames) > max_frames:
+        frames = frames[np.linspace(0, len(frames) - 1, max_frames).round().astype(int)]
     boxes = np.array([cv2.boundingRect(clip.masks[frame]) for frame in frames])
     width, longest = math.sqrt(np.percentile(areas[frames], 75)), MARGIN * boxes[:, 2:].max()
     zoom = max(width / resolution, longest / (MAX_SIDE * resolution), 1.0)

@@ -1,26 +1,24 @@
 """What the page's player and charts show, as JSON values. Places are in the clip's pixels."""
 
 import base64
-from dataclasses import replace
 from typing import Any
 
 import cv2
 import numpy as np
 
-from monophysics.camera import Camera
 from monophysics.clip import Clip
 from monophysics.results.estimate import Twin
 from monophysics.results.pose import centres
 
 MAX_SEEN = 100  # frames; longer clips are thinned, which bounds the page's size
 MAX_PREDICTED = 60
-LONGEST_SIDE = 560  # px of a stored frame
+MAX_SIDE = 560  # px of a stored frame
 JPEG_QUALITY = 80
 COLOUR_FRAMES = 12  # from which the surface takes its colours
 OVERHANG = 0.35  # clip sizes by which the view may grow to follow the prediction
 CLOSE_UP = 1.5  # object sizes across the view that follows it
 GRID_LINES = 12  # on each side of the object, half an object size apart
-NEAREST = 0.01  # m in front of the camera, where lines are cut off
+MIN_DEPTH = 0.01  # m in front of the camera
 SUBPIXELS = 8  # steps of a stored vertex in a pixel
 
 
@@ -43,13 +41,17 @@ def playback(twin: Twin | None, clip: Clip) -> dict[str, Any]:
         return data
 
     # The twin is in the named frame, and the clip's camera has the table's height taken out.
-    pose = clip.camera.pose.copy()
-    pose[2, 3] += clip.ground_height
-    camera, times = replace(clip.camera, pose=pose), twin.trajectory.times
+    lift = np.eye(4)
+    lift[2, 3] = clip.ground_height
+    camera, times = clip.camera.moved(lift), twin.trajectory.times
     later = _spread(np.flatnonzero(times > twin.last_seen + 1e-6), MAX_PREDICTED)
     steps = np.concatenate([np.abs(times - clip.times[seen, None]).argmin(axis=1), later])
-    optical = camera.to_optical(twin.trajectory.surface[steps])
-    depths = np.maximum(optical[..., 2:], NEAREST)
+    # The prediction is seen from where the last frame was.
+    views = [camera.at(time) for time in np.minimum(times[steps], twin.last_seen)]
+    optical = np.array(
+        [view.to_optical(twin.trajectory.surface[k]) for view, k in zip(views, steps, strict=True)]
+    )
+    depths = np.maximum(optical[..., 2:], MIN_DEPTH)
     pixels = optical[..., :2] / depths @ camera.matrix[:2, :2].T + camera.matrix[:2, 2]
     depth_step = float(depths.max()) / 32767
     packed = np.concatenate([pixels * SUBPIXELS, depths / depth_step], axis=-1)
@@ -62,9 +64,9 @@ def playback(twin: Twin | None, clip: Clip) -> dict[str, Any]:
         "faces": _packed(twin.solid.faces, "<u4"),
         "colours": _packed(_face_colours(twin, clip, seen, optical), "u1"),
         "intrinsics": camera.matrix[[0, 1, 0, 1], [0, 1, 2, 2]].tolist(),
-        "up": camera.rotation[2].tolist(),
-        "table": float(clip.ground_height - camera.position[2]),
-        "grid": _grid(twin, camera, clip.ground_height),
+        "grid": _grid(twin, clip.ground_height),
+        "poses": _rounded(np.array([view.pose[:3].ravel() for view in views]), 6),
+        "table": clip.ground_height,
         "close_up": {
             "centres": _rounded((pixels.min(axis=1) + pixels.max(axis=1)) / 2, 1),
             "side": CLOSE_UP * float(np.ptp(pixels[: len(seen)], axis=1).max()),
@@ -75,8 +77,8 @@ def playback(twin: Twin | None, clip: Clip) -> dict[str, Any]:
             "centre": _rounded(path[:, 2] - clip.ground_height, 5),
             "lowest": _rounded(twin.trajectory.surface[..., 2].min(1) - clip.ground_height, 5),
             "seen": [
-                _seen_height(clip, k, camera.to_optical(path[step])[2])
-                for k, step in zip(seen, steps, strict=False)
+                _seen_height(clip, k, view.to_optical(path[step])[2])
+                for k, step, view in zip(seen, steps, views, strict=False)
             ],
         },
         "convergence": [step for step in _rounded(np.array(twin.convergence), 6) if step > 0],
@@ -86,7 +88,7 @@ def playback(twin: Twin | None, clip: Clip) -> dict[str, Any]:
 
         data["twin"]["splats"] = [
             {"box": box, "image": _data_url(cv2.cvtColor(image, cv2.COLOR_RGBA2BGRA), "png")}
-            for box, image in splat_frames(twin, camera, steps)
+            for box, image in splat_frames(twin, views, steps)
         ]
     return data
 
@@ -111,7 +113,7 @@ def _data_url(image: np.ndarray, kind: str) -> str:
 
 
 def _jpeg(image: np.ndarray) -> str:
-    scale = LONGEST_SIDE / max(image.shape)
+    scale = MAX_SIDE / max(image.shape)
     if scale < 1:
         kind = cv2.INTER_LINEAR if scale > 0.5 else cv2.INTER_AREA
         image = cv2.resize(image, None, fx=scale, fy=scale, interpolation=kind)
@@ -159,16 +161,14 @@ def _face_colours(twin: Twin, clip: Clip, frames: np.ndarray, optical: np.ndarra
     return colours
 
 
-def _grid(twin: Twin, camera: Camera, table: float) -> list[list[float]]:
-    """Short lines on the table around the object, each as its two ends' pixels."""
+def _grid(twin: Twin, table: float) -> list[Any]:
+    """Short lines on the table around the object, each as its two ends in the ground frame, m."""
     spacing = np.ptp(twin.solid.vertices, axis=0).max() / 2
     ticks = np.arange(-GRID_LINES, GRID_LINES + 1) * spacing
     x, y = np.meshgrid(ticks + twin.solid.centre[0], ticks + twin.solid.centre[1])
     nodes = np.stack([x, y, np.full_like(x, table)], axis=-1)
     pairs = [np.stack([n[:-1], n[1:]], axis=2) for n in (nodes, nodes.swapaxes(0, 1))]
-    lines = np.concatenate(pairs).reshape(-1, 2, 3)
-    lines = lines[(camera.to_optical(lines)[..., 2] > NEAREST).all(axis=1)]
-    return _rounded(camera.project(lines).reshape(-1, 4), 1)
+    return _rounded(np.concatenate(pairs).reshape(-1, 2, 3), 4)
 
 
 def _seen_height(clip: Clip, frame: int, depth: float) -> float | None:
@@ -182,4 +182,6 @@ def _seen_height(clip: Clip, frame: int, depth: float) -> float | None:
         return None
     moments = cv2.moments(mask[top:bottom, left:right])
     pixel = np.array([moments["m10"], moments["m01"]]) / moments["m00"] + [left, top]
-    return round(float(clip.camera.to_ground(depth * clip.camera.rays(pixel))[2]), 5)
+    return round(
+        float(clip.camera.at(clip.times[frame]).to_ground(depth * clip.camera.rays(pixel))[2]), 5
+    )

@@ -27,6 +27,16 @@ function pixel([x, y, z]) {
   return [(fx * x) / z + cx, (fy * y) / z + cy];
 }
 
+const MIN_DEPTH = 0.01; // m in front of the camera, where lines are cut off
+
+/** A frame's camera: the ground's z axis and the table's place along it, and the way into its frame. */
+function cameraAt(frame) {
+  const pose = twin.poses[frame];
+  const column = (k) => [pose[k], pose[4 + k], pose[8 + k]];
+  const toOptical = (point) => [0, 1, 2].map((k) => dot(minus(point, column(3)), column(k)));
+  return { up: pose.slice(8, 11), table: twin.table - pose[11], toOptical };
+}
+
 function triangles(frame) {
   const [fx, fy, cx, cy] = twin.intrinsics;
   const [pixelUnit, depthUnit] = twin.units;
@@ -117,16 +127,18 @@ function drawVideo(frame, surface) {
 function drawTwin(frame, surface) {
   const { pen, unit } = begin(byId("twin"), frame);
   Object.assign(pen, { strokeStyle: "#ffffff22", lineWidth: unit, fillStyle: "#00000066" });
-  pen.stroke(new Path2D(twin.grid.map(([a, b, c, d]) => `M${a},${b}L${c},${d}`).join("")));
-  const onTable = (point) => point.map((x, k) => x - (dot(point, twin.up) - twin.table) * twin.up[k]);
-  const shadow = surface.filter((t) => dot(t.normal, twin.up) > 0).map((t) => t.corners.map(onTable));
+  const { up, table, toOptical } = cameraAt(frame);
+  const lines = twin.grid.map((ends) => ends.map(toOptical));
+  pen.stroke(pathOf(lines.filter((ends) => ends.every((point) => point[2] > MIN_DEPTH))));
+  const onTable = (point) => point.map((x, k) => x - (dot(point, up) - table) * up[k]);
+  const shadow = surface.filter((t) => dot(t.normal, up) > 0).map((t) => t.corners.map(onTable));
   pen.fill(pathOf(shadow.filter((corners) => corners.every((point) => point[2] > 0))));
   if (twin.splats) {
     const [left, top, side] = twin.splats[frame].box;
     pen.drawImage(splats[frame], left, top, side, side);
     return;
   }
-  const light = minus(twin.up, [0.4, 0, 1]);
+  const light = minus(up, [0.4, 0, 1]);
   const depth = ({ corners: [a, b, c] }) => a[2] + b[2] + c[2];
   for (const t of surface.filter((t) => t.front).sort((a, b) => depth(b) - depth(a))) {
     const facing = dot(t.smooth, light) / (Math.hypot(...t.smooth) * Math.hypot(...light) || 1);

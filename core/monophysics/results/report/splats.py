@@ -6,7 +6,7 @@ import numpy as np
 
 from monophysics.camera import Camera
 from monophysics.results.estimate import Twin
-from monophysics.results.portrait import Portrait
+from monophysics.results.splat_renderer import SplatRenderer
 
 SIDE = 96  # px of each square picture
 MARGIN = 1.2  # the picture's side over the object's
@@ -14,11 +14,11 @@ FAINTEST = 1e-3  # alpha below which a pixel has no colour
 
 
 def splat_frames(
-    twin: Twin, camera: Camera, steps: np.ndarray
+    twin: Twin, cameras: list[Camera], steps: np.ndarray
 ) -> Iterator[tuple[list[float], np.ndarray]]:
-    """For each of the trajectory's `steps`: left, top and side in px, and an RGBA picture."""
-    portrait = Portrait(twin)
-    for step in steps:
+    """For each of the trajectory's `steps` and its camera: left, top and side in px, and RGBA."""
+    renderer = SplatRenderer(twin)
+    for camera, step in zip(cameras, steps, strict=True):
         pixels = camera.project(twin.trajectory.surface[step])
         side = MARGIN * np.ptp(pixels, axis=0).max()
         corner = (pixels.min(axis=0) + pixels.max(axis=0) - side) / 2
@@ -26,7 +26,7 @@ def splat_frames(
         matrix[:2, 2] -= corner + side / SIDE / 2
         matrix[:2] *= SIDE / side
         close = Camera(matrix, SIDE, SIDE, camera.pose)
-        colour, alpha = portrait.draw(twin.trajectory.positions[step], close)
+        colour, alpha = renderer.draw(twin.trajectory.positions[step], close)
         image = np.dstack([colour / np.maximum(alpha, FAINTEST), alpha])
         box = [round(float(value), 2) for value in (*corner, side)]
         yield box, (255 * image.clip(0, 1)).round().astype(np.uint8)

@@ -1,0 +1,47 @@
+"""A fit's clock: its progress reports and its time budget."""
+
+import math
+import time
+
+from monophysics.progress import Progress
+
+
+class Budget:
+    """Counts the steps of the current stage, and knows when time is up."""
+
+    def __init__(self, progress: Progress, budget: float = 0.0, spent: float = 0.0) -> None:
+        """`budget` is the longest time allowed, s, or 0 for any; `spent` is already gone."""
+        self.progress = progress
+        self._began = time.monotonic() - spent
+        self.deadline = self._began + budget if budget else math.inf
+        self._stage, self._planned, self._done = "", 1, 0
+        self.residuals: list[float] = []
+
+    @property
+    def seconds(self) -> float:
+        """Time spent, s."""
+        return time.monotonic() - self._began
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the budget is used up."""
+        return time.monotonic() >= self.deadline
+
+    def begin(self, stage: str, steps: int) -> None:
+        """DropState a stage of at most about this many steps."""
+        self.end()
+        self._stage, self._planned, self._done = stage, steps, 0
+        self.progress(stage, 0.0)
+
+    def end(self) -> None:
+        """Report the current stage as done."""
+        if self._stage:
+            self.progress(self._stage, 1.0)
+        self._stage = ""
+
+    def step(self, residual: float | None = None) -> None:
+        """Count one step. `residual` is that of a fit to the whole clip, in object sizes."""
+        if residual is not None:
+            self.residuals.append(min([residual, *self.residuals[-1:]]))
+        self._done += 1
+        self.progress(self._stage, min(self._done / self._planned, 0.99))

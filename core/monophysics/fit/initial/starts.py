@@ -1,0 +1,102 @@
+"""Where the search starts: shapes that fit the silhouette, their flights, and first materials."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from monophysics.clip import Clip
+from monophysics.fit.budget import Budget
+from monophysics.fit.problem.model import build_model
+from monophysics.fit.problem.parameters import Phase
+from monophysics.fit.problem.problem import Problem
+from monophysics.fit.problem.solver import Fit, minimise
+from monophysics.material import NEO_HOOKEAN
+from monophysics.physics.kernels.law import Law
+from monophysics.physics.laws import LAWS
+from monophysics.settings.refine import RefineSettings
+from monophysics.shape.boxes import boxy_sheets
+from monophysics.shape.given import candidate_shapes
+from monophysics.shape.inflate import inflate
+from monophysics.shape.modes import ShapeSpace, shape_space
+from monophysics.shape.sampling import surface_of
+from monophysics.shape.view import head_on
+
+VERTICES = 600
+BOXES = 4
+# How much of the prior's spread is left for a shape that was recognised, or given by the user.
+BOX_PRIOR_SCALE = 0.5
+GIVEN_PRIOR_SCALE = 0.25
+FLIGHT_MODES = 6
+FLIGHT_LAW = LAWS[NEO_HOOKEAN]  # any would do: a flight is rigid
+FLIGHT_CELLS = 3.0
+FLIGHT_ITERATIONS = 6
+# A shape whose flight costs this much more than the best one's is not tried further.
+HOPELESS_FLIGHT = 12.0
+# Starting materials: wave speeds, in impact speeds, and frictions. A law with parameters of its
+# own has their `Block.starts` to try as well, so it gets fewer of these.
+WAVES, FRICTIONS = np.geomspace(0.9, 12, 8), np.array([0.05, 0.6])
+FEWER_WAVES, FEWER_FRICTIONS = np.array([1.8, 3.0, 5.0, 8.0]), np.array([0.3])
+
+
+def first_shapes(clip: Clip, frame: int, settings: RefineSettings) -> list[ShapeSpace]:
+    """Shapes that cast a frame's silhouette: the user's, or else a round one and some boxy ones."""
+    if given := candidate_shapes(clip, frame, settings):
+        return [shape_space(*surface_of(shape, VERTICES), GIVEN_PRIOR_SCALE) for shape in given]
+    view = head_on(clip.masks[frame], clip.camera)
+    half = inflate(view)
+    boxes = [view.surface(*sheets, VERTICES) for sheets in boxy_sheets(view, half, BOXES)]
+    rounded = shape_space(*view.surface(np.ones_like(half), half, VERTICES), 1.0)
+    return [rounded, *(shape_space(*box, BOX_PRIOR_SCALE) for box in boxes)]
+
+
+def flight_unknowns(problem: Problem) -> np.ndarray:
+    """The places of the unknowns that the frames before the impact can tell."""
+    return problem.parameters.free(Phase.FLIGHT, FLIGHT_LAW, FLIGHT_MODES)
+
+
+def fit_flights(problem: Problem, spaces: list[ShapeSpace], budget: Budget) -> list[Fit]:
+    """Fit each shape to the frames before the impact. Returns the hopeful ones, best first."""
+    fits: list[Fit] = []
+    mean, free = problem.prior.mean, flight_unknowns(problem)
+    for space in spaces:
+        if fits and budget.exhausted:
+            break
+        fit = Fit(build_model(problem.parameters, space, mean, FLIGHT_LAW, FLIGHT_CELLS), mean)
+        fits.append(minimise(problem.free_flight(), fit, free, FLIGHT_ITERATIONS, 0.5, budget))
+    fits.sort(key=lambda fit: fit.cost)
+    return [fit for fit in fits if fit.cost <= fits[0].cost + HOPELESS_FLIGHT]
+
+
+def other_flights(problem: Problem, flight: Fit, count: int, seed: int) -> list[Fit]:
+    """Draws from what a flight leaves open about the shape and the motion, in opposite pairs."""
+    if flight.covariance is None:
+        return []
+    free = flight_unknowns(problem)
+    covariance = flight.covariance[np.ix_(free, free)]
+    noise = np.random.default_rng(seed).normal(size=(-(-count // 2), len(free)))
+    spread = np.sqrt(np.diag(covariance))
+    draws = noise @ np.linalg.cholesky(covariance / np.outer(spread, spread)).T * spread
+    vectors = np.tile(flight.vector, (2 * len(draws), 1))
+    vectors[:, free] += 1.5 * np.concatenate([draws, -draws])
+    vectors = vectors.clip(problem.prior.low, problem.prior.high)
+    valid = flight.model.space.is_valid(vectors[:, problem.parameters["shape"]])
+    return [replace(flight, vector=vector) for vector in vectors[valid]]
+
+
+def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit:
+    """The best of a grid of materials for a flight, on a grid of `cells` across."""
+    parameters, prior = problem.parameters, problem.prior
+    own = [block for block in parameters.blocks if block.starts and block.applies(law)]
+    waves, frictions = (FEWER_WAVES, FEWER_FRICTIONS) if own else (WAVES, FRICTIONS)
+    # Stiffness varies slowest, so that soft rollouts do not wait in one block for stiff ones.
+    axes = {"wave": np.log(waves * problem.fall.speed) + flight["scale"], "friction": frictions}
+    axes |= {
+        block.name: prior.mean[parameters[block.name]] + np.array(block.starts) for block in own
+    }
+    grid = np.array(list(product(*axes.values())))
+    vectors = np.tile(flight.vector, (len(grid), 1))
+    vectors[:, parameters.indices(*axes)] = grid
+    model = build_model(parameters, flight.model.space, flight.vector, law, cells)
+    costs = problem.misfit(model, vectors).costs + prior.cost(vectors)
+    return Fit(model, vectors[costs.argmin()], costs.min())

@@ -1,0 +1,1 @@
+"""What is fitted to what: the unknowns, the observations, their misfit and its minimiser."""

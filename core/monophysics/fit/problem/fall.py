@@ -1,0 +1,191 @@
+"""The fall as the masks alone show it: when it ends, and a first scale and velocity."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from monophysics.clip import Clip
+from monophysics.errors import UnusableDropError
+from monophysics.material import GRAVITY
+
+MIN_AREA = 60  # px^2
+MIN_SHARE_SEEN = 0.1
+# The impact has come when the downward speed drops below this share of its peak.
+STOPPED_SHARE = 0.6
+STILL_FALLING_SHARE = 0.93
+# The image motion must run at least this much along the image of gravity.
+MIN_DOWNWARD_SHARE = 0.4
+# Bounces are chaotic, so frames much later than the first would only add noise to the material.
+FIT_SPAN = 10.0  # transit times
+MIN_FIT_SPAN = 0.4  # s
+FRAME_HINT = (
+    "Check that the image's frame_id is an optical frame (z forward, y down), not a body frame, "
+    "and that the ground frame's z points up."
+)
+
+
+@dataclass(frozen=True)
+class Fall:
+    """First guesses. Lengths in the world are given for an object at a distance of 1.
+
+    Attributes:
+        seen: Indices of the clip's frames that show the object.
+        whole: (T,) bool, the frames that show all of it.
+        reference: The frame whose silhouette gives the shape. Times in the fit count from it.
+        stamp: That frame's, on the images' clock, s.
+        last_free: The last frame that is surely before the impact.
+        impact_time: After the reference frame, s.
+        impact_sigma: Its standard deviation, s.
+        distance: From the camera at the reference frame, such that it lands on the table, m.
+        velocity: (3,) at the reference frame, in ground axes, per distance, 1/s.
+        speed: At the impact, per distance, 1/s.
+        size: Diameter of the disc with the silhouette's area, per distance.
+    """
+
+    seen: np.ndarray
+    whole: np.ndarray
+    reference: int
+    stamp: float
+    last_free: int
+    impact_time: float
+    impact_sigma: float
+    distance: float
+    velocity: np.ndarray
+    speed: float
+    size: float
+
+    @property
+    def transit_time(self) -> float:
+        """How long the object takes to fall its own size, at the impact, s."""
+        return self.size / self.speed
+
+    @property
+    def fit_end(self) -> float:
+        """The time after the reference frame up to which the material is fitted, s."""
+        return self.impact_time + max(FIT_SPAN * self.transit_time, MIN_FIT_SPAN)
+
+
+def trace_fall(clip: Clip) -> Fall:
+    """Read the fall from a clip's masks.
+
+    Raises:
+        UnusableDropError: Too little was seen, or the fall disagrees with the camera's pose.
+    """
+    pixels = [_pixels(mask) for mask in clip.masks]
+    areas = np.array([len(points) for points in pixels])
+    seen = _seen(areas)
+    whole = np.zeros(len(areas), bool)
+    whole[seen] = [_is_whole(clip.masks[k], clip.hidden[k]) for k in seen]
+    if whole.sum() < 3:
+        raise UnusableDropError(
+            f"Too little was seen: the whole object shows in {whole.sum()} frames. Keep it in "
+            "view, at least 10 pixels across, from before it lands until after."
+        )
+    camera = clip.camera
+    centres = np.array([points.mean(axis=0) if len(points) else [0, 0] for points in pixels])
+    rays = camera.rays(centres) @ camera.rotation.T
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    middle = camera.position + np.median(rays[whole], axis=0)
+    down = camera.project(middle - [0, 0, 1e-3]) - camera.project(middle)
+    foreshortening = np.linalg.norm(down) / 1e-3
+    down /= np.linalg.norm(down) + 1e-12
+
+    # The centre of a cut-off silhouette lags, so there its leading edge gives the speed.
+    leads = np.array([(pixels[k] @ down).max() for k in seen])
+    both, gaps = whole[seen[1:]] & whole[seen[:-1]], np.diff(clip.times[seen])
+    shifts = np.diff(centres[seen], axis=0)
+    speeds = np.where(both, shifts @ down, np.diff(leads)) / gaps
+    if _top(speeds) <= MIN_DOWNWARD_SHARE * _top(np.linalg.norm(shifts, axis=1) / gaps):
+        raise UnusableDropError(f"The fall in the image disagrees with gravity. {FRAME_HINT}")
+    last = _last_falling_step(speeds)
+    free = seen[: last + 1]
+    candidates = free[whole[free]] if whole[free].any() else seen[last + 1 : last + 2]
+    if not whole[candidates].all():
+        raise UnusableDropError(
+            "Too little was seen: the whole object never shows before it lands. Aim the camera "
+            "higher or move it back."
+        )
+    reference = _typical(candidates, areas)
+
+    landed = seen[last + 1]
+    size = 2 * np.sqrt(areas[reference] / np.pi) / camera.matrix[0, 0]
+    size *= (rays[reference] @ camera.rotation[:, 2]) ** 1.5
+    # It falls about straight down, so its range along the table stays the same.
+    reach = np.linalg.norm(rays[reference, :2]) / np.linalg.norm(rays[landed, :2])
+    sink = size / 2 - np.clip(reach, 0.5, 2) * rays[landed, 2]
+    distance = camera.position[2] / sink
+    if not 0 < distance < np.inf:
+        raise UnusableDropError(
+            "The object lands where the camera does not see the plane z = 0 of "
+            f"'{clip.frame_id}'. {FRAME_HINT} If the table is not at z = 0, set "
+            "capture.ground_height."
+        )
+    speed = speeds[last] / foreshortening
+    impact_time = clip.times[landed] - clip.times[reference]
+    rate = speed - GRAVITY / distance * (impact_time - gaps[last] / 2)
+    return Fall(
+        seen=seen,
+        whole=whole,
+        reference=int(reference),
+        stamp=float(clip.times[reference]),
+        last_free=int(max(free[-1], reference)),
+        impact_time=float(impact_time),
+        impact_sigma=float(0.6 * gaps[last] + 0.1 * size / speed),
+        distance=float(distance),
+        velocity=np.array([0, 0, -rate]),
+        speed=float(speed),
+        size=float(size),
+    )
+
+
+def from_first_sight(clip: Clip) -> Clip:
+    """The clip without the frames before the object shows."""
+    seen = _seen(np.count_nonzero(clip.masks > 127, axis=(1, 2)))
+    kept = slice(seen[0] if len(seen) else 0, None)
+    parts = {name: getattr(clip, name)[kept] for name in ("times", "images", "masks", "hidden")}
+    return replace(clip, **parts)
+
+
+def _seen(areas: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(areas >= max(MIN_AREA, MIN_SHARE_SEEN * np.percentile(areas, 90)))
+
+
+def _pixels(mask: np.ndarray) -> np.ndarray:
+    found = cv2.findNonZero((mask > 127).view(np.uint8))
+    return np.zeros((0, 2)) if found is None else found.reshape(-1, 2).astype(float)
+
+
+def _is_whole(mask: np.ndarray, hidden: np.ndarray) -> bool:
+    """Whether next to none of the outline borders on the image's edge or on hidden pixels."""
+    inside = np.pad(mask > 127, 2).view(np.uint8)
+    around = cv2.dilate(inside, np.ones((5, 5), np.uint8)) > inside
+    return bool(np.pad(hidden, 2, constant_values=True)[around].mean() < 0.04)
+
+
+def _top(speeds: np.ndarray) -> float:
+    """The highest speed that lasts two steps, which one spoiled mask cannot fake."""
+    return float(np.minimum(speeds[1:], speeds[:-1]).max())
+
+
+def _last_falling_step(speeds: np.ndarray) -> int:
+    """The last step between frames at about the full speed of the first fall."""
+    peaks = np.maximum.accumulate(speeds)
+    stopped = np.flatnonzero(
+        (speeds < STOPPED_SHARE * peaks) & (peaks > STOPPED_SHARE * _top(speeds))
+    )
+    if not len(stopped):
+        raise UnusableDropError(
+            "Too little was seen: the clip ends before the object has landed. Keep the place "
+            "where it lands in view."
+        )
+    before = speeds[: stopped[0]]
+    return int(np.flatnonzero(before >= STILL_FALLING_SHARE * before.max())[-1])
+
+
+def _typical(frames: np.ndarray, areas: np.ndarray) -> int:
+    """A frame from the middle of `frames` whose area agrees with its neighbours'."""
+    padded = np.pad(areas[frames], 2, mode="edge")
+    local = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
+    from_middle = np.abs(np.arange(len(frames)) - 0.5 * (len(frames) - 1) + 0.1) / len(frames)
+    return int(frames[np.argmin(np.abs(areas[frames] / local - 1) + 0.02 * from_middle)])

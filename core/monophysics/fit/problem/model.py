@@ -1,0 +1,83 @@
+"""From vectors of unknowns to batches of drops."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from monophysics.fit.problem.blocks import DENSITY
+from monophysics.fit.problem.parameters import Parameters
+from monophysics.physics.batch import Batch
+from monophysics.physics.body import Body, lay_grid
+from monophysics.physics.drop import PARTICLES_PER_CELL
+from monophysics.physics.kernels.law import Law
+from monophysics.shape.modes import ShapeSpace, slide
+from monophysics.shape.sampling import enclosed_volume, fill
+
+
+@dataclass(frozen=True)
+class Model:
+    """A law and a shape space, on a grid that suits the shapes near one of its members.
+
+    Attributes:
+        parameters: The layout of the vectors.
+        space: The shapes, in the optical frame at a distance of about 1.
+        law: The constitutive law.
+        cells: Grid cells across the ball of the body's volume.
+        body: The shape that `anchor` gives, on its grid.
+        anchor: (MAX_MODES,) shape coefficients.
+        node_modes: (MAX_MODES, n) the space's modes at the grid's nodes.
+        dt_divisor: Divides the time step.
+    """
+
+    parameters: Parameters
+    space: ShapeSpace
+    law: Law
+    cells: float
+    body: Body
+    anchor: np.ndarray
+    node_modes: np.ndarray
+    dt_divisor: float = 1.0
+
+    def batch(self, vectors: np.ndarray, poses: np.ndarray) -> Batch:
+        """The drops that `vectors` (B, P) describe, before cameras at `poses` (B or 1, 4, 4)."""
+        values = self.parameters.values(vectors)
+        scale = np.exp(values["scale"])
+        nodes = slide(self.body.nodes, (values["shape"] - self.anchor) @ self.node_modes)
+        nodes[..., :2] += values["offset"][:, None]
+        nodes = (
+            nodes * scale[:, None, None] @ poses[:, :3, :3].swapaxes(1, 2) + poses[:, None, :3, 3]
+        )
+        given = {"density": np.full(len(vectors), DENSITY)}
+        for block in self.parameters.blocks:
+            if block.quantity and block.applies(self.law):
+                own = block.value(values, self.width * scale) if block.value else values[block.name]
+                given[block.quantity] = own
+        return Batch(nodes, given.pop("velocity"), given.pop("spin"), given)
+
+    def regridded(self, vector: np.ndarray, cells: float) -> "Model":
+        """The same on a new grid of `cells` across, for the shapes near `vector`'s."""
+        return replace(
+            build_model(self.parameters, self.space, vector, self.law, cells),
+            dt_divisor=self.dt_divisor,
+        )
+
+    @cached_property
+    def width(self) -> float:
+        """Diameter of the ball of the first shape's volume, per distance."""
+        return _width(self.space.vertices, self.space.faces)
+
+
+def build_model(
+    parameters: Parameters, space: ShapeSpace, vector: np.ndarray, law: Law, cells: float
+) -> Model:
+    """Lay a grid of `cells` across over the shape that `vector` (P,) describes."""
+    anchor = vector[parameters["shape"]].copy()
+    vertices = space.surface(anchor)
+    cell = _width(vertices, space.faces) / cells
+    body = lay_grid(fill(vertices, space.faces, cell / PARTICLES_PER_CELL), cell)
+    return Model(parameters, space, law, cells, body, anchor, space.modes_at(body.nodes, vertices))
+
+
+def _width(vertices: np.ndarray, faces: np.ndarray) -> float:
+    return float(np.cbrt(6 / np.pi * enclosed_volume(vertices, faces)))

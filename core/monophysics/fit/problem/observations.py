@@ -1,0 +1,164 @@
+"""What the fit compares a simulation with: outlines, and the motion of the object's texture."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+from scipy.spatial import cKDTree
+from skimage.measure import find_contours
+
+from monophysics.clip import Clip
+from monophysics.fit.flow.dis import estimate_flow
+from monophysics.fit.problem.fall import Fall
+
+# An outline is measured by its distance from probes around it. Far probes see its convex hull and
+# still pull when the simulation is far off; near ones reach into its hollows.
+FAR_PROBES, FAR_REACH = 12, 8.0  # object sizes
+NEAR_PROBES, NEAR_REACH = 28, 0.45
+TRACK_GRID = 4  # tracks along each side of the object
+MAX_FLOW_ERROR = 0.025  # object sizes
+TURN_ERROR = 0.15  # of the spread of one frame's moves
+MAX_FRAMES = 48
+# The frames just after the first impact tell the most, so thinning keeps more of them.
+IMPACT_SPAN = 2.0  # transit times
+IMPACT_DENSITY = 4.0
+# Once it moves less than this for good, further frames add nothing.
+REST_MOTION = 0.012  # object sizes
+REST_FRAMES = 3
+
+
+@dataclass(frozen=True)
+class Observations:
+    """T frames' measurements, in pixels of the clip.
+
+    Attributes:
+        size: The object's size in the reference frame, px.
+        frames: (T,) indices into the clip.
+        stamps: (T,) on the images' clock, s.
+        times: (T,) after the reference frame, s.
+        probes: (T, K, 2).
+        distances: (T, K) from each probe to the seen outline.
+        valid: (T, K) bool, where the outline nearest the probe is the object's own.
+        track_starts: (T, M, 2) textured points on the object in the frame before.
+        track_moves: (T, M, 2) how far they moved to this frame.
+        track_errors: (T, M) expected error of the moves; infinite where there is no track.
+    """
+
+    size: float
+    frames: np.ndarray
+    stamps: np.ndarray
+    times: np.ndarray
+    probes: np.ndarray
+    distances: np.ndarray
+    valid: np.ndarray
+    track_starts: np.ndarray
+    track_moves: np.ndarray
+    track_errors: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def between(self, start: int, stop: int) -> "Observations":
+        """The frames from index `start` to before `stop`."""
+        parts = {
+            name: value[start:stop].copy() for name, value in vars(self).items() if name != "size"
+        }
+        parts["track_errors"][:1] = np.inf
+        return replace(self, **parts)
+
+    def until(self, time: float) -> "Observations":
+        """The frames up to `time`, s."""
+        return self.between(0, int(np.searchsorted(self.times, time, side="right")))
+
+
+def measure_clip(clip: Clip, fall: Fall) -> Observations:
+    """Measure up to MAX_FRAMES of a clip's frames for the fit, and as many after its end."""
+    size = float(2 * np.sqrt((clip.masks[fall.reference] > 127).sum() / np.pi))
+    times = clip.times - clip.times[fall.reference]
+    frames = _until_rest(clip, fall, size)
+    early, late = frames[times[frames] <= fall.fit_end], frames[times[frames] > fall.fit_end]
+    since = (times[early] - fall.impact_time) / (IMPACT_SPAN * fall.transit_time)
+    density = np.where((since > -0.25) & (since < 1), IMPACT_DENSITY, 1.0)
+    chosen = [_thinned(early, density), _thinned(late, np.ones(len(late)))]
+    frames = np.union1d(np.concatenate(chosen), [fall.reference])
+    outlines = [_probe(clip.masks[k], clip.hidden[k], size) for k in frames]
+    tracks = [_track(clip, a, b, size) for a, b in zip([frames[0], *frames], frames, strict=False)]
+    return Observations(
+        size,
+        frames,
+        clip.times[frames],
+        times[frames],
+        *(np.array(part) for part in zip(*outlines, strict=True)),
+        *(np.array(part) for part in zip(*tracks, strict=True)),
+    )
+
+
+def _until_rest(clip: Clip, fall: Fall, size: float) -> np.ndarray:
+    """The seen frames, without most of those in which the object lies still."""
+    last = clip.masks[fall.seen[-1]]
+    changes = [cv2.norm(clip.masks[k], last, cv2.NORM_L1) / 255 for k in fall.seen]
+    moving = np.flatnonzero(np.array(changes) > REST_MOTION * np.pi * size**2 / 2)
+    return fall.seen[: moving.max(initial=0) + 1 + REST_FRAMES]
+
+
+def _thinned(frames: np.ndarray, density: np.ndarray) -> np.ndarray:
+    if len(frames) <= MAX_FRAMES:
+        return frames
+    shares = np.cumsum(density)
+    return frames[np.searchsorted(shares, np.linspace(shares[0], shares[-1], MAX_FRAMES) - 1e-9)]
+
+
+def _probe(mask: np.ndarray, hidden: np.ndarray, size: float) -> tuple[np.ndarray, ...]:
+    """One frame's probes (K, 2), their distances to the outline (K,) and their validity (K,)."""
+    left, top, width, height = cv2.boundingRect(mask)
+    crop = np.pad(mask[top : top + height, left : left + width], 3).astype(np.float32)
+    contours = find_contours(cv2.GaussianBlur(crop, (0, 0), 0.7), 127.5)
+    outline = max(contours, key=len)[:, ::-1] + (left - 3, top - 3)
+    centre, tree = outline.mean(axis=0), cKDTree(outline)
+
+    # Walk in along rays until the outline is NEAR_REACH away, then space the probes evenly.
+    angles = np.linspace(0, 2 * np.pi, 4 * NEAR_PROBES + 1)
+    rays = np.column_stack([np.cos(angles), np.sin(angles)])
+    radii = np.full(len(rays), np.linalg.norm(outline - centre, axis=1).max() + NEAR_REACH * size)
+    for _ in range(4):
+        radii -= tree.query(centre + radii[:, None] * rays)[0] - NEAR_REACH * size
+    ring = radii[:, None] * rays
+    lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(ring, axis=0), axis=1)))
+    places = np.linspace(0, lengths[-1], NEAR_PROBES, endpoint=False)
+    near = np.column_stack([np.interp(places, lengths, axis) for axis in ring.T])
+    turns = np.linspace(0, 2 * np.pi, FAR_PROBES, endpoint=False)
+    far = FAR_REACH * size * np.column_stack([np.cos(turns), np.sin(turns)])
+    probes = centre + np.concatenate([near, far])
+    distances = tree.query(probes)[0]
+
+    # A probe is void if the object could reach nearer to it unseen, from where it is cut off.
+    blind = cv2.dilate(np.pad(hidden, 1, constant_values=True).view(np.uint8), np.ones((5, 5)))
+    column, row = np.rint(outline + 1).astype(int).T
+    cut = outline[blind[row.clip(0, len(blind) - 1), column.clip(0, blind.shape[1] - 1)] > 0]
+    valid = np.ones(len(probes), bool)
+    if len(cut):
+        reach = 0.25 * np.linalg.norm(np.ptp(cut, axis=0))
+        valid = cKDTree(cut).query(probes)[0] > distances + reach + 0.5
+    return probes, distances, valid
+
+
+def _track(clip: Clip, source: int, target: int, size: float) -> tuple[np.ndarray, ...]:
+    """The surest point of the flow in each cell of a grid: starts, moves and errors."""
+    count = TRACK_GRID**2
+    starts, moves, errors = np.zeros((count, 2)), np.zeros((count, 2)), np.full(count, np.inf)
+    if source == target:
+        return starts, moves, errors
+    flow = estimate_flow(clip, source, target)
+    sigma = flow.uncertainty
+    rows, columns = (np.linspace(0, n, TRACK_GRID + 1).astype(int) for n in sigma.shape)
+    for k, (i, j) in enumerate(np.ndindex(TRACK_GRID, TRACK_GRID)):
+        cell = sigma[rows[i] : rows[i + 1], columns[j] : columns[j + 1]]
+        if cell.size and cell.min() < MAX_FLOW_ERROR * size:
+            row, column = np.add(np.unravel_index(cell.argmin(), cell.shape), (rows[i], columns[j]))
+            starts[k] = np.add(flow.origin, (column, row))
+            moves[k], errors[k] = flow.vectors[row, column], sigma[row, column]
+    # The flow understates its error where the object turns or deforms fast.
+    found = np.isfinite(errors)
+    if found.any():
+        errors += TURN_ERROR * np.sqrt(moves[found].var(axis=0).sum())
+    return starts, moves, errors

@@ -1,0 +1,129 @@
+"""Named blocks of unknowns, and the vector that holds them. `blocks` lists the blocks."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Flag, auto
+from functools import cached_property
+
+import numpy as np
+
+from monophysics.camera import Camera
+from monophysics.clip import Clip
+from monophysics.fit.problem.fall import Fall
+from monophysics.least_squares import Prior
+from monophysics.physics.kernels.lanes import LANES
+from monophysics.physics.kernels.law import Law
+
+Values = dict[str, np.ndarray]
+"""Each block's values by its name: (...) for a single number, and else (..., size)."""
+
+
+class Phase(Flag):
+    """The parts of the fit that may vary a block."""
+
+    FLIGHT = auto()  # the frames before the impact
+    COARSE = auto()  # the first look at each start
+    FINE = auto()  # all later stages
+    IMPACT = COARSE | FINE
+    ALL = FLIGHT | IMPACT
+
+
+@dataclass(frozen=True)
+class Block:
+    """Unknowns that belong together. Its functions are pickled, so none may be a lambda.
+
+    A block acts on the simulation through `quantity` and `value`, or on the camera through
+    `camera`. The simulation's frame always has the table at z = 0 and gravity along -z. The body
+    is held in the optical frame at the reference frame, so a change of the camera means one of two
+    things:
+
+    - With `needs_rollout`, the body goes with the camera. It keeps its place in the reference
+      image, while the table and gravity move against both. That is exact for a change of any size.
+    - Without, only the eye moves. The body and its rollout stay where the other blocks put them,
+      and are projected through the changed camera. Such a change should leave the object about
+      where it was in the reference image, as an orbit around it does, since the body cannot follow.
+
+    Attributes:
+        name: Its key in `Values`.
+        prior: Its prior, bounds and finite-difference step; None if a clip has no such unknown. The
+            step should move the outline by a fraction of a pixel.
+        phases: When it is free.
+        quantity: What it sets: `velocity`, `spin` or a field of `Material`.
+        value: That quantity (B, ...) in SI units, from all blocks' values and the body's width, m.
+        camera: The camera, changed by this block's values (size,).
+        needs_rollout: False if it changes only how a rollout is seen.
+        starts: For a parameter that only some laws read: the offsets from the prior's mean at which
+            the search starts.
+        idleness: For such a parameter: from 0 to 1, how near it is to having no effect.
+    """
+
+    name: str
+    prior: Callable[[Clip, Fall], Prior | None]
+    phases: Phase = Phase.FINE
+    quantity: str | None = None
+    value: Callable[[Values, np.ndarray], np.ndarray] | None = None
+    camera: Callable[[Camera, np.ndarray, Fall], Camera] | None = None
+    needs_rollout: bool = True
+    starts: tuple[float, ...] = ()
+    idleness: Callable[[Values, Fall], float] | None = None
+
+    def applies(self, law: Law) -> bool:
+        """Whether it has any effect under a law."""
+        return not self.starts or self.quantity in law.parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """One clip's vector of P unknowns.
+
+    Attributes:
+        blocks: In the vector's order.
+        slices: Where each lies, by its name.
+        prior: Of the whole vector.
+    """
+
+    blocks: tuple[Block, ...]
+    slices: dict[str, slice]
+    prior: Prior
+
+    @staticmethod
+    def of(blocks: Iterable[Block], clip: Clip, fall: Fall) -> "Parameters":
+        """Lay out those of the blocks that a clip has."""
+        priors = {block: prior for block in blocks if (prior := block.prior(clip, fall))}
+        ends = np.cumsum([0, *(len(prior.mean) for prior in priors.values())]).tolist()
+        slices = {block.name: slice(*ends[k : k + 2]) for k, block in enumerate(priors)}
+        fields = zip(*(vars(prior).values() for prior in priors.values()), strict=True)
+        return Parameters(tuple(priors), slices, Prior(*map(np.concatenate, fields)))
+
+    def __len__(self) -> int:
+        return len(self.prior.mean)
+
+    def __getitem__(self, name: str) -> int | slice:
+        """A block's place in the vector: an index if it is a single number."""
+        place = self.slices[name]
+        return place.start if place.stop - place.start == 1 else place
+
+    def values(self, vectors: np.ndarray) -> Values:
+        """Vectors (..., P) by block."""
+        return {name: vectors[..., self[name]] for name in self.slices}
+
+    def indices(self, *names: str) -> np.ndarray:
+        """The places of these blocks in the vector."""
+        return np.array([k for name in names for k in range(len(self))[self.slices[name]]], int)
+
+    @cached_property
+    def simulated(self) -> np.ndarray:
+        """The places of the unknowns that need a rollout."""
+        return self.indices(*(block.name for block in self.blocks if block.needs_rollout))
+
+    def free(self, phase: Phase, law: Law, shape_modes: int) -> np.ndarray:
+        """The places of the unknowns to vary, with at least the first `shape_modes` modes.
+
+        Rollouts come in SIMD blocks, so more modes fill what the last block has to spare.
+        """
+        chosen = [
+            b for b in self.blocks if phase & b.phases and b.applies(law) and b.name != "shape"
+        ]
+        free = self.indices(*(block.name for block in chosen))
+        rollouts = 1 + np.isin(free, self.simulated).sum() + shape_modes
+        return np.concatenate([free, self.indices("shape")[: shape_modes + -rollouts % LANES]])

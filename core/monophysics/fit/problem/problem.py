@@ -1,0 +1,256 @@
+"""How well vectors of unknowns explain the observations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monophysics.camera import Camera
+from monophysics.clip import Clip
+from monophysics.device import Device
+from monophysics.fit.problem.blocks import BLOCKS
+from monophysics.fit.problem.fall import Fall, trace_fall
+from monophysics.fit.problem.model import Model
+from monophysics.fit.problem.observations import Observations, measure_clip
+from monophysics.fit.problem.parameters import Block, Parameters
+from monophysics.fit.problem.projection import TrackAnchors, project
+from monophysics.least_squares import Prior
+from monophysics.physics.batch import Batch
+from monophysics.physics.body import Body
+from monophysics.physics.colliders import DROP, FREE_FALL
+from monophysics.physics.kernels.law import Law
+from monophysics.physics.laws import LAWS
+from monophysics.physics.rollout import DropRollouts, Rollouts, simulate
+
+# Errors of neighbouring probes, tracks and frames go together. These say how many independent
+# measurements one frame counts for, and how many frames a clip counts for at most.
+OUTLINE_WEIGHT = 8.0
+TRACKS_WEIGHT = 6.0
+MAX_EFFECTIVE_FRAMES = 20
+# What even the right simulation misses, in object sizes.
+OUTLINE_FLOOR = 0.007
+TRACK_FLOOR = 0.004
+# Beyond this the simulation has lost the object, and it matters no more by how much.
+OUTLINE_CEILING = 0.15
+# A rollout that ends up this many object sizes off has been thrown there by an instability.
+MAX_OUTLINE_ERROR = 50.0
+
+Term = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""One kind of measurement's costs (B,), residuals (B, ...) and weights; see `Misfit`."""
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """How B rollouts differ from the observations.
+
+    Attributes:
+        costs: (B,) negative log likelihood; infinite where the rollout diverged.
+        residuals: (B, R) the measurements' errors.
+        weights: (R,) such that the first rollout's cost varies as half the weighted squares.
+        outline: (B, T) RMS error of each frame's outline, object sizes.
+        anchors: Where the tracks were anchored.
+    """
+
+    costs: np.ndarray
+    residuals: np.ndarray
+    weights: np.ndarray
+    outline: np.ndarray
+    anchors: TrackAnchors
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A clip's observations, and what is believed beforehand.
+
+    Attributes:
+        camera: The clip's, before any block has changed it.
+        fall: The first guesses.
+        observations: The frames to explain.
+        all_observations: Those and the later frames, which are too late to tell the material.
+        parameters: The unknowns and their prior.
+        device: Where to simulate.
+        weight: What each frame counts for, up to 1.
+        laws: Those that the object may follow.
+        complete: Whether these are all of the frames to explain.
+        table: False for free flight alone.
+        lands: In free flight, whether the body must reach the table at the fall's impact time.
+        tolerance: Multiplies the error floors. A wide one smooths the cost.
+    """
+
+    camera: Camera
+    fall: Fall
+    observations: Observations
+    all_observations: Observations
+    parameters: Parameters
+    device: Device
+    weight: float
+    laws: tuple[Law, ...]
+    complete: bool = True
+    table: bool = True
+    lands: bool = False
+    tolerance: float = 1.0
+
+    @property
+    def prior(self) -> Prior:
+        """Of the whole vector of unknowns."""
+        return self.parameters.prior
+
+    def free_flight(self) -> "Problem":
+        """The same for the frames before the impact, of a rigid body that is about to land."""
+        count = int(np.searchsorted(self.observations.frames, self.fall.last_free, "right"))
+        return replace(
+            self,
+            observations=self.observations.between(0, count),
+            complete=False,
+            table=False,
+            lands=True,
+        )
+
+    def until(self, time: float) -> "Problem":
+        """The same for the frames up to `time` after the reference frame, s."""
+        observations = self.observations.until(time)
+        return replace(
+            self, observations=observations, complete=len(observations) == len(self.observations)
+        )
+
+    def camera_for(self, vector: np.ndarray, placing: bool = False) -> Camera:
+        """The camera through which the drop that `vector` (P,) describes is seen.
+
+        With `placing`, the one before which its body is put: see `Block`.
+        """
+        camera = self.camera
+        # Those that carry the body come first, so that the others move the eye from there.
+        for needs_rollout in (True,) if placing else (True, False):
+            for block in self.parameters.blocks:
+                if block.camera and block.needs_rollout == needs_rollout:
+                    camera = block.camera(
+                        camera, vector[self.parameters.slices[block.name]], self.fall
+                    )
+        return camera
+
+    def batch(self, model: Model, vectors: np.ndarray) -> Batch:
+        """The drops that `vectors` (B, P) describe, at the reference frame."""
+        cameras = self._cameras(vectors, placing=True)
+        return model.batch(vectors, np.array([one.poses(self.fall.stamp) for one in cameras]))
+
+    def simulate(self, model: Model, vectors: np.ndarray) -> DropRollouts:
+        """Those drops at the observations' times."""
+        batch, scene = self.batch(model, vectors), DROP if self.table else FREE_FALL
+        return simulate(
+            model.body,
+            batch,
+            self.observations.times,
+            self.device,
+            scene=scene,
+            dt_divisor=model.dt_divisor,
+        )
+
+    def misfit(
+        self, model: Model, vectors: np.ndarray, anchors: TrackAnchors | None = None
+    ) -> Misfit:
+        """Simulate `vectors` (B, P) and `compare`.
+
+        A vector that differs from the first only in how it is seen shares the first's rollout.
+        """
+        simulated = vectors[:, self.parameters.simulated]
+        own = np.append(True, (simulated[1:] != simulated[0]).any(axis=1))
+        motion, sources = self.simulate(model, vectors[own]), np.where(own, own.cumsum() - 1, 0)
+        terms = (
+            [self._landing_term(self.impact_heights(motion)[sources], vectors)]
+            if self.lands
+            else []
+        )
+        rollouts = motion if own.all() else motion.select(sources)
+        return self.compare(model.body, rollouts, self._cameras(vectors), anchors, terms)
+
+    def compare(
+        self,
+        body: Body,
+        rollouts: Rollouts,
+        cameras: list[Camera],
+        anchors: TrackAnchors | None = None,
+        terms: Iterable[Term] = (),
+    ) -> Misfit:
+        """Compare rollouts with the observations, through a camera for each or one for all.
+
+        Without `anchors`, the tracks are anchored on the first rollout.
+        """
+        seen, count = self.observations, len(rollouts.diverged)
+        projection = project(body, rollouts.frames, cameras, seen)
+        anchors = anchors or projection.anchor_tracks(body.solid.faces, seen)
+        with np.errstate(invalid="ignore", over="ignore"):
+            gaps = (projection.distances[:count] - seen.distances) * seen.valid / seen.size
+            slips = (projection.moves(anchors)[:count] - seen.track_moves) / seen.size
+            costs, residuals, weights = zip(
+                self._outline_term(gaps), self._track_term(slips), *terms, strict=True
+            )
+            total = np.sum(costs, axis=0)
+            outline = np.sqrt((gaps**2).sum(axis=2) / np.maximum(seen.valid.sum(axis=1), 1))
+        sound = ~rollouts.diverged & np.isfinite(total) & (outline.max(axis=1) < MAX_OUTLINE_ERROR)
+        return Misfit(
+            costs=np.where(sound, total, np.inf),
+            residuals=np.hstack([part.reshape(count, -1) for part in residuals]),
+            weights=np.concatenate(weights),
+            outline=outline,
+            anchors=anchors,
+        )
+
+    def impact_heights(self, motion: DropRollouts) -> np.ndarray:
+        """(B,) how high each free flight's lowest point is at the fall's impact time, m."""
+        times = np.full(len(motion.flight.centre), self.fall.impact_time)
+        return motion.flight.lowest(motion.geometry.surface_arms, times)[: len(motion.diverged)]
+
+    def _cameras(self, vectors: np.ndarray, placing: bool = False) -> list[Camera]:
+        """`camera_for` each vector, or just one camera if no block changes it."""
+        if not any(block.camera for block in self.parameters.blocks):
+            return [self.camera]
+        return [self.camera_for(vector, placing) for vector in vectors]
+
+    def _outline_term(self, gaps: np.ndarray) -> Term:
+        """Student's t for each frame, so that a spoiled mask or a lost bounce counts for little."""
+        counts = self.observations.valid.sum(axis=1)
+        weight = self.weight * OUTLINE_WEIGHT * counts / gaps.shape[2]
+        floor = (OUTLINE_FLOOR * self.tolerance) ** 2
+        variance = (gaps**2).sum(axis=2) / np.maximum(counts, 1) + floor
+        kept = 1 / (1 + variance / (OUTLINE_CEILING * self.tolerance) ** 2)
+        weights = weight / np.maximum(counts, 1) * (kept / variance)[0]
+        return np.log(kept * variance / floor) @ weight / 2, gaps, np.repeat(weights, gaps.shape[2])
+
+    def _track_term(self, slips: np.ndarray) -> Term:
+        """Student's t for each track."""
+        errors = self.observations.track_errors / self.observations.size
+        present = np.isfinite(errors)
+        floor = 4 * (errors[present] ** 2 + (TRACK_FLOOR * self.tolerance) ** 2)
+        weight = self.weight * TRACKS_WEIGHT / errors.shape[1] * 2
+        slips = slips[:, present]
+        variance = (slips**2).sum(axis=2) + floor
+        return (
+            weight * np.log(variance / floor).sum(axis=1) / 2,
+            slips,
+            np.repeat(weight / variance[0], 2),
+        )
+
+    def _landing_term(self, heights: np.ndarray, vectors: np.ndarray) -> Term:
+        early = heights / (
+            self.fall.speed * np.exp(vectors[:, self.parameters["scale"]]) * self.fall.impact_sigma
+        )
+        return early**2 / 2, early, np.ones(1)
+
+
+def build_problem(
+    clip: Clip, device: Device, material: str = "auto", blocks: Iterable[Block] = BLOCKS
+) -> Problem:
+    """Measure a clip of an object with the law `material`, or any for `auto`.
+
+    Raises:
+        UnusableDropError: Too little was seen, or the fall disagrees with the camera's pose.
+    """
+    fall = trace_fall(clip)
+    all_observations = measure_clip(clip, fall)
+    observations = all_observations.until(fall.fit_end)
+    weight = min(1.0, MAX_EFFECTIVE_FRAMES / len(observations))
+    parameters = Parameters.of(blocks, clip, fall)
+    laws = tuple(LAWS.values()) if material == "auto" else (LAWS[material],)
+    return Problem(
+        clip.camera, fall, observations, all_observations, parameters, device, weight, laws
+    )

@@ -1,0 +1,196 @@
+"""What the camera would see of a batch of rollouts, in the terms of `Observations`."""
+
+from dataclasses import dataclass
+from typing import no_type_check
+
+import numpy as np
+import taichi as ti
+
+from monophysics.camera import Camera
+from monophysics.device import start
+from monophysics.fit.problem.observations import Observations
+from monophysics.physics.body import Body
+from monophysics.physics.kernels.algebra import dot
+from monophysics.physics.kernels.lanes import (
+    LANES,
+    Floats,
+    Indices,
+    Rows,
+    Static,
+    as_rows,
+    constant,
+    from_lanes,
+    lane_of,
+    launch,
+    load_rows,
+    row_of,
+    store_rows,
+    threads,
+    to_lanes,
+    zero_lanes,
+)
+from monophysics.physics.kernels.transfer import gather
+
+
+@dataclass(frozen=True)
+class TrackAnchors:
+    """Where on the surface each track starts.
+
+    Attributes:
+        vertices: (T, M, 3) a face's vertices.
+        weights: (T, M, 3) barycentric.
+    """
+
+    vertices: np.ndarray
+    weights: np.ndarray
+
+
+@dataclass(frozen=True)
+class Projection:
+    """A batch of rollouts in the image.
+
+    Attributes:
+        surface: (blocks, T, S, 3, LANES) each vertex's column and row, px, and depth, m.
+        distances: (B, T, K) from each probe to the nearest vertex, px.
+    """
+
+    surface: np.ndarray
+    distances: np.ndarray
+
+    def anchor_tracks(self, faces: np.ndarray, observations: Observations) -> TrackAnchors:
+        """Anchor the tracks to the first rollout's surface, or as near to it as they come."""
+        shape = observations.track_errors.shape
+        vertices, weights = np.zeros((*shape, 3), np.int32), np.zeros((*shape, 3), np.float32)
+        _anchor_tracks(
+            np.ascontiguousarray(self.surface[0, ..., 0]),
+            np.ascontiguousarray(faces, np.int32),
+            observations.track_starts.astype(np.float32),
+            np.isfinite(observations.track_errors).astype(np.int32),
+            vertices,
+            weights,
+        )
+        return TrackAnchors(vertices, weights)
+
+    def moves(self, anchors: TrackAnchors) -> np.ndarray:
+        """(B, T, M, 2) how far the anchored points moved since the frame before, px."""
+        now = np.arange(len(anchors.vertices))[:, None, None]
+        pixels = self.surface[..., :2, :]
+        corners = (
+            pixels[:, now, anchors.vertices] - pixels[:, np.maximum(now - 1, 0), anchors.vertices]
+        )
+        return from_lanes((corners * anchors.weights[..., None, None]).sum(axis=3))
+
+
+def project(
+    body: Body, frames: np.ndarray, cameras: list[Camera], observations: Observations
+) -> Projection:
+    """Project `Rollouts.frames` through a camera for each rollout, or one for all.
+
+    Each frame is seen from its camera's pose at the frame's stamp.
+    """
+    stencils, weights = body.surface_stencils
+    surface = zero_lanes(*frames.shape[:2], len(stencils), 3)
+    squares = zero_lanes(*frames.shape[:2], observations.probes.shape[1])
+    stamps, chosen = observations.stamps, np.arange(len(frames) * LANES).clip(max=len(cameras) - 1)
+    matrices = np.array([one.matrix @ np.linalg.inv(one.poses(stamps))[:, :3] for one in cameras])
+    launch(
+        _project_and_probe,
+        as_rows(frames),
+        stencils.ravel(),
+        weights.astype(np.float32).ravel(),
+        as_rows(to_lanes(matrices[chosen])),
+        observations.probes.astype(np.float32).ravel(),
+        as_rows(surface),
+        as_rows(squares),
+        len(observations),
+        frames.shape[0] * frames.shape[1],
+        parallel=start().particle_parallel,
+    )
+    with np.errstate(invalid="ignore"):
+        return Projection(surface, np.sqrt(from_lanes(squares)))
+
+
+@ti.kernel
+@no_type_check
+def _project_and_probe(
+    frames: Rows,
+    stencils: Indices,
+    weights: Floats,
+    matrices: Rows,
+    probes: Floats,
+    surface: Rows,
+    squares: Rows,
+    frame_count: int,
+    slots: int,
+    parallel: Static,
+):
+    """A slot is one frame of one block of rollouts."""
+    points, probe_count = surface.shape[0] // (3 * slots), squares.shape[0] // slots
+    for item in range(threads(ti.raw_div(surface.shape[0], 3), parallel)):
+        vertex = row_of(item, parallel)
+        first = vertex // points * (frames.shape[0] // (3 * slots))
+        point = gather(
+            frames, first, stencils, weights, 1, vertex % points, lane_of(item, parallel)
+        )
+        pixel = _pixel(
+            load_rows(matrices, vertex // points * 12, 12, lane_of(item, parallel)), point
+        )
+        store_rows(surface, vertex * 3, pixel, lane_of(item, parallel))
+    ti.loop_config(block_dim=64)
+    for item in range(threads(squares.shape[0], parallel)):
+        row = row_of(item, parallel)
+        probe = load_rows(probes, row % (frame_count * probe_count) * 2, 2, None)
+        least = _nearest(
+            surface, row // probe_count * points, points, probe, lane_of(item, parallel)
+        )
+        store_rows(squares, row, [least], lane_of(item, parallel))
+
+
+@ti.func
+@no_type_check
+def _nearest(surface: Static, first: int, count: int, probe: Static, lane: Static):
+    """The least squared distance from a probe to `count` vertices from `first` on."""
+    least = constant(1e12, lane)
+    for vertex in range(first, first + count):
+        x, y = load_rows(surface, vertex * 3, 2, lane)
+        dx, dy = x - probe[0], y - probe[1]
+        least = ti.min(least, dx * dx + dy * dy)
+    return least
+
+
+@no_type_check
+def _pixel(matrix, point):
+    x, y, z = (dot(matrix[4 * k : 4 * k + 3], point) + matrix[4 * k + 3] for k in range(3))
+    depth = ti.max(z, 1e-4)
+    return [x / depth, y / depth, depth]
+
+
+@ti.kernel
+@no_type_check
+def _anchor_tracks(
+    surface: ti.types.ndarray(ti.math.vec3, 2),
+    faces: ti.types.ndarray(ti.math.ivec3, 1),
+    starts: ti.types.ndarray(ti.math.vec2, 2),
+    present: ti.types.ndarray(ti.i32, 2),
+    vertices: ti.types.ndarray(ti.math.ivec3, 2),
+    weights: ti.types.ndarray(ti.math.vec3, 2),
+):
+    """Take the nearest face under each track, or else the front face that it misses least."""
+    for frame, track in present:
+        best, before = 1e30, ti.max(frame - 1, 0)
+        for f in range(faces.shape[0] * present[frame, track]):
+            face = faces[f]
+            a, b, c = surface[before, face[0]], surface[before, face[1]], surface[before, face[2]]
+            p, q, r = (
+                a.xy - starts[frame, track],
+                b.xy - starts[frame, track],
+                c.xy - starts[frame, track],
+            )
+            areas = ti.Vector([q.cross(r), r.cross(p), p.cross(q)])
+            if areas.sum() < -1e-3:
+                shares = areas / areas.sum()
+                score = a.z if shares.min() >= 0 else 1e4 + (p + q + r).norm()
+                if score < best:
+                    best = score
+                    vertices[frame, track] = face
+                    weights[frame, track] = ti.max(shares, 0) / ti.max(shares, 0).sum()

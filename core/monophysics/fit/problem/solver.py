@@ -1,0 +1,115 @@
+"""A point of the search, and its descent by Levenberg-Marquardt."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monophysics.fit.budget import Budget
+from monophysics.fit.problem.model import Model
+from monophysics.fit.problem.problem import Misfit, Problem
+from monophysics.least_squares import levenberg_marquardt
+from monophysics.physics.retry import with_shorter_steps
+
+# A descent that may take this many steps is allowed one poor step.
+PATIENT_ITERATIONS = 8
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A point of the search. `fit["scale"]` is a block's values.
+
+    Attributes:
+        model: The law, shape space and grid.
+        vector: (P,) the unknowns.
+        cost: Negative log posterior, on the problem that it was last fitted to.
+        outline: (T,) RMS error of each frame's outline, object sizes.
+        covariance: (P, P) Laplace's approximation; zero for unknowns that were held. None before
+            any descent.
+        penalty: Added to the cost when fits of several laws are ranked.
+    """
+
+    model: Model
+    vector: np.ndarray
+    cost: float = np.inf
+    outline: np.ndarray = field(default_factory=lambda: np.full(1, np.inf))
+    covariance: np.ndarray | None = None
+    penalty: float = 0.0
+
+    def __getitem__(self, block: str) -> np.ndarray:
+        return self.vector[self.model.parameters[block]]
+
+    def with_values(self, values: dict[str, ArrayLike]) -> "Fit":
+        """The same with other values for these blocks. Its cost is stale until it is scored."""
+        vector = self.vector.copy()
+        for block, value in values.items():
+            vector[self.model.parameters[block]] = value
+        return replace(self, vector=vector)
+
+    def spread(self, terms: dict[str, float]) -> float:
+        """The standard deviation of a weighted sum of blocks that are single numbers."""
+        assert self.covariance is not None, "only a descent gives a covariance"
+        places, weights = self.model.parameters.indices(*terms), np.array([*terms.values()])
+        return float(np.sqrt(weights @ self.covariance[np.ix_(places, places)] @ weights))
+
+    @property
+    def residual(self) -> float:
+        """RMS error of the outline in object sizes, without the worst tenth of the frames."""
+        kept = np.sort(self.outline)[: len(self.outline) - len(self.outline) // 10]
+        return float(np.sqrt(np.mean(kept**2)))
+
+
+def score(problem: Problem, fit: Fit) -> Fit:
+    """The fit with its cost and outline on this problem."""
+    misfit = problem.misfit(fit.model, fit.vector[None])
+    cost = misfit.costs[0] + problem.prior.cost(fit.vector)
+    return replace(fit, cost=float(cost), outline=misfit.outline[0])
+
+
+def better(problem: Problem, old: Fit, new: Fit) -> Fit:
+    """Whichever of two scored fits explains the video better, priors aside."""
+    costs = [fit.cost - problem.prior.cost(fit.vector) for fit in (old, new)]
+    return new if costs[1] < costs[0] else old
+
+
+def minimise(
+    problem: Problem, fit: Fit, free: np.ndarray, iterations: int, min_gain: float, budget: Budget
+) -> Fit:
+    """Lower the cost over the `free` unknowns, until a step gains less than `min_gain`."""
+    model, stalls = fit.model, 0
+
+    def evaluate(vectors: np.ndarray, here: Misfit | None) -> Misfit:
+        nonlocal model
+        if here is not None:
+            return _without_invalid_shapes(
+                model, vectors, problem.misfit(model, vectors, here.anchors)
+            )
+        misfit, divisor = with_shorter_steps(
+            lambda divisor: problem.misfit(replace(model, dt_divisor=divisor), vectors),
+            _unstable,
+            model.dt_divisor,
+        )
+        model = replace(model, dt_divisor=divisor)
+        return replace(misfit, costs=misfit.costs + np.inf) if _unstable(misfit) else misfit
+
+    fit = Fit(model, fit.vector)
+    for step in levenberg_marquardt(evaluate, fit.vector, problem.prior, iterations, free):
+        covariance = np.zeros((len(step.point),) * 2)
+        covariance[np.ix_(free, free)] = np.linalg.inv(step.curvature)
+        outline = step.evaluation.outline[step.index]
+        fit = Fit(model, step.point, float(step.cost), outline, covariance)
+        stalls += bool(step.gain < min_gain)
+        budget.step(fit.residual if problem.complete else None)
+        if budget.exhausted or stalls > (iterations >= PATIENT_ITERATIONS):
+            break
+    return fit
+
+
+def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:
+    valid = model.space.is_valid(vectors[:, model.parameters["shape"]])
+    return replace(misfit, costs=np.where(valid, misfit.costs, np.inf))
+
+
+def _unstable(misfit: Misfit) -> bool:
+    """Whether a point, or a quarter of the points right next to it, diverged."""
+    return bool(np.isinf(misfit.costs[0]) or np.isinf(misfit.costs).mean() > 0.25)

@@ -1,0 +1,1 @@
+"""The search from many starts, in stages from coarse to fine."""

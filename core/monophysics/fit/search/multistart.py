@@ -1,0 +1,115 @@
+"""The coarse search from many starts, and more starts while its best fit is poor."""
+
+from dataclasses import dataclass
+
+from monophysics.fit.budget import Budget
+from monophysics.fit.initial.starts import first_material, other_flights
+from monophysics.fit.problem.problem import Problem
+from monophysics.fit.problem.solver import Fit
+from monophysics.fit.search.stages import (
+    FIRST_IMPACT_STAGES,
+    GROWING_STAGES,
+    USUAL_WORK,
+    best_distinct,
+    ranking_cost,
+    rollout_work,
+    run_stages,
+    same_minimum,
+)
+from monophysics.physics.kernels.law import Law
+
+# With fewer shapes than this, two more are drawn at random.
+FEW_FLIGHTS = 3
+# Above this residual, in object sizes, even the law is in doubt, and restarts may cost double.
+DOUBTFUL_RESIDUAL = 0.02
+# A new start goes on to the later frames when its first impact costs less than this much more.
+PROMISING_GAP, PROMISING_FACTOR = 2.0, 1.05
+
+
+@dataclass(frozen=True)
+class Restarts:
+    """When to run more starts from other hidden shapes.
+
+    Attributes:
+        seeds: One for each set of starts.
+        good_residual: A best fit below this needs none, object sizes.
+        max_work: Nor does one get any whose rollouts take this many times the usual work.
+    """
+
+    seeds: range
+    good_residual: float
+    max_work: float
+
+
+QUICK_RESTARTS = Restarts(range(1), 0.011, 1.5)
+STANDARD_RESTARTS = Restarts(range(1, 7), 0.007, 5.0)
+
+
+@dataclass(frozen=True)
+class Multistart:
+    """The coarse search so far. Each list has its best fit first.
+
+    Attributes:
+        flights: The shapes that explain the fall.
+        first_impact: Fits to the first impact.
+        full: Fits to all of the problem's frames.
+    """
+
+    flights: list[Fit]
+    first_impact: list[Fit]
+    full: list[Fit]
+
+
+def multistart(problem: Problem, flights: list[Fit], budget: Budget) -> Multistart:
+    """Land each flight under each law, and keep the best few."""
+    draws = other_flights(problem, flights[0], 2, seed=0) if len(flights) < FEW_FLIGHTS else []
+    first_impact = _fit_first_impact(problem, flights + draws, problem.laws, budget)
+    return Multistart(
+        flights, first_impact, run_stages(problem, first_impact, GROWING_STAGES, budget)
+    )
+
+
+def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget) -> Multistart:
+    """While the best fit is poor, run more starts from other hidden shapes."""
+    for seed in plan.seeds:
+        best = coarse.full[0]
+        doubtful = best.residual > DOUBTFUL_RESIDUAL
+        costly = rollout_work(problem, best) > plan.max_work * USUAL_WORK * (1 + doubtful)
+        if budget.exhausted or costly or best.residual < plan.good_residual:
+            break
+        leading = next(f for f in coarse.flights if f.model.space is best.model.space)
+        draws = other_flights(problem, leading, 2, 2 * seed + 2)
+        draws += other_flights(problem, coarse.flights[seed % len(coarse.flights)], 4, 2 * seed + 1)
+        laws = tuple(
+            dict.fromkeys(fit.model.law for fit in best_distinct(coarse.full, 2, prune=True))
+        )
+        first_impact = _fit_first_impact(problem, draws, problem.laws if doubtful else laws, budget)
+        bar = ranking_cost(coarse.first_impact[0]) * PROMISING_FACTOR + PROMISING_GAP
+        new = [
+            f
+            for f in first_impact
+            if ranking_cost(f) < bar and not any(same_minimum(f, o) for o in coarse.first_impact)
+        ]
+        full = run_stages(problem, new[:2], GROWING_STAGES, budget)
+        # Fits that time cut short were scored on another window, and cannot be compared.
+        if not budget.exhausted:
+            both = (
+                sorted(fits, key=ranking_cost)
+                for fits in (coarse.first_impact + first_impact, coarse.full + full)
+            )
+            coarse = Multistart(coarse.flights, *both)
+    return coarse
+
+
+def _fit_first_impact(
+    problem: Problem, flights: list[Fit], laws: tuple[Law, ...], budget: Budget
+) -> list[Fit]:
+    restricted, fits = FIRST_IMPACT_STAGES[0].restrict(problem), []
+    for flight in flights:
+        fits += [
+            first_material(restricted, flight, law, FIRST_IMPACT_STAGES[0].cells) for law in laws
+        ]
+        budget.step()
+        if budget.exhausted:
+            break
+    return run_stages(problem, fits, FIRST_IMPACT_STAGES, budget)

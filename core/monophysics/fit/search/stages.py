@@ -1,0 +1,148 @@
+"""Stages of the search: many fits on a coarse grid and a short window, then few on a fine grid."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monophysics.fit.budget import Budget
+from monophysics.fit.problem.model import Model
+from monophysics.fit.problem.parameters import Phase
+from monophysics.fit.problem.problem import Problem
+from monophysics.fit.problem.solver import Fit, minimise, score
+
+FIRST_WINDOW = 1.3  # after the impact, in transit times
+FIRST_FRAMES = 3
+# A law's own parameters can soak up errors of shape, as in plasticine that hardly yields. The law
+# must win by a gap and a share of its cost, and by a further share the less those parameters do.
+LAW_GAP, LAW_SHARE, IDLE_SHARE = 3.0, 0.05, 0.3
+# Bounces are chaotic, so a new grid can lose a fit. It is given up if it costs this much more.
+LOST_FACTOR = 1.15
+# A fit is dropped when it costs this much more than the best.
+HOPELESS_GAP, HOPELESS_FACTOR = 10.0, 1.25
+# Fits of one law and shape space are the same when their shapes and wave speeds are this close.
+SAME_SHAPE, SAME_WAVE = 0.8, 0.1
+MIN_GAIN = 0.4
+# A fit whose rollouts take more work than usual (see `rollout_work`) gets fewer iterations.
+# Counting work instead of seconds keeps the answer the same on every machine.
+USUAL_WORK = 30.0
+MIN_ITERATIONS = 2
+
+
+@dataclass(frozen=True)
+class SearchStage:
+    """One stage of the search.
+
+    Attributes:
+        candidates: How many of the best fits so far take part.
+        window: Time after the impact, in first windows.
+        cells: Grid cells across the body.
+        shape_modes: How many of them are free, at least.
+        iterations: At most.
+        tolerance: Multiplies the error floors.
+        phase: Which blocks are free.
+    """
+
+    candidates: int
+    window: float
+    cells: float
+    shape_modes: int
+    iterations: int
+    tolerance: float
+    phase: Phase = Phase.FINE
+
+    def free(self, model: Model) -> np.ndarray:
+        """The places of the unknowns that this stage varies."""
+        return model.parameters.free(self.phase, model.law, self.shape_modes)
+
+    def restrict(self, problem: Problem) -> Problem:
+        """The problem on this stage's window, with its tolerance."""
+        fall, times = problem.fall, problem.observations.times
+        frames = (times[times > fall.impact_time][:FIRST_FRAMES] - fall.impact_time).max(initial=0)
+        first = max(FIRST_WINDOW * fall.transit_time, frames + 1e-6)
+        end = fall.impact_time + self.window * first
+        return replace(problem.until(end), tolerance=self.tolerance)
+
+
+FIRST_IMPACT_STAGES = (
+    SearchStage(12, 1.0, 4.0, 5, 3, 2.0, Phase.COARSE),
+    SearchStage(5, 1.0, 4.0, 17, 4, 2.0),
+)
+GROWING_STAGES = (
+    SearchStage(3, 2.5, 4.5, 17, 5, 2.0),
+    SearchStage(2, 5.0, 4.5, 17, 4, 2.0),
+    SearchStage(2, np.inf, 4.5, 17, 6, 1.5),
+)
+QUICK_FINAL = SearchStage(1, np.inf, 5.5, 17, 8, 1.0)
+STANDARD_FINALS = (
+    SearchStage(3, np.inf, 5.0, 33, 12, 1.2),
+    SearchStage(1, np.inf, 8.0, 49, 10, 0.8),
+)
+
+
+def ranking_cost(fit: Fit) -> float:
+    """The cost by which fits are ranked."""
+    return fit.cost + fit.penalty
+
+
+def run_stages(
+    problem: Problem, fits: list[Fit], stages: tuple[SearchStage, ...], budget: Budget
+) -> list[Fit]:
+    """Run the stages. Returns the fits of the last one that any survived, best first."""
+    for stage in stages:
+        restricted, done = stage.restrict(problem), []
+        if restricted.complete and stage == GROWING_STAGES[1]:
+            continue  # The next stage is the same.
+        for fit in best_distinct(fits, stage.candidates, prune=stage != FIRST_IMPACT_STAGES[0]):
+            if budget.exhausted:
+                break
+            candidate = Fit(fit.model.regridded(fit.vector, stage.cells), fit.vector)
+            free = stage.free(fit.model)
+            affordable = math.ceil(stage.iterations * USUAL_WORK / rollout_work(restricted, fit))
+            iterations = min(stage.iterations, max(affordable, MIN_ITERATIONS))
+            reached = minimise(restricted, candidate, free, iterations, MIN_GAIN, budget)
+            if stage.cells > fit.model.cells and len(fit.outline) == len(problem.observations):
+                before = score(restricted, fit)
+                reached = before if before.cost * LOST_FACTOR < reached.cost else reached
+            done.append(replace(reached, penalty=_penalty(problem, reached)))
+        fits = [fit for fit in done if np.isfinite(fit.cost)] or fits
+    return sorted(fits, key=ranking_cost)
+
+
+def _penalty(problem: Problem, fit: Fit) -> float:
+    if not fit.model.law.parameters or len(problem.laws) == 1:
+        return 0.0
+    values, blocks = problem.parameters.values(fit.vector), problem.parameters.blocks
+    own = [block.idleness for block in blocks if block.idleness and block.applies(fit.model.law)]
+    idleness = max((idle(values, problem.fall) for idle in own), default=0.0)
+    return LAW_GAP + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness)
+
+
+def rollout_work(problem: Problem, fit: Fit) -> float:
+    """What a rollout costs: how often a wave crosses the body in it, weighted by the law."""
+    duration = max(
+        problem.observations.times[-1] - problem.fall.impact_time, problem.fall.transit_time
+    )
+    crossings = duration * np.exp(fit["wave"] - fit["scale"]) / fit.model.width
+    return float(crossings * fit.model.dt_divisor * fit.model.law.work)
+
+
+def best_distinct(fits: list[Fit], count: int, prune: bool) -> list[Fit]:
+    """The best `count` distinct fits; with `prune`, none that is hopeless."""
+    ranked = sorted(fits, key=ranking_cost)
+    kept: list[Fit] = []
+    for fit in ranked:
+        hopeless = ranking_cost(fit) > ranking_cost(ranked[0]) * HOPELESS_FACTOR + HOPELESS_GAP
+        if not (prune and hopeless) and not any(same_minimum(fit, other) for other in kept):
+            kept.append(fit)
+    return kept[:count]
+
+
+def same_minimum(a: Fit, b: Fit) -> bool:
+    """Whether two fits would end in the same minimum."""
+    return bool(
+        a.model.space is b.model.space
+        and a.model.law == b.model.law
+        and np.linalg.norm(a["shape"] - b["shape"]) < SAME_SHAPE
+        and abs(a["wave"] - b["wave"]) < SAME_WAVE
+    )

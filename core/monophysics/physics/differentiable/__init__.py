@@ -1,0 +1,1 @@
+"""One drop with its gradients: the torch side of `kernels.adjoint`."""

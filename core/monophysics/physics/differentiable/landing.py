@@ -1,0 +1,152 @@
+"""`batch.initial_state` for one drop, in torch: from the landing through the MPM steps."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from monophysics.device import Device
+from monophysics.physics import batch
+from monophysics.physics.differentiable.grid import Grid
+from monophysics.physics.kernels.adjoint import layout as at
+from monophysics.physics.kernels.adjoint.tape import Plan, roll_out
+from monophysics.physics.kernels.lanes import LANES
+from monophysics.physics.kernels.law import MAX_MEMORY, Law
+from monophysics.physics.laws import law_of
+
+
+@dataclass(frozen=True)
+class Constants:
+    """The material and gravity, in cells and seconds, at a density of 1.
+
+    Attributes:
+        material: The fields of `Material` that are not None.
+        gravity: (3,).
+    """
+
+    material: dict[str, Tensor]
+    gravity: Tensor
+
+    @property
+    def law(self) -> Law:
+        """The material's."""
+        return law_of(self.material)
+
+
+@dataclass(frozen=True)
+class Landing:
+    """The rigid body as MPM takes it over.
+
+    Attributes:
+        centre: (3,) above the table at z = 0, cells.
+        turn: (3, 3) from the undeformed body.
+        velocity: (3,) cells/s.
+        spin: (3,) rad/s.
+    """
+
+    centre: Tensor
+    turn: Tensor
+    velocity: Tensor
+    spin: Tensor
+
+
+def land(
+    grid: Grid,
+    constants: Constants,
+    landing: Landing,
+    times: Tensor,
+    device: Device,
+    step: float | None,
+    dt_divisor: float,
+) -> Tensor:
+    """(T, N, 3, 4) each particle's deformation gradient and position, `times` (T,) s after landing.
+
+    `step` (s) fixes the time step; None lets it follow the deformation, divided by `dt_divisor`.
+    """
+    clock = _clock(grid, constants, step, dt_divisor)
+    count = len(grid.volumes)
+    # The padding repeats the last particle, without its volume.
+    padded = torch.arange(-(-count // LANES) * LANES, device=times.device).clamp(max=count - 1)
+    owners, by_owner = grid.owners.sort(stable=True)
+    plan = Plan(
+        runs=grid.stencils[padded, ::3].int(),
+        tables=grid.tables()[:, padded].float(),
+        owners=owners.int(),
+        times=times.float(),
+        clock=times.new_tensor(clock).float(),
+        max_steps=int(1.01 * times[-1].item() / clock[at.LAST]) + 3,
+        law=constants.law,
+        device=device,
+    )
+    frames = roll_out(
+        _nodes(grid, constants, landing, clock[at.LAST]).float(),
+        _particles(grid, constants, landing, padded),
+        _contacts(grid, constants, landing)[by_owner].flatten().float(),
+        plan,
+    )
+    return frames.mT.reshape(len(times), -1, 3, 4)[:, :count]
+
+
+def _clock(grid: Grid, constants: Constants, step: float | None, dt_divisor: float) -> list[float]:
+    mu, lam, *_ = constants.law.constants(constants.material)
+    stiffest, damping_time = (lam + 2 * mu).item(), constants.material["damping_time"].item()
+    if step is None:
+        wave, springs = (
+            stiffest * dt_divisor**2,
+            batch.CONTACT_RATE * constants.material["youngs_modulus"] * dt_divisor**2,
+        )
+        rate = (springs + wave * grid.volumes.sum() * grid.affine.trace()).item()
+        limits = [
+            rate,
+            wave * batch.GRID_RATE,
+            batch.MAX_COMPRESSION,
+            2 * mu.item() / stiffest,
+        ]
+        fastest = rate + wave * batch.GRID_RATE * batch.MAX_COMPRESSION
+        step = 2 / (math.sqrt(fastest) + damping_time * fastest)
+    else:
+        limits = [(2 / step) ** 2, 0.0, 0.0, 0.0]
+    clock = [0.0] * at.CLOCK_SIZE
+    clock[at.LAST], clock[at.DAMPING_TIME], clock[at.LIMITS :] = step, damping_time, limits
+    return clock
+
+
+def _nodes(grid: Grid, constants: Constants, landing: Landing, last_step: float) -> Tensor:
+    arms = grid.arms @ landing.turn.T
+    drift = landing.velocity - constants.gravity * last_step / 2
+    nodes = arms.new_zeros(at.NODE_FIELDS, len(arms), 4)
+    nodes[at.POSITION, :, :3] = landing.centre + arms
+    nodes[at.BEFORE] = nodes[at.POSITION].detach()
+    nodes[at.VELOCITY, :, :3] = drift + torch.linalg.cross(landing.spin[None], arms)
+    nodes[at.ARM] = torch.column_stack([grid.arms, grid.inverse_masses])
+    tethers = grid.node_volumes * batch.tether_modulus(constants.material)
+    nodes[at.LEVER] = torch.column_stack([grid.arms @ grid.affine.T, tethers])
+    nodes[at.GRAVITY, :, :3] = constants.gravity
+    return nodes.flatten(0, 1)
+
+
+def _particles(grid: Grid, constants: Constants, landing: Landing, padded: Tensor) -> Tensor:
+    material, rows = constants.material, len(padded)
+    positions = landing.centre + grid.particle_arms[padded] @ landing.turn.T
+    columns = [
+        grid.fractions[padded],
+        torch.cat([landing.turn.expand(rows, 3, 3), positions[..., None]], 2).flatten(1),
+        positions.new_zeros(rows, at.MATERIAL - at.GATHERED),
+        torch.stack([material["damping_time"], batch.tether_modulus(material)]).expand(rows, -1),
+        torch.nn.functional.pad(grid.volumes, (0, rows - len(grid.volumes))),
+        torch.stack(constants.law.constants(material)).expand(rows, -1),
+        torch.eye(3, device=positions.device).flatten().repeat(MAX_MEMORY).expand(rows, -1),
+    ]
+    return (
+        torch.column_stack([part.float() for part in columns])
+        .unflatten(0, (-1, LANES))
+        .mT.flatten(0, 1)
+    )
+
+
+def _contacts(grid: Grid, constants: Constants, landing: Landing) -> Tensor:
+    stiffness = batch.CONTACT_STIFFNESS * constants.material["youngs_modulus"] * grid.areas
+    anchors = (landing.centre + grid.surface_arms @ landing.turn.T)[:, :2]
+    friction = constants.material["friction"].expand(len(anchors))
+    return torch.column_stack([grid.offsets, stiffness, friction, anchors])

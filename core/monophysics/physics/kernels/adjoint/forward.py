@@ -1,0 +1,275 @@
+"""The steps of one rollout, recorded on a tape.
+
+One step serves both schedules. At a kernel's top level its loops are parallel, as a GPU wants; in
+a CPU's time loop they are serial, and need no atomics.
+"""
+
+from typing import no_type_check
+
+import taichi as ti
+
+from monophysics.physics.kernels import step as mpm
+from monophysics.physics.kernels.adjoint import layout as at
+from monophysics.physics.kernels.adjoint.layout import Arrays, Quads, quad, xyz
+from monophysics.physics.kernels.adjoint.response import table_contact
+from monophysics.physics.kernels.adjoint.stencil import gather, scatter
+from monophysics.physics.kernels.algebra import Matrix, Value, dot, keep
+from monophysics.physics.kernels.lanes import (
+    LANES,
+    Floats,
+    Indices,
+    Rows,
+    Static,
+    entries,
+    greatest,
+    lane_of,
+    load,
+    load_rows,
+    row_of,
+    store_rows,
+    threads,
+)
+from monophysics.physics.kernels.law import Law
+from monophysics.physics.kernels.response import particle_response
+
+TILE_BLOCKS = 8
+
+
+@ti.kernel
+@no_type_check
+def advance(
+    nodes: Quads,
+    particles: Rows,
+    contacts: Floats,
+    clock: Floats,
+    runs: Indices,
+    tables: Floats,
+    owners: Indices,
+    times: Floats,
+    frames: Rows,
+    node_tape: Quads,
+    rest_tape: Rows,
+    anchor_tape: Floats,
+    records: Floats,
+    first: int,
+    end: int,
+    law: Static,
+    parallel: Static,
+):
+    """Fill the tape's slots from `first` to `end`, or to the last frame. One slot if `parallel`."""
+    a = Arrays(
+        ti.static(nodes, particles, contacts),
+        ti.static(runs, tables, owners, times, frames),
+        ti.static(node_tape, rest_tape, anchor_tape, records),
+    )
+    if ti.static(parallel):
+        _step(a, clock, first, law, True)
+    else:
+        slot = first
+        while slot < end and clock[at.PENDING] < times.shape[0]:
+            _step(a, clock, slot, law, False)
+            slot = slot + 1
+
+
+@ti.func
+@no_type_check
+def _step(a: Static, clock: Static, slot: int, law: Static, parallel: Static):
+    time, last, pending = clock[at.TIME], clock[at.LAST], int(clock[at.PENDING])
+    reached = pending
+    while reached < a.times.shape[0] and a.times[ti.min(reached, a.times.shape[0] - 1)] <= time:
+        reached = reached + 1
+    compression = 0.0
+    moment = [quad([0.0, 0.0, 0.0]) for _ in ti.static(range(3))]
+
+    if ti.static(parallel):
+        whole = ti.Vector([0, a.blocks, 0, a.contact_count])
+        compression = _push(a, slot, time, last, pending, reached, whole, law, True)
+    else:
+        tile = ti.Vector([0, 0, 0, 0])
+        while tile[1] < a.blocks:
+            tile = next_tile(a, tile)
+            here = _push(a, slot, time, last, pending, reached, tile, law, False)
+            compression = ti.max(compression, here)
+    for node in range(a.node_count):
+        at.accumulate(moment, _settle_force(a, slot, node), parallel)
+
+    step = mpm.stable_step(
+        load_rows(clock, at.LIMITS, 4, None), clock[at.DAMPING_TIME], compression
+    )
+    record = [time, last, float(pending), float(reached), step]
+    store_rows(a.records, slot * at.RECORD_SIZE, record, None)
+    for k in ti.static(range(3)):
+        store_rows(a.records, slot * at.RECORD_SIZE + at.MOMENT + 3 * k, xyz(moment[k]), None)
+    store_rows(clock, at.TIME, [time + step, step, float(reached), float(slot + 1)], None)
+    for node in range(a.node_count):
+        _move_node(a, slot, node, moment, step, last)
+
+
+@ti.func
+@no_type_check
+def next_tile(a: Static, tile: Static):
+    """The range of blocks after `tile`'s, and that of the contact points which they carry.
+
+    A CPU takes each tile through all of a step's passes, so that it is read from memory only once.
+    """
+    end, contact = ti.min(tile[1] + TILE_BLOCKS, a.blocks), tile[3]
+    while (
+        contact < a.contact_count and a.owners[ti.min(contact, a.contact_count - 1)] < end * LANES
+    ):
+        contact = contact + 1
+    return ti.Vector([tile[1], end, tile[3], contact])
+
+
+@ti.func
+@no_type_check
+def _push(
+    a: Static,
+    slot: int,
+    time: float,
+    last: float,
+    pending: int,
+    reached: int,
+    tile: Static,
+    law: Static,
+    parallel: Static,
+):
+    """Add a tile's stresses and contacts to the nodes' forces. Returns its largest compression."""
+    compression = 0.0
+    first, end, first_contact, end_contact = tile[0], tile[1], tile[2], tile[3]
+    for p in range(first * LANES, end * LANES):
+        at.store_particle(a.particles, at.GATHERED, by_axis(gather(a, a.nodes, 0, p)), p)
+    for item in range(threads(first, parallel), threads(end, parallel)):
+        block = row_of(item, parallel)
+        for frame in range(pending, reached):
+            share = (time - a.times[frame]) / last
+            _record_frame(a, frame, share, block, lane_of(item, parallel))
+        here = _respond(a, slot, last, law, block, lane_of(item, parallel))
+        if ti.static(parallel):
+            ti.atomic_max(compression, here)
+        else:
+            compression = ti.max(compression, here)
+    for s in range(first_contact, end_contact):
+        point = contact_point(a, s)
+        anchor = _move_anchor(a, slot, s, point)
+        if point[2] < 0:
+            _touch(a, s, point, anchor, parallel)
+    for p in range(first * LANES, end * LANES):
+        push = by_channel(at.load_particle(a.particles, at.PUSH, 12, p))
+        scatter(a, a.nodes, a.node(at.FORCE, 0), p, push, parallel)
+    return compression
+
+
+def by_axis(channels: list[Value]) -> list[Value]:
+    """Four channels' quads as twelve numbers, in the order of a particle's rows."""
+    return [value for axis in zip(*map(xyz, channels), strict=True) for value in axis]
+
+
+def by_channel(values: list[Value]) -> list[Value]:
+    """The inverse of `by_axis`."""
+    return [quad(values[c :: mpm.CHANNELS]) for c in range(mpm.CHANNELS)]
+
+
+def contact_weights(a: Arrays, contact: Value) -> list[Value]:
+    """The share of each of its particle's channels in a contact point."""
+    return [*load_rows(a.contacts, at.contact_start(contact) + at.OFFSET, 3, None), 1.0]
+
+
+def carried(values: list[Value], weights: list[Value]) -> list[Value]:
+    """A particle's twelve numbers at a contact point with these `contact_weights`."""
+    return [dot(values[k : k + 4], weights) for k in (0, 4, 8)]
+
+
+def spread(vector: list[Value], weights: list[Value]) -> list[Value]:
+    """The transpose of `carried`."""
+    return [part * weight for part in keep(vector) for weight in weights]
+
+
+def contact_point(a: Arrays, contact: Value) -> list[Value]:
+    """Where a contact point is now."""
+    gathered = at.load_particle(a.particles, at.GATHERED, 12, load(a.owners, contact, None))
+    return carried(gathered, contact_weights(a, contact))
+
+
+def _record_frame(a: Arrays, frame: Value, share: Value, block: Value, lane: Value) -> None:
+    """Write the particles as they were `share` of a step ago."""
+    then, now = (
+        load_rows(a.particles, at.block_start(block) + first, 12, lane)
+        for first in (at.PREVIOUS, at.GATHERED)
+    )
+    between = [x + (old - x) * share for old, x in zip(then, now, strict=True)]
+    store_rows(a.frames, a.frame(frame, block), between, lane)
+
+
+def _respond(a: Arrays, slot: Value, last: Value, law: Law, block: Value, lane: Value) -> Value:
+    """From GATHERED to PUSH. Returns the largest compression."""
+    own = at.block_start(block)
+    damping_time, tether, volume, *constants = load_rows(
+        a.particles, own + at.MATERIAL, at.RESTS - at.MATERIAL, lane
+    )
+    gathered = load_rows(a.particles, own + at.GATHERED, 12, lane)
+    gradient, centre = mpm.split_gathered(gathered)
+    previous = mpm.split_gathered(load_rows(a.particles, own + at.PREVIOUS, 12, lane))[0]
+    rests = mpm.load_matrices(a.particles, own + at.RESTS, law.memory, lane)
+    mpm.store_matrices(a.rest_tape, a.taped_rests(slot, block, law.memory), rests, lane)
+    stress, rests, compression = particle_response(
+        law,
+        gradient,
+        previous,
+        rests or [Matrix.identity(volume)],
+        1.0,
+        constants,
+        damping_time,
+        last,
+    )
+    mpm.store_matrices(a.particles, own + at.RESTS, rests, lane)
+    store_rows(a.particles, own + at.PREVIOUS, gathered, lane)
+    push = mpm.particle_push(gradient, centre, stress, tether, volume)
+    store_rows(a.particles, own + at.PUSH, push, lane)
+    return greatest(compression, lane)
+
+
+def _move_anchor(a: Arrays, slot: Value, contact: Value, point: list[Value]) -> list[Value]:
+    """Let a contact's anchor follow it, as it does in the air. Returns where the anchor was."""
+    own = at.contact_start(contact) + at.ANCHOR
+    anchor = load_rows(a.contacts, own, 2, None)
+    store_rows(a.anchor_tape, a.taped_anchor(slot, contact), anchor, None)
+    store_rows(a.contacts, own, point[:2], None)
+    return anchor
+
+
+def _touch(
+    a: Arrays, contact: Value, point: list[Value], anchor: list[Value], atomic: bool
+) -> None:
+    own = at.contact_start(contact)
+    stiffness, friction = load_rows(a.contacts, own + at.STIFFNESS, 2, None)
+    force, anchor = table_contact(point, anchor, stiffness, friction)
+    store_rows(a.contacts, own + at.ANCHOR, anchor, None)
+    push = spread(force, contact_weights(a, contact))
+    at.add_particle(a.particles, at.PUSH, push, load(a.owners, contact, None), atomic)
+
+
+def _settle_force(a: Arrays, slot: Value, node: Value) -> list[Value]:
+    """Move a node's force, with its own end of the tethers, to the tape. Returns its moment."""
+    x, arm, lever, pushed, before = (
+        load(a.nodes, a.node(field, node), None)
+        for field in (at.POSITION, at.ARM, at.LEVER, at.FORCE, at.BEFORE)
+    )
+    force = keep(pushed - x * entries(lever, 4)[3])
+    store_rows(a.node_tape, a.taped_node(slot, node), [before, force], None)
+    store_rows(a.nodes, a.node(at.FORCE, node), [quad([0.0] * 3)], None)
+    return [force * part for part in xyz(arm)]
+
+
+def _move_node(
+    a: Arrays, slot: Value, node: Value, moment: list[Value], step: Value, last: Value
+) -> None:
+    """One leapfrog step."""
+    x, v, arm, lever, gravity = (
+        load(a.nodes, a.node(field, node), None)
+        for field in (at.POSITION, at.VELOCITY, at.ARM, at.LEVER, at.GRAVITY)
+    )
+    force = load(a.node_tape, a.taped_node(slot, node) + 1, None)
+    rate = force * entries(arm, 4)[3] + dot(moment, xyz(lever)) + gravity
+    v = keep(v + rate * ((step + last) * 0.5))
+    for field, value in ((at.BEFORE, x), (at.POSITION, x + v * step), (at.VELOCITY, v)):
+        store_rows(a.nodes, a.node(field, node), [value], None)

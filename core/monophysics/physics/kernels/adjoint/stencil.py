@@ -1,0 +1,81 @@
+"""Transfers for one particle, on vectors of nodes, one axis of the B-spline at a time.
+
+With o a node's offset from the particle and w its weight, the four channels weigh the node by
+4 o w along each axis, and by w. A particle's first table holds w and 4 o w of each axis's three
+nodes. Its second holds 4 o and the derivative of w by the particle's position.
+"""
+
+from functools import reduce
+from operator import add
+
+from monophysics.physics.kernels.adjoint.layout import TABLE_SIZE, Arrays, index, xyz
+from monophysics.physics.kernels.algebra import Value, dot, keep
+from monophysics.physics.kernels.lanes import LANES, add_rows, entries, load, load_rows
+
+
+def gather(a: Arrays, array: Value, first: Value, particle: Value) -> list[Value]:
+    """The four channels' sums over the vectors of `array`, whose node 0 is at `first`."""
+    (wx, wy, wz), (gx, gy, gz) = _table(a, particle)
+    planes = []
+    for i in range(3):
+        lines = []
+        for j in range(3):
+            run = load_rows(array, _run(a, first, particle, i, j), 3, None)
+            lines.append((dot(run, wz), dot(run, gz)))
+        plain, along_z = zip(*lines, strict=True)
+        planes.append((dot(plain, wy), dot(plain, gy), dot(along_z, wy)))
+    plain, along_y, along_z = zip(*planes, strict=True)
+    return [dot(plain, gx), dot(along_y, wx), dot(along_z, wx), dot(plain, wx)]
+
+
+def scatter(
+    a: Arrays, array: Value, first: Value, particle: Value, channels: list[Value], atomic: bool
+) -> None:
+    """The transpose of `gather`: add four quads to the nodes."""
+    (wx, wy, wz), (gx, gy, gz) = _table(a, particle)
+    for i in range(3):
+        plane = keep(channels[3] * wx[i] + channels[0] * gx[i])
+        along_y, along_z = keep(channels[1] * wx[i]), keep(channels[2] * wx[i])
+        for j in range(3):
+            line, slope = keep(plane * wy[j] + along_y * gy[j]), keep(along_z * wy[j])
+            run = [keep(line * wz[k] + slope * gz[k]) for k in range(3)]
+            row = _run(a, first, particle, i, j)
+            if atomic:
+                for axis, parts in enumerate(zip(*map(xyz, run), strict=True)):
+                    add_rows(array, row, list(parts), axis)
+            else:
+                add_rows(array, row, run, None)
+
+
+def gather_slopes(
+    a: Arrays, array: Value, first: Value, particle: Value, channels: list[Value], centre: Value
+) -> list[Value]:
+    """The derivative of `channels` . `gather` of whole rows by the particle's place in the grid.
+
+    `centre` is that gather's last channel. Subtracting it from each node gives the term in which
+    the offsets change and the weights do not.
+    """
+    wx, wy, wz = _table(a, particle)[0]
+    (ox, oy, oz), (dx, dy, dz) = _table(a, a.blocks * LANES + particle)
+    planes = []
+    for i in range(3):
+        plane, lines = keep(channels[3] + channels[0] * ox[i]), []
+        for j in range(3):
+            line = keep(plane + channels[1] * oy[j])
+            run = load_rows(array, _run(a, first, particle, i, j), 3, None)
+            terms = [keep((run[k] - centre) * (line + channels[2] * oz[k])) for k in range(3)]
+            lines.append((dot(terms, wz), dot(terms, dz)))
+        plain, along_z = zip(*lines, strict=True)
+        planes.append((dot(plain, wy), dot(plain, dy), dot(along_z, wy)))
+    plain, along_y, along_z = zip(*planes, strict=True)
+    slopes = dot(plain, dx), dot(along_y, wx), dot(along_z, wx)
+    return [reduce(add, entries(slope, LANES)) for slope in slopes]
+
+
+def _table(a: Arrays, table: Value) -> list[list[list[Value]]]:
+    numbers = load_rows(a.tables, index(table * TABLE_SIZE), TABLE_SIZE, None)
+    return [[numbers[k : k + 3] for k in range(half, half + 9, 3)] for half in (0, 9)]
+
+
+def _run(a: Arrays, first: Value, particle: Value, i: int, j: int) -> Value:
+    return index(first + load(a.runs, index(particle * 9) + (3 * i + j), None))

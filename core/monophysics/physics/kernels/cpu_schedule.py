@@ -1,0 +1,151 @@
+"""The CPU's schedule: a block of eight rollouts a thread, with the time loop inside the kernel."""
+
+from typing import no_type_check
+
+import taichi as ti
+
+from monophysics.physics.kernels import contact
+from monophysics.physics.kernels import step as mpm
+from monophysics.physics.kernels.algebra import dot
+from monophysics.physics.kernels.lanes import (
+    Floats,
+    Indices,
+    Rows,
+    Static,
+    constant,
+    load_rows,
+)
+from monophysics.physics.kernels.transfer import gather, scatter
+
+# A surface point lies outside its particle, so it can outrun the fastest node by this factor.
+OVERREACH = 1.5
+
+
+@ti.kernel
+@no_type_check
+def run_blocks(
+    position: Rows,
+    velocity: Rows,
+    force: Rows,
+    nodes: Rows,
+    particles: Rows,
+    contacts: Rows,
+    colliders: Rows,
+    rollouts: Rows,
+    kicks: Rows,
+    frames: Rows,
+    reactions: Rows,
+    times: Floats,
+    keys: Floats,
+    kicked: Indices,
+    stencils: Indices,
+    weights: Floats,
+    surface_stencils: Indices,
+    surface_weights: Floats,
+    near: Indices,
+    margin: float,
+    collider_speed: float,
+    max_steps: int,
+    law: Static,
+    fields: Static,
+):
+    """Run the rollouts for `max_steps` or past the last of `times`, adding nodes to `frames`.
+
+    Launch it under `whole_rows`. `kicked` marks the frames that have kicks. `reactions` gets the
+    forces on the colliders, which follow `keys` at up to `collider_speed` (m/s). Only surface
+    points within `margin` (m) of one are tried for contact; `near` is room for their list.
+    """
+    grid = ti.static(position, velocity, force, nodes)
+    ti.loop_config(block_dim=1)
+    for block in range(rollouts.shape[0] // mpm.ROLLOUT_ROWS):
+        node_count = position.shape[0] // 3 // (rollouts.shape[0] // mpm.ROLLOUT_ROWS)
+        count, points = stencils.shape[0] // 27, surface_stencils.shape[0] // 27
+        first, shared = block * node_count, block * mpm.ROLLOUT_ROWS
+        placed = block * ti.static(len(fields)) * contact.COLLIDER_ROWS
+        near_count, travel, pending, steps = 0, 2 * margin, 0, 0
+        earliest = rollouts[shared + mpm.CLOCK].min()
+        for frame in range(times.shape[0]):
+            if earliest >= times[frame]:
+                pending = frame + 1
+        while pending < times.shape[0] and steps < max_steps:
+            steps = steps + 1
+            compression = constant(0.0, None)
+            for p in range(count):
+                gathered = gather(position, first, stencils, weights, mpm.CHANNELS, p, None)
+                own = (block * count + p) * mpm.particle_rows(law)
+                push, here = mpm.particle_force(
+                    gathered, particles, own, rollouts, shared, law, None
+                )
+                scatter(force, first, stencils, weights, push, p, None)
+                compression = ti.max(compression, here)
+
+            before = rollouts[shared + mpm.CLOCK]
+            contact.place_colliders(colliders, placed, ti.static(len(fields)), keys, before, None)
+            if travel > margin:
+                near_count, travel = 0, 0.0
+                for s in range(points):
+                    point = gather(position, first, surface_stencils, surface_weights, 1, s, None)
+                    if contact.clearance(point, fields, colliders, placed).min() < margin:
+                        near[block * points + near_count] = s
+                        near_count = near_count + 1
+            for k in range(near_count):
+                s = near[block * points + k]
+                point = gather(position, first, surface_stencils, surface_weights, 1, s, None)
+                own = (block * points + s) * contact.contact_rows(ti.static(len(fields)))
+                push = contact.surface_force(point, contacts, own, fields, colliders, placed, None)
+                if dot(push, push).max() > 0:
+                    scatter(force, first, surface_stencils, surface_weights, push, s, None)
+
+            spans = mpm.take_step(rollouts, shared, compression, None)
+            moment = [constant(0.0, None) for _ in ti.static(range(9))]
+            for node in range(first, first + node_count):
+                parts = mpm.force_moment(force, nodes, node, None)
+                for k in ti.static(range(9)):
+                    moment[k] = moment[k] + parts[k]
+            affine = mpm.affine_acceleration(moment, rollouts, shared, None)
+            fastest, gravity = constant(0.0, None), rollouts[shared + mpm.GRAVITY]
+            for node in range(first, first + node_count):
+                fastest = ti.max(fastest, mpm.move_node(grid, node, affine, gravity, spans, None))
+            travel = travel + ((OVERREACH * ti.sqrt(fastest) + collider_speed) * spans[0]).max()
+
+            clock = rollouts[shared + mpm.CLOCK]
+            for frame in range(pending, times.shape[0]):
+                if clock.max() < times[frame]:
+                    break
+                due, late = mpm.frame_due(clock, before, times[frame]), clock - times[frame]
+                slot = block * times.shape[0] + frame
+                if due.max() > 0:
+                    for k in range(node_count):
+                        own = (slot * node_count + k) * 3
+                        mpm.record_node(grid, first + k, frames, own, due, late, None)
+                    contact.record_forces(
+                        colliders, placed, ti.static(len(fields)), reactions, slot, due, None
+                    )
+                    if kicked[frame]:
+                        kick = load_rows(kicks, slot * mpm.KICK_ROWS, mpm.KICK_ROWS, None)
+                        _kick(position, velocity, force, nodes, first, node_count, kick, due, late)
+                if clock.min() >= times[frame]:
+                    pending = frame + 1
+
+
+@ti.func
+@no_type_check
+def _kick(
+    position: Static,
+    velocity: Static,
+    force: Static,
+    nodes: Static,
+    first: int,
+    count: int,
+    kick: Static,
+    due: Static,
+    late: Static,
+):
+    grid = ti.static(position, velocity, force, nodes)
+    moments = [constant(0.0, None) for _ in ti.static(range(4))]
+    for node in range(first, first + count):
+        parts = mpm.mass_moments(position, nodes, node, None)
+        for k in ti.static(range(4)):
+            moments[k] = moments[k] + parts[k]
+    for node in range(first, first + count):
+        mpm.kick_node(grid, node, kick, moments, due, late, None)

@@ -1,0 +1,152 @@
+"""The memory layout of a batch: rollouts lie side by side, eight to a block.
+
+An array has shape (rows, LANES). A CPU thread takes a whole row as one SIMD vector, and passes
+`lane=None` to the functions here; a GPU thread takes one lane of it.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import taichi as ti
+from taichi.lang import impl, ops
+
+from monophysics.physics.kernels.algebra import Value, keep
+
+LANES = 8
+ROW_BYTES = 4 * LANES
+# Masking tells LLVM that an index cannot overflow, so it folds constant offsets into addresses.
+INDEX_MASK = 2**26 - 1
+
+Rows: Any = ti.types.ndarray(ti.types.vector(LANES, ti.f32), 1)
+Floats: Any = ti.types.ndarray(ti.f32, 1)
+Indices: Any = ti.types.ndarray(ti.i32, 1)
+Static: Any = ti.template()
+
+
+def zero_lanes(*shape: int) -> np.ndarray:
+    """(*shape, LANES) float32 zeros, aligned as SIMD loads need."""
+    size = int(np.prod(shape)) * LANES
+    room = np.zeros(size + LANES, np.float32)
+    skip = -room.ctypes.data % ROW_BYTES // room.itemsize
+    return room[skip : skip + size].reshape(*shape, LANES)
+
+
+def to_lanes(values: np.ndarray) -> np.ndarray:
+    """(B, ...) as (blocks, ..., LANES). B is a multiple of LANES."""
+    out = zero_lanes(len(values) // LANES, *values.shape[1:])
+    out[:] = np.moveaxis(values.reshape(len(out), LANES, *values.shape[1:]), 1, -1)
+    return out
+
+
+def from_lanes(values: np.ndarray) -> np.ndarray:
+    """(blocks, ..., LANES) as (B, ...)."""
+    return np.moveaxis(values, -1, 1).reshape(-1, *values.shape[1:-1])
+
+
+def as_rows(values: np.ndarray) -> np.ndarray:
+    """A view (rows, LANES) of an array from `zero_lanes` or `to_lanes`, as kernels take it."""
+    return values.reshape(-1, LANES)
+
+
+def resident(values: np.ndarray) -> Any:
+    """A copy of (rows,) or (rows, width) in the device's memory, for many launches.
+
+    A kernel takes NumPy arrays on any device, but copies them to a GPU and back at each launch.
+    """
+    kind = ti.i32 if values.dtype.kind == "i" else ti.f32
+    array = ti.ndarray(
+        ti.types.vector(values.shape[1], kind) if values.ndim > 1 else kind, len(values)
+    )
+    array.from_numpy(np.ascontiguousarray(values))
+    return array
+
+
+@contextmanager
+def whole_rows() -> Iterator[None]:
+    """Compile kernels launched in here to SIMD instructions on whole rows.
+
+    Taichi otherwise splits each vector into scalars, which LLVM rejoins only in part: four times
+    slower. In this mode Taichi 1.7 crashes on negation, `abs`, `select` and unaligned arrays.
+    """
+    config = impl.current_cfg()
+    config.real_matrix_scalarize = False
+    try:
+        yield
+    finally:
+        config.real_matrix_scalarize = True
+
+
+def launch(kernel: Callable[..., None], *arguments: Any, parallel: bool) -> None:
+    """Run a kernel either way. Its last parameter is `parallel: Static`, and its loop reads
+
+        for item in range(threads(count, parallel)):
+            work(row_of(item, parallel), lane_of(item, parallel))
+
+    where `work` takes `lane: Static`, and reaches its `Rows` through the functions here.
+    """
+    with nullcontext() if parallel else whole_rows():
+        kernel(*arguments, parallel)
+
+
+def threads(count: Value, parallel: bool) -> Value:
+    """How many threads share `count` rows."""
+    return count * LANES if parallel else count
+
+
+def row_of(item: Value, parallel: bool) -> Value:
+    """Which of the rows a thread works on."""
+    return keep(item // LANES) if parallel else item
+
+
+def lane_of(item: Value, parallel: bool) -> Value:
+    """Which lane a thread works on; None for all."""
+    return keep(item % LANES) if parallel else None
+
+
+def greatest(value: Value, lane: Value) -> Value:
+    """The largest number in a thread's lanes."""
+    return reduce(ti.max, entries(value, LANES)) if lane is None else value
+
+
+def entries(vector: Value, count: int) -> list[Value]:
+    """The first numbers of a vector."""
+    return [keep(impl.subscript(None, vector, k)) for k in range(count)]
+
+
+def constant(number: float, lane: Value) -> Value:
+    """The number in every lane."""
+    return keep(ti.Vector([number] * LANES) if lane is None else number)
+
+
+def load(array: Value, row: Value, lane: Value) -> Value:
+    """One row."""
+    return keep(_place(array, row, lane))
+
+
+def load_rows(array: Value, row: Value, count: int, lane: Value) -> list[Value]:
+    """`count` rows from `row` on."""
+    return [load(array, row + k, lane) for k in range(count)]
+
+
+def store_rows(array: Value, row: Value, values: list[Value], lane: Value) -> None:
+    """Write rows from `row` on."""
+    for k, value in enumerate(keep(values)):
+        ops.assign(_place(array, row + k, lane), value)
+
+
+def add_rows(array: Value, row: Value, values: list[Value], lane: Value) -> None:
+    """Add to rows from `row` on: plainly from a block's own thread, atomically from a GPU's."""
+    if lane is None:
+        sums = [load(array, row + k, lane) + value for k, value in enumerate(values)]
+        store_rows(array, row, sums, lane)
+    else:
+        for k, value in enumerate(values):
+            ops.atomic_add(_place(array, row + k, lane), value)
+
+
+def _place(array: Value, row: Value, lane: Value) -> Value:
+    whole = impl.subscript(None, array, row)
+    return whole if lane is None else impl.subscript(None, whole, lane)
