@@ -16,6 +16,7 @@ from typing import Any
 
 from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.outcomes import Refusal
+from monophysics.capture.pictures import PICTURE_NAME, clip_picture, with_picture
 from monophysics.capture.recording import Recording
 from monophysics.clip import Clip
 from monophysics.results.estimate import Estimate, Trajectory
@@ -27,6 +28,7 @@ from monophysics_ros.worker_process import needs_renderer, return_free_memory
 from monophysics_ros.worker_queue import WorkerQueue
 
 REMEMBERED = 8  # the latest identified objects, which can be predicted
+KEPT_PICTURES = 100  # of refusals; their names then repeat
 PREDICTIONS_WAITING = 16  # requests
 
 
@@ -169,7 +171,8 @@ class Pipeline:
             text = f"The drop could not be segmented ({type(error).__name__}: {error})."
             clip = Refusal("too_little_seen", text, event.stamp)
         if isinstance(clip, Refusal) and clip.reason == "no_drop":
-            self._note(f"No drop: {clip.message}")
+            path = self._store.root / "no_drop.png"
+            self._note(f"No drop: {with_picture(clip.message, clip.picture, path)}")
             with self._lock:
                 self._arriving.remove(flag)
             return
@@ -179,7 +182,9 @@ class Pipeline:
             self._open[drop.id] = drop
             self.drops += 1
         if isinstance(clip, Refusal):
-            refused = Estimate("failed", clip.message, clip.stamp, settings.capture.ground_frame)
+            path = self._store.root / f"refused_{drop.id % KEPT_PICTURES:03d}.png"
+            text = with_picture(clip.message, clip.picture, path)
+            refused = Estimate("failed", text, clip.stamp, settings.capture.ground_frame)
             self._hand(self._outlet, partial(self._answer, drop, refused))
             return
         drop.clip = clip
@@ -232,6 +237,9 @@ class Pipeline:
 
     def _answer(self, drop: _Drop, estimate: Estimate) -> None:
         estimate = replace(estimate, resume=None)
+        if estimate.status in ("failed", "poor_fit") and drop.clip and drop.folder:
+            picture, path = clip_picture(drop.clip), drop.folder / PICTURE_NAME
+            estimate = replace(estimate, message=with_picture(estimate.message, picture, path))
         if estimate.twin is None and drop.quick is not None:  # keep the numbers on disk
             self._save_estimate(drop, _unrefined(drop.quick, estimate.message))
         else:

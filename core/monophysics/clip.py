@@ -1,12 +1,13 @@
 """One recorded drop: what capture hands to the fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import cv2
 import numpy as np
 
 from monophysics.camera import Camera
+from monophysics.rig import RigPrior
 
 MIN_AREA = 60  # px^2
 MIN_SHARE_SEEN = 0.1
@@ -26,7 +27,8 @@ class Clip:
         masks: (T, H, W) uint8 share of each pixel that the object covers, 0 to 255.
         hidden: (T, H, W) bool, where the object could not have been seen: off the sensor or
             behind something.
-        camera: The camera of the cropped frames. The table is its ground frame's plane z = 0.
+        camera: The camera of the cropped frames. The table is taken to be its ground frame's
+            plane z = 0, until the fit has found it.
         frame_id: Name of the ground frame.
         ground_height: Height of the table in the named frame, m. It is already taken out of the
             camera's pose, and results add it back.
@@ -35,6 +37,7 @@ class Clip:
             masks are taken as exact.
         borrowed: (T,) bool, the frames that are too blurred or too faint to show an outline. Their
             mask is a sharper frame's, laid where the object is. None if there are none.
+        rig: How far the camera and the table may be off.
     """
 
     times: np.ndarray
@@ -47,11 +50,23 @@ class Clip:
     warnings: tuple[str, ...] = ()
     mask_errors: np.ndarray | None = None
     borrowed: np.ndarray | None = None
+    rig: RigPrior = field(default_factory=RigPrior)
 
     @property
     def outline_errors(self) -> np.ndarray:
         """(T,) `mask_errors`, or zeros."""
         return np.zeros(len(self.times)) if self.mask_errors is None else self.mask_errors
+
+    @property
+    def lent(self) -> np.ndarray:
+        """(T,) `borrowed`, or all False."""
+        return np.zeros(len(self.times), bool) if self.borrowed is None else self.borrowed
+
+    def part(self, frames: slice) -> "Clip":
+        """The clip of some of its frames."""
+        names = ("times", "images", "masks", "hidden", "mask_errors", "borrowed")
+        given = {name: value for name in names if (value := getattr(self, name)) is not None}
+        return replace(self, **{name: value[frames] for name, value in given.items()})
 
     @cached_property
     def seen(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """3D Gaussians, as results store them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,3 +22,13 @@ class Gaussians:
     rotations: np.ndarray
     opacities: np.ndarray
     colours: np.ndarray
+
+    def moved(self, transform: np.ndarray) -> "Gaussians":
+        """The same after a rigid `transform` (4, 4), m."""
+        from scipy.spatial.transform import Rotation  # slow to import
+
+        turned = Rotation.from_matrix(transform[:3, :3]) * Rotation.from_quat(
+            np.roll(self.rotations, -1, axis=1)
+        )
+        means = self.means @ transform[:3, :3].T + transform[:3, 3]
+        return replace(self, means=means, rotations=np.roll(turned.as_quat(), 1, axis=1))

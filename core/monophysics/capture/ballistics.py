@@ -16,7 +16,7 @@ from monophysics.material import GRAVITY
 MAX_BOUNCES = 12
 MIN_REBOUND = 0.04  # object sizes
 # Standard deviations. Of a centre, in object sizes, and of the logarithm of a size:
-CENTRE_ERROR, SIZE_ERROR = 0.012, 0.02
+CENTRE_ERROR, SIZE_ERROR = 0.012, 0.01
 # Of the centre's height from one contact to the next, in object sizes:
 CONTACT_SPREAD = 0.1
 # Of a contact's duration, in the time that the object takes to fall its own size:
@@ -63,6 +63,9 @@ class Bounces:
         end: The time up to which the video was followed, s.
         tilt_spread: Standard deviation of the tilt, about its least certain axis, rad.
         scale_spread: Likewise, of the logarithm of the size.
+        table_spread: Likewise, of the table's height, m.
+        contact_spread: Likewise, of the contact's time, s.
+        cost: Negative log posterior, up to a constant.
         residual: Median distance of the seen centres from the path, in object sizes.
     """
 
@@ -75,12 +78,24 @@ class Bounces:
     end: float = 0.0
     tilt_spread: float = 0.0
     scale_spread: float = 0.0
+    table_spread: float = 0.0
+    contact_spread: float = 0.0
+    cost: float = 0.0
     residual: float = 0.0
 
     @property
     def table(self) -> float:
         """The table's height, m."""
         return float(self.contact_heights.mean()) - self.size / 2
+
+    @property
+    def table_point(self) -> np.ndarray:
+        """(3,) on the table, under the first impact, m."""
+        return np.append(self.positions[1, :2], self.table)
+
+    def seen_as(self, points: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """Points (..., 3) in the frame before its turn about the camera's first `origin` (3,), m."""
+        return (points - origin) @ self.tilt + origin
 
     @property
     def contact_heights(self) -> np.ndarray:
@@ -108,12 +123,18 @@ class Bounces:
         return centres
 
 
+def level_axes(spread: float) -> np.ndarray:
+    """(2, 3) as `fit_bounces` takes them, for a tilt of this standard deviation any way, rad."""
+    return spread * np.eye(3)[:2]
+
+
 def silhouettes(clip: Clip) -> Silhouettes:
     """Measure the frames that show the whole object."""
     rows = []
     for frame in np.flatnonzero(clip.whole):
-        mask, time, camera = clip.masks[frame], clip.times[frame], clip.camera
-        ray = camera.rays(centroid(mask))
+        mask, camera = clip.masks[frame], clip.camera.at(clip.times[frame])
+        centre = centroid(mask)
+        ray, time = camera.rays(centre), clip.times[frame] + camera.row_delays(centre[1])
         slant = np.linalg.norm(ray)
         angle = mask.sum() / 255 / np.linalg.det(camera.matrix) / slant**3
         size, error = 2 * np.sqrt(angle / np.pi), clip.outline_errors[frame]
@@ -148,6 +169,12 @@ def fit_bounces(
     times, rays, sizes, errors = (a[used] for a in (seen.times, seen.rays, seen.sizes, seen.errors))
     count, origin, speed = len(guess.starts), seen.origins[0], guess.impact_speeds[0]
     travel, passing = seen.origins[used] - origin, guess.size / speed
+
+    # Tumbling and lighting change the size slowly, so its errors do not average out.
+    design = np.column_stack([np.ones(len(times)), rays - rays.mean(axis=0)])
+    trend = design @ np.linalg.lstsq(design, np.log(sizes), rcond=0.01)[0]
+    scatter = 1.25 * float(np.abs(np.log(sizes) - trend).mean())
+    size_error = max(SIZE_ERROR, scatter) * np.sqrt(len(times) / 3)
 
     def unpack(vector: np.ndarray) -> Bounces:
         """Lengths are held in sizes, so that the scale is one unknown."""
@@ -196,23 +223,23 @@ def fit_bounces(
             [CONTACT_TIME_SPREAD],
         ]
     )
-    vector = least_squares(residuals, vector, args=(5 * SIZE_ERROR,), ftol=1e-3, max_nfev=20).x
-    # A tumbling object's size varies slowly, so that its errors do not average out.
-    path = unpack(vector)
-    distances = np.linalg.norm(path.centres(times) - origin - travel @ path.tilt.T, axis=1)
-    scatter = float(np.std(np.log(distances * sizes)))
-    size_error = max(SIZE_ERROR, scatter * np.sqrt(len(times) / 3))
+    vector = least_squares(residuals, vector, args=(5 * size_error,), ftol=1e-2, max_nfev=20).x
     found = least_squares(residuals, vector, args=(size_error,), ftol=1e-3, max_nfev=20)
     covariance = np.linalg.pinv(found.jac.T @ found.jac)
     path = unpack(found.x)
     offsets = (path.centres(times) - origin) @ path.tilt - travel
     aside = offsets / np.linalg.norm(offsets, axis=1, keepdims=True) - rays
+    nudged = found.x + 1e-6 * np.eye(len(vector))
+    slopes = np.array([unpack(one).table - path.table for one in nudged]) / 1e-6
     tilts = np.linalg.eigvalsh(tilt_axes.T @ covariance[:2, :2] @ tilt_axes)
     return replace(
         path,
         end=guess.end,
         tilt_spread=float(np.sqrt(tilts.max())),
         scale_spread=float(np.sqrt(covariance[2, 2])),
+        table_spread=float(np.sqrt(slopes @ covariance @ slopes)),
+        contact_spread=float(np.sqrt(covariance[-1, -1]) * passing),
+        cost=float(found.cost),
         residual=float(np.median(np.linalg.norm(aside, axis=1) / sizes)),
     )
 
@@ -263,7 +290,9 @@ def _impacts(times: np.ndarray, depths: np.ndarray) -> list[int]:
     for frame in range(impacts[0] + 1, len(depths) - 1):
         highest = min(highest, depths[frame])
         turns = depths[frame - 1] < depths[frame] >= depths[frame + 1]
-        if turns and frame - lowest >= 3 and min(depths[[lowest, frame]]) > highest + MIN_REBOUND:
+        rebound = depths[lowest] - highest
+        down_again = depths[frame] - highest > max(0.4 * rebound, MIN_REBOUND)
+        if turns and down_again and rebound > MIN_REBOUND and frame - lowest >= 3:
             # No bounce lasts longer than the one before.
             longer = times[frame] - times[lowest] > flight + 1.5 * np.median(np.diff(times))
             if longer or len(impacts) == MAX_BOUNCES:

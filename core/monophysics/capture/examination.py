@@ -130,9 +130,9 @@ def _examine_sighting(take: Take, reel: Reel, rough: Sighting) -> Clip | Refusal
     if isinstance(sharper, Flight) and abs(sharper.fastest - flight.fastest) <= HELD_FRAMES:
         flight = replace(sharper, last=flight.last)
     clip = _clip(take, close, flight)
-    if take.mounting.posed:
+    if take.mounting.prior.anchored:
         return clip
-    placed = placed_by_fall(clip, take.mounting.pitch_spread, take.mounting.timed)
+    placed = placed_by_fall(clip, take.mounting.timed)
     return placed if isinstance(placed, Clip) else replace(placed, picture=clip_picture(clip))
 
 
@@ -180,7 +180,7 @@ def _has_company(take: Take, reel: Reel, ours: Sighting, flight: Flight) -> bool
 def _clip(take: Take, sighting: Sighting, flight: Flight) -> Clip:
     stack, mounting = sighting.stack, take.mounting
     frames = range(flight.first, flight.last + 1)
-    found = object_masks(sighting, frames, flight.fastest)
+    found = object_masks(sighting, frames, flight.fastest, mounting.exposure)
     track = {k: sighting.track[k] for k in found.outlines}
     crop = Crop(stack, track, mounting.lens, mounting.poses[flight.first])
     shape = (len(frames), *crop.off_sensor.shape)
@@ -194,9 +194,16 @@ def _clip(take: Take, sighting: Sighting, flight: Flight) -> Clip:
         if frame in found.hidden:
             hidden[at] |= crop(found.hidden[frame]) > 127
     clocks = [clock[frames.start : frames.stop] for clock in take.clocks]
+    rows, top = take.shots[0].frame.height / crop.pitch, crop.sensor_top
+    camera = replace(
+        crop.camera,
+        exposure=found.exposure,
+        readout=mounting.readout / rows,
+        stamp_row=top + rows / 2,
+    )
     clip = Clip(
-        *(clocks[0], images, masks, hidden, crop.camera),
-        *(mounting.frame_id, mounting.ground_height, take.warnings, errors, borrowed),
+        *(clocks[0], images, masks, hidden, camera, mounting.frame_id, mounting.ground_height),
+        *(take.warnings, errors, borrowed, replace(mounting.prior, rows=rows)),
     )
     if clip.whole.any():
         seen = silhouettes(clip)
@@ -218,7 +225,7 @@ def _steady_frames(take: Take, start: int) -> tuple[int, int]:
     pose = poses[start]
     turned = Rotation.from_matrix(pose[:3, :3].T @ poses[:, :3, :3]).magnitude()
     # Nothing on the table is nearer than the camera's height.
-    carried = np.linalg.norm(poses[:, :3, 3] - pose[:3, 3], axis=1) / pose[2, 3]
+    carried = np.linalg.norm(poses[:, :3, 3] - pose[:3, 3], axis=1) / max(pose[2, 3], 0.3)
     shifts = take.mounting.lens.matrix[0, 0] * (turned + carried / 2)
     stride = max(len(take.shots) // 24, 1)
     sampled = np.arange(start % stride, len(take.shots), stride)

@@ -9,6 +9,9 @@ import numpy as np
 from monophysics.atomic import replacing
 from monophysics.clip import Clip
 
+PICTURE_NAME = "tracked.png"
+"""In the folder of a drop that gave no usable estimate."""
+
 SIDE = 720
 """Longest side of a picture's view, px."""
 MAX_OUTLINES = 24
@@ -58,15 +61,17 @@ def motion_picture(image: np.ndarray, moved: np.ndarray) -> np.ndarray:
     return view
 
 
-def save_picture(picture: np.ndarray, path: Path) -> None:
-    """Write an RGB picture as a PNG file.
-
-    Raises:
-        OSError: The disk is full or read-only.
-    """
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as draft:
-        draft.write_bytes(cv2.imencode(".png", picture[..., ::-1])[1].tobytes())
+def with_picture(message: str, picture: np.ndarray | None, path: Path) -> str:
+    """Write an RGB picture as a PNG file, and return the message with its name if that worked."""
+    if picture is None:
+        return message
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as draft:
+            draft.write_bytes(cv2.imencode(".png", picture[..., ::-1])[1].tobytes())
+    except OSError:
+        return message
+    return f"{message} What was tracked is shown in {path}"
 
 
 def _enlarged(image: np.ndarray) -> tuple[np.ndarray, float]:

@@ -116,11 +116,11 @@ def record(
         return Refusal("bad_calibration", str(error), stamp)
     try:
         mounting = rig.mounting(frame.width, frame.height, times[kept])
-        age = stamp - rig.posed_until() if mounting.posed else 0.0
+        age = stamp - rig.posed_until() if mounting.prior.anchored else 0.0
     except InputError as error:
         return Refusal("no_transform", str(error), stamp)
     pose = mounting.poses[np.abs(times[kept] - stamp).argmin()]
-    if mounting.posed and (problem := rig.view_problem(pose, frame.width, frame.height)):
+    if mounting.prior.anchored and (problem := rig.view_problem(pose, frame.width, frame.height)):
         return Refusal("not_falling_down", problem, stamp)
     if age > STALE_POSE:
         warnings += (f"The camera's transform was {age:.0f} s old; it was taken as still true.",)

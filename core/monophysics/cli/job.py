@@ -6,6 +6,7 @@ from pathlib import Path
 
 from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.outcomes import Refusal
+from monophysics.capture.pictures import PICTURE_NAME, clip_picture, with_picture
 from monophysics.cli import manifest
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit, explain
@@ -108,7 +109,7 @@ class _Work:
         job, count = self.job, 0
         for found in read_drops(job.input, job.settings.capture, self.display.progress):
             if isinstance(found, Refusal):
-                self._refuse(found.message)
+                self._refuse(self._illustrated(found))
                 continue
             if count == 0:
                 self._begin(run, afresh)
@@ -141,6 +142,9 @@ class _Work:
         from monophysics.fit.estimator import estimates
 
         for estimate in estimates(clip, self.job.settings, self.display.progress):
+            if estimate.status in ("failed", "poor_fit"):
+                named = with_picture(estimate.message, clip_picture(clip), drop / PICTURE_NAME)
+                estimate = replace(estimate, message=named)
             # Shown first: the numbers are not lost if the disk has filled up.
             words = summarise(estimate) if estimate.final else f"so far {headline(estimate)}"
             self.display.say(f"{drop}: {words}")
@@ -153,6 +157,10 @@ class _Work:
         estimate = files.load_estimate(drop)
         self.statuses[drop] = estimate.status
         self.display.say(f"{drop}: {headline(estimate)}")
+
+    def _illustrated(self, refusal: Refusal) -> str:
+        name = "no_drop" if refusal.reason == "no_drop" else f"refused_{len(self.refusals):03d}"
+        return with_picture(refusal.message, refusal.picture, self.job.folder / f"{name}.png")
 
     def _refuse(self, message: str) -> None:
         self.refusals.append(message)

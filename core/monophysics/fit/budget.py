@@ -28,7 +28,7 @@ class Budget:
         return time.monotonic() >= self.deadline
 
     def begin(self, stage: str, steps: int) -> None:
-        """DropState a stage of at most about this many steps."""
+        """Start a stage of at most about this many steps."""
         self.end()
         self._stage, self._planned, self._done = stage, steps, 0
         self.progress(stage, 0.0)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from monophysics.clip import Clip
@@ -12,12 +13,15 @@ from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.checks import check_flight
 from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.initial.table import disagreements, settle_table
+from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess
 from monophysics.fit.practice_clip import practice_clip
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import Fit, better, minimise, score
 from monophysics.fit.refine.schedule import PAPER, STANDARD
+from monophysics.fit.rigid.estimate import rigid_estimate
 from monophysics.fit.search import stages
 from monophysics.fit.search.multistart import (
     QUICK_RESTARTS,
@@ -26,9 +30,11 @@ from monophysics.fit.search.multistart import (
     multistart,
     restart,
 )
+from monophysics.fit.shutter import global_shutter_clip
 from monophysics.gaussians import Gaussians
 from monophysics.progress import Progress, silent
 from monophysics.results.estimate import Estimate
+from monophysics.rig import RigPrior
 from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
@@ -38,11 +44,13 @@ NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip instal
 
 @dataclass(frozen=True)
 class _Search:
-    """Where the quick fit left off."""
+    """Where the quick fit left off, with the table's height and the prior that it settled on."""
 
     problem: Problem
     coarse: Multistart
     best: Fit
+    table: float
+    rig: RigPrior
 
 
 def estimates(clip: Clip, settings: Settings, progress: Progress = silent) -> Iterator[Estimate]:
@@ -64,16 +72,20 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     if settings.fit.density and settings.fit.mass:
         raise InputError("Both fit.density and fit.mass are set; give only one.")
     check_optional_parts(settings.refine)
-    budget, clip = Budget(progress, settings.fit.time_budget), from_first_sight(clip)
+    budget, given = Budget(progress, settings.fit.time_budget), from_first_sight(clip)
     try:
         # BLAS threads gain nothing on these small matrices, and spin against the kernels' own.
         with threadpool_limits(1, "blas"):
+            clip, device = settle_table(given), start(settings.fit.device)
+            shaped = settings.refine.shape or settings.refine.sam3d_checkout
+            if not shaped and (rigid := rigid_estimate(clip, settings.fit, device)):
+                return _finished(given, rigid, budget, [])
             found = _quick_search(clip, settings, budget)
             estimate = assess(
                 clip, found.problem, found.best, found.coarse.full, settings.fit, budget
             )
     except UnusableDropError as error:
-        stamp = float(clip.times[0])
+        stamp = float(given.times[0])
         return Estimate(
             "failed",
             str(error),
@@ -87,7 +99,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
         [OUT_OF_TIME] if budget.exhausted else [NO_TORCH] if wanted and not _can_refine() else []
     )
     final = not wanted or bool(notes)
-    estimate = _finished(estimate, budget, notes)
+    estimate = _finished(given, estimate, budget, notes)
     return replace(estimate, final=final, resume=None if final else found)
 
 
@@ -96,8 +108,12 @@ def refine_estimate(
 ) -> Estimate:
     """The final estimate, which explains the video at least as well as `quick`, its start."""
     assert isinstance(quick.resume, _Search), "only an estimate that is not final can be refined"
-    budget, clip = Budget(progress, settings.fit.time_budget, quick.seconds), from_first_sight(clip)
+    budget, given = (
+        Budget(progress, settings.fit.time_budget, quick.seconds),
+        from_first_sight(clip),
+    )
     found = quick.resume
+    clip = replace(given, camera=found.problem.camera, ground_height=found.table, rig=found.rig)
     problem = replace(found.problem, device=start(settings.fit.device))
     notes: list[str] = []
     try:
@@ -115,7 +131,7 @@ def refine_estimate(
         estimate = replace(estimate, twin=twin)
     except UnusableDropError as error:
         estimate, notes = quick, [f"The quick estimate stands. {error}"]
-    estimate = _finished(estimate, budget, notes + [OUT_OF_TIME] * budget.exhausted)
+    estimate = _finished(given, estimate, budget, notes + [OUT_OF_TIME] * budget.exhausted)
     return replace(estimate, stage="refined", final=True, resume=None)
 
 
@@ -145,12 +161,12 @@ def _quick_search(clip: Clip, settings: Settings, budget: Budget) -> _Search:
     flights = fit_flights(
         problem, first_shapes(clip, problem.fall.reference, settings.refine), budget
     )
-    check_flight(clip, problem, flights[0], budget)
+    check_flight(problem, flights[0])
     budget.begin("quick fit", 150)
     coarse = multistart(problem, flights, budget)
     coarse = restart(problem, coarse, QUICK_RESTARTS, budget)
     best = stages.run_stages(problem, coarse.full, (stages.QUICK_FINAL,), budget)[0]
-    return _Search(problem, coarse, _settled(problem, best, budget))
+    return _Search(problem, coarse, _settled(problem, best, budget), clip.ground_height, clip.rig)
 
 
 def _longer_search(problem: Problem, found: _Search, budget: Budget) -> tuple[Fit, list[Fit]]:
@@ -171,7 +187,14 @@ def _paper_method(
     from monophysics.fit.handover import refine_fit
 
     schedule = STANDARD if settings.fit.preset == "standard" else PAPER
-    return refine_fit(clip, problem, fit, schedule, settings.refine, budget)
+    level = global_shutter_clip(clip, problem.camera_for(fit.vector))
+    best, gaussians = refine_fit(level, problem, fit, schedule, settings.refine, budget)
+    # They are as of when the object's row was exposed in the first frame, not as of its stamp.
+    flight = problem.free_flight().simulate(best.model, best.vector[None]).flight
+    times = np.array([level.times[0], clip.times[0]]) - problem.epoch(best.vector)
+    transform = to_results(clip, problem, best)
+    transform[:3, 3] += transform[:3, :3] @ np.diff(flight[:1].centres(times[None])[0], axis=0)[0]
+    return best, gaussians.moved(transform)
 
 
 def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:
@@ -182,11 +205,14 @@ def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:
     return score(problem, fit)
 
 
-def _finished(estimate: Estimate, budget: Budget, notes: list[str]) -> Estimate:
+def _finished(given: Clip, estimate: Estimate, budget: Budget, notes: list[str]) -> Estimate:
     budget.end()
     twin = estimate.twin
     if twin is not None:
         twin = replace(twin, convergence=(*twin.convergence, *budget.residuals))
+    if twin is not None and twin.rig is not None and estimate.status != "poor_fit":
+        found = disagreements(given, twin.ground_height, twin.rig.tilt)
+        notes = [*(note for note in found if note not in estimate.warnings), *notes]
     return replace(
         estimate, twin=twin, seconds=budget.seconds, warnings=(*estimate.warnings, *notes)
     )

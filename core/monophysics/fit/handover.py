@@ -60,6 +60,10 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     scale = np.linalg.norm(centre - camera.position)
     vertices = camera.to_optical((solid.vertices - solid.centre) @ turn.T + centre) / scale
 
+    # `Problem.batch` will take the readout's shear out of the shape again.
+    rows = (vertices @ camera.matrix.T)[:, 1] / vertices[:, 2] - problem.fall.row
+    vertices += np.outer(rows * camera.readout, flight.velocity[0] @ camera.rotation / scale)
+
     fit = like.with_values({"shape": 0.0, "offset": 0.0})
     finer = float(np.cbrt(len(solid.points) / len(like.model.body.solid.points)))
     model = build_model(
@@ -95,12 +99,14 @@ def refine_fit(
 ) -> tuple[Fit, Gaussians]:
     """Run the paper's method from a scored fit, which stays unless the result is better.
 
+    The clip has the fit's camera and a global shutter. The Gaussians are in the simulation's frame.
+
     Raises:
         UnusableDropError: The method cannot start.
     """
     start = to_drop_state(clip, problem, fit)
     refinement = Refinement(
-        replace(clip, camera=problem.camera_for(fit.vector)),
+        clip,
         start,
         schedule,
         settings,
@@ -126,8 +132,7 @@ def refine_fit(
             best = refined
     if best is fit:
         refinement.revert()
-    gaussians = refinement.appearance()
-    return best, replace(gaussians, means=gaussians.means + np.array([0, 0, clip.ground_height]))
+    return best, refinement.appearance()
 
 
 def _polished(problem: Problem, fit: Fit, budget: Budget) -> Fit:

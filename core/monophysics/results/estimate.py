@@ -7,6 +7,7 @@ import numpy as np
 
 from monophysics.gaussians import Gaussians
 from monophysics.material import Material
+from monophysics.rig import RigEstimate
 from monophysics.solid import Solid
 
 Status = Literal["ok", "too_stiff", "poor_fit", "failed"]
@@ -47,7 +48,8 @@ class Twin:
         residual: RMS distance between the seen and the simulated outline, in object sizes.
         convergence: The residual after each step of the fit.
         gaussians: The object's appearance at the stamp, where it was fitted.
-        ground_height: Height of the table in the ground frame, m.
+        ground_height: Height of the table in the ground frame, under the impact, m.
+        rig: The camera and the table as they were found. None in a result that did not fit them.
     """
 
     material: Material
@@ -63,6 +65,7 @@ class Twin:
     convergence: tuple[float, ...] = ()
     gaussians: Gaussians | None = None
     ground_height: float = 0.0
+    rig: RigEstimate | None = None
 
 
 @dataclass(frozen=True)

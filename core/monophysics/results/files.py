@@ -18,6 +18,7 @@ from monophysics.clip import Clip
 from monophysics.errors import InputError
 from monophysics.material import Material
 from monophysics.results.estimate import Estimate, Trajectory, Twin
+from monophysics.rig import RigEstimate
 from monophysics.solid import Solid
 
 FORMAT_VERSION = 1
@@ -34,6 +35,7 @@ _MATERIAL = tuple(field.name for field in fields(Material))
 _NULL_WHEN_FAILED = (
     *("material_model", *_MATERIAL, "density_assumed", "volume", "mass", "residual"),
     *("position", "initial_velocity", "angular_velocity", "last_seen", "rest", "ground_height"),
+    "rig",
 )
 
 
@@ -151,6 +153,7 @@ def describe(estimate: Estimate) -> dict[str, Any]:
         "last_seen": asdict(last_seen_pose(twin)) | {"stamp": twin.last_seen},
         "rest": asdict(rest(twin)),
         "ground_height": twin.ground_height,
+        "rig": twin.rig and asdict(twin.rig) | {"tilt": twin.rig.tilt},
         "has_gaussians": twin.gaussians is not None,
         "convergence": twin.convergence,
     }
@@ -192,7 +195,14 @@ def _load_twin(folder: Path, record: dict[str, Any]) -> Twin:
         convergence=tuple(math.inf if step is None else step for step in record["convergence"]),
         gaussians=gaussians,
         ground_height=float(record["ground_height"]),
+        rig=_load_rig(record["rig"]) if record.get("rig") else None,
     )
+
+
+def _load_rig(stored: dict[str, Any]) -> RigEstimate:
+    values = {field.name: np.array(stored[field.name], float) for field in fields(RigEstimate)}
+    plain: dict[str, Any] = {name: x if x.ndim else float(x) for name, x in values.items()}
+    return RigEstimate(**plain)
 
 
 def _arrays(trajectory: Trajectory) -> dict[str, Any]:

@@ -101,6 +101,27 @@ def body_rows(twin: Twin) -> list[Row]:
         Row("last_seen", "Last seen at", point(pose.position)),
         Row("rest_position", ending[0], point(end.position), note=ending[1]),
         Row("residual", "Outline error", f"{twin.residual:.1%} of its size"),
+        *rig_rows(twin),
+    ]
+
+
+def rig_rows(twin: Twin) -> list[Row]:
+    """What was found of the table and the camera."""
+    rig = twin.rig
+    if rig is None:
+        return []
+    height, reach = round(twin.ground_height, 3) + 0.0, 1.645 * rig.height_spread
+    return [
+        Row(
+            "ground_height", "Table height", f"{height:.3f} m", note=f"within {1e3 * reach:.0f} mm"
+        ),
+        Row("tilt", "Table tilt", f"{math.degrees(rig.tilt):.1f} degrees"),
+        Row(
+            "focal_scale", "Focal length", f"{rig.focal_scale - 1:+.0%}", note="on the first guess"
+        ),
+        Row("readout", "Shutter readout", f"{1e3 * rig.readout:.1f} ms"),
+        Row("exposure", "Exposure", f"{1e3 * rig.exposure:.1f} ms"),
+        Row("clock_offset", "Clock offset", f"{1e3 * rig.clock_offset:.1f} ms"),
     ]
 
 

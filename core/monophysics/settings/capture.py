@@ -11,12 +11,13 @@ class CaptureSettings:
 
     ground_frame: str = setting(
         "",
-        "TF frame whose plane z = 0 is the table. Empty: the root of the camera's TF tree.",
+        "TF frame of the results, whose plane z = 0 is about the table. Empty: the root of the "
+        "camera's TF tree, and the table is wherever the object lands.",
         flag="--ground-frame",
     )
     ground_height: float = setting(
         0.0,
-        "Height of the table above the ground frame's z = 0, m.",
+        "About how high the table is above the ground frame's z = 0, m. The fall corrects it.",
         bounds=(-100.0, 100.0),
         flag="--ground-height",
     )
@@ -55,19 +56,19 @@ class CaptureSettings:
     )
     field_of_view: float = setting(
         0.0,
-        "Horizontal field of view of a camera with no calibration, degrees. 0: not given.",
+        "Horizontal field of view of a camera with no calibration, degrees. 0: 65 is assumed.",
         bounds=(0.0, 170.0),
         flag="--field-of-view",
     )
     camera_height: float = setting(
         0.0,
-        "Height of the camera above the table, used in place of TF, m. 0: not given.",
+        "Height of the camera above the table, used in place of TF, m. 0: by TF or the fall.",
         bounds=(0.0, 100.0),
         flag="--camera-height",
     )
     camera_pitch: float = setting(
         0.0,
-        "How far the camera looks down from level, degrees. Used with the camera's height.",
+        "How far the camera looks down from level, degrees. Used where TF is not.",
         bounds=(-45.0, 90.0),
         flag="--camera-pitch",
     )
@@ -76,4 +77,17 @@ class CaptureSettings:
         "Rate at which a video or a folder of frames was filmed, Hz. 0: the video's own stamps.",
         bounds=(0.0, 2000.0),
         flag="--frame-rate",
+    )
+    exposure: float = setting(
+        -1.0,
+        "The camera's exposure time, s. Negative: measure it from the blur.",
+        bounds=(-1.0, 0.1),
+        flag="--exposure",
+    )
+    readout: float = setting(
+        -1.0,
+        "A rolling shutter's time from the first row to the last, s. 0: a global shutter. "
+        "Negative: fit it.",
+        bounds=(-1.0, 0.1),
+        flag="--readout",
     )

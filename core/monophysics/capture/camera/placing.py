@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.capture.ballistics import fit_bounces, silhouettes
+from monophysics.capture.ballistics import Bounces, fit_bounces, silhouettes
 from monophysics.capture.detection.flight import SIZES
 from monophysics.capture.outcomes import Refusal
 from monophysics.clip import Clip
+from monophysics.rig import lift, turn_about
 
 MAX_SIZE = 0.5
 """A video of an object that seems larger than this is taken for slow motion, m."""
@@ -19,15 +20,14 @@ ROLL_SPREAD = np.radians(4)
 """How far from upright people hold a camera, rad."""
 
 
-def placed_by_fall(clip: Clip, pitch_spread: float, timed: bool) -> Clip | Refusal:
+def placed_by_fall(clip: Clip, timed: bool) -> Clip | Refusal:
     """The clip with its camera above the origin, looking along x, at the height and tilt found.
 
     Args:
         clip: Its camera's pose is a guess, and its height means nothing.
-        pitch_spread: Standard deviation of that guess's pitch, rad.
         timed: Whether the user vouches for the frames' times.
     """
-    axes = np.diag([ROLL_SPREAD, pitch_spread, 0])[:2]
+    axes = np.diag([ROLL_SPREAD, clip.rig.tilt, 0])[:2]
     bounces = fit_bounces(silhouettes(clip), axes) if clip.whole.any() else None
     if bounces is None:
         message = (
@@ -39,22 +39,33 @@ def placed_by_fall(clip: Clip, pitch_spread: float, timed: bool) -> Clip | Refus
         message = "Something came down, but much faster than a thing of its size falls."
         return Refusal("no_drop", message, float(clip.times[0]))
     if bounces.size > MAX_SIZE and not timed:
-        rate = 1 / np.median(np.diff(clip.times))
-        message = (
-            f"This looks like slow motion: at {rate:.0f} frames a second, only an object of "
-            f"{bounces.size:.1f} m falls so slowly. One of {100 * USUAL_SIZE:.0f} cm would have "
-            f"been filmed at about {rate * np.sqrt(bounces.size / USUAL_SIZE):.0f}. Give the rate "
-            "at which it was filmed with --frame-rate."
-        )
-        return Refusal("slow_motion", message, float(clip.times[0]))
-    pose = clip.camera.pose.copy()
-    pose[:3, :3] = bounces.tilt @ pose[:3, :3]
-    pose[2, 3] -= bounces.table
+        return Refusal("slow_motion", slow_motion(clip, bounces.size), float(clip.times[0]))
+    origin = clip.camera.poses(clip.times[0])[:3, 3]
+    camera = clip.camera.moved(lift(-bounces.table) @ turn_about(bounces.tilt, origin))
+    pose = camera.poses(clip.times[0])
     pitch = np.degrees(np.arcsin(-pose[2, 2]))
     note = (
         f"The camera's pose was not given, so it was taken from the fall: {pose[2, 3]:.2f} m above "
-        f"the table, looking {pitch:.0f} +- {np.degrees(bounces.tilt_spread):.0f} degrees down. The "
-        f"size follows from gravity, within {bounces.scale_spread:.0%}. camera_height and "
+        f"the table, looking {pitch:.0f} +- {np.degrees(bounces.tilt_spread):.0f} degrees down. "
+        f"The size follows from gravity, within {bounces.scale_spread:.0%}. camera_height and "
         "camera_pitch narrow this."
     )
-    return replace(clip, camera=replace(clip.camera, pose=pose), warnings=(*clip.warnings, note))
+    # The fit sees the same frames again, so these are wider than the bounces alone would have them.
+    rig = replace(clip.rig, height=table_spread(bounces), tilt=1.5 * bounces.tilt_spread)
+    return replace(clip, camera=camera, rig=rig, warnings=(*clip.warnings, note))
+
+
+def table_spread(bounces: Bounces) -> float:
+    """The standard deviation to allow a table that the bounces placed, m."""
+    return float(np.hypot(1.5 * bounces.table_spread, 0.3 * bounces.size))
+
+
+def slow_motion(clip: Clip, size: float) -> str:
+    """The message for a clip whose fall implies an object of this size, m."""
+    rate = 1 / np.median(np.diff(clip.times))
+    return (
+        f"This looks like slow motion: at {rate:.0f} frames a second, only an object of "
+        f"{size:.1f} m falls so slowly. One of {100 * USUAL_SIZE:.0f} cm would have been filmed at "
+        f"about {rate * np.sqrt(size / USUAL_SIZE):.0f}. Give the true frame rate with "
+        "--frame-rate, or mend the stamps."
+    )

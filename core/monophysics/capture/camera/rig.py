@@ -1,6 +1,6 @@
 """What is known of the camera: its lens and its pose, from messages or from settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from monophysics.capture.camera.calibration import (
 from monophysics.capture.camera.transforms import TransformHistory, frame_name
 from monophysics.capture.detection.detector import IMAGE_DOWN, Direction
 from monophysics.errors import InputError
+from monophysics.rig import RigPrior
 from monophysics.settings.capture import CaptureSettings
 
 STATED_GROUND = "table"
@@ -31,6 +32,13 @@ ASSUMED_PITCH, PITCH_SPREAD, STATED_PITCH_SPREAD = 15.0, 15.0, 3.0
 """How far a camera looks down at a table, and standard deviations of that and of a stated pitch."""
 
 
+STATED_HEIGHT_SPREAD = 0.02
+"""Standard deviation of a camera's height that was measured by hand, m."""
+
+FOCAL_SPREADS = 0.05, 0.2
+"""Of the logarithm of a focal length from a stated field of view, and from the assumed one."""
+
+
 @dataclass(frozen=True)
 class Mounting:
     """What is known of the camera during a recording.
@@ -40,8 +48,9 @@ class Mounting:
         poses: (T, 4, 4) from the optical frame to the ground frame, with the table at z = 0.
         frame_id: The ground frame.
         ground_height: Of the table in it, m.
-        posed: False if the poses are only a guess, which the fall must correct.
-        pitch_spread: Standard deviation of that guess's pitch, rad.
+        prior: How far all this may be off. Unless it is `anchored`, the poses are only a guess.
+        exposure: s; negative if it is not known.
+        readout: From the first row to the last, s.
         timed: Whether the user has stated the frame rate.
     """
 
@@ -49,8 +58,9 @@ class Mounting:
     poses: np.ndarray
     frame_id: str
     ground_height: float
-    posed: bool
-    pitch_spread: float
+    prior: RigPrior
+    exposure: float
+    readout: float
     timed: bool
 
 
@@ -143,8 +153,9 @@ class Rig:
             np.tile(guess, (len(times), 1, 1)) if self.unplaced else self.poses(times),
             self.ground_frame,
             self.ground_height,
-            not self.unplaced,
-            float(np.radians(STATED_PITCH_SPREAD if settings.camera_pitch else PITCH_SPREAD)),
+            self._prior(),
+            settings.exposure,
+            max(settings.readout, 0.0),
             bool(settings.frame_rate),
         )
 
@@ -196,12 +207,20 @@ class Rig:
                 f"By the pose of {where}, the camera looks up and cannot see the table, so a "
                 f"fall would disagree with gravity. {BODY_FRAME_ADVICE}"
             )
-        if pose[2, 3] <= 0:
-            return (
-                f"By the pose of {where}, the camera is not above the table (z = "
-                f"{pose[2, 3]:.2f} m). Set ground_frame to a frame on the table, or ground_height."
-            )
         return ""
+
+    def _prior(self) -> RigPrior:
+        settings, prior = self._settings, RigPrior(readout_known=self._settings.readout >= 0)
+        if not (self._file or self.camera_info) or (settings.field_of_view and not self._file):
+            prior = replace(prior, focal=FOCAL_SPREADS[not settings.field_of_view])
+        if self.unplaced:
+            tilt = np.radians(STATED_PITCH_SPREAD if settings.camera_pitch else PITCH_SPREAD)
+            return replace(prior, height=np.inf, tilt=float(tilt), anchored=False)
+        if settings.camera_height:
+            tilt = np.radians(STATED_PITCH_SPREAD)
+            return replace(prior, height=STATED_HEIGHT_SPREAD, tilt=float(tilt))
+        named = settings.ground_frame or settings.ground_height
+        return prior if named else replace(prior, height=np.inf)
 
     def _named_camera(self) -> str:
         if not self.camera_frame:

@@ -74,7 +74,10 @@ def judge(sighting: Sighting, mounting: Mounting, forced: bool) -> Flight | Refu
         doubt = _not_an_object(stack, track, descent, run)
         if not (doubt or forced):
             doubt = _not_dropped(
-                descent, run, pose[2, 3] if mounting.posed else 0.0, _lasts(stack, track, descent, run)
+                descent,
+                run,
+                pose[2, 3] if np.isfinite(mounting.prior.height) else 0.0,
+                _lasts(stack, track, descent, run),
             )
         if doubt:
             doubts.append(doubt)
@@ -150,14 +153,14 @@ def _not_dropped(descent: Descent, run: Run, camera_height: float, lasts: bool) 
     reached = np.interp(moments[steps], descent.times, descent.depth)
     heights = np.maximum(reached - descent.depth[: run.begin + 1].min(), 1e-9)
     gained = float((speeds[steps] ** 2 / (2 * heights)).max())
-    if descent.upright and metre > 0:
-        gravity = GRAVITY * metre
-        falls = gained > FALLING_ENERGY * gravity and top**2 > 2 * gravity * MIN_HEIGHT * metre
-        falls &= braking > IMPACT_BRAKING * gravity
-    else:
-        # With no scale, an impact is known by being much more sudden than the fall.
-        gained = top**2 / (2 * heights[-1])
-        falls = SIZES[0] < GRAVITY * descent.size / gained < SIZES[1] and braking > SUDDEN * gained
+    gravity = GRAVITY * metre
+    falls = descent.upright and metre > 0 and gained > FALLING_ENERGY * gravity
+    falls = (
+        falls and top**2 > 2 * gravity * MIN_HEIGHT * metre and braking > IMPACT_BRAKING * gravity
+    )
+    # Whatever the scale, an impact is known by being much more sudden than the fall.
+    gained = top**2 / (2 * heights[-1])
+    falls |= SIZES[0] < GRAVITY * descent.size / gained < SIZES[1] and braking > SUDDEN * gained
     if falls and lasts:
         return ""
     return (

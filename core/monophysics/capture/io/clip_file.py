@@ -2,7 +2,9 @@
 
 import zipfile
 import zlib
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +12,15 @@ from monophysics.atomic import replacing
 from monophysics.camera import Camera
 from monophysics.clip import Clip
 from monophysics.errors import InputError
+from monophysics.pose_path import PosePath
+from monophysics.rig import RigPrior
 
 FORMAT_VERSION = 1
 CLIP_NAME = "clip.npz"
 """The name under which a folder's clip is looked for."""
+
+
+_SHUTTER = {"exposure": 0.0, "readout": 0.0, "stamp_row": 0.0}
 
 
 def save_clip(clip: Clip, path: Path | str) -> None:
@@ -37,6 +44,9 @@ def save_clip(clip: Clip, path: Path | str) -> None:
             frame_id=clip.frame_id,
             ground_height=clip.ground_height,
             warnings=np.array(clip.warnings, dtype=str),
+            mask_errors=clip.outline_errors,
+            borrowed=clip.lent,
+            **_camera_extras(clip),
         )
 
 
@@ -61,10 +71,13 @@ def load_clip(path: Path | str) -> Clip:
                 images=images,
                 masks=stored["masks"],
                 hidden=stored["hidden"].astype(bool),
-                camera=Camera(stored["camera_matrix"], width, height, stored["camera_pose"]),
+                camera=_camera(stored, width, height),
                 frame_id=str(stored["frame_id"]),
                 ground_height=float(stored["ground_height"]),
                 warnings=tuple(str(text) for text in stored["warnings"]),
+                mask_errors=stored.get("mask_errors"),
+                borrowed=stored.get("borrowed"),
+                rig=RigPrior(**_stored_fields(stored, "rig", asdict(RigPrior()))),
             )
         _check(clip)
     except OSError as error:
@@ -76,16 +89,45 @@ def load_clip(path: Path | str) -> Clip:
     return clip
 
 
+def _camera_extras(clip: Clip) -> dict[str, Any]:
+    camera = clip.camera
+    extras: dict[str, Any] = {f"camera_{name}": getattr(camera, name) for name in _SHUTTER}
+    if camera.path is not None:
+        extras |= {"camera_times": camera.path.times, "camera_poses": camera.path.poses}
+    return extras | {f"rig_{name}": value for name, value in asdict(clip.rig).items()}
+
+
+def _camera(stored: Any, width: int, height: int) -> Camera:
+    moves = "camera_times" in stored
+    path = PosePath(stored["camera_times"], stored["camera_poses"]) if moves else None
+    shutter = _stored_fields(stored, "camera", _SHUTTER)
+    return Camera(stored["camera_matrix"], width, height, stored["camera_pose"], path, **shutter)
+
+
+def _stored_fields(stored: Any, prefix: str, defaults: dict[str, Any]) -> dict[str, Any]:
+    """Numbers that a file may lack, each of its default's type."""
+    return {k: type(v)(stored.get(f"{prefix}_{k}", v)) for k, v in defaults.items()}
+
+
 def _check(clip: Clip) -> None:
     camera = clip.camera
     shape = (len(clip.times), camera.height, camera.width)
     if (clip.images.shape, clip.masks.shape, clip.hidden.shape) != ((*shape, 3), shape, shape):
         raise ValueError("its arrays differ in size")
+    if (clip.outline_errors.shape, clip.lent.shape, clip.lent.dtype) != (
+        shape[:1],
+        shape[:1],
+        bool,
+    ):
+        raise ValueError("its masks' errors are malformed")
     if clip.images.dtype != np.uint8 or clip.masks.dtype != np.uint8:
         raise ValueError("its images are not 8-bit")
     if (camera.matrix.shape, camera.pose.shape) != ((3, 3), (4, 4)):
         raise ValueError("its camera is malformed")
     if not all(np.isfinite(values).all() for values in (clip.times, camera.matrix, camera.pose)):
         raise ValueError("its camera or its times are not finite")
+    numbers = [getattr(camera, name) for name in _SHUTTER] + [*asdict(clip.rig).values()]
+    if np.isnan(numbers).any() or not np.isfinite(camera.poses(clip.times)).all():
+        raise ValueError("its camera is not finite")
     if len(clip.times) == 0 or (np.diff(clip.times) <= 0).any():
         raise ValueError("its times do not increase")

@@ -17,6 +17,8 @@ class Crop:
 
     Attributes:
         camera: Its camera.
+        pitch: Sensor pixels along the side of one of its own.
+        sensor_top: Its row that the sensor's first one falls on.
         off_sensor: (H, W) bool, where it reaches past the image.
     """
 
@@ -36,6 +38,7 @@ class Crop:
         matrix = lens.matrix.copy()
         matrix[:2, 2] -= low
         matrix[:2] /= pitch
+        self.pitch, self.sensor_top = pitch, float(-low[1] / pitch)
         self.camera = Camera(matrix, width, height, pose)
         where = ((lens.source_pixels(matrix, width, height) - first) / stack.shrink).astype("f4")
         limits = np.array(stack.fine[0].shape[1::-1]) - 0.5

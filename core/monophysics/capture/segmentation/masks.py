@@ -68,8 +68,11 @@ class Masks:
     exposure: float
 
 
-def object_masks(sighting: Sighting, frames: range, fastest: int) -> Masks:
-    """The masks of these frames, of which those up to `fastest` show the free fall."""
+def object_masks(sighting: Sighting, frames: range, fastest: int, exposure: float) -> Masks:
+    """The masks of these frames, of which those up to `fastest` show the free fall.
+
+    A negative `exposure`, s, is measured from the blur.
+    """
     stack = sighting.stack
     track = {k: patch for k, patch in sighting.track.items() if k in frames}
     plate, size = fine_plate(sighting), stack.fine[0].shape[1::-1]
@@ -79,14 +82,15 @@ def object_masks(sighting: Sighting, frames: range, fastest: int) -> Masks:
 
     occluders = None if sighting.occluders is None else enlarged(sighting.occluders) * np.uint8(255)
     if stack.given:
-        kernel, exposure = np.ones((2 * GIVEN_REACH + 1,) * 2, np.uint8), 0.0
+        kernel, exposure = np.ones((2 * GIVEN_REACH + 1,) * 2, np.uint8), max(exposure, 0.0)
         outlines = {
             k: Outline(stack.given[k] * enlarged(cv2.dilate(patch.mask.view("u1"), kernel)), 0.0)
             for k, patch in track.items()
         }
     else:
         reader = _Reader(sighting, plate, occluders)
-        exposure = reader.exposure([k for k in track if k <= fastest])
+        if exposure < 0:
+            exposure = reader.exposure([k for k in track if k <= fastest])
         outlines = reader.outlines(list(track), exposure)
     own = {k: track[k] for k, outline in outlines.items() if not outline.borrowed}
     falling = [patch.area for k, patch in own.items() if k <= fastest and not patch.cut_off]

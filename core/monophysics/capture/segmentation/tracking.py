@@ -41,7 +41,9 @@ def follow(stack: Stack, path: Path, first: int, start: Patch, find: Finder) -> 
             radius = np.linalg.norm(last.points - last.centre, axis=1).max()
             radius = np.clip(radius, reach, 1.6 * reach)
             centre = path[frame]
-            window = window_around(centre + [[-radius], [radius]], 0.5 * start.size, stack.shape)
+            window = window_around(
+                np.add(centre, [[-radius], [radius]]), 0.5 * start.size, stack.shape
+            )
             inside = (centre > radius).all() and (centre + radius < stack.shape[::-1]).all()
             guide = None
             if inside and not last.cut_off and 0 < abs(elapsed) < GUIDE_TIME:

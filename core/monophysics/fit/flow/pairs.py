@@ -41,7 +41,8 @@ def align_pair(clip: Clip, source: int, target: int, side: int) -> AlignedPair |
 
     def crop(frame: int, centre: np.ndarray, angle: float) -> tuple[np.ndarray, ...]:
         to_clip = similarity(centre, angle, zoom, side)
-        image, mask = (resample(part[frame], to_clip, side) for part in (clip.images, clip.masks))
+        shown = clip.images[frame], clip.masks[frame] * ~clip.hidden[frame]
+        image, mask = (resample(part, to_clip, side) for part in shown)
         return image, mask / 255, to_clip
 
     first, upright = crop(source, start, 0.0), crop(target, end, 0.0)

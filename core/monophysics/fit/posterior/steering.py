@@ -28,7 +28,7 @@ LAST_FRAMES = 3
 
 
 def steer(problem: Problem, fit: Fit, budget: Budget) -> tuple[np.ndarray, float]:
-    """Kicks (T, 6) at all observed frames, and the outline error they leave at the end, in sizes.
+    """Kicks (T, 6) at each frame's first instant, and the outline error they leave at the end, in sizes.
 
     The kicks are in m/s and rad/s, and are all zero unless they bring the end nearer.
     """
@@ -51,8 +51,9 @@ def steer(problem: Problem, fit: Fit, budget: Budget) -> tuple[np.ndarray, float
     speed = problem.fall.speed * np.exp(fit["scale"])
     spread = KICK_SPREAD * np.repeat([speed, 1 / problem.fall.transit_time], 3)
     camera = problem.camera_for(fit.vector)
+    instants = seen.instants(camera.readout).astype(np.float32)
     while state is not None and not budget.exhausted:
-        start = int(np.searchsorted(seen.times.astype(np.float32), state.clock, side="right"))
+        start = int(np.searchsorted(instants[:, 0], state.clock, side="right"))
         if start >= len(seen) - 2:
             break
         stretch = replace(problem, observations=seen.between(start, start + ahead), weight=1.0)
@@ -61,7 +62,7 @@ def steer(problem: Problem, fit: Fit, budget: Budget) -> tuple[np.ndarray, float
         )
         taken = slice(start, start + ahead // 2)
         state = resume(
-            body, state, seen.times[taken], problem.device, kicks[None, taken]
+            body, state, instants[taken, 0], problem.device, kicks[None, taken]
         ).checkpoint(0)
         budget.step()
     steered = float(np.median(errors[-LAST_FRAMES:]))
@@ -74,10 +75,12 @@ def _best_kick(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The kick (6,) at a stretch's first frame that best explains it, and the outline errors."""
 
+    instants = stretch.observations.instants(camera.readout).ravel()
+
     def evaluate(trials: np.ndarray, here: Misfit | None) -> Misfit:
-        kicks = np.zeros((len(trials), len(stretch.observations), 6))
+        kicks = np.zeros((len(trials), len(instants), 6))
         kicks[:, 0] = trials
-        rollouts = resume(body, state, stretch.observations.times, stretch.device, kicks)
+        rollouts = resume(body, state, instants, stretch.device, kicks)
         return stretch.compare(body, rollouts, [camera], here.anchors if here else None)
 
     def on_track(here: Misfit) -> bool:

@@ -17,15 +17,16 @@ from monophysics.results.estimate import Estimate, Interval, Status, Twin
 from monophysics.settings.fit import FitSettings
 
 # Errors of the outline, in object sizes. The first is the median over the frames after the impact.
-POOR_ERROR = 0.12
+POOR_ERROR = 0.08
 LOST_ERROR = 0.2
 MIN_ERROR = 0.004  # what a fit can hide by bending the shape
 # A deformation (RMS, in object sizes) below the first of these is never resolved. One below the
 # second is not, if the body is stiff and the outline's error is larger still.
 MIN_DEFORMATION, CLEAR_DEFORMATION = 0.01, 0.03
 STIFF_WAVE = 8.0  # impact speeds
-# An object whose deformation was not resolved has a wave speed above this, in impact speeds.
-STIFF_BOUND = 4.0
+# An object whose deformation was not resolved has a wave speed above a bound within these, in
+# impact speeds. Its contact, which lasts so many of a wave's crossings, fitted between two frames.
+STIFF_BOUNDS, CONTACT_CROSSINGS = (2.0, 4.0), 2.0
 POOR_REMEDY = "Drop one solid object on a clear, flat table, and check the masks in the report."
 HURRIED_REMEDY = "The time budget ended the fit early: raise fit.time_budget."
 LOST = (
@@ -52,38 +53,31 @@ def assess(
     # Later bounces are chaotic, so the first one is enough to clear a fit.
     first_bounce = landed[landed < len(GROWING_STAGES[0].restrict(problem).observations)]
     least_error = min(error, float(np.median(fit.outline[first_bounce])))
-    deformed = deformation(twin, frames)
+    # A frame shows only as much of a deformation as exceeds the doubt about its mask.
+    deformations = deformation(twin, frames) - clip.outline_errors[frames]
+    deformed = float(deformations[~clip.lent[frames]].max(initial=0))
     blur = (error + MIN_ERROR) / max(deformed, MIN_DEFORMATION)
     intervals, unconstrained = material_intervals(fit, rivals, twin.material, blur)
+    twin = replace(twin, intervals=intervals, unconstrained=unconstrained)
     speed = problem.fall.speed * np.exp(fit["scale"])
     stiff = np.exp(fit["wave"]) > STIFF_WAVE * speed
 
     status: Status
     if least_error > POOR_ERROR:
-        status, unconstrained = "poor_fit", tuple(intervals)
+        status = "poor_fit"
         unbounded: Interval = (None, None)
-        intervals = dict.fromkeys(intervals, unbounded)
+        twin = replace(
+            twin, intervals=dict.fromkeys(intervals, unbounded), unconstrained=tuple(intervals)
+        )
         message = (
             "The simulation does not explain the video: after the impact its outline is off by "
             f"{least_error:.0%} of the object's size. Do not use these values. "
             + (HURRIED_REMEDY if budget.exhausted else POOR_REMEDY)
         )
     elif deformed < MIN_DEFORMATION or (stiff and deformed < min(error, CLEAR_DEFORMATION)):
-        # The fit's own modulus counts too: a soft object can touch down between two frames.
-        bound = float(
-            min(
-                twin.material.density * (STIFF_BOUND * speed) ** 2, twin.material.youngs_modulus / 2
-            )
-        )
-        intervals |= {"youngs_modulus": (bound, None), "damping_time": (0.0, None)}
-        if twin.material.yield_stress is not None:
-            intervals["yield_stress"] = (intervals["yield_stress"][0], None)
-        status = "too_stiff"
-        unconstrained = tuple(n for n in intervals if n != "friction" or n in unconstrained)
-        message = (
-            f"No deformation was resolved: Young's modulus is above {bound:.2g} Pa. A higher drop "
-            "or a faster camera resolves stiffer objects."
-        )
+        sharp = problem.observations.times[~clip.lent[frames]] - problem.fall.impact_time
+        blind = sharp[sharp > 0].min(initial=1.0) - sharp[sharp <= 0].max(initial=-1.0)
+        status, (twin, message) = "too_stiff", too_stiff(twin, float(speed), float(blind))
     else:
         status = "ok"
         message = (
@@ -96,15 +90,38 @@ def assess(
         message,
         stamp=float(clip.times[0]),
         frame_id=clip.frame_id,
-        twin=replace(twin, intervals=intervals, unconstrained=unconstrained),
+        twin=twin,
         warnings=(*clip.warnings, *[LOST] * lost),
     )
 
 
-def deformation(twin: Twin, frames: np.ndarray) -> float:
-    """The most that the surface departs from a rigid motion in these frames: RMS, in sizes."""
+def too_stiff(twin: Twin, speed: float, blind_time: float) -> tuple[Twin, str]:
+    """A twin with only a lower bound on its modulus, and the verdict in words.
+
+    Args:
+        twin: Its modulus is a stand-in.
+        speed: Of the impact, m/s.
+        blind_time: Between the frames on either side of the impact that show an outline, s.
+    """
+    material, size = twin.material, np.cbrt(6 / np.pi * twin.solid.volume)
+    wave = np.clip(CONTACT_CROSSINGS * size / blind_time, *np.multiply(STIFF_BOUNDS, speed))
+    bound = float(min(material.density * wave**2, material.youngs_modulus / 2))
+    intervals = {"youngs_modulus": (bound, None), "damping_time": (0.0, None)}
+    if material.yield_stress is not None:
+        intervals["yield_stress"] = (twin.intervals["yield_stress"][0] or 0.0, None)
+    known = twin.intervals | intervals
+    unconstrained = tuple(n for n in known if n != "friction" or n in twin.unconstrained)
+    message = (
+        f"No frame shows a deformation: Young's modulus is above {bound:.2g} Pa. A higher drop, a "
+        "faster camera or a shorter exposure resolves stiffer objects."
+    )
+    return replace(twin, intervals=known, unconstrained=unconstrained), message
+
+
+def deformation(twin: Twin, frames: np.ndarray) -> np.ndarray:
+    """(T,) how far the surface departs from a rigid motion in these frames: RMS, in sizes."""
     surface = twin.trajectory.surface[frames].astype(float)
     surface -= surface.mean(axis=1, keepdims=True)
     left, _, right = np.linalg.svd(surface[0].T @ surface)
     squares = ((surface - surface[0] @ left @ right) ** 2).sum(axis=2).mean(axis=1)
-    return float(np.sqrt(squares.max()) / np.cbrt(6 / np.pi * twin.solid.volume))
+    return np.sqrt(squares) / np.cbrt(6 / np.pi * twin.solid.volume)

@@ -7,6 +7,7 @@ the fall's own size and speed. "Per distance" is per metre of the body's distanc
 import numpy as np
 
 from monophysics.clip import Clip
+from monophysics.fit.problem.camera_blocks import CAMERA_BLOCKS
 from monophysics.fit.problem.fall import Fall
 from monophysics.fit.problem.parameters import Block, Phase, Values
 from monophysics.least_squares import Prior
@@ -111,4 +112,5 @@ BLOCKS = (
         starts=(-1.45, -0.63, 0.18, 0.98),
         idleness=_yield_idleness,
     ),
+    *CAMERA_BLOCKS,
 )

@@ -1,6 +1,6 @@
 """The fall as the masks alone show it: when it ends, and a first scale and velocity."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -9,8 +9,6 @@ from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.material import GRAVITY
 
-MIN_AREA = 60  # px^2
-MIN_SHARE_SEEN = 0.1
 # The impact has come when the downward speed drops below this share of its peak.
 STOPPED_SHARE = 0.6
 STILL_FALLING_SHARE = 0.93
@@ -34,6 +32,8 @@ class Fall:
         whole: (T,) bool, the frames that show all of it.
         reference: The frame whose silhouette gives the shape. Times in the fit count from it.
         stamp: That frame's, on the images' clock, s.
+        ray: (3,) unit vector to that silhouette's centre, in the optical frame.
+        row: That centre's, px.
         last_free: The last frame that is surely before the impact.
         impact_time: After the reference frame, s.
         impact_sigma: Its standard deviation, s.
@@ -47,6 +47,8 @@ class Fall:
     whole: np.ndarray
     reference: int
     stamp: float
+    ray: np.ndarray
+    row: float
     last_free: int
     impact_time: float
     impact_sigma: float
@@ -74,16 +76,20 @@ def trace_fall(clip: Clip) -> Fall:
     """
     pixels = [_pixels(mask) for mask in clip.masks]
     areas = np.array([len(points) for points in pixels])
-    seen = _seen(areas)
-    whole = np.zeros(len(areas), bool)
-    whole[seen] = [_is_whole(clip.masks[k], clip.hidden[k]) for k in seen]
+    seen, whole = np.flatnonzero(clip.seen), clip.whole
     if whole.sum() < 3:
         raise UnusableDropError(
             f"Too little was seen: the whole object shows in {whole.sum()} frames. Keep it in "
             "view, at least 10 pixels across, from before it lands until after."
         )
-    camera = clip.camera
+    camera = clip.camera.at(clip.times[0])
     centres = np.array([points.mean(axis=0) if len(points) else [0, 0] for points in pixels])
+    own_centres = centres
+    if clip.camera.path is not None:
+        centres = _as_if_still(clip, centres)
+        pixels = [
+            points + shift for points, shift in zip(pixels, centres - own_centres, strict=True)
+        ]
     rays = camera.rays(centres) @ camera.rotation.T
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     middle = camera.position + np.median(rays[whole], axis=0)
@@ -106,7 +112,7 @@ def trace_fall(clip: Clip) -> Fall:
             "Too little was seen: the whole object never shows before it lands. Aim the camera "
             "higher or move it back."
         )
-    reference = _typical(candidates, areas)
+    reference = _typical(candidates, areas, clip.outline_errors)
 
     landed = seen[last + 1]
     size = 2 * np.sqrt(areas[reference] / np.pi) / camera.matrix[0, 0]
@@ -118,17 +124,20 @@ def trace_fall(clip: Clip) -> Fall:
     if not 0 < distance < np.inf:
         raise UnusableDropError(
             "The object lands where the camera does not see the plane z = 0 of "
-            f"'{clip.frame_id}'. {FRAME_HINT} If the table is not at z = 0, set "
-            "capture.ground_height."
+            f"'{clip.frame_id}', and too little of the fall was seen to place the table. Set "
+            "capture.ground_height, or film more of the fall."
         )
     speed = speeds[last] / foreshortening
     impact_time = clip.times[landed] - clip.times[reference]
     rate = speed - GRAVITY / distance * (impact_time - gaps[last] / 2)
+    ray = camera.rays(own_centres[reference])
     return Fall(
         seen=seen,
         whole=whole,
         reference=int(reference),
         stamp=float(clip.times[reference]),
+        ray=ray / np.linalg.norm(ray),
+        row=float(own_centres[reference, 1]),
         last_free=int(max(free[-1], reference)),
         impact_time=float(impact_time),
         impact_sigma=float(0.6 * gaps[last] + 0.1 * size / speed),
@@ -141,26 +150,23 @@ def trace_fall(clip: Clip) -> Fall:
 
 def from_first_sight(clip: Clip) -> Clip:
     """The clip without the frames before the object shows."""
-    seen = _seen(np.count_nonzero(clip.masks > 127, axis=(1, 2)))
-    kept = slice(seen[0] if len(seen) else 0, None)
-    parts = {name: getattr(clip, name)[kept] for name in ("times", "images", "masks", "hidden")}
-    return replace(clip, **parts)
+    return clip.part(slice(int(clip.seen.argmax()), None))
 
 
-def _seen(areas: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(areas >= max(MIN_AREA, MIN_SHARE_SEEN * np.percentile(areas, 90)))
+def _as_if_still(clip: Clip, pixels: np.ndarray) -> np.ndarray:
+    """Where the first frame's camera sees what each frame sees at `pixels` (T, 2)."""
+    poses = clip.camera.poses(clip.times)
+    rays = (poses[:, :3, :3] @ clip.camera.rays(pixels)[..., None])[..., 0]
+    # It falls about straight down, at the range at which its lowest ray meets the table.
+    level = np.linalg.norm(rays[:, :2], axis=1)
+    steepest = max(float((-rays[:, 2] / level)[clip.whole].max()), 0.1)
+    points = poses[:, :3, 3] + rays * (abs(poses[0, 2, 3]) / steepest / level)[:, None]
+    return clip.camera.at(clip.times[0]).project(points)
 
 
 def _pixels(mask: np.ndarray) -> np.ndarray:
     found = cv2.findNonZero((mask > 127).view(np.uint8))
     return np.zeros((0, 2)) if found is None else found.reshape(-1, 2).astype(float)
-
-
-def _is_whole(mask: np.ndarray, hidden: np.ndarray) -> bool:
-    """Whether next to none of the outline borders on the image's edge or on hidden pixels."""
-    inside = np.pad(mask > 127, 2).view(np.uint8)
-    around = cv2.dilate(inside, np.ones((5, 5), np.uint8)) > inside
-    return bool(np.pad(hidden, 2, constant_values=True)[around].mean() < 0.04)
 
 
 def _top(speeds: np.ndarray) -> float:
@@ -183,9 +189,10 @@ def _last_falling_step(speeds: np.ndarray) -> int:
     return int(np.flatnonzero(before >= STILL_FALLING_SHARE * before.max())[-1])
 
 
-def _typical(frames: np.ndarray, areas: np.ndarray) -> int:
-    """A frame from the middle of `frames` whose area agrees with its neighbours'."""
+def _typical(frames: np.ndarray, areas: np.ndarray, errors: np.ndarray) -> int:
+    """A sharp frame from the middle of `frames` whose area agrees with its neighbours'."""
     padded = np.pad(areas[frames], 2, mode="edge")
     local = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
     from_middle = np.abs(np.arange(len(frames)) - 0.5 * (len(frames) - 1) + 0.1) / len(frames)
-    return int(frames[np.argmin(np.abs(areas[frames] / local - 1) + 0.02 * from_middle)])
+    doubts = np.abs(areas[frames] / local - 1) + 0.02 * from_middle + errors[frames]
+    return int(frames[np.argmin(doubts)])

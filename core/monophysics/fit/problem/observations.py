@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from skimage.measure import find_contours
 
-from monophysics.clip import Clip
+from monophysics.clip import Clip, centroid
 from monophysics.fit.flow.dis import estimate_flow
 from monophysics.fit.problem.fall import Fall
 
@@ -15,6 +15,8 @@ from monophysics.fit.problem.fall import Fall
 # still pull when the simulation is far off; near ones reach into its hollows.
 FAR_PROBES, FAR_REACH = 12, 8.0  # object sizes
 NEAR_PROBES, NEAR_REACH = 28, 0.45
+CUT_GAP = 0.3  # hidden stretches of outline that are further apart are distinct, object sizes
+MIN_HALF_SPAN = 0.01  # transit times, over which a velocity is taken
 TRACK_GRID = 4  # tracks along each side of the object
 MAX_FLOW_ERROR = 0.025  # object sizes
 TURN_ERROR = 0.15  # of the spread of one frame's moves
@@ -33,24 +35,30 @@ class Observations:
 
     Attributes:
         size: The object's size in the reference frame, px.
+        half_span: A frame is simulated this long before its time and after it, s.
         frames: (T,) indices into the clip.
         stamps: (T,) on the images' clock, s.
         times: (T,) after the reference frame, s.
+        rows: (T,) of the object's centre, less that in the reference frame.
         probes: (T, K, 2).
         distances: (T, K) from each probe to the seen outline.
         valid: (T, K) bool, where the outline nearest the probe is the object's own.
+        errors: (T,) expected RMS error of the seen outline, object sizes.
         track_starts: (T, M, 2) textured points on the object in the frame before.
         track_moves: (T, M, 2) how far they moved to this frame.
         track_errors: (T, M) expected error of the moves; infinite where there is no track.
     """
 
     size: float
+    half_span: float
     frames: np.ndarray
     stamps: np.ndarray
     times: np.ndarray
+    rows: np.ndarray
     probes: np.ndarray
     distances: np.ndarray
     valid: np.ndarray
+    errors: np.ndarray
     track_starts: np.ndarray
     track_moves: np.ndarray
     track_errors: np.ndarray
@@ -58,10 +66,16 @@ class Observations:
     def __len__(self) -> int:
         return len(self.frames)
 
+    def instants(self, readout: float) -> np.ndarray:
+        """(T, 2) just before and after the object's centre is exposed, s after it was in the
+        reference frame, under a `readout` in s a row."""
+        pairs = (self.times + readout * self.rows)[:, None] + [-self.half_span, self.half_span]
+        return np.maximum.accumulate(pairs.ravel()).reshape(-1, 2)
+
     def between(self, start: int, stop: int) -> "Observations":
         """The frames from index `start` to before `stop`."""
         parts = {
-            name: value[start:stop].copy() for name, value in vars(self).items() if name != "size"
+            name: value[start:stop].copy() for name, value in vars(self).items() if np.ndim(value)
         }
         parts["track_errors"][:1] = np.inf
         return replace(self, **parts)
@@ -85,12 +99,24 @@ def measure_clip(clip: Clip, fall: Fall) -> Observations:
     tracks = [_track(clip, a, b, size) for a, b in zip([frames[0], *frames], frames, strict=False)]
     return Observations(
         size,
+        # Half coverage is the median place, which across a bounce is that at a quarter exposure.
+        max(clip.camera.exposure / 4, MIN_HALF_SPAN * fall.transit_time),
         frames,
         clip.times[frames],
         times[frames],
+        np.array([centroid(clip.masks[k])[1] for k in frames]) - fall.row,
         *(np.array(part) for part in zip(*outlines, strict=True)),
+        clip.outline_errors[frames],
         *(np.array(part) for part in zip(*tracks, strict=True)),
     )
+
+
+def outline_of(mask: np.ndarray) -> np.ndarray:
+    """(N, 2) columns and rows, px, along the longest outline of an (H, W) uint8 coverage."""
+    left, top, width, height = cv2.boundingRect(mask)
+    crop = np.pad(mask[top : top + height, left : left + width], 3).astype(np.float32)
+    contours = find_contours(cv2.GaussianBlur(crop, (0, 0), 0.7), 127.5)
+    return max(contours, key=len)[:, ::-1] + (left - 3, top - 3)
 
 
 def _until_rest(clip: Clip, fall: Fall, size: float) -> np.ndarray:
@@ -110,10 +136,7 @@ def _thinned(frames: np.ndarray, density: np.ndarray) -> np.ndarray:
 
 def _probe(mask: np.ndarray, hidden: np.ndarray, size: float) -> tuple[np.ndarray, ...]:
     """One frame's probes (K, 2), their distances to the outline (K,) and their validity (K,)."""
-    left, top, width, height = cv2.boundingRect(mask)
-    crop = np.pad(mask[top : top + height, left : left + width], 3).astype(np.float32)
-    contours = find_contours(cv2.GaussianBlur(crop, (0, 0), 0.7), 127.5)
-    outline = max(contours, key=len)[:, ::-1] + (left - 3, top - 3)
+    outline = outline_of(mask)
     centre, tree = outline.mean(axis=0), cKDTree(outline)
 
     # Walk in along rays until the outline is NEAR_REACH away, then space the probes evenly.
@@ -136,9 +159,10 @@ def _probe(mask: np.ndarray, hidden: np.ndarray, size: float) -> tuple[np.ndarra
     column, row = np.rint(outline + 1).astype(int).T
     cut = outline[blind[row.clip(0, len(blind) - 1), column.clip(0, blind.shape[1] - 1)] > 0]
     valid = np.ones(len(probes), bool)
-    if len(cut):
-        reach = 0.25 * np.linalg.norm(np.ptp(cut, axis=0))
-        valid = cKDTree(cut).query(probes)[0] > distances + reach + 0.5
+    gaps = np.flatnonzero(np.linalg.norm(np.diff(cut, axis=0), axis=1) > CUT_GAP * size)
+    for stretch in np.split(cut, gaps + 1) if len(cut) else ():
+        reach = 0.25 * np.linalg.norm(np.ptp(stretch, axis=0))
+        valid &= cKDTree(stretch).query(probes)[0] > distances + reach + 0.5
     return probes, distances, valid
 
 
@@ -146,7 +170,7 @@ def _track(clip: Clip, source: int, target: int, size: float) -> tuple[np.ndarra
     """The surest point of the flow in each cell of a grid: starts, moves and errors."""
     count = TRACK_GRID**2
     starts, moves, errors = np.zeros((count, 2)), np.zeros((count, 2)), np.full(count, np.inf)
-    if source == target:
+    if source == target or clip.lent[[source, target]].any():
         return starts, moves, errors
     flow = estimate_flow(clip, source, target)
     sigma = flow.uncertainty

@@ -119,27 +119,37 @@ class Problem:
         With `placing`, the one before which its body is put: see `Block`.
         """
         camera = self.camera
+        fall = replace(self.fall, distance=float(np.exp(vector[self.parameters["scale"]])))
         # Those that carry the body come first, so that the others move the eye from there.
         for needs_rollout in (True,) if placing else (True, False):
             for block in self.parameters.blocks:
                 if block.camera and block.needs_rollout == needs_rollout:
-                    camera = block.camera(
-                        camera, vector[self.parameters.slices[block.name]], self.fall
-                    )
+                    camera = block.camera(camera, vector[self.parameters.slices[block.name]], fall)
         return camera
 
     def batch(self, model: Model, vectors: np.ndarray) -> Batch:
         """The drops that `vectors` (B, P) describe, at the reference frame."""
         cameras = self._cameras(vectors, placing=True)
-        return model.batch(vectors, np.array([one.poses(self.fall.stamp) for one in cameras]))
+        poses = np.array([one.at(self.fall.stamp).pose for one in cameras])
+        batch, readouts = model.batch(vectors, poses), np.array([one.readout for one in cameras])
+        if not readouts.any():
+            return batch
+        # The reference frame saw each row of the body at another time.
+        scaled = (batch.nodes - poses[:, None, :3, 3]) @ (poses[:, :3, :3] @ self.camera.matrix.T)
+        delays = (scaled[..., 1] / scaled[..., 2] - self.fall.row) * readouts[:, None]
+        return replace(batch, nodes=batch.nodes - delays[..., None] * batch.velocity[:, None])
+
+    def epoch(self, vector: np.ndarray) -> float:
+        """The simulation's time 0 on the images' clock: the reference frame's, at the object, s."""
+        return self.fall.stamp + float(self.camera_for(vector, True).row_delays(self.fall.row))
 
     def simulate(self, model: Model, vectors: np.ndarray) -> DropRollouts:
-        """Those drops at the observations' times."""
+        """Those drops at the observations' instants, under the first one's readout."""
         batch, scene = self.batch(model, vectors), DROP if self.table else FREE_FALL
         return simulate(
             model.body,
             batch,
-            self.observations.times,
+            self.observations.instants(self.camera_for(vectors[0], True).readout).ravel(),
             self.device,
             scene=scene,
             dt_divisor=model.dt_divisor,
@@ -176,7 +186,7 @@ class Problem:
         Without `anchors`, the tracks are anchored on the first rollout.
         """
         seen, count = self.observations, len(rollouts.diverged)
-        projection = project(body, rollouts.frames, cameras, seen)
+        projection = project(body, rollouts.frames, cameras, seen, self.fall.row)
         anchors = anchors or projection.anchor_tracks(body.solid.faces, seen)
         with np.errstate(invalid="ignore", over="ignore"):
             gaps = (projection.distances[:count] - seen.distances) * seen.valid / seen.size
@@ -204,13 +214,17 @@ class Problem:
         """`camera_for` each vector, or just one camera if no block changes it."""
         if not any(block.camera for block in self.parameters.blocks):
             return [self.camera]
-        return [self.camera_for(vector, placing) for vector in vectors]
+        names = [b.name for b in self.parameters.blocks if b.camera or b.name == "scale"]
+        keys = [values.tobytes() for values in vectors[:, self.parameters.indices(*names)]]
+        distinct = dict(zip(keys, vectors, strict=True))
+        cameras = {key: self.camera_for(vector, placing) for key, vector in distinct.items()}
+        return [cameras[key] for key in keys]
 
     def _outline_term(self, gaps: np.ndarray) -> Term:
         """Student's t for each frame, so that a spoiled mask or a lost bounce counts for little."""
         counts = self.observations.valid.sum(axis=1)
         weight = self.weight * OUTLINE_WEIGHT * counts / gaps.shape[2]
-        floor = (OUTLINE_FLOOR * self.tolerance) ** 2
+        floor = (OUTLINE_FLOOR * self.tolerance) ** 2 + self.observations.errors**2
         variance = (gaps**2).sum(axis=2) / np.maximum(counts, 1) + floor
         kept = 1 / (1 + variance / (OUTLINE_CEILING * self.tolerance) ** 2)
         weights = weight / np.maximum(counts, 1) * (kept / variance)[0]

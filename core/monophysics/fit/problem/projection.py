@@ -10,7 +10,7 @@ from monophysics.camera import Camera
 from monophysics.device import start
 from monophysics.fit.problem.observations import Observations
 from monophysics.physics.body import Body
-from monophysics.physics.kernels.algebra import dot
+from monophysics.physics.kernels.algebra import dot, keep
 from monophysics.physics.kernels.lanes import (
     LANES,
     Floats,
@@ -30,6 +30,10 @@ from monophysics.physics.kernels.lanes import (
     zero_lanes,
 )
 from monophysics.physics.kernels.transfer import gather
+
+# A frame's view: the projection matrix, then a + b * row, the share of the way from the frame's
+# first instant to its second at which a row is exposed.
+VIEW_ROWS = 14
 
 
 @dataclass(frozen=True)
@@ -82,32 +86,49 @@ class Projection:
 
 
 def project(
-    body: Body, frames: np.ndarray, cameras: list[Camera], observations: Observations
+    body: Body, frames: np.ndarray, cameras: list[Camera], observations: Observations, row: float
 ) -> Projection:
     """Project `Rollouts.frames` through a camera for each rollout, or one for all.
 
-    Each frame is seen from its camera's pose at the frame's stamp.
+    The frames are at `Observations.instants` for the first camera's readout. Each pair gives a
+    vertex's mean place and its velocity, along which it is moved to the time of its own row. `row`
+    is the object's in the reference frame, px.
     """
     stencils, weights = body.surface_stencils
-    surface = zero_lanes(*frames.shape[:2], len(stencils), 3)
-    squares = zero_lanes(*frames.shape[:2], observations.probes.shape[1])
-    stamps, chosen = observations.stamps, np.arange(len(frames) * LANES).clip(max=len(cameras) - 1)
-    matrices = np.array([one.matrix @ np.linalg.inv(one.poses(stamps))[:, :3] for one in cameras])
+    slots = len(frames), len(observations)
+    surface = zero_lanes(*slots, len(stencils), 3)
+    squares = zero_lanes(*slots, observations.probes.shape[1])
+    views = {
+        key: _view(camera, observations, row, cameras[0].readout)
+        for key, camera in {id(camera): camera for camera in cameras}.items()
+    }
+    chosen = np.arange(len(frames) * LANES).clip(max=len(cameras) - 1)
     launch(
         _project_and_probe,
         as_rows(frames),
         stencils.ravel(),
         weights.astype(np.float32).ravel(),
-        as_rows(to_lanes(matrices[chosen])),
+        as_rows(to_lanes(np.array([views[id(cameras[k])] for k in chosen]))),
         observations.probes.astype(np.float32).ravel(),
         as_rows(surface),
         as_rows(squares),
         len(observations),
-        frames.shape[0] * frames.shape[1],
+        slots[0] * slots[1],
         parallel=start().particle_parallel,
     )
     with np.errstate(invalid="ignore"):
         return Projection(surface, np.sqrt(from_lanes(squares)))
+
+
+def _view(camera: Camera, observations: Observations, row: float, readout: float) -> np.ndarray:
+    """(T, VIEW_ROWS) for frames that were simulated under `readout`, s a row."""
+    poses = camera.pose[None] if camera.path is None else camera.poses(observations.stamps)
+    view = np.empty((len(observations), VIEW_ROWS))
+    view[:, :12] = (camera.matrix @ np.linalg.inv(poses)[:, :3]).reshape(-1, 12)
+    span = 2 * observations.half_span
+    view[:, 12] = 0.5 - (camera.readout * row + readout * observations.rows) / span
+    view[:, 13] = camera.readout / span
+    return view
 
 
 @ti.kernel
@@ -116,7 +137,7 @@ def _project_and_probe(
     frames: Rows,
     stencils: Indices,
     weights: Floats,
-    matrices: Rows,
+    views: Rows,
     probes: Floats,
     surface: Rows,
     squares: Rows,
@@ -128,13 +149,16 @@ def _project_and_probe(
     points, probe_count = surface.shape[0] // (3 * slots), squares.shape[0] // slots
     for item in range(threads(ti.raw_div(surface.shape[0], 3), parallel)):
         vertex = row_of(item, parallel)
-        first = vertex // points * (frames.shape[0] // (3 * slots))
-        point = gather(
+        nodes = frames.shape[0] // (6 * slots)
+        first = vertex // points * 2 * nodes
+        before = gather(
             frames, first, stencils, weights, 1, vertex % points, lane_of(item, parallel)
         )
-        pixel = _pixel(
-            load_rows(matrices, vertex // points * 12, 12, lane_of(item, parallel)), point
+        after = gather(
+            frames, first + nodes, stencils, weights, 1, vertex % points, lane_of(item, parallel)
         )
+        view = load_rows(views, vertex // points * VIEW_ROWS, VIEW_ROWS, lane_of(item, parallel))
+        pixel = _exposed(view, before, after)
         store_rows(surface, vertex * 3, pixel, lane_of(item, parallel))
     ti.loop_config(block_dim=64)
     for item in range(threads(squares.shape[0], parallel)):
@@ -159,10 +183,21 @@ def _nearest(surface: Static, first: int, count: int, probe: Static, lane: Stati
 
 
 @no_type_check
+def _exposed(view, before, after):
+    early, late = _pixel(view, before), _pixel(view, after)
+    share = keep(view[12] + view[13] * (early[1] + late[1]) * 0.5)
+    return [
+        early[0] + share * (late[0] - early[0]),
+        early[1] + share * (late[1] - early[1]),
+        late[2],
+    ]
+
+
+@no_type_check
 def _pixel(matrix, point):
     x, y, z = (dot(matrix[4 * k : 4 * k + 3], point) + matrix[4 * k + 3] for k in range(3))
     depth = ti.max(z, 1e-4)
-    return [x / depth, y / depth, depth]
+    return [keep(x / depth), keep(y / depth), depth]
 
 
 @ti.kernel

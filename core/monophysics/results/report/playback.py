@@ -1,6 +1,7 @@
 """What the page's player and charts show, as JSON values. Places are in the clip's pixels."""
 
 import base64
+from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -9,6 +10,7 @@ import numpy as np
 from monophysics.clip import Clip
 from monophysics.results.estimate import Twin
 from monophysics.results.pose import centres
+from monophysics.rig import lift
 
 MAX_SEEN = 100  # frames; longer clips are thinned, which bounds the page's size
 MAX_PREDICTED = 60
@@ -41,9 +43,12 @@ def playback(twin: Twin | None, clip: Clip) -> dict[str, Any]:
         return data
 
     # The twin is in the named frame, and the clip's camera has the table's height taken out.
-    lift = np.eye(4)
-    lift[2, 3] = clip.ground_height
-    camera, times = clip.camera.moved(lift), twin.trajectory.times
+    camera, times = clip.camera.moved(lift(clip.ground_height)), twin.trajectory.times
+    if twin.rig is not None:
+        camera = twin.rig.corrected(camera, start)
+    clip = replace(
+        clip, camera=camera.moved(lift(-twin.ground_height)), ground_height=twin.ground_height
+    )
     later = _spread(np.flatnonzero(times > twin.last_seen + 1e-6), MAX_PREDICTED)
     steps = np.concatenate([np.abs(times - clip.times[seen, None]).argmin(axis=1), later])
     # The prediction is seen from where the last frame was.

@@ -1,0 +1,91 @@
+"""Whether the fall agrees with the table and the gravity that were given, and what to do if not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monophysics.capture.ballistics import (
+    Bounces,
+    Silhouettes,
+    fit_bounces,
+    level_axes,
+    silhouettes,
+)
+from monophysics.capture.camera.placing import MAX_SIZE, slow_motion, table_spread
+from monophysics.clip import Clip
+from monophysics.errors import UnusableDropError
+from monophysics.fit.problem.fall import FRAME_HINT
+from monophysics.rig import lift
+
+# A prior is given up when it raises the cost of the bounces by this much: four standard deviations.
+DISAGREEMENT = 8.0
+# The bounces of a ball place the table of a body that is soft or not round no better, in its sizes.
+BALL_ERROR = 0.3
+# Standard deviation of a tilt that is in question, and the most that is not a wrong frame, rad.
+WIDE_TILT, MAX_TILT = 0.25, 0.6
+# A fall that is this many times as far away as the table, and so large, is in slow motion, m.
+SLOW_MOTION_RATIO, SLOW_MOTION_SIZE = 3.0, 0.25
+
+
+def settle_table(clip: Clip) -> Clip:
+    """The clip with the table and the priors that its fall allows.
+
+    Raises:
+        UnusableDropError: The fall is in slow motion, or far from the ground frame's gravity.
+    """
+    if not clip.rig.anchored or not clip.whole.any():
+        return clip
+    seen = silhouettes(clip)
+    free = fit_bounces(seen, level_axes(clip.rig.tilt))
+    if free is None:
+        return clip if np.isfinite(clip.rig.height) else _with_spreads(clip, height=1.0)
+    if not clip.rig.tilt > WIDE_TILT:
+        clip, free = _settle_tilt(clip, seen, free)
+    if np.isfinite(clip.rig.height):
+        spread = float(np.hypot(clip.rig.height, BALL_ERROR * free.size))
+        held = fit_bounces(seen, level_axes(clip.rig.tilt), (0.0, spread))
+        if held is None or held.cost - free.cost < DISAGREEMENT:
+            return clip
+    above = seen.origins[0, 2]
+    far = above > 0 and above - free.table > SLOW_MOTION_RATIO * above
+    if free.size > (SLOW_MOTION_SIZE if far else 3 * MAX_SIZE):
+        raise UnusableDropError(slow_motion(clip, free.size))
+    # Where the clip's own, possibly tilted, camera sees the place of the impact.
+    height = float(free.seen_as(free.table_point, seen.origins[0])[2])
+    clip = replace(
+        clip, camera=clip.camera.moved(lift(-height)), ground_height=clip.ground_height + height
+    )
+    return _with_spreads(clip, height=table_spread(free))
+
+
+def disagreements(given: Clip, height: float, tilt: float) -> tuple[str, ...]:
+    """Warnings for a table at `height` (m) and a `tilt` (rad) that are far from a clip's own."""
+    notes = []
+    if given.rig.anchored and abs(height - given.ground_height) > 2.5 * given.rig.height > 0:
+        notes.append(
+            f"The object landed at z = {height:.3f} m in '{given.frame_id}', not at "
+            f"z = {given.ground_height:g}, and the fall was trusted. If the table is known to be "
+            "there, check the camera's calibration and the frame rate."
+        )
+    if given.rig.anchored and tilt > 3.5 * given.rig.tilt > 0:
+        notes.append(
+            f"Gravity is {np.degrees(tilt):.0f} degrees off the -z of '{given.frame_id}', and the "
+            "fall was trusted. Check the camera's calibration."
+        )
+    return tuple(notes)
+
+
+def _settle_tilt(clip: Clip, seen: Silhouettes, level: Bounces) -> tuple[Clip, Bounces]:
+    free = fit_bounces(seen, level_axes(WIDE_TILT))
+    if free is None or level.cost - free.cost < DISAGREEMENT:
+        return clip, level
+    angle = float(np.arccos(np.clip(free.tilt[2, 2], -1, 1)))
+    if angle > MAX_TILT:
+        raise UnusableDropError(
+            f"The fall is {np.degrees(angle):.0f} degrees off the ground frame's gravity. {FRAME_HINT}"
+        )
+    return _with_spreads(clip, tilt=max(angle, clip.rig.tilt)), free
+
+
+def _with_spreads(clip: Clip, **spreads: float) -> Clip:
+    return replace(clip, rig=replace(clip.rig, **spreads))  # type: ignore[arg-type]
