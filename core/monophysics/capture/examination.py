@@ -1,33 +1,28 @@
 """From a recording's frames to a clip: find the drop among its descents, and cut it out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from monophysics.capture.ballistics import silhouettes
 from monophysics.capture.camera.clock import smoothest_clock
 from monophysics.capture.camera.placing import placed_by_fall
-from monophysics.capture.camera.rig import Mounting
-from monophysics.capture.detection.change import view_shifts
 from monophysics.capture.detection.detector import Fall
-from monophysics.capture.detection.episodes import SAME_MOMENT, Episode
+from monophysics.capture.detection.episodes import SAME_MOMENT
 from monophysics.capture.detection.flight import Flight, judge
-from monophysics.capture.detection.timeline import Shot, thumbnail_shrink
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.pictures import clip_picture, motion_picture, tracked_picture
 from monophysics.capture.segmentation.cropping import Crop
 from monophysics.capture.segmentation.masks import object_masks
 from monophysics.capture.segmentation.passes import Sighting, close_sighting, rough_sighting
 from monophysics.capture.segmentation.stack import Reel
+from monophysics.capture.take import Take, stabilised
 from monophysics.clip import Clip
-
-STEADY_VIEW = 0.003
-"""How far the view may move during a clip, in lengths of the image's long side."""
+from monophysics.pose_path import PosePath
 
 AFTER_IMPACT = 0.1
-"""The camera must stay still for at least this long after the fall, s."""
+"""The camera must keep its view for at least this long after the fall, s."""
 
 MAX_ATTEMPTS = 3
 """How many things that came down are followed before a recording is given up."""
@@ -39,53 +34,21 @@ HELD_FRAMES = 3
 """Frames before the release that are cut out too, to place it."""
 
 
-@dataclass(frozen=True)
-class Take:
-    """A recording's distinct pictures.
-
-    Attributes:
-        episode: The descents seen in them, on the first of the clocks.
-        shots: The frames, on that clock.
-        masks: The user's mask for each, if any.
-        stamps: (T,) as they arrived, s.
-        clocks: The times (T,) at which they may have been taken, likeliest first, s.
-        mounting: The camera.
-        warnings: What the user should know.
-    """
-
-    episode: Episode
-    shots: list[Shot]
-    masks: list[Shot] | None
-    stamps: np.ndarray
-    clocks: list[np.ndarray]
-    mounting: Mounting
-    warnings: tuple[str, ...]
-
-
-def examine(take: Take) -> Clip | Refusal:
+def examine(whole: Take) -> Clip | Refusal:
     """The clip of the one drop in a take, or why there is none."""
-    falls = take.episode.falls
-    start = int(np.abs(take.clocks[0] - falls[0].start).argmin())
-    low, high = _steady_frames(take, start)
-    moved = high < len(take.shots)
-    if high - low < 3 or (moved and take.clocks[0][high - 1] < falls[0].end + AFTER_IMPACT):
+    take = stabilised(whole)
+    falls, times = take.episode.falls, take.clocks[0]
+    swung = times[-1] < whole.clocks[0][-1]
+    if len(times) < 3 or (swung and times[-1] < falls[0].end + AFTER_IMPACT):
         message = (
-            "The camera moved while something came down. Hold it still from the release until "
-            "the object has bounced."
+            "The camera swung away while something came down. Keep the place where the object "
+            "lands in view, and move the camera more gently."
         )
-        return Refusal("camera_moved", message, falls[0].end, _descents_picture(take))
-    kept = slice(low, high)
-    take = Take(
-        take.episode,
-        take.shots[kept],
-        take.masks and take.masks[kept],
-        take.stamps[kept],
-        [clock[kept] for clock in take.clocks],
-        replace(take.mounting, poses=take.mounting.poses[kept]),
-        take.warnings
-        + ("The camera began to move after the impact; the clip ends there.",) * moved,
-    )
-    reel = Reel(take.shots, take.masks, start - low)
+        return Refusal("camera_moved", message, falls[0].end, _descents_picture(whole))
+    if swung:
+        note = "The camera swung away after the impact; the clip ends there."
+        take = replace(take, warnings=(*take.warnings, note))
+    reel = Reel(take.shots, take.masks, take.reference, take.warps)
     followed: list[Sighting] = []
     refusals, attempts = [], 0
     for fall in falls:
@@ -182,21 +145,29 @@ def _clip(take: Take, sighting: Sighting, flight: Flight) -> Clip:
     frames = range(flight.first, flight.last + 1)
     found = object_masks(sighting, frames, flight.fastest, mounting.exposure)
     track = {k: sighting.track[k] for k in found.outlines}
-    crop = Crop(stack, track, mounting.lens, mounting.poses[flight.first])
-    shape = (len(frames), *crop.off_sensor.shape)
-    images = np.array([cv2.cvtColor(crop(stack.fine[k]), cv2.COLOR_BGR2RGB) for k in frames])
+    crop = Crop(stack, track, mounting.lens, mounting.poses[flight.first], take.warps)
+    shape = (len(frames), crop.camera.height, crop.camera.width)
+    images = np.empty((*shape, 3), np.uint8)
     masks, hidden = np.zeros(shape, np.uint8), np.ones(shape, bool)
     errors, borrowed = np.zeros(len(frames)), np.zeros(len(frames), bool)
-    for frame, outline in found.outlines.items():
-        at = frame - frames.start
-        masks[at], errors[at], borrowed[at] = crop(outline.mask), outline.error, outline.borrowed
-        hidden[at] = crop.off_sensor
+    for at, frame in enumerate(frames):
+        view = crop.view(frame)
+        images[at] = cv2.cvtColor(view(stack.fine[frame]), cv2.COLOR_BGR2RGB)
+        if outline := found.outlines.get(frame):
+            masks[at], errors[at], borrowed[at] = (
+                view(outline.mask),
+                outline.error,
+                outline.borrowed,
+            )
+            hidden[at] = view.off_sensor
         if frame in found.hidden:
-            hidden[at] |= crop(found.hidden[frame]) > 127
+            hidden[at] |= view(found.hidden[frame]) > 127
     clocks = [clock[frames.start : frames.stop] for clock in take.clocks]
+    poses = mounting.poses[frames.start : frames.stop]
     rows, top = take.shots[0].frame.height / crop.pitch, crop.sensor_top
     camera = replace(
         crop.camera,
+        path=None if take.warps is None else PosePath(clocks[0], poses),
         exposure=found.exposure,
         readout=mounting.readout / rows,
         stamp_row=top + rows / 2,
@@ -209,7 +180,8 @@ def _clip(take: Take, sighting: Sighting, flight: Flight) -> Clip:
         seen = silhouettes(clip)
         free = seen.frames < flight.fastest - frames.start
         best = smoothest_clock([clock[seen.frames[free]] for clock in clocks], seen.rays[free])
-        clip = replace(clip, times=clocks[best])
+        path = camera.path and PosePath(clocks[best], poses)
+        clip = replace(clip, times=clocks[best], camera=replace(camera, path=path))
     if (shift := np.abs(clip.times - take.stamps[frames.start : frames.stop]).max()) > 1e-3:
         note = (
             f"The stamps are up to {1e3 * shift:.0f} ms off the camera's regular clock, which was "
@@ -219,29 +191,6 @@ def _clip(take: Take, sighting: Sighting, flight: Flight) -> Clip:
     return clip
 
 
-def _steady_frames(take: Take, start: int) -> tuple[int, int]:
-    """The range of frames that have the view of frame `start`, by TF and by the images."""
-    frame, poses = take.shots[0].frame, take.mounting.poses
-    pose = poses[start]
-    turned = Rotation.from_matrix(pose[:3, :3].T @ poses[:, :3, :3]).magnitude()
-    # Nothing on the table is nearer than the camera's height.
-    carried = np.linalg.norm(poses[:, :3, 3] - pose[:3, 3], axis=1) / max(pose[2, 3], 0.3)
-    shifts = take.mounting.lens.matrix[0, 0] * (turned + carried / 2)
-    stride = max(len(take.shots) // 24, 1)
-    sampled = np.arange(start % stride, len(take.shots), stride)
-    reference = take.shots[start].thumbnail
-    scenery = np.ones(reference.shape[:2], np.uint8)
-    if take.masks:
-        mask = cv2.resize(take.masks[start].thumbnail[..., 0], reference.shape[1::-1])
-        scenery[cv2.dilate(mask, np.ones((11, 11), np.uint8)) > 0] = 0
-    seen = view_shifts(reference, [take.shots[i].thumbnail for i in sampled], scenery)
-    seen *= thumbnail_shrink(frame.width, frame.height)
-    shifts = np.maximum(shifts, np.interp(np.arange(len(shifts)), sampled, seen))
-    moved = np.flatnonzero(shifts > STEADY_VIEW * max(frame.width, frame.height))
-    before, after = moved[moved < start], moved[moved > start]
-    return int(before.max(initial=-1)) + 1, int(after.min(initial=len(shifts)))
-
-
 def _sighting_picture(sighting: Sighting) -> np.ndarray:
     images = [np.ascontiguousarray(image[..., ::-1]) for image in sighting.stack.coarse]
     return tracked_picture(images, {k: patch.mask for k, patch in sighting.track.items()})
@@ -249,7 +198,7 @@ def _sighting_picture(sighting: Sighting) -> np.ndarray:
 
 def _descents_picture(take: Take) -> np.ndarray:
     falls = take.episode.falls
-    frame = int(np.abs(take.clocks[0] - falls[0].end).argmin())
+    frame = take.index(falls[0].end)
     moved = np.zeros((take.masks or take.shots)[frame].thumbnail.shape[:2], bool)
     for left, top, right, bottom in (box for fall in falls[:MAX_ATTEMPTS] for box in fall.boxes):
         moved[top:bottom, left:right] = True

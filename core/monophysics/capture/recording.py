@@ -15,8 +15,9 @@ from monophysics.capture.camera.rig import Mounting, Rig
 from monophysics.capture.detection.detector import Fall
 from monophysics.capture.detection.episodes import Episode
 from monophysics.capture.detection.timeline import Shot
-from monophysics.capture.examination import Take, examine
+from monophysics.capture.examination import examine
 from monophysics.capture.outcomes import Refusal
+from monophysics.capture.take import Take
 from monophysics.clip import Clip
 from monophysics.errors import InputError
 

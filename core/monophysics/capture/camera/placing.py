@@ -8,6 +8,7 @@ from monophysics.capture.ballistics import Bounces, fit_bounces, silhouettes
 from monophysics.capture.detection.flight import SIZES
 from monophysics.capture.outcomes import Refusal
 from monophysics.clip import Clip
+from monophysics.pose_path import PosePath
 from monophysics.rig import lift, turn_about
 
 MAX_SIZE = 0.5
@@ -29,6 +30,9 @@ def placed_by_fall(clip: Clip, timed: bool) -> Clip | Refusal:
     """
     axes = np.diag([ROLL_SPREAD, clip.rig.tilt, 0])[:2]
     bounces = fit_bounces(silhouettes(clip), axes) if clip.whole.any() else None
+    if bounces is not None and clip.camera.path is not None:
+        clip = _travel_rescaled(clip, bounces)
+        bounces = fit_bounces(silhouettes(clip), axes)
     if bounces is None:
         message = (
             "An object fell, but too few frames show all of it to place the camera. Film more of "
@@ -69,3 +73,13 @@ def slow_motion(clip: Clip, size: float) -> str:
         f"about {rate * np.sqrt(size / USUAL_SIZE):.0f}. Give the true frame rate with "
         "--frame-rate, or mend the stamps."
     )
+
+
+def _travel_rescaled(clip: Clip, bounces: Bounces) -> Clip:
+    """The camera's travel, which was measured against a guessed table, against the one found."""
+    assert clip.camera.path is not None
+    poses = clip.camera.path.poses.copy()
+    origin = poses[0, :3, 3].copy()
+    drop = origin[2] - bounces.seen_as(bounces.table_point, origin)[2]
+    poses[:, :3, 3] = origin + (poses[:, :3, 3] - origin) * np.clip(drop / origin[2], 0.1, 10)
+    return replace(clip, camera=replace(clip.camera, path=PosePath(clip.camera.path.times, poses)))

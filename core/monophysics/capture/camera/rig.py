@@ -32,6 +32,9 @@ ASSUMED_PITCH, PITCH_SPREAD, STATED_PITCH_SPREAD = 15.0, 15.0, 3.0
 """How far a camera looks down at a table, and standard deviations of that and of a stated pitch."""
 
 
+ASSUMED_HEIGHT = 0.4
+"""Of a camera above the table, until the fall has told it, m."""
+
 STATED_HEIGHT_SPREAD = 0.02
 """Standard deviation of a camera's height that was measured by hand, m."""
 
@@ -147,7 +150,7 @@ class Rig:
     def mounting(self, width: int, height: int, times: np.ndarray) -> Mounting:
         """All about the camera of images of this size, taken at `times` (T,), s."""
         settings = self._settings
-        guess = level_pose(1.0, settings.camera_pitch or ASSUMED_PITCH)
+        guess = level_pose(ASSUMED_HEIGHT, settings.camera_pitch or ASSUMED_PITCH)
         return Mounting(
             self.lens(width, height),
             np.tile(guess, (len(times), 1, 1)) if self.unplaced else self.poses(times),

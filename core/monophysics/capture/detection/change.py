@@ -12,6 +12,12 @@ BAND_DEPTH = 0.008
 SCENE_SHARE = 0.35
 """Corners that move together must span this share of the image to be the scene's."""
 
+WIDE_CHANGE = 0.004
+"""When more than this share of the image changes, the camera may have moved."""
+
+MIN_SHIFT = 0.08
+"""A view that has moved less than this changes no pixel, px."""
+
 _DEEPEST_BAND = 0.2
 _SAMPLED_COLUMNS = 40
 _DARK, _SATURATED = 12, 250
@@ -68,6 +74,24 @@ def channel_max(image: np.ndarray) -> np.ndarray:
     return np.maximum(np.maximum(image[..., 0], image[..., 1]), image[..., 2])
 
 
+def changed_in_scene(image: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """As `changed`, but for what a moving camera explains."""
+    moving = changed(image, reference)
+    if cv2.countNonZero(moving) < WIDE_CHANGE * moving.size:
+        return moving
+    grey = cv2.cvtColor(reference, cv2.COLOR_BGR2GRAY)
+    found = _view_motion(grey, _corners(grey, None), image, reference)
+    if found is None or found[1] < MIN_SHIFT:
+        return moving
+    held = cv2.warpAffine(reference, found[0], grey.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
+    # Near and far things shift unequally, so a pixel may take any of its neighbours' values.
+    kernel = np.ones((3, 3), np.uint8)
+    lit = relit(image, lighting_gain(image, held))
+    nearest = cv2.max(cv2.min(lit, cv2.dilate(held, kernel)), cv2.erode(held, kernel))
+    strict = changed(image, held)
+    return strict & cv2.dilate(changed(lit, nearest), kernel)
+
+
 def view_shifts(reference: np.ndarray, images: list[np.ndarray], scenery: np.ndarray) -> np.ndarray:
     """How far the whole view has moved in each thumbnail, px. 0 where nothing shows it.
 
@@ -77,21 +101,31 @@ def view_shifts(reference: np.ndarray, images: list[np.ndarray], scenery: np.nda
         scenery: (H, W) uint8, 0 where the reference may show the object.
     """
     grey = cv2.cvtColor(reference, cv2.COLOR_BGR2GRAY)
-    corners = cv2.goodFeaturesToTrack(grey, 80, 0.002, max(grey.shape) / 16, mask=scenery)
-    shifts = np.zeros(len(images))
+    corners = _corners(grey, scenery)
+    found = (_view_motion(grey, corners, image, reference) for image in images)
+    return np.array([one[1] if one else 0.0 for one in found])
+
+
+def _corners(grey: np.ndarray, scenery: np.ndarray | None) -> np.ndarray | None:
+    return cv2.goodFeaturesToTrack(grey, 80, 0.002, max(grey.shape) / 16, mask=scenery)
+
+
+def _view_motion(
+    grey: np.ndarray, corners: np.ndarray | None, image: np.ndarray, reference: np.ndarray
+) -> tuple[np.ndarray, float] | None:
+    """The similarity (2, 3) from the reference to an image, and how far most corners moved, px."""
     if corners is None or len(corners) < 12:
-        return shifts
-    for index, image in enumerate(images):
-        other = cv2.cvtColor(relit(image, lighting_gain(image, reference)), cv2.COLOR_BGR2GRAY)
-        found, _, _ = cv2.calcOpticalFlowPyrLK(grey, other, corners, corners.copy(), winSize=(9, 9))
-        moved = np.linalg.norm(found - corners, axis=2)[:, 0]
-        _, agree = cv2.estimateAffinePartial2D(corners, found, ransacReprojThreshold=1.0)
-        agreeing = corners[agree[:, 0] > 0, 0]
-        # On a plain backdrop all corners are the object's, and they do not span the image.
-        if len(agreeing) > len(corners) / 2 and _hull_area(agreeing) > SCENE_SHARE * grey.size:
-            shifts[index] = np.quantile(moved, 0.25)
-    return shifts
+        return None
+    other = cv2.cvtColor(relit(image, lighting_gain(image, reference)), cv2.COLOR_BGR2GRAY)
+    found, _, _ = cv2.calcOpticalFlowPyrLK(grey, other, corners, corners.copy(), winSize=(9, 9))
+    warp, agree = cv2.estimateAffinePartial2D(corners, found, ransacReprojThreshold=1.0)
+    agreeing = corners[agree[:, 0] > 0, 0]
+    # On a plain backdrop all corners are the object's, and they do not span the image.
+    if len(agreeing) <= len(corners) / 2 or hull_area(agreeing) <= SCENE_SHARE * grey.size:
+        return None
+    return warp, float(np.quantile(np.linalg.norm(found - corners, axis=2), 0.25))
 
 
-def _hull_area(points: np.ndarray) -> float:
+def hull_area(points: np.ndarray) -> float:
+    """Of the convex hull of float32 points (N, 2), px^2."""
     return cv2.contourArea(cv2.convexHull(points))

@@ -12,7 +12,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from monophysics.capture.detection.change import changed
+from monophysics.capture.detection.change import changed, changed_in_scene
 
 Direction = tuple[int, int]
 """A unit step along one image axis, as (x, y)."""
@@ -119,7 +119,7 @@ class FallDetector:
         elapsed = time - self._time
         if elapsed < STEP:
             return []
-        self.moving = changed(thumbnail, self._previous)
+        self.moving = changed_in_scene(thumbnail, self._previous)
         boxes = _patches(self.moving)
         if not boxes and self._descents and elapsed < REPEAT_TIME:
             return []

@@ -1,5 +1,7 @@
 """Turn masked frames into a clip: undistorted, cropped to the object's path, and not too large."""
 
+from dataclasses import dataclass
+
 import cv2
 import numpy as np
 
@@ -12,21 +14,45 @@ MARGIN = 0.25
 """Room around the object's path, in object sizes."""
 
 
+@dataclass(frozen=True)
+class View:
+    """One frame's way from the stack to the clip.
+
+    Attributes:
+        maps: As `cv2.remap` takes them.
+        off_sensor: (H, W) bool, where the clip reaches past the image.
+    """
+
+    maps: tuple[np.ndarray, np.ndarray]
+    off_sensor: np.ndarray
+
+    def __call__(self, fine: np.ndarray) -> np.ndarray:
+        """A uint8 image or mask of the fine frames' size, as the clip's camera sees it."""
+        seen = cv2.remap(fine, *self.maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        seen[self.off_sensor] = 0
+        return seen
+
+
 class Crop:
-    """A pinhole view of a track.
+    """A pinhole view of a track, with the `warps` (T, 3, 3) that held the stack still undone.
 
     Attributes:
         camera: Its camera.
         pitch: Sensor pixels along the side of one of its own.
         sensor_top: Its row that the sensor's first one falls on.
-        off_sensor: (H, W) bool, where it reaches past the image.
     """
 
-    def __init__(self, stack: Stack, track: Track, lens: Lens, pose: np.ndarray) -> None:
+    def __init__(
+        self, stack: Stack, track: Track, lens: Lens, pose: np.ndarray, warps: np.ndarray | None
+    ) -> None:
         unit = stack.shrink * stack.cell
         size = unit * np.median([np.diff(patch.box, axis=0).max() for patch in track.values()])
-        rims = np.concatenate([cv2.convexHull(patch.points)[:, 0] for patch in track.values()])
-        ideal = lens.undistort(stack.to_sensor(rims))
+        rims = {k: stack.to_sensor(cv2.convexHull(patch.points)) for k, patch in track.items()}
+        if warps is not None:
+            rims = {
+                k: cv2.perspectiveTransform(rim, np.linalg.inv(warps[k])) for k, rim in rims.items()
+            }
+        ideal = lens.undistort(np.concatenate(list(rims.values())))
         pitch = float(stack.shrink)
         if size / pitch > 1.2 * FINE_WIDTH:
             pitch = float(size / FINE_WIDTH)
@@ -40,15 +66,20 @@ class Crop:
         matrix[:2] /= pitch
         self.pitch, self.sensor_top = pitch, float(-low[1] / pitch)
         self.camera = Camera(matrix, width, height, pose)
-        where = ((lens.source_pixels(matrix, width, height) - first) / stack.shrink).astype("f4")
-        limits = np.array(stack.fine[0].shape[1::-1]) - 0.5
-        self.off_sensor = ((where < -0.5) | (where > limits)).any(axis=2)
-        self._maps = cv2.convertMaps(where[..., 0], where[..., 1], cv2.CV_16SC2)
+        self._stack, self._first, self._warps = stack, first, warps
+        self._sources = lens.source_pixels(matrix, width, height)
+        self._still = self._view(self._sources)
 
-    def __call__(self, fine: np.ndarray) -> np.ndarray:
-        """A uint8 image or mask of the fine frames' size, as the camera sees it."""
-        seen = cv2.remap(
-            fine, self._maps[0], self._maps[1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
-        )
-        seen[self.off_sensor] = 0
-        return seen
+    def view(self, frame: int) -> View:
+        """Of one of the stack's frames."""
+        if self._warps is None:
+            return self._still
+        view = self._view(cv2.perspectiveTransform(self._sources, self._warps[frame]))
+        beyond = ((self._sources < -0.5) | (self._sources > self._stack.sensor - 0.5)).any(axis=2)
+        return View(view.maps, view.off_sensor | beyond)
+
+    def _view(self, sources: np.ndarray) -> View:
+        where = ((sources - self._first) / self._stack.shrink).astype(np.float32)
+        limits = np.array(self._stack.fine[0].shape[1::-1]) - 0.5
+        maps = cv2.convertMaps(where[..., 0], where[..., 1], cv2.CV_16SC2)
+        return View((maps[0], maps[1]), ((where < -0.5) | (where > limits)).any(axis=2))

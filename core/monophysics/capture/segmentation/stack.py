@@ -39,6 +39,7 @@ class Stack:
         shrink: Sensor pixels along a fine pixel's side.
         cell: Fine pixels along a coarse pixel's side.
         thumbnail_scale: Sensor pixels along the side of a pixel of the detector, as (x, y).
+        sensor: (2,) the sensor's width and height, px.
     """
 
     times: np.ndarray
@@ -49,6 +50,7 @@ class Stack:
     shrink: int
     cell: int
     thumbnail_scale: np.ndarray
+    sensor: np.ndarray
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -88,9 +90,13 @@ class Reel:
         shots: The frames.
         masks: The user's mask for each, if any.
         reference: The frame whose lighting the others are given.
+        warps: (T, 3, 3) on the sensor, which hold a moving view still, as its thumbnails are.
     """
 
-    def __init__(self, shots: list[Shot], masks: list[Shot] | None, reference: int) -> None:
+    def __init__(
+        self, shots: list[Shot], masks: list[Shot] | None, reference: int, warps: np.ndarray | None
+    ) -> None:
+        self._warps = warps
         self._shots, self._masks = shots, masks or []
         self._size = np.array([shots[0].frame.width, shots[0].frame.height])
         watched = (masks or shots)[0].frame
@@ -121,23 +127,32 @@ class Reel:
 
     def _stack(self, low: np.ndarray, high: np.ndarray, shrink: int, cell: int) -> Stack:
         high = high - (high - low) % (shrink * cell)
-        window = np.s_[low[1] : high[1], low[0] : high[0]]
+
+        def cut(index: int, image: np.ndarray) -> np.ndarray:
+            if self._warps is None:
+                return shrunk(image[low[1] : high[1], low[0] : high[0]], shrink).copy()
+            warp = np.array([[1, 0, -low[0]], [0, 1, -low[1]], [0, 0, 1]]) @ self._warps[index]
+            size = (high - low).tolist()
+            return shrunk(
+                cv2.warpPerspective(image, warp, size, borderMode=cv2.BORDER_REPLICATE), shrink
+            )
+
         small = thumbnail_shrink(*self._size)
         from_thumbnails = shrink % small == 0 and not low.any()
         rows = (np.arange(low[1], high[1], shrink) + shrink // 2) // small
         fine = []
-        for shot, gain in zip(self._shots, self._gains, strict=True):
+        for index, (shot, gain) in enumerate(zip(self._shots, self._gains, strict=True)):
             if from_thumbnails:
                 image = shrunk(
                     shot.thumbnail[: high[1] // small, : high[0] // small], shrink // small
                 )
             else:
-                image = shrunk(shot.frame.decode()[window], shrink).copy()
+                image = cut(index, shot.frame.decode())
             fine.append(relit(image, gain[np.minimum(rows, len(gain) - 1)]))
         given = [
-            shrunk(cv2.resize(mask.frame.coverage(), self._size.tolist())[window], shrink).copy()
-            for mask in self._masks
+            cut(index, cv2.resize(mask.frame.coverage(), self._size.tolist()))
+            for index, mask in enumerate(self._masks)
         ]
         times = np.array([shot.time for shot in self._shots])
         coarse = [shrunk(image, cell) for image in fine]
-        return Stack(times, fine, coarse, given, low, shrink, cell, self._scale)
+        return Stack(times, fine, coarse, given, low, shrink, cell, self._scale, self._size)

@@ -106,7 +106,7 @@ CAMERA_BLOCKS = (
     Block("tilt", _tilt_prior, Phase.ALL, camera=_tilt, needs_rollout=False),
     Block("tilt", _loose_tilt_prior, Phase.FLIGHT | Phase.FINE, camera=_tilt),
     # It also shears the body, whose shape came from a frame that was read out row by row.
-    Block("readout", _readout_prior, Phase.FINE, camera=_readout),
+    Block("readout", _readout_prior, Phase.ALL, camera=_readout),
     Block("focal", _focal_prior, Phase.FINE, camera=_focal, needs_rollout=False),
     Block("clock", _clock_prior, Phase.FINE, camera=_clock, needs_rollout=False),
 )

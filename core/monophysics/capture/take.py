@@ -1,0 +1,172 @@
+"""A recording's distinct pictures, held still."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from monophysics.capture.camera.features import Features, follow_features
+from monophysics.capture.camera.odometry import adjust
+from monophysics.capture.camera.rig import Mounting
+from monophysics.capture.detection.change import view_shifts
+from monophysics.capture.detection.detector import Fall
+from monophysics.capture.detection.episodes import Episode
+from monophysics.capture.detection.timeline import Shot, thumbnail_shrink
+from monophysics.pose_path import PosePath
+
+STILL_VIEW = 0.0012
+"""A view that moves by less than this is still, in lengths of the image's long side."""
+
+MAX_SWING = 0.35
+"""One that has moved further than this from the fall's has swung away, in the same unit."""
+
+
+@dataclass(frozen=True)
+class Take:
+    """T frames.
+
+    Attributes:
+        episode: The descents seen in them, on the first of the clocks.
+        shots: The frames, on that clock.
+        masks: The user's mask for each, if any.
+        stamps: (T,) as they arrived, s.
+        clocks: The times (T,) at which they may have been taken, likeliest first, s.
+        mounting: The camera.
+        warnings: What the user should know.
+        warps: (T, 3, 3) from each frame's sensor pixels to those of the view at the start of the
+            likeliest fall; None if the camera is still. The descents and the thumbnails are then in
+            that view.
+    """
+
+    episode: Episode
+    shots: list[Shot]
+    masks: list[Shot] | None
+    stamps: np.ndarray
+    clocks: list[np.ndarray]
+    mounting: Mounting
+    warnings: tuple[str, ...]
+    warps: np.ndarray | None = None
+
+    def index(self, time: float) -> int:
+        """The frame nearest to a time, s."""
+        return int(np.abs(self.clocks[0] - time).argmin())
+
+    @property
+    def reference(self) -> int:
+        """The frame at the start of the likeliest fall."""
+        return self.index(self.episode.falls[0].start)
+
+    def part(self, frames: slice) -> "Take":
+        """Some of its frames."""
+        return replace(
+            self,
+            shots=self.shots[frames],
+            masks=self.masks and self.masks[frames],
+            stamps=self.stamps[frames],
+            clocks=[clock[frames] for clock in self.clocks],
+            mounting=replace(self.mounting, poses=self.mounting.poses[frames]),
+            warps=None if self.warps is None else self.warps[frames],
+        )
+
+
+def stabilised(take: Take) -> Take:
+    """The take with its camera's motion found and taken out, as far as the camera keeps its view."""
+    frame, reference, mounting = take.shots[0].frame, take.reference, take.mounting
+    size = np.array([frame.width, frame.height])
+    warps, scenery = _table_warps(mounting, reference), _scenery(take)
+    by_tf = _shifts(warps, size).max() > STILL_VIEW
+    thumbnails = [shot.thumbnail for shot in take.shots[:: max(len(take.shots) // 24, 1)]]
+    seen = view_shifts(take.shots[reference].thumbnail, thumbnails, scenery) / max(scenery.shape)
+    if not by_tf and (seen > STILL_VIEW).sum() < 2:
+        return take
+    if features := follow_features(take.shots, reference, scenery):
+        warps = features.warps(reference)
+    with np.errstate(invalid="ignore"):
+        lost = np.flatnonzero(~(_shifts(warps, size) < MAX_SWING))
+    first = int(lost[lost < reference].max(initial=-1)) + 1
+    kept = slice(first, max(int(lost[lost >= reference].min(initial=len(warps))), first + 1))
+    moved = replace(take, warps=warps).part(kept)
+    if len(moved.shots) < 3:
+        return moved
+    if features:
+        features = replace(features, pixels=features.pixels[kept])
+        moved = replace(moved, mounting=_followed(moved, features, by_tf))
+    return _held_still(moved)
+
+
+def _table_warps(mounting: Mounting, reference: int) -> np.ndarray:
+    """(T, 3, 3) the table's homographies by the poses alone."""
+    poses, matrix = mounting.poses, mounting.lens.matrix
+    moves = np.linalg.inv(poses[reference]) @ poses
+    nearness = -poses[:, 2, :3] / np.maximum(np.abs(poses[:, 2, 3:]), 0.2)
+    return (
+        matrix @ (moves[:, :3, :3] + moves[:, :3, 3:] * nearness[:, None]) @ np.linalg.inv(matrix)
+    )
+
+
+def _shifts(warps: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """(T,) the most that they move the middle of the image, in lengths of its long side."""
+    points = np.array([(x, y, 1) for x in (0.3, 0.7) for y in (0.3, 0.7)]) * (*size, 1)
+    moved = points @ warps.swapaxes(1, 2)
+    return (
+        np.linalg.norm(moved[..., :2] / moved[..., 2:] - points[:, :2], axis=2).max(1) / size.max()
+    )
+
+
+def _scenery(take: Take) -> np.ndarray:
+    """(h, w) uint8, 0 where the reference's thumbnail is known to show the object."""
+    scenery = np.ones(take.shots[0].thumbnail.shape[:2], np.uint8)
+    if take.masks:
+        mask = cv2.resize(take.masks[take.reference].thumbnail[..., 0], scenery.shape[::-1])
+        scenery[cv2.dilate(mask, np.ones((11, 11), np.uint8)) > 0] = 0
+    return scenery
+
+
+def _followed(take: Take, features: Features, by_tf: bool) -> Mounting:
+    """The mounting with the poses that the background shows."""
+    mounting, pixels = take.mounting, features.pixels
+    found = np.isfinite(pixels[..., 0])
+    rays = np.full((*found.shape, 3), np.nan)
+    rays[found] = mounting.lens.rays(pixels[found])
+    noise = 0.5 * features.noise / mounting.lens.matrix[0, 0]
+    given = PosePath(take.stamps, mounting.poses), take.clocks[0], rays, take.reference, noise
+    odometry = adjust(*given, None) if by_tf else None
+    if odometry is None or odometry.error > 2:
+        odometry = replace(adjust(*given, features.planar), clock_offset=0.0)
+    prior = replace(mounting.prior, clock=0.0, clock_offset=odometry.clock_offset)
+    return replace(mounting, poses=odometry.poses, prior=prior)
+
+
+def _held_still(take: Take) -> Take:
+    """With its thumbnails and its descents in the reference's view."""
+    assert take.warps is not None
+    shots = [
+        replace(
+            shot,
+            thumbnail=cv2.warpPerspective(
+                shot.thumbnail, warp, shot.thumbnail.shape[1::-1], borderMode=cv2.BORDER_REPLICATE
+            ),
+        )
+        for shot, warp in zip(take.shots, _small_warps(take, take.shots[0]), strict=True)
+    ]
+    warps = _small_warps(take, (take.masks or take.shots)[0])
+
+    def held(fall: Fall) -> Fall:
+        boxes = []
+        for time, box in zip(fall.times, fall.boxes, strict=True):
+            corners = np.reshape(box, (2, 1, 2)).astype(float)
+            moved = cv2.perspectiveTransform(corners, warps[take.index(time)])
+            left, top, right, bottom = np.rint(moved).clip(0).astype(int).ravel().tolist()
+            boxes.append((left, top, max(right, left + 1), max(bottom, top + 1)))
+        return replace(fall, boxes=tuple(boxes))
+
+    episode = replace(take.episode, falls=[held(fall) for fall in take.episode.falls])
+    return replace(take, shots=shots, episode=episode)
+
+
+def _small_warps(take: Take, shot: Shot) -> np.ndarray:
+    """The warps in the pixels of a shot's thumbnail."""
+    frame = shot.frame
+    unit = thumbnail_shrink(frame.width, frame.height) * take.shots[0].frame.width / frame.width
+    enlarge = np.array([[unit, 0, (unit - 1) / 2], [0, unit, (unit - 1) / 2], [0, 0, 1]])
+    return np.linalg.inv(enlarge) @ take.warps @ enlarge
