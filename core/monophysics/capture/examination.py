@@ -5,8 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from monophysics.capture.ballistics import silhouettes
-from monophysics.capture.camera.clock import smoothest_clock
+from monophysics.capture.ballistics import fit_bounces, level_axes, silhouettes
 from monophysics.capture.camera.placing import placed_by_fall
 from monophysics.capture.detection.detector import Fall
 from monophysics.capture.detection.episodes import SAME_MOMENT
@@ -17,7 +16,7 @@ from monophysics.capture.segmentation.cropping import Crop
 from monophysics.capture.segmentation.masks import object_masks
 from monophysics.capture.segmentation.passes import Sighting, close_sighting, rough_sighting
 from monophysics.capture.segmentation.stack import Reel
-from monophysics.capture.take import Take, stabilised
+from monophysics.capture.take import Take, stabilised, with_odometry
 from monophysics.clip import Clip
 from monophysics.pose_path import PosePath
 
@@ -29,6 +28,9 @@ MAX_ATTEMPTS = 3
 
 FAINT_FALL = 0.25
 """A descent below this share of the likeliest may give a clip, but is not worth a refusal."""
+
+CLOCK_MARGIN = 1.0
+"""The stamps replace a regular clock if they lower the cost of the bounces by this much."""
 
 HELD_FRAMES = 3
 """Frames before the release that are cut out too, to place it."""
@@ -92,7 +94,7 @@ def _examine_sighting(take: Take, reel: Reel, rough: Sighting) -> Clip | Refusal
     sharper = judge(close, take.mounting, forced=True)
     if isinstance(sharper, Flight) and abs(sharper.fastest - flight.fastest) <= HELD_FRAMES:
         flight = replace(sharper, last=flight.last)
-    clip = _clip(take, close, flight)
+    clip = _clip(with_odometry(take), close, flight)
     if take.mounting.prior.anchored:
         return clip
     placed = placed_by_fall(clip, take.mounting.timed)
@@ -176,12 +178,12 @@ def _clip(take: Take, sighting: Sighting, flight: Flight) -> Clip:
         *(clocks[0], images, masks, hidden, camera, mounting.frame_id, mounting.ground_height),
         *(take.warnings, errors, borrowed, replace(mounting.prior, rows=rows)),
     )
-    if clip.whole.any():
-        seen = silhouettes(clip)
-        free = seen.frames < flight.fastest - frames.start
-        best = smoothest_clock([clock[seen.frames[free]] for clock in clocks], seen.rays[free])
-        path = camera.path and PosePath(clocks[best], poses)
-        clip = replace(clip, times=clocks[best], camera=replace(camera, path=path))
+    if len(clocks) > 1 and clip.whole.any():
+        path = camera.path and PosePath(clocks[1], poses)
+        other = replace(clip, times=clocks[1], camera=replace(camera, path=path))
+        fits = [fit_bounces(silhouettes(one), level_axes(clip.rig.tilt)) for one in (clip, other)]
+        if fits[0] and fits[1] and fits[1].cost < fits[0].cost - CLOCK_MARGIN:
+            clip = other
     if (shift := np.abs(clip.times - take.stamps[frames.start : frames.stop]).max()) > 1e-3:
         note = (
             f"The stamps are up to {1e3 * shift:.0f} ms off the camera's regular clock, which was "

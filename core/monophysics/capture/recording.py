@@ -27,6 +27,12 @@ MAX_FRAMES = 600
 FASTEST_RATE = 300.0
 """Frames of a faster camera are thinned to this rate or just below, Hz."""
 
+ON_TIME = 1e-3
+"""Stamps that are all this near a regular clock are kept, s."""
+
+IRREGULAR = 0.2
+"""So are those that lie further from it than this on average, in periods: it is not the camera's."""
+
 STALE_POSE = 1.0
 """A moving transform that is older than this at a drop is worth a warning, s."""
 
@@ -68,8 +74,13 @@ class Recording:
         kept, regular = kept[np.isfinite(regular)], regular[np.isfinite(regular)]
         if len(kept) < len(stamps):
             warnings += (f"{len(stamps) - len(kept)} repeated pictures were left out.",)
-        clocks = [stamps[kept], regular]
-        clocks = [regular] if bunched else clocks[::-1] if repeats else clocks
+        offsets, period = np.abs(regular - stamps[kept]), float(np.median(np.diff(regular)))
+        if bunched:
+            clocks = [regular]
+        elif offsets.max() < ON_TIME or (offsets.mean() > IRREGULAR * period and not repeats):
+            clocks = [stamps[kept]]
+        else:
+            clocks = [regular, stamps[kept]]
 
         def retimed(fall: Fall) -> Fall:
             start, *times = np.interp([fall.start, *fall.times], stamps[kept], clocks[0]).tolist()

@@ -36,6 +36,7 @@ class Take:
         warps: (T, 3, 3) from each frame's sensor pixels to those of the view at the start of the
             likeliest fall; None if the camera is still. The descents and the thumbnails are then in
             that view.
+        features: The corners of the background that gave the warps, if it has enough.
     """
 
     episode: Episode
@@ -46,6 +47,7 @@ class Take:
     mounting: Mounting
     warnings: tuple[str, ...]
     warps: np.ndarray | None = None
+    features: Features | None = None
 
     def index(self, time: float) -> int:
         """The frame nearest to a time, s."""
@@ -71,41 +73,59 @@ class Take:
 
 def stabilised(take: Take) -> Take:
     """The take with its camera's motion found and taken out, as far as the camera keeps its view."""
-    frame, reference, mounting = take.shots[0].frame, take.reference, take.mounting
-    size = np.array([frame.width, frame.height])
-    warps, scenery = _table_warps(mounting, reference), _scenery(take)
-    by_tf = _shifts(warps, size).max() > STILL_VIEW
+    reference, scenery = take.reference, _scenery(take)
     thumbnails = [shot.thumbnail for shot in take.shots[:: max(len(take.shots) // 24, 1)]]
     seen = view_shifts(take.shots[reference].thumbnail, thumbnails, scenery) / max(scenery.shape)
-    if not by_tf and (seen > STILL_VIEW).sum() < 2:
+    if (seen > STILL_VIEW).sum() < 2 and not _moves_by_tf(take):
         return take
-    if features := follow_features(take.shots, reference, scenery):
-        warps = features.warps(reference)
+    features = follow_features(take.shots, reference, scenery)
+    warps = features.warps(reference) if features else _table_warps(take)
     with np.errstate(invalid="ignore"):
-        lost = np.flatnonzero(~(_shifts(warps, size) < MAX_SWING))
+        lost = np.flatnonzero(~(_shifts(take, warps) < MAX_SWING))
     first = int(lost[lost < reference].max(initial=-1)) + 1
     kept = slice(first, max(int(lost[lost >= reference].min(initial=len(warps))), first + 1))
     moved = replace(take, warps=warps).part(kept)
     if len(moved.shots) < 3:
         return moved
     if features:
-        features = replace(features, pixels=features.pixels[kept])
-        moved = replace(moved, mounting=_followed(moved, features, by_tf))
+        moved = replace(moved, features=replace(features, pixels=features.pixels[kept]))
     return _held_still(moved)
 
 
-def _table_warps(mounting: Mounting, reference: int) -> np.ndarray:
+def with_odometry(take: Take) -> Take:
+    """A stabilised take with the camera's poses that its background shows."""
+    if take.features is None:
+        return take
+    mounting, pixels = take.mounting, take.features.pixels
+    found = np.isfinite(pixels[..., 0])
+    rays = np.full((*found.shape, 3), np.nan)
+    rays[found] = mounting.lens.rays(pixels[found])
+    noise = 0.5 * take.features.noise / mounting.lens.matrix[0, 0]
+    given = PosePath(take.stamps, mounting.poses), take.clocks[0], rays, take.reference, noise
+    odometry = adjust(*given, None) if _moves_by_tf(take) else None
+    if odometry is None or odometry.error > 2:
+        odometry = replace(adjust(*given, take.features.planar), clock_offset=0.0)
+    prior = replace(mounting.prior, clock=0.0, clock_offset=odometry.clock_offset)
+    return replace(take, mounting=replace(mounting, poses=odometry.poses, prior=prior))
+
+
+def _moves_by_tf(take: Take) -> bool:
+    return bool(_shifts(take, _table_warps(take)).max() > STILL_VIEW)
+
+
+def _table_warps(take: Take) -> np.ndarray:
     """(T, 3, 3) the table's homographies by the poses alone."""
-    poses, matrix = mounting.poses, mounting.lens.matrix
-    moves = np.linalg.inv(poses[reference]) @ poses
+    poses, matrix = take.mounting.poses, take.mounting.lens.matrix
+    moves = np.linalg.inv(poses[take.reference]) @ poses
     nearness = -poses[:, 2, :3] / np.maximum(np.abs(poses[:, 2, 3:]), 0.2)
     return (
         matrix @ (moves[:, :3, :3] + moves[:, :3, 3:] * nearness[:, None]) @ np.linalg.inv(matrix)
     )
 
 
-def _shifts(warps: np.ndarray, size: np.ndarray) -> np.ndarray:
+def _shifts(take: Take, warps: np.ndarray) -> np.ndarray:
     """(T,) the most that they move the middle of the image, in lengths of its long side."""
+    size = np.array([take.shots[0].frame.width, take.shots[0].frame.height])
     points = np.array([(x, y, 1) for x in (0.3, 0.7) for y in (0.3, 0.7)]) * (*size, 1)
     moved = points @ warps.swapaxes(1, 2)
     return (
@@ -120,21 +140,6 @@ def _scenery(take: Take) -> np.ndarray:
         mask = cv2.resize(take.masks[take.reference].thumbnail[..., 0], scenery.shape[::-1])
         scenery[cv2.dilate(mask, np.ones((11, 11), np.uint8)) > 0] = 0
     return scenery
-
-
-def _followed(take: Take, features: Features, by_tf: bool) -> Mounting:
-    """The mounting with the poses that the background shows."""
-    mounting, pixels = take.mounting, features.pixels
-    found = np.isfinite(pixels[..., 0])
-    rays = np.full((*found.shape, 3), np.nan)
-    rays[found] = mounting.lens.rays(pixels[found])
-    noise = 0.5 * features.noise / mounting.lens.matrix[0, 0]
-    given = PosePath(take.stamps, mounting.poses), take.clocks[0], rays, take.reference, noise
-    odometry = adjust(*given, None) if by_tf else None
-    if odometry is None or odometry.error > 2:
-        odometry = replace(adjust(*given, features.planar), clock_offset=0.0)
-    prior = replace(mounting.prior, clock=0.0, clock_offset=odometry.clock_offset)
-    return replace(mounting, poses=odometry.poses, prior=prior)
 
 
 def _held_still(take: Take) -> Take:

@@ -15,13 +15,13 @@ from monophysics.fit.initial.checks import check_flight
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.initial.table import disagreements, settle_table
 from monophysics.fit.posterior.twin import to_results
-from monophysics.fit.posterior.verdict import assess
+from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.practice_clip import practice_clip
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import Fit, better, minimise, score
 from monophysics.fit.refine.schedule import PAPER, STANDARD
-from monophysics.fit.rigid.estimate import rigid_estimate
+from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
 from monophysics.fit.search import stages
 from monophysics.fit.search.multistart import (
     QUICK_RESTARTS,
@@ -78,12 +78,16 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
         with threadpool_limits(1, "blas"):
             clip, device = settle_table(given), start(settings.fit.device)
             shaped = settings.refine.shape or settings.refine.sam3d_checkout
-            if not shaped and (rigid := rigid_estimate(clip, settings.fit, device)):
-                return _finished(given, rigid, budget, [])
-            found = _quick_search(clip, settings, budget)
-            estimate = assess(
-                clip, found.problem, found.best, found.coarse.full, settings.fit, budget
-            )
+            rigid = None if shaped else rigid_drop(clip)
+            conclusive = rigid is not None and rigid.outline.conclusive
+            found = None if conclusive else _quick_search(clip, settings, budget)
+            if found and not (rigid and is_stiff(found.problem, found.best)):
+                estimate = assess(
+                    clip, found.problem, found.best, found.coarse.full, settings.fit, budget
+                )
+            else:
+                assert rigid is not None
+                estimate = rigid_estimate(clip, rigid, settings.fit, device)
     except UnusableDropError as error:
         stamp = float(given.times[0])
         return Estimate(

@@ -90,17 +90,3 @@ def regular_times(stamps: np.ndarray, sure: np.ndarray) -> np.ndarray:
         else:
             all_ticks[frame] = np.nan
     return origin + start + period * all_ticks
-
-
-def smoothest_clock(clocks: list[np.ndarray], places: np.ndarray) -> int:
-    """Which of some clocks (N,), in s, makes the places (N, D) of a free fall a parabola.
-
-    The first stands unless another is clearly better.
-    """
-    if len(places) < 5:
-        return 0
-    errors = []
-    for times in clocks:
-        powers = np.vander(times - times.mean(), 3)
-        errors.append(np.linalg.norm(places - powers @ np.linalg.lstsq(powers, places, None)[0]))
-    return int(np.argmin(errors)) if min(errors) < 0.6 * errors[0] else 0

@@ -8,7 +8,7 @@ import numpy as np
 from monophysics.capture.detection.change import SCENE_SHARE, hull_area
 from monophysics.capture.detection.timeline import Shot, thumbnail_shrink
 
-CORNERS = 300
+CORNERS = 200
 MIN_CORNERS = 12
 MAX_SIDE = 720
 """Of the images in which corners are followed, px."""

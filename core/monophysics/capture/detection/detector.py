@@ -25,6 +25,9 @@ REPEAT_TIME = 0.07
 
 MIN_TRAVEL = 0.035
 """Shortest fall, in lengths of the image's long side."""
+MIN_DURATION = 0.08
+"""Briefest fall, s: one of 3 cm."""
+
 MIN_SPEED = 0.12
 """Slowest fall, in lengths of the image's long side a second."""
 STOPPED = 0.3
@@ -149,7 +152,12 @@ class FallDetector:
         # A single step is easily two unrelated patches, so it must be a long one.
         least = MIN_TRAVEL * side * (2 if len(descent.times) == 2 else 1)
         far = descent.travel >= max(least, 0.2 * descent.width)
-        return far and descent.speed >= MIN_SPEED * side
+        # Only what comes in by the image's edge is at speed from the first.
+        _, top, _, lead = descent.span(0)
+        edge = _upright((0, 0, *self.moving.shape[::-1]), descent.direction)[1]
+        enters = top - edge <= min(lead - top, descent.travel)
+        lasts = enters or descent.end - descent.start >= MIN_DURATION
+        return far and lasts and descent.speed >= MIN_SPEED * side
 
     def _continue(
         self, time: float, box: tuple[int, int, int, int], way: Direction

@@ -159,8 +159,23 @@ def _not_dropped(descent: Descent, run: Run, camera_height: float, lasts: bool) 
         falls and top**2 > 2 * gravity * MIN_HEIGHT * metre and braking > IMPACT_BRAKING * gravity
     )
     # Whatever the scale, an impact is known by being much more sudden than the fall.
-    gained = top**2 / (2 * heights[-1])
-    falls |= SIZES[0] < GRAVITY * descent.size / gained < SIZES[1] and braking > SUDDEN * gained
+    way = np.interp(moments[fast[0]], descent.times, descent.depth)
+    gained = speeds[fast[0]] ** 2 / (2 * max(way - descent.depth[: run.begin + 1].min(), 1e-9))
+    sudden = run.stop == len(speeds)
+    if not sudden:
+        late = run.begin + np.flatnonzero(speeds[run.begin : run.stop] >= 0.7 * top)[-1]
+        slowing = moments[run.stop] - moments[late] - blurred
+        sudden = speeds[late] - speeds[run.stop] > SUDDEN * gained * slowing
+    # It gains speed as fast on its way as over the whole of it, which a push does not.
+    early, middle = run.begin, max(fast[0], run.begin + 1)
+    rate = (
+        (speeds[middle] - speeds[early]) / (moments[middle] - moments[early])
+        if middle < run.stop
+        else 0
+    )
+    falls |= (
+        SIZES[0] < GRAVITY * descent.size / gained < SIZES[1] and sudden and rate > 0.4 * gained
+    )
     if falls and lasts:
         return ""
     return (
@@ -194,6 +209,8 @@ def _unseen(track: Track, frames: np.ndarray, run: Run) -> str:
             "something, or the recording ended. Aim the camera at where it lands."
         )
     gap = np.diff(frames[run.peak : after]).max() > 2
+    # One frame may be too blurred to cut; several in a row show only a sliver.
+    gap |= all(track[frame].borrowed for frame in frames[run.stop : after + 2])
     if gap or areas[run.stop : after].min() < VANISHED * areas[: run.peak + run.lag + 1].max():
         return (
             "An object fell, but most of it was hidden or out of the image when it landed. "

@@ -60,8 +60,6 @@ def assess(
     intervals, unconstrained = material_intervals(fit, rivals, twin.material, blur)
     twin = replace(twin, intervals=intervals, unconstrained=unconstrained)
     speed = problem.fall.speed * np.exp(fit["scale"])
-    stiff = np.exp(fit["wave"]) > STIFF_WAVE * speed
-
     status: Status
     if least_error > POOR_ERROR:
         status = "poor_fit"
@@ -74,7 +72,9 @@ def assess(
             f"{least_error:.0%} of the object's size. Do not use these values. "
             + (HURRIED_REMEDY if budget.exhausted else POOR_REMEDY)
         )
-    elif deformed < MIN_DEFORMATION or (stiff and deformed < min(error, CLEAR_DEFORMATION)):
+    elif deformed < MIN_DEFORMATION or (
+        is_stiff(problem, fit) and deformed < min(error, CLEAR_DEFORMATION)
+    ):
         sharp = problem.observations.times[~clip.lent[frames]] - problem.fall.impact_time
         blind = sharp[sharp > 0].min(initial=1.0) - sharp[sharp <= 0].max(initial=-1.0)
         status, (twin, message) = "too_stiff", too_stiff(twin, float(speed), float(blind))
@@ -93,6 +93,11 @@ def assess(
         twin=twin,
         warnings=(*clip.warnings, *[LOST] * lost),
     )
+
+
+def is_stiff(problem: Problem, fit: Fit) -> bool:
+    """Whether a fit's body is so stiff that its impact deforms it only slightly."""
+    return bool(np.exp(fit["wave"] - fit["scale"]) > STIFF_WAVE * problem.fall.speed)
 
 
 def too_stiff(twin: Twin, speed: float, blind_time: float) -> tuple[Twin, str]:

@@ -3,7 +3,7 @@
 MPM would take its shortest steps here, and learn nothing from them.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -20,7 +20,7 @@ from monophysics.device import Device
 from monophysics.fit.initial.starts import VERTICES
 from monophysics.fit.posterior.twin import PARTICLES, density_of, trajectory_stamps
 from monophysics.fit.posterior.verdict import too_stiff
-from monophysics.fit.rigid.outlines import steady_outline
+from monophysics.fit.rigid.outlines import SteadyOutline, steady_outline
 from monophysics.material import GRAVITY, Material
 from monophysics.physics.batch import Batch, interpolate
 from monophysics.physics.body import lay_grid
@@ -42,20 +42,32 @@ MAX_RESIDUAL = 0.06  # of the bounces, object sizes
 ROLLING_RESISTANCE = 0.01  # of the weight
 
 
-def rigid_estimate(clip: Clip, settings: FitSettings, device: Device) -> Estimate | None:
-    """A `too_stiff` estimate if the object keeps its outline, and else None.
+@dataclass(frozen=True)
+class RigidDrop:
+    """A drop that a rigid body explains: what was seen of it, its path and its outline."""
 
-    Its stand-in material bounces as high as the object did.
-    """
+    seen: Silhouettes
+    bounces: Bounces
+    outline: SteadyOutline
+
+
+def rigid_drop(clip: Clip) -> RigidDrop | None:
+    """The clip as a rigid body's bounces; None unless the object keeps its outline."""
     if not clip.whole.any():
         return None
     seen = silhouettes(clip)
     # A pose that came from these bounces is not corrected by them twice.
     axes = level_axes(clip.rig.tilt * clip.rig.anchored)
     bounces = fit_bounces(seen, axes, (0.0, clip.rig.height))
-    outline = bounces and steady_outline(clip, seen, bounces)
-    if bounces is None or outline is None or bounces.residual > MAX_RESIDUAL:
+    if bounces is None or bounces.residual > MAX_RESIDUAL:
         return None
+    outline = steady_outline(clip, seen, bounces)
+    return outline and RigidDrop(seen, bounces, outline)
+
+
+def rigid_estimate(clip: Clip, drop: RigidDrop, settings: FitSettings, device: Device) -> Estimate:
+    """A `too_stiff` estimate, whose stand-in material bounces as high as the object did."""
+    seen, bounces, outline = drop.seen, drop.bounces, drop.outline
     stamps = trajectory_stamps(clip.times, settings.horizon)
     centres = _path(seen, bounces, stamps - clip.times[0])
     solid = _solid(clip, outline.frame, bounces.size)

@@ -38,10 +38,13 @@ class SteadyOutline:
     Attributes:
         frame: The clip's frame that shows it best.
         blind_time: The time around the first impact in which no frame shows an outline, s.
+        conclusive: Whether that is all that the clip can tell. If frames show a contact, a
+            simulation may still find the slight dent of a round, soft body.
     """
 
     frame: int
     blind_time: float
+    conclusive: bool
 
 
 def steady_outline(clip: Clip, seen: Silhouettes, bounces: Bounces) -> SteadyOutline | None:
@@ -55,11 +58,9 @@ def steady_outline(clip: Clip, seen: Silhouettes, bounces: Bounces) -> SteadyOut
         return None
     transit = bounces.size / speeds[0]
     since = (times[:, None] - impacts[speeds > HARD_IMPACT * speeds[0]]) / transit
-    # The dent of a round, soft body is slight, and only a simulation can weigh it.
     contact = max(USUAL_CONTACT, 1.2 * bounces.contact_time / transit)
     brief = bounces.contact_time + bounces.contact_spread < SHORT_CONTACT * transit
-    if (np.abs(since) < contact / 2).any() and not brief:
-        return None
+    conclusive = bool(brief or not (np.abs(since) < contact / 2).any())
     radii = np.array([_radii(clip, frame) for frame in frames])
     falling = np.diff(bounces.centres(np.add.outer(times, [0, 1e-3]).ravel())[:, 2])[::2]
     departures = _departures(radii, np.median(radii, axis=0))
@@ -74,7 +75,9 @@ def steady_outline(clip: Clip, seen: Silhouettes, bounces: Bounces) -> SteadyOut
     if np.median(inward) > MAX_USUAL or (inward > allowed)[suspect].any():
         return None
     blind = times[~before].min() - times[before].max(initial=0)
-    return SteadyOutline(int(frames[np.argmin(_rms(departures) + errors)]), float(blind))
+    return SteadyOutline(
+        int(frames[np.argmin(_rms(departures) + errors)]), float(blind), conclusive
+    )
 
 
 def _radii(clip: Clip, frame: int) -> np.ndarray:
