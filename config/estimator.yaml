@@ -7,9 +7,11 @@
 /**:
   ros__parameters:
     capture:
-      # TF frame whose plane z = 0 is the table. Empty: the root of the camera's TF tree.
+      # TF frame of the results, whose plane z = 0 is about the table. Empty: the root of the
+      # camera's TF tree, and the table is wherever the object lands.
       ground_frame: ""
-      # Height of the table above the ground frame's z = 0, m. (a number from -100 to 100)
+      # About how high the table is above the ground frame's z = 0, m. The fall corrects it. (a
+      # number from -100 to 100)
       ground_height: 0.0
       # Image topic in a bag. Empty: its only colour or mono camera.
       image_topic: ""
@@ -26,18 +28,26 @@
       clip_duration: 1.5
       # ROS calibration file (YAML), used in place of CameraInfo.
       calibration: ""
-      # Horizontal field of view of a camera with no calibration, degrees. 0: not given. (a number
-      # from 0 to 170)
+      # Horizontal field of view of a camera with no calibration, degrees. 0: 65 is assumed. (a
+      # number from 0 to 170)
       field_of_view: 0.0
-      # Height of the camera above the table, used in place of TF, m. 0: not given. (a number from 0
-      # to 100)
+      # Height of the camera above the table, used in place of TF, m. 0: by TF or the fall. (a
+      # number from 0 to 100)
       camera_height: 0.0
-      # How far the camera looks down from level, degrees. Used with the camera's height. (a number
-      # from -45 to 90)
+      # How far the camera looks down from level, degrees. Used where TF is not. (a number from -45
+      # to 90)
       camera_pitch: 0.0
       # Rate at which a video or a folder of frames was filmed, Hz. 0: the video's own stamps. (a
       # number from 0 to 2000)
       frame_rate: 0.0
+      # The camera's exposure time, s. Negative: measure it from the blur. (a number from -1 to 0.1)
+      exposure: -1.0
+      # A rolling shutter's time from the first row to the last, s. 0: a global shutter. Negative:
+      # fit it. (a number from -1 to 0.1)
+      readout: -1.0
+      # Name of the frame on the table that a drop shows. The node publishes it; with no TF, the
+      # results are in it.
+      table_frame: "monophysics_table"
 
     fit:
       # quick: the first fit alone. standard: then refine it. paper: the paper's own schedule. (one

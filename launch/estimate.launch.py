@@ -17,7 +17,7 @@ ARGUMENTS = {
     "image": ("capture.image_topic", "Image topic, raw or compressed"),
     "camera_info": ("capture.camera_info_topic", "CameraInfo topic, if not beside the image's"),
     "mask": ("capture.mask_topic", "Topic of masks from your own segmenter"),
-    "ground_frame": ("capture.ground_frame", "TF frame whose plane z = 0 is the table"),
+    "ground_frame": ("capture.ground_frame", "TF frame of the results, at or near the table"),
     "bag": ("node.bag", "Replay this bag instead of subscribing"),
 }
 

@@ -10,6 +10,13 @@ def inactive() -> DiagnosticStatus:
     return _status(DiagnosticStatus.WARN, "inactive", {"state": "inactive"})
 
 
+def awaited(stream: StreamStatus, silent: dict[str, str]) -> list[str]:
+    """The inputs that are missing or overdue, and that a drop needs."""
+    return [
+        name for name in dict.fromkeys([*stream.missing, *silent]) if name not in stream.assumed
+    ]
+
+
 def describe(
     stream: StreamStatus,
     silent: dict[str, str],
@@ -28,7 +35,7 @@ def describe(
     """
     queues = {"quick": pipeline.quick.status(), "refine": pipeline.refine.status()}
     unfinished = pipeline.unfinished
-    missing = [] if finished else list(dict.fromkeys([*stream.missing, *silent]))
+    missing = [] if finished else awaited(stream, silent)
     camera = "finished" if finished else "waiting" if missing else stream.state
     state = "estimating" if unfinished and camera != "recording" else camera
 
@@ -38,8 +45,9 @@ def describe(
         summary.append(f"estimating ({'; '.join(activities) or 'queued'})")
     if any(queue.worker == "compiling" for queue in queues.values()):
         summary.append("compiling")
-    errors = [stream.problem, *silent.values(), *(queue.problem for queue in queues.values())]
-    warnings = [pipeline.disk_problem, *troubles]
+    overdue = [text for name, text in silent.items() if name not in stream.assumed]
+    errors = [stream.problem, *overdue, *(queue.problem for queue in queues.values())]
+    warnings = [pipeline.disk_problem, *troubles, *silent.values()]
     level = DiagnosticStatus.OK
     if any(errors):
         level = DiagnosticStatus.ERROR

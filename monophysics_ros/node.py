@@ -17,6 +17,7 @@ from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
 
 from monophysics.capture.stream import DropStream, Event
 from monophysics.errors import InputError, MonophysicsError
@@ -31,6 +32,7 @@ from monophysics_ros.replay import BagInput
 from monophysics_ros.srv import Predict
 from monophysics_ros.store import DropStore
 from monophysics_ros.subscriptions import LiveInput, with_remappings
+from monophysics_ros.table import table_transform
 from monophysics_ros.visuals import Visuals
 
 TICK = 0.1  # s
@@ -38,6 +40,7 @@ DIAGNOSTICS_PERIOD = 1.0  # s; a change is published at once
 TROUBLE_SHOWN = 30.0  # s for which lost frames or an overflow keep the level at WARN
 FAREWELL = 1.0  # s for subscribers to acknowledge the last answers
 FRAMES_LOST = "Frames were lost. If they are raw, start the driver with config/large_frames.xml."
+TABLE_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RESULTS_QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -60,6 +63,7 @@ class EstimatorNode(LifecycleNode):
 
         self._results = self.create_publisher(ObjectPhysics, "object_physics", RESULTS_QOS)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._table = self.create_publisher(TFMessage, "/tf_static", TABLE_QOS)
         self._visuals = Visuals(self)
         self.create_service(Trigger, "~/trigger", self._on_trigger)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
@@ -155,6 +159,12 @@ class EstimatorNode(LifecycleNode):
 
     def _publish(self, answer: Answer) -> None:
         estimate = answer.estimate
+        stream, capture = self._stream, self.settings.capture
+        # With a ground frame of that name, the table's frame is somebody else's to publish.
+        if stream is not None and capture.table_frame != capture.ground_frame:
+            table = table_transform(estimate, capture.table_frame, stream.camera_frame)
+            if table is not None:
+                self._table.publish(TFMessage(transforms=[table]))
         self._results.publish(messages.to_object_physics(answer))
         line = f"Drop {answer.drop_id}, {estimate.stage}: {headline(estimate)}"
         (self._note if estimate.status == "ok" else self._warn)(line)
@@ -203,8 +213,8 @@ class EstimatorNode(LifecycleNode):
     def _on_trigger(self, request: Any, response: Any) -> Any:
         if self._stream is None or not isinstance(self._input, LiveInput):
             response.message = "The node is not watching a camera."
-        elif missing := [*self._stream.status().missing, *self._input.silent()]:
-            response.message = f"The node is waiting for {', '.join(dict.fromkeys(missing))}."
+        elif missing := diagnostics.awaited(self._stream.status(), self._input.silent()):
+            response.message = f"The node is waiting for {', '.join(missing)}."
         else:
             self._stream.trigger()
             response.success = True

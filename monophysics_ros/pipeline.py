@@ -23,6 +23,7 @@ from monophysics.results.estimate import Estimate, Trajectory
 from monophysics.results.files import RESULT, read_result, save_estimate
 from monophysics.settings import Settings
 from monophysics_ros.store import DropStore
+from monophysics_ros.table import TableMemory
 from monophysics_ros.worker import Task, TaskError
 from monophysics_ros.worker_process import needs_renderer, return_free_memory
 from monophysics_ros.worker_queue import WorkerQueue
@@ -79,6 +80,7 @@ class Pipeline:
         self._arriving: set[threading.Event] = set()  # recordings, each by its cancel flag
         self._open: dict[int, _Drop] = {}
         self._identified: dict[int, Estimate] = {}
+        self._table = TableMemory()
         self._intake = ThreadPoolExecutor(1, "intake")
         self._outlet = ThreadPoolExecutor(1, "outlet")
         niceness = settings.node.niceness
@@ -187,7 +189,7 @@ class Pipeline:
             refused = Estimate("failed", text, clip.stamp, settings.capture.ground_frame)
             self._hand(self._outlet, partial(self._answer, drop, refused))
             return
-        drop.clip = clip
+        drop.clip = clip = self._table.recall(clip)
         self._save_clip(drop, clip)
         if self.quick.waiting("quick") >= settings.node.queue_length:
             self.overflows += 1
@@ -237,6 +239,8 @@ class Pipeline:
 
     def _answer(self, drop: _Drop, estimate: Estimate) -> None:
         estimate = replace(estimate, resume=None)
+        if drop.clip is not None:
+            self._table.learn(drop.clip, estimate)
         if estimate.status in ("failed", "poor_fit") and drop.clip and drop.folder:
             picture, path = clip_picture(drop.clip), drop.folder / PICTURE_NAME
             estimate = replace(estimate, message=with_picture(estimate.message, picture, path))

@@ -197,14 +197,15 @@ class LiveInput:
 
     def silent(self) -> dict[str, str]:
         """For each input that is overdue, what is wrong with its topic."""
-        now, missing = time.monotonic(), self._stream.status().missing
+        now, status = time.monotonic(), self._stream.status()
         found = {}
         for name, follower in self._followers.items():
-            needed = name in missing or name in ("image", "mask")
+            needed = name in status.missing or name in ("image", "mask")
             if needed and now - follower.heard > SILENCE:
                 found[name] = follower.complaint()
         if "tf" in found:
-            found["tf"] = "/tf and /tf_static are silent. Publish the camera's pose."
+            guessed = " Until then, it is taken from each fall." * ("tf" in status.assumed)
+            found["tf"] = f"/tf and /tf_static are silent. Publish the camera's pose.{guessed}"
         return found
 
     def close(self) -> None:

@@ -70,6 +70,10 @@ def item(role, message, time=EPOCH, topic=None):
     return BagMessage(role, topic or topics.get(role, f"/{role}"), message, time, 0.0)
 
 
+def span(start, end, rate=60):
+    return tuple(np.arange(start, end, 1 / rate))
+
+
 def dropped(height=0.2, bounce=0.5, x=0.55, y=0.0, drift=(0.0, 0.0)):
     """The centre over time of a ball that is held until time 0."""
 
@@ -180,7 +184,8 @@ def centre_errors(clip, scene=PLAIN):
     moments = [cv2.moments(mask) for mask in clip.masks]
     seen = np.array([(m["m10"] / m["m00"], m["m01"] / m["m00"]) for m in moments])
     truth = np.array([scene.paths[0](time - EPOCH) for time in clip.times])
-    return np.linalg.norm(seen - clip.camera.project(truth), axis=1)
+    pixels = [clip.camera.at(t).project(point) for t, point in zip(clip.times, truth, strict=True)]
+    return np.linalg.norm(seen - pixels, axis=1)
 
 
 def assert_same(clip, other):

@@ -24,6 +24,7 @@ from ball_scene import (
     plain_clip,
     raw_image,
     rig,
+    span,
     transform,
     true_masks,
 )
@@ -35,10 +36,6 @@ from monophysics.capture.stream import DropStream
 from monophysics.settings.capture import CaptureSettings
 
 DARK = (35, 35, 35)
-
-
-def span(start, end, rate=60):
-    return tuple(np.arange(start, end, 1 / rate))
 
 
 def gripper(image, time):

@@ -34,6 +34,7 @@ from monophysics.capture.io.clip_file import load_clip, save_clip
 from monophysics.capture.sources import read_drops
 from monophysics.errors import InputError
 from monophysics.evaluation.messages import TYPES
+from monophysics.pose_path import PosePath
 from monophysics.settings.capture import CaptureSettings
 
 MCAP, SQLITE = rosbag2.StoragePlugin.MCAP, rosbag2.StoragePlugin.SQLITE3
@@ -159,8 +160,9 @@ def test_depth_is_ignored_and_a_second_camera_must_be_chosen_from(tmp_path):
     with pytest.raises(InputError, match=f"{IMAGE}, /head/image_raw.*--image-topic"):
         read(bag)
     assert_plain(bag, image_topic=IMAGE)
-    with pytest.raises(InputError, match="no CameraInfo for /head/image_raw"):
-        read(bag, image_topic="head/image_raw")
+    (refusal,) = read(bag, image_topic="head/image_raw")
+    assert "No drop was found in 1 frame" in refusal.message
+    assert "There is no calibration" in refusal.message
     with pytest.raises(InputError, match=f"no image topic /camera/image.*{IMAGE}"):
         read(bag, image_topic="/camera/image")
 
@@ -195,10 +197,17 @@ def test_a_missing_or_foreign_file_is_named(tmp_path, name, content):
 
 def test_a_saved_clip_is_an_input(tmp_path):
     clip = replace(plain_clip(), ground_height=0.7, warnings=("Köln",))
+    path = PosePath(clip.times[:2], np.array([clip.camera.pose, np.eye(4)]))
+    clip = replace(clip, camera=replace(clip.camera, path=path, readout=1e-5))
     save_clip(clip, tmp_path / "clip.npz")
     for path in (tmp_path, tmp_path / "clip.npz"):
         loaded = assert_plain(path)
         np.testing.assert_array_equal(loaded.images, clip.images)
+        np.testing.assert_array_equal(loaded.mask_errors, clip.mask_errors)
+        np.testing.assert_array_equal(
+            loaded.camera.poses(clip.times), clip.camera.poses(clip.times)
+        )
+        assert (loaded.rig, loaded.camera.readout) == (clip.rig, 1e-5)
         assert (loaded.frame_id, loaded.ground_height, loaded.warnings) == ("table", 0.7, ("Köln",))
     assert [file.name for file in tmp_path.iterdir()] == ["clip.npz"]
 
@@ -215,7 +224,7 @@ def test_a_clip_of_a_later_format_or_with_unordered_times_is_refused(tmp_path):
 def test_a_folder_of_frames_with_a_stated_camera(tmp_path):
     for number, (_, image) in enumerate(pictures(Scene())):
         cv2.imwrite(str(tmp_path / f"frame{number}.{'bmp' if number % 2 else 'png'}"), image)
-    with pytest.raises(InputError, match=r"--field-of-view.*--camera-height.*--frame-rate"):
+    with pytest.raises(InputError, match="--frame-rate"):
         read(tmp_path)
     (clip,) = read(tmp_path, frame_rate=60.0, **FILMED)
     assert_same(replace(clip, times=clip.times - 1.1 + EPOCH), plain_clip())
@@ -245,5 +254,7 @@ def test_inspection_reports_the_camera_and_the_command(tmp_path):
 
 def test_inspection_says_what_is_missing(tmp_path):
     report = inspect_bag(write_bag(tmp_path / "bag", frames()), CaptureSettings())
-    assert "Missing: There is no CameraInfo" in report
-    assert "There is no TF" in report
+    assert "There is no CameraInfo, so a field of view will be assumed" in report
+    assert "its pose will be taken from the fall" in report
+    named = inspect_bag(tmp_path / "bag", CaptureSettings(ground_frame="table"))
+    assert "Missing: No transform leads" in named

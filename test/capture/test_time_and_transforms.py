@@ -7,6 +7,8 @@ from ball_scene import (
     CAMERA,
     EPOCH,
     HEIGHT,
+    MATRIX,
+    PLAIN,
     WIDTH,
     Scene,
     assert_same,
@@ -90,7 +92,7 @@ def test_frame_ids_with_a_slash_or_empty():
     nameless = [rig()[0], item("camera_info", camera_info(header=header(0, ""))), *named("")]
     assert_same(only_clip(nameless, camera_frame="optical"), plain_clip())
     with pytest.raises(InputError, match="camera_frame"):
-        outcomes(nameless)
+        outcomes(nameless, ground_frame="table")
 
 
 @pytest.mark.parametrize(
@@ -122,21 +124,47 @@ def test_a_drop_on_a_table_of_the_wrong_height_reaches_the_fit(error):
     assert len(only_clip([wrong, *INFO_ONLY, *frames()]).times) == len(plain_clip().times)
 
 
-def test_a_camera_that_moves_is_refused_by_tf_or_by_its_images():
-    def panned(image, time):
-        shift = np.array([[1, 0, 20 * time], [0, 1, 0.0]])
-        return cv2.warpAffine(image, shift, (WIDTH, HEIGHT), borderMode=cv2.BORDER_REPLICATE)
-
-    by_tf = INFO_ONLY + with_tf(frames(), lambda time: CAMERA.pose @ pose(turn=(0, time / 10, 0)))
-    for items in (by_tf, rig() + frames(Scene(paint=panned))):
-        assert {refusal.reason for refusal in outcomes(items)} == {"camera_moved"}
+def turned(time):
+    """The camera's turn: it is still until just after the release, and then pans ever faster."""
+    return pose(turn=(0, 0.8 * max(time - 0.03, 0) ** 2, 0.15 * max(time, 0) ** 2))
 
 
-def test_a_camera_that_moves_after_the_bounce_ends_the_clip():
-    items = with_tf(frames(), lambda time: CAMERA.pose @ pose((max(time - 0.305, 0), 0, 0)))
-    clip = only_clip(INFO_ONLY + items)
-    assert clip.times[-1] - EPOCH == pytest.approx(0.3)
-    assert "began to move" in clip.warnings[0]
+def filming(turn_at):
+    def paint(image, time):
+        warp = MATRIX @ turn_at(time)[:3, :3].T @ np.linalg.inv(MATRIX)
+        return cv2.warpPerspective(image, warp, (WIDTH, HEIGHT), borderMode=cv2.BORDER_REFLECT)
+
+    return frames(Scene(paint=paint))
+
+
+@pytest.mark.parametrize(
+    "late", [None, 0.0, 0.02], ids=["TF stands still", "TF", "TF, images late"]
+)
+def test_a_camera_that_turns_is_followed(late):
+    images = filming(turned)
+    if late is None:
+        clip = only_clip(rig() + images)
+    else:
+        clip = only_clip(INFO_ONLY + with_tf(images, lambda t: CAMERA.pose @ turned(t + late)))
+        assert clip.rig.clock_offset == pytest.approx(late, abs=0.006)
+    assert clip.times[-1] - EPOCH == pytest.approx(PLAIN.times[-1])
+    assert np.degrees(Rotation.from_matrix(turned(PLAIN.times[-1])[:3, :3]).magnitude()) > 4
+    assert centre_errors(clip).max() < 0.8
+
+
+def swinging_from(start):
+    def turn_at(time):
+        return pose(turn=(0, 12 * max(time - start, 0), 0))
+
+    return INFO_ONLY + with_tf(filming(turn_at), lambda time: CAMERA.pose @ turn_at(time))
+
+
+def test_a_camera_that_swings_away_is_refused_or_ends_the_clip():
+    refusal = outcomes(swinging_from(0.17))[0]
+    assert (refusal.reason, "swung away" in refusal.message) == ("camera_moved", True)
+    clip = outcomes(swinging_from(0.305))[0]
+    assert 0.295 < clip.times[-1] - EPOCH < 0.34
+    assert "swung away" in clip.warnings[0]
 
 
 def test_each_round_of_a_looped_bag_gives_the_drop_with_its_own_transforms():

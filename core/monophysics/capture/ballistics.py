@@ -94,7 +94,7 @@ class Bounces:
         return np.append(self.positions[1, :2], self.table)
 
     def seen_as(self, points: np.ndarray, origin: np.ndarray) -> np.ndarray:
-        """Points (..., 3) in the frame before its turn about the camera's first `origin` (3,), m."""
+        """Points (..., 3) in the frame before its turn about the camera's `origin` (3,), m."""
         return (points - origin) @ self.tilt + origin
 
     @property

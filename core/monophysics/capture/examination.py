@@ -10,7 +10,7 @@ from monophysics.capture.camera.placing import placed_by_fall
 from monophysics.capture.detection.detector import Fall
 from monophysics.capture.detection.episodes import SAME_MOMENT
 from monophysics.capture.detection.flight import Flight, judge
-from monophysics.capture.outcomes import Refusal
+from monophysics.capture.outcomes import Reason, Refusal
 from monophysics.capture.pictures import clip_picture, motion_picture, tracked_picture
 from monophysics.capture.segmentation.cropping import Crop
 from monophysics.capture.segmentation.masks import object_masks
@@ -72,7 +72,7 @@ def examine(whole: Take) -> Clip | Refusal:
     if refusals:
         return min(refusals, key=lambda one: one[0])[1]
     message = "Something changed, but no object could be followed."
-    reason = "too_little_seen" if take.episode.forced else "no_drop"
+    reason: Reason = "too_little_seen" if take.episode.forced else "no_drop"
     return Refusal(reason, message, falls[0].end, _descents_picture(take))
 
 

@@ -54,6 +54,10 @@ def inspect_bag(path: Path | str, settings: CaptureSettings) -> str:
     lines += ["", "TF tree", *(_tree_lines(tree) or ["  none"])]
     ready = [command for lacking, command in commands if not lacking]
     if commands:
+        lines += [
+            "",
+            "--measure finds the table's height and tilt, the readout and the clock offset.",
+        ]
         lines += ["", "Run" if ready else "Once nothing is missing, run"]
         lines += [f"  {command}" for command in ready or [command for _, command in commands]]
     return "\n".join(lines)
@@ -122,6 +126,10 @@ def _camera(
         facts.append(
             f"In '{rig.ground_frame}': {pose[2, 3]:.2f} m up, looking {pitch:.0f} deg down"
         )
+    if not rig.calibrated:
+        facts.append("There is no CameraInfo, so a field of view will be assumed.")
+    if rig.unplaced:
+        facts.append("There is no TF for it, so its pose will be taken from the fall.")
     return facts, rig.problems(frame.width, frame.height, frame.time)
 
 

@@ -44,6 +44,7 @@ class StreamStatus:
     Attributes:
         state: `waiting` for an input, `watching` for a drop, or `recording` one.
         missing: Inputs not yet received, of `image`, `camera_info`, `mask` and `tf`.
+        assumed: Those of them that a drop can do without, at the cost of wider intervals.
         problem: What is wrong with the calibration or the transforms. Empty when nothing is.
         frames: Frames taken.
         frame_rate: Recent rate by the frames' stamps, Hz. 0 until it is known.
@@ -54,6 +55,7 @@ class StreamStatus:
 
     state: Literal["waiting", "watching", "recording"]
     missing: tuple[str, ...]
+    assumed: tuple[str, ...]
     problem: str
     frames: int
     frame_rate: float

@@ -31,7 +31,7 @@ ON_TIME = 1e-3
 """Stamps that are all this near a regular clock are kept, s."""
 
 IRREGULAR = 0.2
-"""So are those that lie further from it than this on average, in periods: it is not the camera's."""
+"""So are those further from it than this on average, in periods: it is not the camera's."""
 
 STALE_POSE = 1.0
 """A moving transform that is older than this at a drop is worth a warning, s."""

@@ -17,9 +17,10 @@ from monophysics.progress import Progress, silent
 from monophysics.settings.capture import CaptureSettings
 
 _INPUT_FAULTS = ("bad_calibration", "no_transform", "too_large")
+_ASSUMED = {"camera_info": "calibration", "tf": "TF"}
 _NOTHING_FELL = (
-    "Nothing came down quickly and stopped. The camera must stand still and see the fall and the "
-    "impact from the side."
+    "Nothing came down quickly and stopped. The camera must see the fall and the impact from "
+    "the side."
 )
 
 
@@ -79,8 +80,10 @@ def drops_in(
     if status.problem or needed:
         lacking = status.problem or f"There is no usable {' or '.join(needed)}."
         raise InputError(" ".join([lacking, *status.warnings, seen]))
+    names = [_ASSUMED[name] for name in status.missing if name in _ASSUMED]
+    lacks = [f"There is no {' and no '.join(names)}, which a drop can do without."] if names else []
     not_drop = not_drop or Refusal("no_drop", _NOTHING_FELL, picture=stream.picture())
-    yield replace(not_drop, message=" ".join([seen, not_drop.message, *status.warnings]))
+    yield replace(not_drop, message=" ".join([seen, not_drop.message, *status.warnings, *lacks]))
 
 
 def _events(

@@ -66,8 +66,13 @@ class DropStream:
         self._trigger_end: float | None = None
         self._white = 255
         self._frame_problem = ""
-        self._moved = np.zeros((1, 1), np.uint8)
+        self._moved: np.ndarray = np.zeros((1, 1), np.uint8)
         self._warnings: dict[str, str] = {}
+
+    @property
+    def camera_frame(self) -> str:
+        """The optical frame's name; empty if nothing names it."""
+        return self._rig.camera_frame
 
     def on_image(self, message: Any, received: float, topic: str = "") -> list[Event]:
         """Take an Image or a CompressedImage.
@@ -138,14 +143,16 @@ class DropStream:
         present["mask"] = self._masks.taken or not self._masked
         present["tf"] = rig.posed
         missing = tuple(name for name, there in present.items() if not there)
+        assumed = ("tf",) if rig.unplaced else ()
         problems = [self._frame_problem]
         if images.shots:
             frame = images.shots[-1].frame
             problems += rig.problems(frame.width, frame.height, frame.time)
         busy = self._episodes.open or self._closed or self._trigger_end is not None
         return StreamStatus(
-            state="waiting" if missing else "recording" if busy else "watching",
+            state="waiting" if set(missing) - set(assumed) else "recording" if busy else "watching",
             missing=missing,
+            assumed=assumed,
             problem=" ".join(filter(None, problems)),
             frames=images.taken,
             frame_rate=1 / images.interval if images.interval else 0.0,

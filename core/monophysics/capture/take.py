@@ -72,7 +72,7 @@ class Take:
 
 
 def stabilised(take: Take) -> Take:
-    """The take with its camera's motion found and taken out, as far as the camera keeps its view."""
+    """The take with its camera's motion found and taken out, for as long as it keeps its view."""
     reference, scenery = take.reference, _scenery(take)
     thumbnails = [shot.thumbnail for shot in take.shots[:: max(len(take.shots) // 24, 1)]]
     seen = view_shifts(take.shots[reference].thumbnail, thumbnails, scenery) / max(scenery.shape)

@@ -56,7 +56,7 @@ def make_parser() -> argparse.ArgumentParser:
         ("estimate", "Find the drops in recordings and estimate their material.", _estimate),
         ("predict", "Simulate an identified object released anew.", _predict),
         ("export", "Write an identified object for another simulator.", _export),
-        ("inspect", "List what a bag holds and lacks, and print the command to run.", _inspect),
+        ("inspect", "List what a bag holds and lacks, or what a drop showed of the rig.", _inspect),
         ("doctor", "Report the device and which optional parts are present.", _doctor),
         ("synth", "Simulate and film a random drop, as a bag with its truth.", _synth),
         ("evaluate", "Fit scenes with known values and report the paper's metrics.", _evaluate),
@@ -131,7 +131,12 @@ def _export(parser: argparse.ArgumentParser) -> None:
 
 def _inspect(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s BAG [options]"
-    parser.add_argument("bag", type=_path, metavar="BAG", help="a bag's folder or file")
+    parser.add_argument("bag", type=_path, metavar="BAG", help="a bag, or a drop's results")
+    parser.add_argument(
+        "--measure",
+        action="store_true",
+        help="also fit the bag's first drop, for the table, the readout and the clock offset",
+    )
     _add_settings(parser, ["capture"])
 
 
@@ -161,6 +166,13 @@ def _synth(parser: argparse.ArgumentParser) -> None:
         choices=["random", "elastic", "plastic", "hard"],
         default="random",
         help="default: elastic or plastic, at random",
+    )
+    parser.add_argument(
+        "--rig",
+        nargs="+",
+        default=[],
+        metavar="FAULT",
+        help="of a table scene: miscalibrated, no_table, moving_wrist, rolling_shutter, hand_held",
     )
 
 

@@ -11,7 +11,8 @@ from monophysics.evaluation.synth import make_scene
 
 def run(options: argparse.Namespace, display: Display) -> Exit:
     """Write one scene's folder."""
-    recipe = Recipe(options.seed, options.setting, options.body, options.mesh or options.built_in)
+    shape = options.mesh or options.built_in
+    recipe = Recipe(options.seed, options.setting, options.body, shape, rig=tuple(options.rig))
     true = make_scene(recipe, options.out, overwrite=options.overwrite, progress=display.progress)
     law = f"yield stress {true['yield_stress']:,.0f} Pa" if true["yield_stress"] else "elastic"
     display.say(

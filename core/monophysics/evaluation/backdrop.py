@@ -10,6 +10,7 @@ from monophysics.evaluation.textures import waves
 
 GRAIN_STRETCH = 12.0  # how much longer than wide the table's grain is
 MAX_POSTERS = 12
+WALL_RANGE = 2.5  # distances from the camera to the origin
 
 
 def table_and_wall(
@@ -36,3 +37,15 @@ def table_and_wall(
     colour = colorsys.hsv_to_rgb(draw(), draw(0, 0.55), draw(100, 205))
     wall.reshape(-1, 3)[on_table] = grain[:, None] * colour
     return cv2.GaussianBlur(wall, (0, 0), 1.0).clip(0, 255).astype(np.uint8)
+
+
+def seen_from(backdrop: np.ndarray, camera: Camera, other: Camera) -> np.ndarray:
+    """An undistorted camera's (H, W, 3) backdrop from another pose, with its parallax."""
+    pixels = np.mgrid[: other.height, : other.width][::-1].transpose(1, 2, 0).astype(float)
+    rays = other.rays(pixels) @ other.rotation.T
+    wall = WALL_RANGE * np.linalg.norm(camera.position)
+    depths = np.minimum(other.position[2] / np.maximum(-rays[..., 2:], 1e-6), wall)
+    sources = camera.project(other.position + depths * rays).astype(np.float32)
+    return cv2.remap(
+        backdrop, sources[..., 0], sources[..., 1], cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT
+    )

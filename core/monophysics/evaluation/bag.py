@@ -1,4 +1,4 @@
-"""Write one fixed camera's frames as a ROS 2 bag."""
+"""Write one camera's frames as a ROS 2 bag."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,11 +13,13 @@ from monophysics.camera import Camera
 from monophysics.evaluation.messages import TYPES, camera_info, header, new, transform
 
 GROUND_FRAME = "table"
+BASE_FRAME = "base_link"
 CAMERA_FRAME = "camera_color_optical_frame"
 IMAGE_TOPIC = "/camera/image_raw/compressed"
 MASK_TOPIC = "/camera/object_mask/compressed"
 INFO_TOPIC = "/camera/camera_info"
 JPEG_QUALITY = 90
+TF_LEAD = 0.01  # s by which TF is ahead of the images, which take longer to arrive
 
 _UNSET = interfaces.QosTime(0, 0)
 _LATCHED = interfaces.Qos(
@@ -40,15 +42,18 @@ def jpeg(image: np.ndarray) -> np.ndarray:
 
 def write_bag(
     path: Path,
-    camera: Camera,
+    camera: Camera | None,
     distortion: tuple[float, ...],
     frames: Iterable[tuple[float, np.ndarray, np.ndarray | None]],
+    root: str = GROUND_FRAME,
 ) -> None:
     """Write an MCAP bag into the new folder `path`.
 
     Each frame is its stamp in s, its (H, W, 3) uint8 RGB image, and its (H, W) bool mask or None.
+    The camera gives the calibration, and TF from the frame `root`; without one, there is neither.
     """
     connections: dict[str, interfaces.Connection] = {}
+    knots, sent = camera.path.times if camera and camera.path else np.empty(0), -np.inf
     with Writer(path, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
 
         def write(topic: str, message: Any) -> None:
@@ -65,11 +70,13 @@ def write_bag(
         for stamp, image, mask in frames:
             nanoseconds = round(stamp * 1e9)
             head = header(stamp, CAMERA_FRAME)
-            if not connections:
-                write(
-                    "/tf_static", transform(header(stamp, GROUND_FRAME), CAMERA_FRAME, camera.pose)
-                )
-            write(INFO_TOPIC, camera_info(head, camera, distortion))
+            if camera is not None:
+                for time in knots[(knots > sent) & (knots <= stamp + TF_LEAD)]:
+                    write("/tf", transform(header(time, root), CAMERA_FRAME, camera.poses(time)))
+                if camera.path is None and not connections:
+                    write("/tf_static", transform(header(stamp, root), CAMERA_FRAME, camera.pose))
+                sent = stamp + TF_LEAD
+                write(INFO_TOPIC, camera_info(head, camera, distortion))
             kind = "sensor_msgs/CompressedImage"
             write(IMAGE_TOPIC, new(kind, head, "rgb8; jpeg compressed bgr8", jpeg(image)))
             if mask is not None:

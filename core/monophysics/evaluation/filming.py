@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from monophysics.camera import Camera
+from monophysics.evaluation.backdrop import seen_from
 from monophysics.evaluation.shapes import Shape
 from monophysics.evaluation.triangles import rasterise
 
@@ -49,7 +50,7 @@ class Film:
     """Takes pictures of one shape with one camera."""
 
     def __init__(self, shape: Shape, camera: Camera, look: Look, seed: int = 0) -> None:
-        self._shape, self._camera, self._look = shape, camera, look
+        self._shape, self._rig, self._camera, self._look = shape, camera, camera, look
         self._random = np.random.default_rng(seed)
         self._size = np.array([camera.width, camera.height])
         white = np.full((camera.height, camera.width, 3), 255)
@@ -62,17 +63,25 @@ class Film:
             (np.ones(len(corners), np.float32), (corners, np.arange(len(corners)) // 3))
         )
 
-    def shoot(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def shoot(self, vertices: np.ndarray, time: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """One frame.
 
         Args:
-            vertices: (3, V, 3) at the start, the middle and the end of the exposure, m.
+            vertices: (3, V, 3) at the start, the middle and the end of the exposure, m. Under a
+                rolling shutter, that is the exposure of the object's middle row.
+            time: Of the frame, on the clock of a moving camera's path, s.
 
         Returns:
             (H, W, 3) uint8 RGB, and (H, W) uint8 share of each pixel that the object covers in the
             middle of the exposure.
         """
-        image, look = self._backdrop.copy(), self._look
+        image, look, self._camera = self._backdrop.copy(), self._look, self._rig.at(time)
+        if self._rig.path is not None and look.backdrop is not None:
+            image = seen_from(image, self._rig, self._camera)
+        if self._rig.readout:
+            rows = self._project(vertices[1])[0][:, 1:]
+            delays = (rows - (rows.min() + rows.max()) / 2) * self._rig.readout
+            vertices = vertices + (vertices[2] - vertices[0]) * delays / look.exposure
         mask = np.zeros(image.shape[:2], np.uint8)
         if look.shadow:
             image *= 1 - look.shadow * self._shadow(vertices[1])[..., None]

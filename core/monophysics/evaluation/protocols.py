@@ -11,6 +11,7 @@ from monophysics.evaluation import cameras
 from monophysics.evaluation.backdrop import table_and_wall
 from monophysics.evaluation.drops import Drop, Truth, simulate
 from monophysics.evaluation.filming import Look
+from monophysics.evaluation.rigs import Rig, draw_rig
 from monophysics.evaluation.shapes import BUILT_IN, Shape, built_in, load_mesh
 from monophysics.material import GRAVITY, Material
 
@@ -35,6 +36,7 @@ class Recipe:
         material: `elastic`, `plastic`, `hard`, or `random` for one of the first two.
         shape: A built-in shape's name, a mesh file, or None for any built-in shape.
         cells: Of the simulation's grid, across the sphere of equal volume.
+        rig: The faults of a table scene's rig, from `rigs.FAULTS`.
     """
 
     seed: int = 0
@@ -42,6 +44,7 @@ class Recipe:
     material: str = "random"
     shape: str | Path | None = None
     cells: float = FINE_CELLS
+    rig: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -52,21 +55,28 @@ class Scene:
         recipe: What it was drawn from.
         drop: The release.
         truth: The motion, at every frame from the release on.
-        camera: Before its lens's distortion.
+        rig: The camera before its lens's distortion, and what its user is told of it.
         look: The light, the background and the camera's faults.
         rate: Of the frames, Hz.
         before: Times of the frames in which the object is held above the view, s; all negative.
         seen: How many of the truth's frames the recording holds.
+        filmed: As `truth.vertices`, when the shutter reaches the object's middle row.
     """
 
     recipe: Recipe
     drop: Drop
     truth: Truth
-    camera: Camera
+    rig: Rig
     look: Look
     rate: int
     before: np.ndarray
     seen: int
+    filmed: np.ndarray
+
+    @property
+    def camera(self) -> Camera:
+        """The true one."""
+        return self.rig.camera
 
 
 def draw_scene(recipe: Recipe) -> Scene:
@@ -76,6 +86,8 @@ def draw_scene(recipe: Recipe) -> Scene:
         raise InputError(f"There is no setting {recipe.setting!r}. Choose studio or table.")
     if recipe.material not in ("random", "elastic", "plastic", "hard"):
         raise InputError(f"There is no material {recipe.material!r}. Try elastic, plastic or hard.")
+    if recipe.rig and recipe.setting != "table":
+        raise InputError("Only a table scene has a rig. Add --setting table.")
     if recipe.seed < 0:
         raise InputError(f"The seed is {recipe.seed}; give a whole number from 0.")
     random = np.random.default_rng([recipe.seed, list(settings).index(recipe.setting)])
@@ -90,7 +102,8 @@ def _studio(recipe: Recipe, random: np.random.Generator) -> Scene:
     truth = simulate(drop, np.arange(STUDIO_SEEN + STUDIO_PREDICTED) / STUDIO_RATE)
     lens = _lens(random, 512, 512)
     camera = cameras.framing(lens, truth.vertices[:, 1], draw(0, 2 * np.pi), draw(0.15, 0.65))
-    return Scene(recipe, drop, truth, camera, Look(), STUDIO_RATE, np.empty(0), STUDIO_SEEN)
+    frames = STUDIO_RATE, np.empty(0), STUDIO_SEEN, truth.vertices
+    return Scene(recipe, drop, truth, Rig(camera, np.eye(4)), Look(), *frames)
 
 
 def _table(recipe: Recipe, random: np.random.Generator) -> Scene:
@@ -115,6 +128,9 @@ def _table(recipe: Recipe, random: np.random.Generator) -> Scene:
     azimuth, elevation = draw(0, 2 * np.pi), draw(0.25, 0.7)
     camera = cameras.beneath(lens, drop.vertices, azimuth, elevation, reach=draw(0.62, 0.75))
     distortion = tuple(draw([-0.12, -0.1, -0.002, -0.002, 0], [0.12, 0.1, 0.002, 0.002, 0]))
+    rig = draw_rig(camera, recipe.rig, times, np.random.default_rng([recipe.seed, 2]))
+    if rig.camera.path is not None:
+        distortion = (0.0,) * 5
     lamp = azimuth + draw(-1.5, 1.5)
     look = Look(
         backdrop=table_and_wall(camera, distortion, random),
@@ -126,7 +142,14 @@ def _table(recipe: Recipe, random: np.random.Generator) -> Scene:
         distortion=distortion,
     )
     seen = int((truth.times <= TABLE_SEEN).sum())
-    return Scene(recipe, drop, truth, camera, look, rate, times[times < 0], seen)
+    filmed = truth.vertices
+    if rig.camera.readout:
+        rows = [
+            rig.camera.at(t).project(v[1])[:, 1] for t, v in zip(truth.times, filmed, strict=True)
+        ]
+        middles = np.array([(row.min() + row.max()) / 2 for row in rows]).clip(0, camera.height)
+        filmed = simulate(drop, truth.times + rig.camera.row_delays(middles), exposure).vertices
+    return Scene(recipe, drop, truth, rig, look, rate, times[times < 0], seen, filmed)
 
 
 def _shape(recipe: Recipe, random: np.random.Generator, size: float) -> Shape:

@@ -81,6 +81,10 @@ def _score_drop(
         score.values["centre"] = _centre_in_image(reference, predict)
         return
     _score_material(score, reference, twin)
+    if not truth.get("rig", {}).get("described", True):
+        # With no TF, the result is in a frame of its own.
+        score.values["volume"] = abs(twin.solid.volume / truth["volume"] - 1)
+        return
     _score_motion(score, reference, estimate, twin)
     if twin.gaussians is not None and (reference.folder / FUTURE).is_dir():
         from monophysics.evaluation.frames import frame_pairs  # needs torch

@@ -4,14 +4,14 @@ import json
 import shutil
 import tempfile
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from monophysics.errors import InputError
-from monophysics.evaluation.bag import GROUND_FRAME, MASK_TOPIC, jpeg, write_bag
+from monophysics.evaluation.bag import BASE_FRAME, GROUND_FRAME, MASK_TOPIC, jpeg, write_bag
 from monophysics.evaluation.filming import Film
 from monophysics.evaluation.protocols import Recipe, Scene, draw_scene
 from monophysics.evaluation.reference import ARRAYS, BAG, FORMAT_VERSION, FUTURE, VALUES
@@ -62,13 +62,16 @@ def _record(scene: Scene, folder: Path, progress: Progress) -> None:
     film = Film(scene.drop.shape, scene.camera, scene.look, scene.recipe.seed)
     truth, studio = scene.truth, scene.recipe.setting == "studio"
     held = np.array([scene.drop.vertices] * 3, np.float32)
-    poses = [held] * len(scene.before) + list(truth.vertices[: scene.seen])
-    stamps = RELEASE_TIME + np.r_[scene.before, truth.times]
+    poses = [held] * len(scene.before) + list(scene.filmed[: scene.seen])
+    times, rig = np.r_[scene.before, truth.times], scene.rig
+    jitter = np.random.default_rng(scene.recipe.seed).normal(0, rig.stamp_jitter, len(times))
+    # The release is at RELEASE_TIME on the images' clock, and so earlier on TF's.
+    stamps = RELEASE_TIME + times + jitter
     masks: list[np.ndarray] = []
 
     def shoot(vertices: np.ndarray) -> np.ndarray:
         progress("Filming", min(len(masks) / len(poses), 1.0))
-        image, shares = film.shoot(vertices)
+        image, shares = film.shoot(vertices, times[len(masks)])
         masks.append(shares > 127)
         return image
 
@@ -76,7 +79,14 @@ def _record(scene: Scene, folder: Path, progress: Progress) -> None:
         for stamp, vertices in zip(stamps, poses, strict=False):
             yield stamp, shoot(vertices), masks[-1] if studio else None
 
-    write_bag(folder / BAG, scene.camera, scene.look.distortion, frames())
+    told = rig.told
+    if told.path is not None:
+        told = replace(
+            told, path=replace(told.path, times=told.path.times + RELEASE_TIME - rig.stamp_delay)
+        )
+    root = GROUND_FRAME if rig.table_frame else BASE_FRAME
+    write_bag(folder / BAG, told if rig.described else None, scene.look.distortion, frames(), root)
+    turn, shift = rig.to_told[:3, :3], rig.to_told[:3, 3]
     if studio:
         (folder / FUTURE).mkdir()
         for index in range(scene.seen, len(truth.times)):
@@ -85,8 +95,8 @@ def _record(scene: Scene, folder: Path, progress: Progress) -> None:
         folder / ARRAYS,
         format_version=FORMAT_VERSION,
         times=RELEASE_TIME + truth.times,
-        points_mm=(1000 * truth.points).astype(np.float32),
-        velocity=truth.velocity,
+        points_mm=(1000 * (truth.points @ turn.T + shift)).astype(np.float32),
+        velocity=truth.velocity @ turn.T,
         mask_times=stamps[: len(masks)],
         masks=np.array(masks),
     )
@@ -94,7 +104,9 @@ def _record(scene: Scene, folder: Path, progress: Progress) -> None:
 
 def _describe(scene: Scene) -> dict[str, Any]:
     drop, material = scene.drop, scene.drop.material
-    arguments = ["--ground-frame", GROUND_FRAME, "--density", f"{material.density:g}"]
+    rig, told = scene.rig, scene.rig.told
+    arguments = ["--ground-frame", GROUND_FRAME] if rig.table_frame and rig.described else []
+    arguments += ["--density", f"{material.density:g}"]
     if scene.recipe.setting == "studio":
         arguments += ["--mask-topic", MASK_TOPIC, "--material", material.model]
     return {
@@ -108,12 +120,20 @@ def _describe(scene: Scene) -> dict[str, Any]:
         "drops": 1,
         "release_time": RELEASE_TIME,
         "last_frame_time": RELEASE_TIME + scene.truth.times[scene.seen - 1],
-        "camera_position": scene.camera.position.tolist(),
-        "camera_pose": scene.camera.pose.tolist(),
-        "camera_matrix": scene.camera.matrix.tolist(),
+        "camera_position": told.position.tolist(),
+        "camera_pose": told.pose.tolist(),
+        "camera_matrix": told.matrix.tolist(),
         "volume": drop.shape.volume,
         "height": drop.height,
         "angular_velocity": np.asarray(drop.spin).tolist(),
         "resolvable": scene.recipe.material != "hard",
+        "rig": {
+            "faults": list(scene.recipe.rig),
+            "described": rig.described,
+            "table_height": float(rig.to_told[2, 3]),
+            "readout": rig.camera.readout * rig.camera.height,
+            "exposure": scene.look.exposure,
+            "clock_offset": rig.stamp_delay,
+        },
         **asdict(material),
     }

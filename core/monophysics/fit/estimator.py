@@ -81,7 +81,10 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
             rigid = None if shaped else rigid_drop(clip)
             conclusive = rigid is not None and rigid.outline.conclusive
             found = None if conclusive else _quick_search(clip, settings, budget)
-            if found and not (rigid and is_stiff(found.problem, found.best)):
+            # A stiff fit's dent that neither an outline nor a contact shows is only its excuse.
+            if found and not (
+                rigid and not rigid.outline.lingers and is_stiff(found.problem, found.best)
+            ):
                 estimate = assess(
                     clip, found.problem, found.best, found.coarse.full, settings.fit, budget
                 )
@@ -197,7 +200,7 @@ def _paper_method(
     flight = problem.free_flight().simulate(best.model, best.vector[None]).flight
     times = np.array([level.times[0], clip.times[0]]) - problem.epoch(best.vector)
     transform = to_results(clip, problem, best)
-    transform[:3, 3] += transform[:3, :3] @ np.diff(flight[:1].centres(times[None])[0], axis=0)[0]
+    transform[:3, 3] += transform[:3, :3] @ np.diff(flight.centres(times[None])[0], axis=0)[0]
     return best, gaussians.moved(transform)
 
 

@@ -142,11 +142,23 @@ def summarise(estimate: Estimate) -> str:
         *([estimate.message] if estimate.message else []),
     ]
     if estimate.twin is not None:
-        for row in material_rows(estimate) + body_rows(estimate.twin):
-            remarks = "; ".join(filter(None, [row.interval and f"90%: {row.interval}", row.note]))
-            lines.append(f"  {row.label:<17} {row.value:<12}  {remarks}".rstrip())
+        lines += map(_line, material_rows(estimate) + body_rows(estimate.twin))
     lines += [f"Warning: {warning}" for warning in estimate.warnings]
     return "\n".join(lines)
+
+
+def describe_rig(estimate: Estimate) -> str:
+    """What a drop showed of the table and the camera, as plain text."""
+    rows = rig_rows(estimate.twin) if estimate.twin and estimate.status != "poor_fit" else []
+    if not rows:
+        return f"This drop showed nothing of the rig. {estimate.message}"
+    lines = [f"The rig in '{estimate.frame_id}', by the drop", *map(_line, rows)]
+    return "\n".join(lines + [f"Warning: {warning}" for warning in estimate.warnings])
+
+
+def _line(row: Row) -> str:
+    remarks = "; ".join(filter(None, [row.interval and f"90%: {row.interval}", row.note]))
+    return f"  {row.label:<17} {row.value:<12}  {remarks}".rstrip()
 
 
 def _interval(bounds: Interval, unit: str) -> str:

@@ -91,3 +91,9 @@ class CaptureSettings:
         bounds=(-1.0, 0.1),
         flag="--readout",
     )
+    table_frame: str = setting(
+        "monophysics_table",
+        "Name of the frame on the table that a drop shows. The node publishes it; with no TF, the "
+        "results are in it.",
+        flag="--table-frame",
+    )

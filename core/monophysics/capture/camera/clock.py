@@ -23,7 +23,7 @@ _BUSIEST = 12  # px of a thumbnail, whose change stands for the frame's
 
 
 def frame_changes(thumbnails: Sequence[np.ndarray]) -> np.ndarray:
-    """(T,) how much each (h, w, 3) thumbnail differs from the last where it differs most, levels."""
+    """(T,) how much each (h, w, 3) thumbnail differs from the last, where it does most, levels."""
     changes = [np.inf]
     for before, after in pairwise(thumbnails):
         difference = channel_max(cv2.absdiff(before, after)).ravel()
@@ -80,7 +80,7 @@ def regular_times(stamps: np.ndarray, sure: np.ndarray) -> np.ndarray:
     period, start = np.polyfit(best, seen, 1)
     all_ticks = np.rint((stamps - origin - start) / period)
     all_ticks[chosen] = best
-    ceiling = np.full(len(stamps), np.inf)
+    ceiling: np.ndarray = np.full(len(stamps), np.inf)
     ceiling[chosen] = best
     ceiling = np.minimum.accumulate(ceiling[::-1])[::-1]
     known, last = set(chosen.tolist()), -np.inf

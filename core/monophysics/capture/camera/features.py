@@ -106,7 +106,7 @@ def _match(
     back, again, _ = cv2.calcOpticalFlowPyrLK(
         other, first, found, start, winSize=_WINDOW, maxLevel=2, flags=flags
     )
-    return found, (there & again)[:, 0].view(bool) & (
+    return found, np.logical_and(there, again)[:, 0] & (
         np.linalg.norm(back - corners, axis=2)[:, 0] < 0.4
     )
 

@@ -18,7 +18,7 @@ from monophysics.rig import RigPrior
 from monophysics.settings.capture import CaptureSettings
 
 STATED_GROUND = "table"
-"""The ground frame's name when the pose is not from TF. Its x is the camera's heading."""
+"""The ground frame's name when the pose comes from settings. Its x is the camera's heading."""
 BODY_FRAME_ADVICE = (
     "Images must be in an optical frame (z forward, x right, y down; REP 103), not a body frame "
     "(x forward): set camera_frame to it. Also check that the ground frame's z points up."
@@ -26,7 +26,7 @@ BODY_FRAME_ADVICE = (
 
 
 ASSUMED_FIELD_OF_VIEW = 65.0
-"""Along the image's long side, where nothing tells it. Phones and webcams have 55 to 80, degrees."""
+"""Along the image's long side, where nothing tells it. Most cameras have 55 to 80 degrees."""
 
 ASSUMED_PITCH, PITCH_SPREAD, STATED_PITCH_SPREAD = 15.0, 15.0, 3.0
 """How far a camera looks down at a table, and standard deviations of that and of a stated pitch."""
@@ -130,8 +130,10 @@ class Rig:
         """The name of the frame that results are in."""
         if named := frame_name(self._settings.ground_frame):
             return named
-        if self._settings.camera_height or self.unplaced:
+        if self._settings.camera_height:
             return STATED_GROUND
+        if self.unplaced:
+            return frame_name(self._settings.table_frame)
         return self.transforms.root(self.camera_frame)
 
     def lens(self, width: int, height: int) -> Lens:

@@ -154,7 +154,7 @@ class FallDetector:
         far = descent.travel >= max(least, 0.2 * descent.width)
         # Only what comes in by the image's edge is at speed from the first.
         _, top, _, lead = descent.span(0)
-        edge = _upright((0, 0, *self.moving.shape[::-1]), descent.direction)[1]
+        edge = _upright((0, 0, self.moving.shape[1], self.moving.shape[0]), descent.direction)[1]
         enters = top - edge <= min(lead - top, descent.travel)
         lasts = enters or descent.end - descent.start >= MIN_DURATION
         return far and lasts and descent.speed >= MIN_SPEED * side

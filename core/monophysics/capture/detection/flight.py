@@ -29,7 +29,7 @@ SIZES = (0.008, 1.2)
 """Of the smallest and the largest object, m."""
 
 REST_SPEED, REST_TIME, LIFT_SPEED = 0.04, 0.15, 0.25
-"""An object that was so slow for so long, in impact speeds and s, and is then so fast, was taken."""
+"""What was so slow for so long, in impact speeds and s, and is then so fast, was picked up."""
 
 MIN_HEIGHT = 0.03
 """A drop is at least as fast as a fall from this height, m."""

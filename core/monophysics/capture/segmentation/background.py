@@ -102,7 +102,7 @@ def noise_map(
     levels = []
     for image, hidden in list(zip(images, covered, strict=True))[:: max(len(images) // 7, 1)]:
         difference = cv2.subtract(image, plate, dtype=cv2.CV_32F)
-        detail = difference - cv2.blur(difference, (5, 5))
+        detail: np.ndarray = difference - cv2.blur(difference, (5, 5))
         level = cv2.blur(cv2.transform(detail * detail, np.full((1, 3), 1 / 3)), (5, 5))
         levels.append(np.where(hidden, np.float32(np.inf), level))
     ordered = np.sort(levels, axis=0)

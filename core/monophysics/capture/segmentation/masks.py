@@ -127,7 +127,7 @@ class _Reader:
         self._ball = _off_round(self._track[self._key]) < ROUND
 
     def exposure(self, falling: list[int]) -> float:
-        """s. A short one shows in the softness of the outline, and a long one in the whole smear."""
+        """s. A short one shows in the outline's softness, and a long one in the whole smear."""
         stack, track, fast = self._stack, self._track, falling[-4:]
         seen = [
             exposure_seen(stack.fine[k], self._plate, track[k], stack.cell, self._fine_velocity(k))

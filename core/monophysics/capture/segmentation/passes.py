@@ -39,6 +39,9 @@ OBJECT_ODDS = 1.5
 AFTER_IMPACT = (0.0, 0.05, 0.12)
 """When, after a fall's end, frames are taken for the first background, s."""
 
+ROUGH_NOISE = 1.3
+"""A background of a few frames adds noise of its own, by this factor."""
+
 SEED_AREA = (0.03, 6.0)
 """Least and greatest area of what fell, in squares of the fall's width."""
 
@@ -66,13 +69,14 @@ class Sighting:
 
 def rough_sighting(stack: Stack, fall: Fall) -> Sighting | None:
     """The object of a fall in a survey, against a background made of a few frames."""
-    backdrop = _first_backdrop(stack, fall)
+    noise = ROUGH_NOISE * _noise(stack)
+    backdrop = _first_backdrop(stack, fall, noise)
     found = _seed(stack, fall, backdrop)
     if found is None:
         return None
     frame, seed = found
     top_speed = 2 * stack.coarse_length(fall.speed)
-    path = find_path(stack, backdrop.plate, backdrop.noise, frame, seed, top_speed)
+    path = find_path(stack, backdrop.plate, noise, frame, seed, top_speed)
     frames = range(stack.index(fall.start), stack.index(fall.end) + 1)
     during = [centre for k, centre in path.items() if k in frames]
     if np.ptp(np.dot(during, fall.direction)) < 0.3 * stack.coarse_length(fall.travel):
@@ -81,8 +85,8 @@ def rough_sighting(stack: Stack, fall: Fall) -> Sighting | None:
         # Before any cut is trusted, the seed's outline along the path teaches the colours.
         laid = {k: patch for k, centre in path.items() if (patch := seed.placed(centre))}
         plate = _path_plate(stack, fall, laid, backdrop.plate)
-        looks = learn_appearance(_samples(stack, fall, laid), plate, backdrop.noise)
-        backdrop = Backdrop(plate, backdrop.noise, looks)
+        looks = learn_appearance(_samples(stack, fall, laid), plate, noise)
+        backdrop = Backdrop(plate, noise, looks)
     track = follow(stack, path, frame, seed, _finder(stack, backdrop))
     return Sighting(stack, fall, frame, path, track) if len(track) > 2 else None
 
@@ -137,7 +141,7 @@ def _finder(stack: Stack, backdrop: Backdrop | None) -> Finder:
     return find
 
 
-def _first_backdrop(stack: Stack, fall: Fall) -> Backdrop:
+def _first_backdrop(stack: Stack, fall: Fall, noise: float) -> Backdrop:
     start, width = stack.index(fall.start), stack.coarse_length(fall.width)
     ahead = _along(stack, fall) > (stack.from_thumbnail(fall.boxes[0]) @ fall.direction).max()
     before = np.where(
@@ -145,7 +149,7 @@ def _first_backdrop(stack: Stack, fall: Fall) -> Backdrop:
     )
     after = [stack.coarse[i] for i in sorted({stack.index(fall.end + t) for t in AFTER_IMPACT})]
     plate = first_plate(before, [*after, median_frame(stack.coarse[start:])], ahead, width)
-    noise, middle = 1.3 * _noise(stack), len(fall.times) // 2
+    middle = len(fall.times) // 2
     box = window_around(stack.from_thumbnail(fall.boxes[middle]), 0, stack.shape)
     looks = first_appearance(stack.coarse[stack.index(fall.times[middle])][box], plate[box], noise)
     return Backdrop(plate, noise, looks)

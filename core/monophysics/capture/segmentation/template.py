@@ -97,7 +97,7 @@ class Template:
         step: np.ndarray,
         zoom: float = 1.0,
     ) -> tuple[float, float]:
-        """The share of a frame's `step` (2,), px, that best explains its smear, and `match`'s gain."""
+        """The share of a frame's `step` (2,), px, that is its smear, and `match`'s gain."""
         gains = [self.match(image, plate, guess, share * step, zoom)[1] for share in EXPOSURES]
         best = int(np.argmax(gains))
         place = best + _vertex(-np.pad(gains, 1, mode="reflect")[best : best + 3])

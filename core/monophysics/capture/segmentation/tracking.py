@@ -68,6 +68,7 @@ def pick(
     A band of the background's colour, or something thin in front, may part an object of `size` px.
     """
     count, labels, stats, centres = cv2.connectedComponentsWithStats((evidence > 0).view(np.uint8))
+    labels = np.asarray(labels, np.intp)
     if count < 2:
         return None
     corner = np.array([window[1].start, window[0].start])

@@ -82,7 +82,8 @@ def _settle_tilt(clip: Clip, seen: Silhouettes, level: Bounces) -> tuple[Clip, B
     angle = float(np.arccos(np.clip(free.tilt[2, 2], -1, 1)))
     if angle > MAX_TILT:
         raise UnusableDropError(
-            f"The fall is {np.degrees(angle):.0f} degrees off the ground frame's gravity. {FRAME_HINT}"
+            f"The fall is {np.degrees(angle):.0f} degrees off the ground frame's gravity. "
+            + FRAME_HINT
         )
     return _with_spreads(clip, tilt=max(angle, clip.rig.tilt)), free
 

@@ -28,7 +28,7 @@ LAST_FRAMES = 3
 
 
 def steer(problem: Problem, fit: Fit, budget: Budget) -> tuple[np.ndarray, float]:
-    """Kicks (T, 6) at each frame's first instant, and the outline error they leave at the end, in sizes.
+    """Kicks (T, 6) just before each frame, and the outline error they leave at the end, in sizes.
 
     The kicks are in m/s and rad/s, and are all zero unless they bring the end nearer.
     """

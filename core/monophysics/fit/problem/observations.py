@@ -97,6 +97,7 @@ def measure_clip(clip: Clip, fall: Fall) -> Observations:
     frames = np.union1d(np.concatenate(chosen), [fall.reference])
     outlines = [_probe(clip.masks[k], clip.hidden[k], size) for k in frames]
     tracks = [_track(clip, a, b, size) for a, b in zip([frames[0], *frames], frames, strict=False)]
+    probes, distances, valid = (np.array(part) for part in zip(*outlines, strict=True))
     return Observations(
         size,
         # Half coverage is the median place, which across a bounce is that at a quarter exposure.
@@ -105,7 +106,9 @@ def measure_clip(clip: Clip, fall: Fall) -> Observations:
         clip.times[frames],
         times[frames],
         np.array([centroid(clip.masks[k])[1] for k in frames]) - fall.row,
-        *(np.array(part) for part in zip(*outlines, strict=True)),
+        probes,
+        distances,
+        valid,
         clip.outline_errors[frames],
         *(np.array(part) for part in zip(*tracks, strict=True)),
     )

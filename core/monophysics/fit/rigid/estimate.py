@@ -62,7 +62,7 @@ def rigid_drop(clip: Clip) -> RigidDrop | None:
     if bounces is None or bounces.residual > MAX_RESIDUAL:
         return None
     outline = steady_outline(clip, seen, bounces)
-    return outline and RigidDrop(seen, bounces, outline)
+    return RigidDrop(seen, bounces, outline) if outline else None
 
 
 def rigid_estimate(clip: Clip, drop: RigidDrop, settings: FitSettings, device: Device) -> Estimate:

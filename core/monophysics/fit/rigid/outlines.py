@@ -22,7 +22,7 @@ MIN_FRAMES = 4
 MIN_DEFORMATION, MAX_USUAL = 0.003, 0.02
 # A deformation must exceed the usual departure, and its own frame's raggedness, so many times.
 USUAL_MULTIPLE, RAGGED_MULTIPLE = 2.5, 1.5
-# A body rings for this many transit times after an impact of at least this share of the first's speed.
+# A body rings for this many transit times after an impact of this share of the first's speed.
 RINGING, HARD_IMPACT = 2.0, 0.6
 # One that comes back slower than this share may have been dented for good.
 LIVELY = 0.4
@@ -40,11 +40,13 @@ class SteadyOutline:
         blind_time: The time around the first impact in which no frame shows an outline, s.
         conclusive: Whether that is all that the clip can tell. If frames show a contact, a
             simulation may still find the slight dent of a round, soft body.
+        lingers: Whether the bounces show that a contact takes time.
     """
 
     frame: int
     blind_time: float
     conclusive: bool
+    lingers: bool
 
 
 def steady_outline(clip: Clip, seen: Silhouettes, bounces: Bounces) -> SteadyOutline | None:
@@ -75,9 +77,9 @@ def steady_outline(clip: Clip, seen: Silhouettes, bounces: Bounces) -> SteadyOut
     if np.median(inward) > MAX_USUAL or (inward > allowed)[suspect].any():
         return None
     blind = times[~before].min() - times[before].max(initial=0)
-    return SteadyOutline(
-        int(frames[np.argmin(_rms(departures) + errors)]), float(blind), conclusive
-    )
+    best = int(frames[np.argmin(_rms(departures) + errors)])
+    lingers = bounces.contact_time > 2 * bounces.contact_spread
+    return SteadyOutline(best, float(blind), conclusive, lingers)
 
 
 def _radii(clip: Clip, frame: int) -> np.ndarray:

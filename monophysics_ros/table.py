@@ -1,0 +1,79 @@
+"""The table that the drops have shown: its TF frame, and its memory between drops."""
+
+from dataclasses import replace
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped
+from scipy.spatial.transform import Rotation
+
+from monophysics.clip import Clip
+from monophysics.results.estimate import Estimate
+from monophysics.rig import lift
+from monophysics_ros.messages import to_time
+
+# A camera that has moved further than this, in m and rad, has not stayed put.
+MAX_SHIFT, MAX_TURN = 0.005, 0.01
+MIN_SPREAD = 0.004  # m; a table is not quite flat, nor does a tilted frame see it as level
+
+
+class TableMemory:
+    """The latest table, for as long as the camera stays where it was."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[str, np.ndarray, float, float] | None = None
+
+    def learn(self, clip: Clip, estimate: Estimate) -> None:
+        """Remember the table of a clip's estimate, if that can be trusted."""
+        twin = estimate.twin
+        if twin and twin.rig and clip.rig.anchored and estimate.status != "poor_fit":
+            spread = max(twin.rig.height_spread, MIN_SPREAD)
+            self._latest = clip.frame_id, _pose(clip), twin.ground_height, spread
+
+    def recall(self, clip: Clip) -> Clip:
+        """The clip with the remembered table as its prior, where that applies and says more."""
+        if self._latest is None or not clip.rig.anchored:
+            return clip
+        frame_id, pose, height, spread = self._latest
+        moved = np.linalg.inv(pose) @ _pose(clip)
+        turn, shift = Rotation.from_matrix(moved[:3, :3]).magnitude(), np.linalg.norm(moved[:3, 3])
+        if (
+            frame_id != clip.frame_id
+            or shift > MAX_SHIFT
+            or turn > MAX_TURN
+            or spread > clip.rig.height
+        ):
+            return clip
+        camera = clip.camera.moved(lift(clip.ground_height - height))
+        return replace(
+            clip, camera=camera, ground_height=height, rig=replace(clip.rig, height=spread)
+        )
+
+
+def table_transform(
+    estimate: Estimate, table_frame: str, camera_frame: str
+) -> TransformStamped | None:
+    """The table's frame, with z against gravity; None if the estimate does not place it.
+
+    Its parent is the estimate's frame, and its origin under the impact. An estimate that is in the
+    table's frame itself, for want of TF, gives that frame's place in the camera's.
+    """
+    rig = estimate.twin.rig if estimate.twin and estimate.status != "poor_fit" else None
+    if rig is None:
+        return None
+    parent, pose = estimate.frame_id, np.eye(4)
+    pose[:3, :3] = Rotation.align_vectors([rig.table_normal], [[0, 0, 1]])[0].as_matrix()
+    pose[:3, 3] = rig.table_point
+    if parent == table_frame:
+        parent, pose = camera_frame, np.linalg.inv(rig.camera_pose)
+    if not parent:
+        return None
+    message = TransformStamped(child_frame_id=table_frame)
+    message.header.stamp, message.header.frame_id = to_time(estimate.stamp), parent
+    shift, turn = message.transform.translation, message.transform.rotation
+    shift.x, shift.y, shift.z = pose[:3, 3].tolist()
+    turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(pose[:3, :3]).as_quat().tolist()
+    return message
+
+
+def _pose(clip: Clip) -> np.ndarray:
+    return lift(clip.ground_height) @ clip.camera.poses(clip.times[0])
