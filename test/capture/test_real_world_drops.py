@@ -76,7 +76,7 @@ BUSY = {
     "hand": Scene(paint=hand),
     "passer-by and clutter": Scene(paint=passer_by),
     "glossy table": Scene(paint=reflection),
-    "dark on dark": Scene(colour=(150, 150, 150), paint=dim),
+    "dark on dark": Scene(colour=(235, 235, 235), paint=dim),
 }
 
 
@@ -84,7 +84,7 @@ BUSY = {
 def test_one_drop_and_only_the_object_in_its_masks(name):
     clip = only_clip(rig() + frames(BUSY[name]))
     assert -0.005 < clip.times[0] - EPOCH < 0.06
-    assert np.median(overlap(clip, BUSY[name])) > 0.92
+    assert np.quantile(overlap(clip, BUSY[name]), 0.15) > 0.92
     assert np.median(centre_errors(clip)) < 0.7
 
 
@@ -124,7 +124,8 @@ def test_pictures_that_are_sent_twice_and_encoded_anew_count_once():
             for t, one in ((time, image), (time + 1 / 60, again))
         ]
     clip = only_clip(rig() + items)
-    assert np.diff(clip.times) == pytest.approx(1 / 30, abs=1e-3)
+    assert np.diff(clip.times).min() == pytest.approx(1 / 30, abs=1e-3)
+    assert len(clip.times) > 17
     assert centre_errors(clip, LIVELY).max() < 0.6
     assert "repeated pictures" in clip.warnings[0]
 

@@ -23,7 +23,7 @@ from monophysics.pose_path import PosePath
 AFTER_IMPACT = 0.1
 """The camera must keep its view for at least this long after the fall, s."""
 
-MAX_ATTEMPTS = 3
+MAX_ATTEMPTS = 4
 """How many things that came down are followed before a recording is given up."""
 
 FAINT_FALL = 0.25
@@ -53,20 +53,26 @@ def examine(whole: Take) -> Clip | Refusal:
     reel = Reel(take.shots, take.masks, take.reference, take.warps)
     followed: list[Sighting] = []
     refusals, attempts = [], 0
-    for fall in falls:
+    trials = [
+        (falls[0], False),
+        *[(falls[0], True)] * (not take.masks),
+        *((f, False) for f in falls[1:]),
+    ]
+    for fall, leading in trials:
         if attempts == MAX_ATTEMPTS or any(_explains(one, fall) for one in followed):
             continue
         attempts += 1
-        rough = rough_sighting(reel.survey(fall), fall)
+        rough = rough_sighting(reel.survey(fall), fall, leading)
         if rough is None:
             continue
-        followed.append(rough)
         outcome = _examine_sighting(take, reel, rough)
         if isinstance(outcome, Clip):
             return outcome
         telling = outcome.reason != "no_drop" and fall.weight >= FAINT_FALL * falls[0].weight
         if outcome.reason in ("several_objects", "slow_motion"):
             return outcome
+        # What was followed as one loose thing need not be followed again.
+        followed += [rough] * (not rough.track[rough.seed].cut_off and outcome.reason != "no_drop")
         if telling or outcome.reason == "no_drop":
             refusals.append((not telling, outcome))
     if refusals:

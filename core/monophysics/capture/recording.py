@@ -67,8 +67,9 @@ class Recording:
     def _retimed(self) -> Take:
         """Without repeated pictures, and on the likelier of the stamps and a regular clock."""
         stamps = np.array([shot.time for shot in self.shots])
-        changes = frame_changes([shot.thumbnail for shot in self.shots])
-        kept, warnings = np.flatnonzero(~repeated(changes)), self.warnings
+        thumbnails = [shot.thumbnail for shot in self.shots]
+        changes = frame_changes(thumbnails)
+        kept, warnings = np.flatnonzero(~repeated(thumbnails, changes)), self.warnings
         repeats, bunched = len(kept) < len(stamps), is_bunched(stamps[kept])
         regular = regular_times(stamps[kept], (changes[kept] > MIN_MOTION) | (not repeats))
         kept, regular = kept[np.isfinite(regular)], regular[np.isfinite(regular)]

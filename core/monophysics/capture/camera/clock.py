@@ -24,26 +24,32 @@ _BUSIEST = 12  # px of a thumbnail, whose change stands for the frame's
 
 def frame_changes(thumbnails: Sequence[np.ndarray]) -> np.ndarray:
     """(T,) how much each (h, w, 3) thumbnail differs from the last, where it does most, levels."""
-    changes = [np.inf]
-    for before, after in pairwise(thumbnails):
-        difference = channel_max(cv2.absdiff(before, after)).ravel()
-        count = min(_BUSIEST, len(difference))
-        changes.append(float(np.partition(difference, -count)[-count:].mean()))
-    return np.array(changes)
+    return np.array([np.inf, *(_change(*pair) for pair in pairwise(thumbnails))])
 
 
-def repeated(changes: np.ndarray) -> np.ndarray:
-    """(T,) bool, the frames that stand still in the midst of motion.
-
-    One alone is kept unless it is an exact copy: the top of a bounce may look the same.
-    """
+def repeated(thumbnails: Sequence[np.ndarray], changes: np.ndarray) -> np.ndarray:
+    """(T,) bool, the frames that stand still in the midst of motion, by their `frame_changes`."""
     padded = np.pad(np.where(np.isinf(changes), 0, changes), MAX_REPEATS)
     nearby = np.lib.stride_tricks.sliding_window_view(padded, MAX_REPEATS).max(axis=1)
     before, after = nearby[: len(changes)], nearby[MAX_REPEATS + 1 :]
-    before[: MAX_REPEATS + 1] = np.inf
+    before[: MAX_REPEATS + 1] = after[-1:] = np.inf
     motion = np.minimum(before, after)
     found = (motion > MIN_MOTION) & (changes < REPEAT_SHARE * motion)
-    return found if found.sum() > 2 else found & (changes == 0)
+    # Two frames on either side of a bounce, or of its top, are alike too. But so are their
+    # neighbours then, which a repeat's are not.
+    fresh, sure = np.flatnonzero(~found), 0
+    for frame in np.flatnonzero(found):
+        at = int(np.searchsorted(fresh, frame))
+        if 1 < at < len(fresh):
+            across = _change(thumbnails[fresh[at - 2]], thumbnails[fresh[at]])
+            sure += across > 0.7 * max(changes[fresh[at - 1]], changes[fresh[at]], motion[frame])
+    return found if sure > 1 else found & (changes == 0) & (sure > 0)
+
+
+def _change(before: np.ndarray, after: np.ndarray) -> float:
+    difference = channel_max(cv2.absdiff(before, after)).ravel()
+    count = min(_BUSIEST, len(difference))
+    return float(np.partition(difference, -count)[-count:].mean())
 
 
 def is_bunched(stamps: np.ndarray) -> bool:

@@ -155,6 +155,12 @@ def _profiles(
         np.square(theirs[:, -3:]).sum((1, 2)) + 1
     )
     behind = theirs[:, :-2] * np.clip(shade, 0.2, 1.5)[:, None, None]
+    # Where a hand or somebody behind lies next to the object, that is its background.
+    beside = ours[:, -3:].mean(axis=1)
+    foreign = np.linalg.norm(beside - theirs[:, -3:].mean(axis=1) * shade[:, None], axis=1)
+    distinct = np.linalg.norm(beside - ours[:, 0], axis=1) > np.maximum(foreign, 4 * FAINT_CONTRAST)
+    other = distinct & (foreign > 2 * FAINT_CONTRAST)
+    behind[other] = beside[other, None]
     power = np.square(ours[:, :1] - behind).sum(axis=2)
     share = np.sqrt(np.square(_unlit(ours[:, :-2], behind)).sum(axis=2) / (power + 1))
     # A patterned object's rim may differ from its inside: the first crest from outside is the rim.

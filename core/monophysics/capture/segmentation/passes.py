@@ -4,15 +4,12 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
-from scipy.ndimage import binary_fill_holes
 
-from monophysics.capture.detection.change import channel_max
 from monophysics.capture.detection.detector import Fall
 from monophysics.capture.io.decoding import shrunk
 from monophysics.capture.segmentation.appearance import first_appearance, learn_appearance
 from monophysics.capture.segmentation.background import (
     clean_plate,
-    edge_strength,
     first_plate,
     median_frame,
     noise_map,
@@ -23,8 +20,9 @@ from monophysics.capture.segmentation.guide import Guide
 from monophysics.capture.segmentation.occlusion import thin_occluders
 from monophysics.capture.segmentation.patch import Patch, Track, window_around
 from monophysics.capture.segmentation.path import Path, find_path
+from monophysics.capture.segmentation.seed import find_seed
 from monophysics.capture.segmentation.stack import Stack
-from monophysics.capture.segmentation.tracking import Finder, follow, pick
+from monophysics.capture.segmentation.tracking import Finder, follow
 
 PLATE_FRAMES = 20
 """Most frames that a background is made of."""
@@ -41,9 +39,6 @@ AFTER_IMPACT = (0.0, 0.05, 0.12)
 
 ROUGH_NOISE = 1.3
 """A background of a few frames adds noise of its own, by this factor."""
-
-SEED_AREA = (0.03, 6.0)
-"""Least and greatest area of what fell, in squares of the fall's width."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +62,14 @@ class Sighting:
     occluders: np.ndarray | None = None
 
 
-def rough_sighting(stack: Stack, fall: Fall) -> Sighting | None:
-    """The object of a fall in a survey, against a background made of a few frames."""
+def rough_sighting(stack: Stack, fall: Fall, leading: bool = False) -> Sighting | None:
+    """The object of a fall in a survey, against a background made of a few frames.
+
+    `leading` is as for `find_seed`.
+    """
     noise = ROUGH_NOISE * _noise(stack)
     backdrop = _first_backdrop(stack, fall, noise)
-    found = _seed(stack, fall, backdrop)
+    found = find_seed(stack, fall, backdrop.plate, _finder(stack, backdrop), leading)
     if found is None:
         return None
     frame, seed = found
@@ -153,55 +151,6 @@ def _first_backdrop(stack: Stack, fall: Fall, noise: float) -> Backdrop:
     box = window_around(stack.from_thumbnail(fall.boxes[middle]), 0, stack.shape)
     looks = first_appearance(stack.coarse[stack.index(fall.times[middle])][box], plate[box], noise)
     return Backdrop(plate, noise, looks)
-
-
-def _seed(stack: Stack, fall: Fall, backdrop: Backdrop) -> tuple[int, Patch] | None:
-    """A frame of the fall and the object in it: the middle one by area of a few."""
-    width, find, found = stack.coarse_length(fall.width), _finder(stack, backdrop), []
-    # Half way down, it is clear of the gripper and the image's edge, and not yet of its shadow.
-    leads = np.array([fall.span(step)[3] for step in range(len(fall.times))])
-    for step in np.argsort(np.abs(leads - leads[0] - 0.5 * fall.travel))[:3]:
-        frame, box = stack.index(fall.times[step]), stack.from_thumbnail(fall.boxes[step])
-        window = window_around(box, width, stack.shape)
-        patch = pick(find(frame, window, None), stack.shape, window, box.mean(axis=0), width)
-        if patch and not stack.given:
-            patch = _sharpest_part(patch, stack.coarse[frame], backdrop.plate)
-            patch = None if _is_ghost(patch, stack.coarse[frame], backdrop.plate) else patch
-        if patch and SEED_AREA[0] < patch.area / width**2 < SEED_AREA[1]:
-            found.append((frame, patch))
-    found = [one for one in found if not one[1].cut_off] or found
-    found.sort(key=lambda one: one[1].area)
-    return found[(len(found) - 1) // 2] if found else None
-
-
-def _sharpest_part(patch: Patch, image: np.ndarray, plate: np.ndarray) -> Patch:
-    """A patch, or its part of higher contrast if that has much the sharper edge.
-
-    Before the colours are known, a tinted shadow passes for the object. But it fades out softly.
-    """
-    window = window_around(patch.box, 2, patch.mask.shape)
-    difference = cv2.absdiff(image[window], plate[window])
-    contrast, edges = channel_max(difference) * patch.mask[window], edge_strength(difference)
-
-    def sharpness(part: Patch) -> float:
-        mask = part.mask[window].view(np.uint8)
-        rim = cv2.morphologyEx(mask, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > 0
-        return float(edges[rim].mean() * part.area**0.25)
-
-    strong = binary_fill_holes(contrast > 0.35 * np.quantile(contrast[patch.mask[window]], 0.95))
-    core = pick(strong * (contrast + 1.0), patch.mask.shape, window, patch.centre, patch.size)
-    return core if core and sharpness(core) > 1.2 * sharpness(patch) else patch
-
-
-def _is_ghost(patch: Patch, image: np.ndarray, plate: np.ndarray) -> bool:
-    """Whether a patch is only the background that something has left: it is like its surround."""
-    window = window_around(patch.box, 3, patch.mask.shape)
-    inside, pixels = patch.mask[window], image[window]
-    ring = (cv2.dilate(inside.view(np.uint8), np.ones((7, 7), np.uint8)) > 0) & ~inside
-    if not ring.any():
-        return True
-    stands_out = np.abs(pixels[inside] - np.median(pixels[ring], axis=0)).mean()
-    return bool(stands_out < 0.3 * cv2.absdiff(pixels, plate[window])[inside].mean())
 
 
 def _path_plate(stack: Stack, fall: Fall, laid: Track, guess: np.ndarray) -> np.ndarray:

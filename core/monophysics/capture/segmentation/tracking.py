@@ -82,9 +82,10 @@ def pick(
         gaps = np.full(count, np.inf)
         np.minimum.at(gaps, labels[labels > 0], away[labels > 0])
         # Both ends of a bent object may reach into the image while its middle does not.
-        joined = (gaps < MAX_GAP * size + 1) | Patch(mask).cut_off
+        extent = max(size, stats[best, 2:4].max())
+        joined = (gaps < MAX_GAP * extent + 1) | Patch(mask).cut_off
         joined &= (totals > 0.5 * areas * totals[best] / areas[best]) & (areas > 0.005 * size**2)
-        joined &= distances < 0.9
+        joined &= distances * size < 0.9 * extent
         mask[window] |= joined[labels]
     return Patch(mask)
 
