@@ -126,7 +126,7 @@ def add(number: ti.template()) -> int:
     return number + 1
 """)
 
-    def run(*numbers, then="", cache=tmp_path / "cache"):
+    def run(*numbers, then="", cache=tmp_path / "cache", **variables):
         code = f"""
 import os, sys
 sys.path.insert(0, {str(tmp_path)!r})
@@ -136,7 +136,9 @@ assert all(add(number) == number + 1 for number in {numbers})
 {then}
 """
         places = {"TI_OFFLINE_CACHE_FILE_PATH": str(cache), "TMPDIR": str(tmp_path / "tmp")}
-        done = run_python(code, TI_OFFLINE_CACHE="1", CUDA_VISIBLE_DEVICES="", **places)
+        done = run_python(
+            code, TI_OFFLINE_CACHE="1", CUDA_VISIBLE_DEVICES="", **places, **variables
+        )
         assert (done.stdout, done.stderr) == ("", "")
         return done.returncode
 
@@ -160,6 +162,15 @@ def test_concurrent_and_killed_processes_all_keep_the_cache_whole(add, tmp_path)
     assert add(1, 2, then="device.save_kernels(); assert add(2) == 3") == 0
     assert cached(tmp_path) == before
     assert not list((tmp_path / "tmp").iterdir())
+
+
+def test_another_thread_count_finds_the_same_kernels_and_keeps_to_its_threads(add, tmp_path):
+    count = "assert len(os.listdir('/proc/self/task')) {} 40"
+    assert add(1, OMP_NUM_THREADS="1", then=count.format("<")) == 0
+    before = cached(tmp_path)
+    assert before
+    assert add(1, OMP_NUM_THREADS="41", then=count.format(">")) == 0
+    assert cached(tmp_path) == before
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(add, tmp_path):

@@ -20,6 +20,7 @@ from monophysics.device.kernel_cache import KernelCache
 from monophysics.errors import InputError
 
 NAMES = ("auto", "cpu", "cuda", "vulkan")
+MAX_THREADS = 1024
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,9 @@ def start_untried(name: str) -> Device:
         raise InputError(f"Taichi finds no {name} device") from error
     finally:
         os.environ.update(hidden)
+    # The pool of threads is made by now, and caps each loop. What remains of this setting is a part
+    # of each kernel's key in the cache, which must not differ between processes.
+    ti.lang.impl.current_cfg().cpu_max_num_threads = MAX_THREADS
     tensors = "cuda" if name == "cuda" and _torch_has_cuda() else "cpu"
     _running = Device(name, tensors, name != "cpu"), cache
     return _running[0]
