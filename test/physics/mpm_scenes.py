@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 import torch
 import trimesh
+from scipy.integrate import solve_ivp
 
 from monophysics.material import Material
 from monophysics.physics.batch import Batch
@@ -89,6 +90,19 @@ def plates(width, travel, duration):
     far[:, 0, 3] = width, width - travel
     paths = PosePath.still(near), PosePath(np.array([0, duration]), far)
     return Scene(tuple(Collider(half_space, path, friction=0.0) for path in paths), gravity=0.0)
+
+
+def eulers_turn(moment, spin, time):
+    """(3, 3) a free body's rotation, by a fine integration of Euler's equations."""
+    inertia = np.trace(moment) * np.eye(3) - moment
+
+    def rates(_, state):
+        turn, spin = state[:9].reshape(3, 3), state[9:]  # the spin is in the body's axes
+        change = np.linalg.solve(inertia, np.cross(inertia @ spin, spin))
+        return np.append(np.cross(turn, spin), change)
+
+    solved = solve_ivp(rates, (0, time), np.append(np.eye(3), spin), rtol=1e-9, atol=1e-9)
+    return solved.y[:9, -1].reshape(3, 3)
 
 
 def centres(motion, rollout=0):

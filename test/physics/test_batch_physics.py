@@ -20,9 +20,9 @@ from mpm_scenes import (
     body_of,
     centres,
     drops,
+    eulers_turn,
     pebble,
 )
-from scipy.integrate import solve_ivp
 from scipy.optimize import curve_fit
 
 from monophysics.device import start
@@ -72,16 +72,8 @@ def test_free_fall_is_a_parabola_and_tumbles_by_eulers_equations(cpu):
     path = solid.centre + np.outer(times, VELOCITY) + np.outer(times**2 / 2, DOWN)
     np.testing.assert_allclose(centres(motion), path, atol=1e-6)
 
-    moment = motion.geometry.moment[0]
-    inertia = np.trace(moment) * np.eye(3) - moment
-
-    def rates(_, state):
-        turn, spin = state[:9].reshape(3, 3), state[9:]  # the spin is in the body's axes
-        change = np.linalg.solve(inertia, np.cross(inertia @ spin, spin))
-        return np.append(np.cross(turn, spin), change)
-
-    solved = solve_ivp(rates, (0, 0.15), np.append(np.eye(3), SPIN), t_eval=times, rtol=1e-9)
-    turned = (solid.points - solid.centre) @ solved.y[:9].T.reshape(-1, 3, 3).swapaxes(1, 2)
+    turns = np.array([eulers_turn(motion.geometry.moment[0], SPIN, time) for time in times])
+    turned = (solid.points - solid.centre) @ turns.swapaxes(1, 2)
     points = interpolate(body.to_particles, motion.nodes(0))
     np.testing.assert_allclose(points - path[:, None], turned, atol=2e-4)
 

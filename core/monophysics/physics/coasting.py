@@ -23,7 +23,6 @@ QUIET = 3e-3
 # A body rests when its surface stays within this many radii for so many sqrt(radius / gravity).
 STILL, STILL_FOR = 5e-3, 4.0
 MIN_LEAP = 16  # steps
-MAX_TURN = 0.15  # rad in one stride of a flight
 MAX_STRIDES = 64
 
 
@@ -144,7 +143,7 @@ class Coaster:
     def _fly(
         self, chosen: np.ndarray, clocks: np.ndarray, steps: np.ndarray, room: np.ndarray
     ) -> None:
-        """Fly to just before the next landing, in strides short enough for `Flight.turns`."""
+        """Fly to just before the next landing, in strides that are known to be free."""
         rigid = self._rigid(chosen, steps)
         flight, surface = rigid.flight, interpolate(self._body.to_vertices, rigid.arms)
         turn, now = np.tile(np.eye(3), (len(chosen), 1, 1)), clocks
@@ -156,9 +155,8 @@ class Coaster:
             going &= free > steps
             if not going.any():
                 break
-            longest = MAX_TURN / (np.linalg.norm(flight.spin, axis=1) + 1e-9)
             # Clocks are float32, and the frames must be shared out as the kernel will see them.
-            end = (now + going * np.minimum(free, longest)).astype(np.float32).astype(float)
+            end = (now + going * free).astype(np.float32).astype(float)
             self._record(chosen, flight, rigid.arms, turn, now, end)
             flight, more = flight.after(end - now)
             turn, now = more @ turn, end

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from monophysics.material import GRAVITY
+from monophysics.physics.tumbling import tumble
 
 DOWN = np.array([0.0, 0.0, -GRAVITY])
-TURN_STEPS = 2
 LANDING_STEPS = 3
 
 
@@ -54,22 +53,7 @@ class Flight:
 
     def turns(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rotations (B, T, 3, 3) and spins (B, T, 3) at `times` (B, T), free of torque."""
-        inertia = np.einsum("bii,jk->bjk", self.moment, np.eye(3)) - self.moment
-        momentum = (inertia @ self.spin[..., None])[:, None]
-        compliance = np.linalg.inv(inertia)[:, None]
-
-        def spin(turn: np.ndarray) -> np.ndarray:
-            return (turn @ (compliance @ (turn.swapaxes(2, 3) @ momentum)))[..., 0]
-
-        def rotation(angles: np.ndarray) -> np.ndarray:
-            return Rotation.from_rotvec(angles.reshape(-1, 3)).as_matrix().reshape(turn.shape)
-
-        turn = np.broadcast_to(np.eye(3), (*times.shape, 3, 3))
-        step = times[..., None] / TURN_STEPS
-        for _ in range(TURN_STEPS):
-            midway = rotation(spin(turn) * step / 2) @ turn
-            turn = rotation(spin(midway) * step) @ turn
-        return turn, spin(turn)
+        return tumble(self.moment, self.spin, times)
 
     def at(self, time: float) -> "Flight":
         """The same flights with time 0 moved to `time`, s."""

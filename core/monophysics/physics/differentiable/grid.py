@@ -1,4 +1,4 @@
-"""`body`, `flight` and `batch.measure` for one drop, in torch. Lengths are in cells."""
+"""`body` and `batch.measure` for one drop, in torch. Lengths are in cells."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,6 @@ from torch import Tensor
 
 from monophysics.physics import batch
 from monophysics.physics.body import MAX_AREA, MIN_WEIGHT, find_stencils
-from monophysics.physics.flight import TURN_STEPS
 
 
 @dataclass(frozen=True)
@@ -101,25 +100,6 @@ def lay_grid(points: Tensor, volumes: Tensor, vertices: Tensor, faces: Tensor) -
         offsets=vertices - points[owners],
         areas=areas.index_add(0, faces.flatten(), thirds.repeat_interleave(3)).clamp(max=MAX_AREA),
     )
-
-
-def free_turns(moment: Tensor, spin: Tensor, times: Tensor) -> tuple[Tensor, Tensor]:
-    """Rotations (T, 3, 3) and spins (T, 3) at `times` (T,), by the rule of `Flight.turns`."""
-    eye = torch.eye(3, dtype=spin.dtype, device=spin.device)
-    inertia = moment.trace() * eye - moment
-    momentum, compliance = inertia @ spin, torch.linalg.inv(inertia)
-
-    def spins(turn: Tensor) -> Tensor:
-        return turn @ compliance @ turn.mT @ momentum
-
-    def rotation(angles: Tensor) -> Tensor:
-        return torch.linalg.matrix_exp(torch.linalg.cross(eye[None], angles[:, None]))
-
-    turn, step = eye.expand(len(times), 3, 3), times[:, None] / TURN_STEPS
-    for _ in range(TURN_STEPS):
-        midway = rotation(spins(turn) * step / 2) @ turn
-        turn = rotation(spins(midway) * step) @ turn
-    return turn, spins(turn)
 
 
 def _splines(fractions: Tensor) -> tuple[Tensor, Tensor]:

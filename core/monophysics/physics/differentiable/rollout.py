@@ -11,11 +11,12 @@ from torch import Tensor
 from monophysics.device import Device
 from monophysics.material import Material
 from monophysics.physics.batch import material_checks
-from monophysics.physics.differentiable.grid import Grid, free_turns, lay_grid, on_host
+from monophysics.physics.differentiable.grid import Grid, lay_grid, on_host
 from monophysics.physics.differentiable.landing import Constants, Landing, land
 from monophysics.physics.flight import DOWN, Flight
 from monophysics.physics.laws import law_of
 from monophysics.physics.rollout import MAX_SPREAD
+from monophysics.physics.tumbling import tumble
 
 
 class Frames(NamedTuple):
@@ -101,8 +102,9 @@ def simulate(
     centre = corner + grid.centre * width
     start = _landing_time(grid, centre, velocity, spin, width) if steps is None else steps.start
     flying = int(np.searchsorted(times, start, side="right"))
-    early, down = exact([*times[:flying], start]), exact(DOWN)
-    turns, spins = free_turns(grid.moment, spin, early)
+    moments = np.array([*times[:flying], start], float)
+    (turns,), (spins,) = tumble(grid.moment[None], spin[None], moments[None], exact)
+    early, down = exact(moments), exact(DOWN)
     centres = centre + early[:, None] * velocity + early[:, None] ** 2 / 2 * down
 
     positions = (centres[:-1, None] + (grid.particle_arms * width) @ turns[:-1].mT).float()
