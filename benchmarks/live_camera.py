@@ -14,7 +14,7 @@ import numpy as np
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 
-from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Cue, Player, read_cues
+from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Player, TimedMessage, read_messages
 from monophysics_ros.demo.rig import Rig
 from monophysics_ros.messages import to_time
 
@@ -26,11 +26,13 @@ EMPTY_FRAMES = 15  # at the sample's start, which show only the table
 
 class LiveCamera:
     def __init__(self, rig):
-        cues = read_cues()
+        timed = read_messages()
         self._rig = rig
-        self._setting = [cue for cue in cues if not isinstance(cue.message, CompressedImage)][:2]
-        self._frames = [_raw(cue.message) for cue in cues if cue.topic.endswith("compressed")]
-        first = Cue(0.0, SAMPLE_IMAGE_TOPIC, self._frames[0])
+        self._setting = [item for item in timed if not isinstance(item.message, CompressedImage)][
+            :2
+        ]
+        self._frames = [_raw(item.message) for item in timed if item.topic.endswith("compressed")]
+        first = TimedMessage(0.0, SAMPLE_IMAGE_TOPIC, self._frames[0])
         self._player = Player(rig.node, [*self._setting, first], QoSProfile(depth=DEPTH))
         self.size = (first.message.width, first.message.height)
         self.sent = 0
@@ -57,7 +59,7 @@ class LiveCamera:
         frame.header = copy.copy(frame.header)
         frame.header.stamp = to_time(time)
         self.sent += 1
-        return Cue(time, SAMPLE_IMAGE_TOPIC, frame)
+        return TimedMessage(time, SAMPLE_IMAGE_TOPIC, frame)
 
 
 def parser_for(description):

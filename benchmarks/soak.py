@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 from live_camera import parser_for, watched_camera
 
-from monophysics_ros.pipeline import REMEMBERED
+from monophysics_ros.pipeline import MAX_REMEMBERED
 
 
 def main():
@@ -45,7 +45,7 @@ def main():
             "frames_skipped": int(rig.value("skipped_frames")),
             "worker_restarts": int(rig.value("quick_restarts")) + int(rig.value("refine_restarts")),
         }
-    steady = np.array(memory[REMEMBERED:])  # until then, the node is filling its memory of objects
+    steady = np.array(memory[MAX_REMEMBERED:])  # until then, the node's memory of objects fills
     if len(steady) > 1:
         slopes = np.polyfit(np.arange(len(steady)), steady, 1)[0]
         for name, column, slope in zip(("node", "workers"), steady.T, slopes, strict=True):

@@ -12,7 +12,8 @@ from rclpy.signals import SignalHandlerOptions
 from monophysics.errors import InputError
 
 SPIN_TIMEOUT = 0.2  # s
-GIL_TURN = 0.001  # s; at Python's 0.005, a busy thread slows each frame's callback several times
+# At Python's 0.005 s, a busy thread slows each frame's callback several times.
+GIL_SWITCH_INTERVAL = 0.001  # s
 
 
 def main() -> int:
@@ -21,7 +22,7 @@ def main() -> int:
     # rclpy's own handlers shut the context down at once, before the last answers are published.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: stopping.set())
-    sys.setswitchinterval(GIL_TURN)
+    sys.setswitchinterval(GIL_SWITCH_INTERVAL)
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

@@ -35,8 +35,8 @@ from monophysics_ros.visuals import Visuals
 
 TICK = 0.1  # s
 DIAGNOSTICS_PERIOD = 1.0  # s; a change is published at once
-TROUBLE_SHOWN = 30.0  # s for which lost frames or an overflow keep the level at WARN
-FAREWELL = 1.0  # s for subscribers to acknowledge the last answers
+WARNING_HOLD = 30.0  # s for which lost frames or an overflow keep the level at WARN
+ACK_TIMEOUT = 1.0  # s for subscribers to acknowledge the last answers
 FRAMES_LOST = "Frames were lost. If they are raw, start the driver with config/large_frames.xml."
 RESULTS_QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -83,7 +83,7 @@ class EstimatorNode(LifecycleNode):
         if self._pipeline is not None:
             self._pipeline.close()
             self._pipeline = None
-            self._results.wait_for_all_acked(Duration(seconds=FAREWELL))
+            self._results.wait_for_all_acked(Duration(seconds=ACK_TIMEOUT))
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         own = self.settings.node
@@ -196,7 +196,7 @@ class EstimatorNode(LifecycleNode):
         counts = {FRAMES_LOST: stream.lost, "The queue overflowed.": pipeline.overflows}
         for text, count in counts.items():
             if count > self._troubles.get(text, (0, 0.0))[0]:
-                self._troubles[text] = (count, time.monotonic() + TROUBLE_SHOWN)
+                self._troubles[text] = (count, time.monotonic() + WARNING_HOLD)
         recent = [text for text, (_, end) in self._troubles.items() if time.monotonic() < end]
         return diagnostics.describe(stream, silent, finished, pipeline, recent)
 

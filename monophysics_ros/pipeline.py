@@ -27,7 +27,7 @@ from monophysics_ros.worker import Task, TaskError
 from monophysics_ros.worker_process import needs_renderer, return_free_memory
 from monophysics_ros.worker_queue import WorkerQueue
 
-REMEMBERED = 8  # the latest identified objects, which can be predicted
+MAX_REMEMBERED = 8  # the latest identified objects, which can be predicted
 KEPT_PICTURES = 100  # of refusals; their names then repeat
 PREDICTIONS_WAITING = 16  # requests
 
@@ -249,7 +249,7 @@ class Pipeline:
             self._publish(Answer(drop.id, estimate, drop.folder))
             if estimate.twin is not None:
                 self._identified[drop.id] = estimate
-                if len(self._identified) > REMEMBERED:
+                if len(self._identified) > MAX_REMEMBERED:
                     del self._identified[min(self._identified)]
             if estimate.final:
                 del self._open[drop.id]

@@ -8,7 +8,7 @@ from monophysics.capture.io.replay import read_messages
 from monophysics.capture.stream import DropStream, Event
 from monophysics.settings import Settings
 
-TURN = 0.1  # s of reading, after which the node's other callbacks have their turn
+TIME_SLICE = 0.1  # s of reading, after which the node's other callbacks have their turn
 
 
 class BagInput:
@@ -31,7 +31,7 @@ class BagInput:
         Raises:
             InputError: The bag cannot be read.
         """
-        end = time.monotonic() + TURN
+        end = time.monotonic() + TIME_SLICE
         while not self.finished and self._has_room() and time.monotonic() < end:
             item = next(self._messages, None)
             self.finished = item is None

@@ -33,7 +33,7 @@ class _Offer:
     latched: bool = False
 
 
-class Follower:
+class AdaptiveSubscription:
     """Subscribes to the first of `topics` that has a publisher of one of `types`.
 
     It is reliable when every publisher is, since best effort loses large frames, and best effort
@@ -151,17 +151,21 @@ class LiveInput:
         self._flushed = time.monotonic()
         capture, depth = settings.capture, settings.node.frame_buffer
 
-        def frames(topic: str, take: Callable[[Any, float, str], list[Event]]) -> Follower:
+        def frames(
+            topic: str, take: Callable[[Any, float, str], list[Event]]
+        ) -> AdaptiveSubscription:
             def receive(message: Any, source: str) -> None:
                 deliver(take(message, node.get_clock().now().nanoseconds / 1e9, source))
 
-            return Follower(node, [topic, f"{topic}/compressed"], _IMAGES, receive, depth)
+            return AdaptiveSubscription(
+                node, [topic, f"{topic}/compressed"], _IMAGES, receive, depth
+            )
 
-        def transforms(topic: str, static: bool) -> Follower:
+        def transforms(topic: str, static: bool) -> AdaptiveSubscription:
             def receive(message: Any, source: str) -> None:
                 deliver(stream.on_tf(message, static))
 
-            return Follower(node, [topic], _TF, receive, TF_DEPTH, latched=static)
+            return AdaptiveSubscription(node, [topic], _TF, receive, TF_DEPTH, latched=static)
 
         def receive_info(message: Any, source: str) -> None:
             deliver(stream.on_camera_info(message, source))
@@ -180,7 +184,9 @@ class LiveInput:
         self._followers = {
             "tf": transforms("/tf", False),
             "tf_static": transforms("/tf_static", True),
-            "camera_info": Follower(node, info, _INFO, receive_info, INFO_DEPTH, latched=None),
+            "camera_info": AdaptiveSubscription(
+                node, info, _INFO, receive_info, INFO_DEPTH, latched=None
+            ),
             "image": frames(image, stream.on_image),
         }
         if capture.mask_topic:

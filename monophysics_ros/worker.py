@@ -69,7 +69,7 @@ class Worker:
         return not self._killed_for and self._process.poll() is None
 
     @property
-    def fate(self) -> str:
+    def exit_reason(self) -> str:
         """How the process ended, as the predicate of a sentence."""
         if self._killed_for:
             return self._killed_for
@@ -100,11 +100,11 @@ class Worker:
             return content
         if kind == "refused":
             raise TaskError(content)
-        self.kill(content or self.fate)
-        raise TaskError(f"The worker {self.fate}.")
+        self.kill(content or self.exit_reason)
+        raise TaskError(f"The worker {self.exit_reason}.")
 
     def kill(self, reason: str) -> None:
-        """End the process and its children, from any thread. The first reason is its `fate`."""
+        """End the process and its children, from any thread. `exit_reason` keeps the first."""
         if self._killed_for:
             return
         self._killed_for = reason

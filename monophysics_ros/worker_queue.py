@@ -123,17 +123,17 @@ class WorkerQueue:
         while not self._closed:
             worker = self._worker
             if worker is not None and not worker.alive:
-                self._bury(worker)
+                self._reap(worker)
             elif self._give_way() or not (self._run_next(worker) if worker else self._start()):
                 self._wake.wait(POLL_PERIOD)
                 self._wake.clear()
 
-    def _bury(self, worker: Worker) -> None:
-        worker.kill(worker.fate)  # its children
+    def _reap(self, worker: Worker) -> None:
+        worker.kill(worker.exit_reason)  # its children
         self._worker, self._state = None, "off"
         self._restarts += 1
         if not self._problem:
-            self._warn(f"The worker {worker.fate}. Starting another.")
+            self._warn(f"The worker {worker.exit_reason}. Starting another.")
 
     def _start(self) -> bool:
         with self._lock:

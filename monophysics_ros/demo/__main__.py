@@ -12,7 +12,7 @@ from rich.text import Text
 
 from monophysics.material import NEO_HOOKEAN, PLASTICINE
 from monophysics.results.summary import QUANTITIES, quantity
-from monophysics_ros.demo.player import SAMPLE, SAMPLE_IMAGE_TOPIC, Player, read_cues
+from monophysics_ros.demo.player import SAMPLE, SAMPLE_IMAGE_TOPIC, Player, read_messages
 from monophysics_ros.demo.rig import Rig
 from monophysics_ros.msg import ObjectPhysics
 
@@ -51,7 +51,7 @@ def run(rig: Rig, preset: str, out: Path, console: Console) -> ObjectPhysics:
         },
         ["--log-level", "monophysics:=error"],
     )
-    player = Player(rig.node, read_cues())
+    player = Player(rig.node, read_messages())
     console.print("Started the node. Its first run compiles kernels, which are then cached.")
     with console.status("Starting") as spinner:
 

@@ -19,7 +19,7 @@ SAMPLE_IMAGE_TOPIC = "/camera/image_raw"
 _TYPES = {kind.__name__: kind for kind in (CameraInfo, CompressedImage, Image, TFMessage)}
 
 
-class Cue(NamedTuple):
+class TimedMessage(NamedTuple):
     """A message to publish, with its time in s."""
 
     time: float
@@ -27,26 +27,28 @@ class Cue(NamedTuple):
     message: Any
 
 
-def read_cues(bag: Path = SAMPLE / "bag") -> list[Cue]:
+def read_messages(bag: Path = SAMPLE / "bag") -> list[TimedMessage]:
     """All of a bag's camera messages and transforms, in memory."""
     with Reader(bag) as reader:
         return [
-            Cue(stamp / 1e9, connection.topic, deserialize_message(bytes(data), kind))
+            TimedMessage(stamp / 1e9, connection.topic, deserialize_message(bytes(data), kind))
             for connection, stamp, data in reader.messages()
             if (kind := _TYPES.get(connection.msgtype.rpartition("/")[2]))
         ]
 
 
 class Player:
-    """A publisher for each topic of `cues`: with `qos`, and /tf_static transient-local."""
+    """A publisher for each topic of `timed`: with `qos`, and /tf_static transient-local."""
 
-    def __init__(self, node: Node, cues: Sequence[Cue], qos: QoSProfile | None = None) -> None:
-        self._node, self.cues = node, cues
-        qos = qos or QoSProfile(depth=len(cues))
+    def __init__(
+        self, node: Node, timed: Sequence[TimedMessage], qos: QoSProfile | None = None
+    ) -> None:
+        self._node, self.timed = node, timed
+        qos = qos or QoSProfile(depth=len(timed))
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._publishers = {
             topic: node.create_publisher(kind, topic, latched if topic == "/tf_static" else qos)
-            for topic, kind in {cue.topic: type(cue.message) for cue in cues}.items()
+            for topic, kind in {item.topic: type(item.message) for item in timed}.items()
         }
 
     @property
@@ -55,14 +57,16 @@ class Player:
         return all(publisher.get_subscription_count() for publisher in self._publishers.values())
 
     def play(
-        self, cues: Iterable[Cue] | None = None, pause: Callable[[float], None] = time.sleep
+        self,
+        timed: Iterable[TimedMessage] | None = None,
+        pause: Callable[[float], None] = time.sleep,
     ) -> None:
-        """Publish these cues, or the player's own, at their own pace."""
+        """Publish these timed, or the player's own, at their own pace."""
         offset = None
-        for cue in self.cues if cues is None else cues:
-            offset = time.monotonic() - cue.time if offset is None else offset
-            pause(max(cue.time + offset - time.monotonic(), 0.0))
-            self._publishers[cue.topic].publish(cue.message)
+        for item in self.timed if timed is None else timed:
+            offset = time.monotonic() - item.time if offset is None else offset
+            pause(max(item.time + offset - time.monotonic(), 0.0))
+            self._publishers[item.topic].publish(item.message)
 
     def close(self) -> None:
         for publisher in self._publishers.values():

@@ -20,7 +20,7 @@ from monophysics_ros.msg import ObjectPhysics
 
 EXECUTABLE = Path(get_package_prefix("monophysics_ros"), "lib", "monophysics_ros", "estimator")
 DOMAINS = range(80, 102)  # the last that keep clear of Linux's ephemeral ports
-PATIENCE = 420.0  # s; enough to compile and fit on a slow, busy machine
+TIMEOUT = 420.0  # s; enough to compile and fit on a slow, busy machine
 STOP_TIMEOUT = 30.0  # s
 
 
@@ -95,7 +95,7 @@ class Rig:
         while (left := end - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=left)
 
-    def wait(self, condition: Callable[[], Any], timeout: float = PATIENCE) -> Any:
+    def wait(self, condition: Callable[[], Any], timeout: float = TIMEOUT) -> Any:
         """Take messages until `condition` gives something true, and return that.
 
         Raises:

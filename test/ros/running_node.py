@@ -52,7 +52,7 @@ def drop(rig, player):
     """Play the sample, and loop back to its first frame, which ends it. Returns the drop's id."""
     rig.wait(lambda: player.heard)
     seen = max([int(rig.wait(lambda: rig.value("drops"))), *(r.drop_id for r in rig.results)])
-    first_frame = next(cue for cue in player.cues if cue.topic.endswith("compressed"))
+    first_frame = next(item for item in player.timed if item.topic.endswith("compressed"))
     player.play(pause=rig.spin)
     player.play([first_frame])
     rig.wait(lambda: int(rig.value("drops")) > seen)

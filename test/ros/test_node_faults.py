@@ -12,13 +12,13 @@ from std_srvs.srv import Trigger
 from monophysics.capture.io.clip_file import load_clip
 from monophysics.capture.sources import read_drops
 from monophysics.settings.capture import CaptureSettings
-from monophysics_ros.demo.player import SAMPLE, Player, read_cues
+from monophysics_ros.demo.player import SAMPLE, Player, read_messages
 
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
     with running(tmp_path_factory.mktemp("faults"), node={"queue_length": 1}) as rig:
-        rig.player = Player(rig.node, read_cues())
+        rig.player = Player(rig.node, read_messages())
         yield rig
 
 
@@ -79,9 +79,9 @@ def test_a_full_disk_does_not_stop_publishing(rig):
 
 
 def test_a_trigger_with_nothing_falling_is_answered(rig):
-    frames = [cue for cue in rig.player.cues if cue.topic.endswith("compressed")]
+    frames = [item for item in rig.player.timed if item.topic.endswith("compressed")]
     rig.wait(lambda: rig.player.heard)
-    rig.player.play(cue for cue in rig.player.cues if cue.time <= frames[2].time)
+    rig.player.play(item for item in rig.player.timed if item.time <= frames[2].time)
     rig.wait(lambda: rig.player.play(frames[2:3]) or rig.call(Trigger, "trigger").success)
     count = len(rig.results)
     rig.player.play(frames[3:15])

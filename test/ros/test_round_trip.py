@@ -19,7 +19,7 @@ from monophysics.capture.io.clip_file import load_clip
 from monophysics.material import GRAVITY
 from monophysics.results.files import load_estimate
 from monophysics_ros.demo.__main__ import comparison
-from monophysics_ros.demo.player import SAMPLE, Player, read_cues
+from monophysics_ros.demo.player import SAMPLE, Player, read_messages
 from monophysics_ros.srv import Predict
 
 TRUTH = json.loads((SAMPLE / "truth.json").read_text())
@@ -34,7 +34,7 @@ def rig(tmp_path_factory):
         fit={"preset": "paper", "density": 1000},
         refine={"iterations": 1, "appearance_iterations": 1},
     ) as rig:
-        player = Player(rig.node, read_cues())
+        player = Player(rig.node, read_messages())
         rig.wait(lambda: player.heard and rig.value("state"))
         player.play(pause=rig.spin)  # then silence, which must end the recording
         rig.shown = set()

@@ -18,7 +18,7 @@ from monophysics_ros.pipeline import Pipeline
 from monophysics_ros.store import DropStore
 from monophysics_ros.worker import TaskError
 
-PATIENCE = 120  # s
+TIMEOUT = 120  # s
 TWIN = made_twin(frames=4)
 CLIP = made_clip(TWIN)
 LIVE_CLIPS = []
@@ -56,12 +56,12 @@ class Bench:
         return recording.to_clip()
 
     def begins(self):
-        return self.begun.get(timeout=PATIENCE)
+        return self.begun.get(timeout=TIMEOUT)
 
     def answer(self, task=None, reply=None):
         if task:
             self.replies[task].put(reply)
-        return self.answers.get(timeout=PATIENCE)
+        return self.answers.get(timeout=TIMEOUT)
 
     def drop(self):
         self.pipeline.take(Recorded())
@@ -99,7 +99,7 @@ def refining(bench):
 
 
 def until(condition):
-    end = time.monotonic() + PATIENCE
+    end = time.monotonic() + TIMEOUT
     while not condition():
         assert time.monotonic() < end
         time.sleep(0.01)

@@ -8,12 +8,13 @@ from std_msgs.msg import String
 from monophysics.capture.stream import DropStream
 from monophysics.settings.loading import load_settings
 from monophysics_ros import subscriptions
-from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Cue, Player, read_cues
+from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Player, TimedMessage, read_messages
 from monophysics_ros.demo.rig import Rig
 
-CUES = read_cues()
+MESSAGES = read_messages()
 TF, INFO, FRAME = (
-    next(cue for cue in CUES if cue.topic.endswith(end)) for end in ("static", "info", "compressed")
+    next(item for item in MESSAGES if item.topic.endswith(end))
+    for end in ("static", "info", "compressed")
 )
 RELIABLE, BEST_EFFORT = ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT
 
@@ -49,14 +50,14 @@ class Watcher:
         return [subscription.qos_profile.reliability for subscription in found]
 
 
-def camera(rig, cue, reliability):
-    return Player(rig.node, [cue], QoSProfile(depth=5, reliability=reliability))
+def camera(rig, item, reliability):
+    return Player(rig.node, [item], QoSProfile(depth=5, reliability=reliability))
 
 
 def raw(topic):
     image = Image(height=48, width=64, encoding="mono8", step=64, data=bytes(48 * 64))
     image.header = FRAME.message.header
-    return Cue(0.0, topic, image)
+    return TimedMessage(0.0, topic, image)
 
 
 @pytest.mark.parametrize("reliability", [RELIABLE, BEST_EFFORT])
@@ -72,7 +73,7 @@ def test_a_camera_that_comes_back_best_effort_is_followed(rig):
     watcher, first = Watcher(rig), camera(rig, FRAME, RELIABLE)
     watcher.until(lambda: watcher.has("image"), first)
     first.close()
-    later = [cue for cue in CUES if cue.topic == FRAME.topic][1]
+    later = [item for item in MESSAGES if item.topic == FRAME.topic][1]
     watcher.until(lambda: watcher.stream.status().frames == 2, camera(rig, later, BEST_EFFORT))
     assert watcher.reliability(FRAME.topic) == [BEST_EFFORT]
 
