@@ -57,7 +57,9 @@ def assess(
     deformations = deformation(twin, frames) - clip.outline_errors[frames]
     deformed = float(deformations[~clip.lent[frames]].max(initial=0))
     blur = (error + MIN_ERROR) / max(deformed, MIN_DEFORMATION)
-    intervals, unconstrained = material_intervals(fit, rivals, twin.material, blur)
+    intervals, unconstrained = material_intervals(
+        fit, rivals, twin.material, blur, settings.mass > 0
+    )
     twin = replace(twin, intervals=intervals, unconstrained=unconstrained)
     speed = problem.fall.speed * np.exp(fit["scale"])
     status: Status
