@@ -10,9 +10,10 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-# Damping, in costs per squared finite-difference step, and how far to stretch each damped step.
-DAMPINGS = np.array([0.001, 0.005, 0.02, 0.08, 0.3, 1.5, 8, 50])
-STRETCHES = np.array([1.0, 1.8])
+# Tuned. Damping, in costs per squared finite-difference step, and how far to stretch each damped
+# step. A robust cost is flatter than its weighted squares, so a longer step often wins.
+DAMPINGS = np.array([0.003, 0.05, 0.5, 10])
+STRETCHES = np.array([0.75, 1.1, 1.6, 2.4])
 
 
 @dataclass(frozen=True)

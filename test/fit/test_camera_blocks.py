@@ -27,6 +27,7 @@ from monophysics.settings.refine import RefineSettings
 
 MATERIAL = Material(3e4, 0.3, None, 0.4, 1e-3)
 DROP = Drop(built_in("ball", size=0.08, seed=0), MATERIAL, 0.15, cells=6)
+BODY_BLOCKS = [block for block in BLOCKS if not block.camera]
 PIVOT = np.array([0, 0, 0.16])  # about where the ball is in the reference frame
 
 
@@ -56,7 +57,7 @@ def filmed():
 
 
 def fitted(clip, *blocks):
-    problem = build_problem(clip, start("cpu"), "neo_hookean", (*BLOCKS, *blocks))
+    problem = build_problem(clip, start("cpu"), "neo_hookean", (*BODY_BLOCKS, *blocks))
     ball = first_shapes(clip, problem.fall.reference, RefineSettings())[:1]
     flight = fit_flights(problem, ball, Budget(silent))[0]
     vector = flight.with_values({"wave": np.log(MATERIAL.youngs_modulus / 1000) / 2}).vector
@@ -78,7 +79,7 @@ def test_a_block_that_only_moves_the_eye_is_recovered_with_no_rollout_of_its_own
     )
     free = QUICK_FINAL.free(fit.model)
     minimise(problem, fit, free, 1, 0.0, Budget(silent))
-    without = build_problem(clip, start("cpu")).parameters.free(
+    without = build_problem(clip, start("cpu"), blocks=BODY_BLOCKS).parameters.free(
         Phase.FINE, fit.model.law, QUICK_FINAL.shape_modes
     )
     assert len(free) == len(without) + 1

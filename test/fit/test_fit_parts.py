@@ -19,9 +19,13 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.handover import to_drop_state, to_fit
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.posterior.steering import steer
+from monophysics.fit.problem.blocks import BLOCKS
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.solver import Fit, minimise, score
+from monophysics.fit.refine.model import GaussianModel
 from monophysics.material import Material
+from monophysics.physics.batch import interpolate
+from monophysics.physics.rollout import simulate
 from monophysics.progress import silent
 from monophysics.results.prediction import predict
 from monophysics.settings.refine import RefineSettings
@@ -50,7 +54,7 @@ def bouncing():
     """A long clip of a ball, its problem, and a fit with the true material."""
     drop = Drop(built_in("ball", size=0.08, seed=0), MATERIAL, 0.15, velocity=(0, 0.1, 0))
     clip, truth = make_clip(drop, rate=40, frames=36, pixels=240)
-    problem = build_problem(clip, start("cpu"))
+    problem = build_problem(clip, start("cpu"), blocks=[b for b in BLOCKS if not b.camera])
     ball = first_shapes(clip, problem.fall.reference, RefineSettings())[:1]
     flight = fit_flights(problem, ball, Budget(silent))[0]
     vector = flight.with_values(
@@ -124,11 +128,45 @@ def test_kicks_bring_a_stray_simulation_back_to_the_object(bouncing):
 def test_a_fit_survives_the_trip_through_the_refinements_terms(bouncing):
     clip, _, problem, fit = bouncing
     back = to_fit(clip, problem, to_drop_state(clip, problem, fit), fit)
+    assert score(problem, back).cost == pytest.approx(score(problem, fit).cost, abs=0.05)
     before, after = (to_drop_state(clip, problem, one) for one in (fit, back))
     assert after.solid.vertices == pytest.approx(before.solid.vertices, abs=5e-4)
     assert after.velocity == pytest.approx(before.velocity, abs=1e-3)
     for name in ("youngs_modulus", "poisson_ratio", "friction", "damping_time"):
         assert getattr(after.material, name) == pytest.approx(getattr(before.material, name))
+
+
+def test_a_refined_surface_bends_the_fits_own_grid(bouncing):
+    clip, _, problem, fit = bouncing
+    drop = to_drop_state(clip, problem, fit)
+    centre = drop.solid.centre
+    bent = drop.solid.mapped(
+        lambda p: p + (p - centre) * [0.15, 0, 0] + (p - centre) ** 2 @ np.eye(3, k=1)
+    )
+    back = to_fit(clip, problem, replace(drop, solid=bent), fit)
+    assert back.model.body.stencils is fit.model.body.stencils
+    assert np.abs(bent.vertices - drop.solid.vertices).max() > 4e-3
+    assert to_drop_state(clip, problem, back).solid.vertices == pytest.approx(
+        bent.vertices, abs=3e-4
+    )
+
+
+def test_the_refinement_starts_on_the_searchs_grid(bouncing):
+    clip, _, problem, fit = bouncing
+    fit = replace(fit, model=fit.model.regridded(fit.vector, 4.5))
+    times = problem.observations.stamps - clip.times[0]
+    model = GaussianModel(to_drop_state(clip, problem, fit), clip.camera, start("cpu"))
+    found = clip.camera.to_ground(model.simulate(times).vertices.detach().numpy())
+    batch = problem.batch(fit.model, fit.vector[None])
+    nodes = simulate(fit.model.body, batch, problem.observations.times, start("cpu")).nodes(0)
+    assert found == pytest.approx(interpolate(fit.model.body.to_vertices, nodes), abs=1e-4)
+
+
+def test_the_history_shows_a_rise(bouncing):
+    _, _, problem, fit = bouncing
+    worse = score(problem, fit.with_values({"wave": fit["wave"] + 0.5}))
+    assert worse.history[-2:] == (fit.residual, worse.residual)
+    assert worse.residual > 1.5 * fit.residual
 
 
 def test_a_diverging_fit_is_tried_again_with_shorter_steps(bouncing):

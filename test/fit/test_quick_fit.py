@@ -51,7 +51,7 @@ def test_an_elastic_drop_gives_back_its_material(quick):
     assert holds(twin, "damping_time", RUBBER.damping_time)
     low, high = twin.intervals["youngs_modulus"]
     assert high < 4 * low
-    assert "poisson_ratio" in twin.unconstrained
+    assert holds(twin, "poisson_ratio", RUBBER.poisson_ratio)
     assert "youngs_modulus" not in twin.unconstrained
     assert twin.density_assumed
 
@@ -67,7 +67,7 @@ def test_an_elastic_drop_gives_back_its_motion(bounce, quick):
     assert times[-1] == pytest.approx(clip.times[-1] + 1.0)
     assert centres[: len(truth.times)] == pytest.approx(truth.centres, abs=0.025)
     assert twin.residual < 0.02
-    assert list(twin.convergence) == sorted(twin.convergence, reverse=True)
+    assert twin.convergence[-1] == twin.residual < twin.convergence[0]
 
 
 def test_a_prediction_from_another_height_matches_that_drop(quick):
@@ -88,7 +88,7 @@ def test_the_refinement_is_final_and_no_worse(bounce, quick):
     assert (refined.status, refined.stage, refined.final) == ("ok", "refined", True)
     assert {"shape search", "refinement", "appearance"} <= set(stages)
     twin = refined.twin
-    assert twin.residual < quick.twin.residual
+    assert twin.convergence[-1] == twin.residual < quick.twin.residual
     assert twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.2)
     assert holds(twin, "youngs_modulus", RUBBER.youngs_modulus)
     assert twin.gaussians.means.mean(axis=0) == pytest.approx(twin.solid.centre, abs=0.006)
@@ -113,9 +113,25 @@ def test_a_spent_budget_leaves_the_quick_values(bounce, quick):
     assert refined.twin.material == quick.twin.material
 
 
-def test_a_plastic_drop_is_told_from_an_elastic_one_and_a_mass_sets_the_density():
+@pytest.fixture(scope="module")
+def clay_drop():
+    """A plastic drop's clip, the settings that it was fitted with, and its estimate."""
     clip, _ = make_clip(Drop(BLOB, CLAY, 0.15, cells=8), rate=60, frames=17, pixels=280)
-    estimate = quick_estimate(clip, settings(fit__preset="quick", fit__mass=500 * BLOB.volume))
+    weighed = settings(fit__preset="quick", fit__mass=500 * BLOB.volume, fit__horizon=0.0)
+    return clip, weighed, quick_estimate(clip, weighed)
+
+
+def test_the_modulus_does_not_hang_on_rounding(clay_drop):
+    clip, weighed, estimate = clay_drop
+    pose = clip.camera.pose.copy()
+    pose[:3, 3] *= 1 + 1e-7
+    nudged = quick_estimate(replace(clip, camera=replace(clip.camera, pose=pose)), weighed)
+    ratio = nudged.twin.material.youngs_modulus / estimate.twin.material.youngs_modulus
+    assert abs(np.log10(ratio)) < 0.01
+
+
+def test_a_plastic_drop_is_told_from_an_elastic_one_and_a_mass_sets_the_density(clay_drop):
+    estimate = clay_drop[2]
     twin = estimate.twin
     assert (estimate.status, estimate.final, twin.material.model) == ("ok", True, "plasticine")
     assert twin.material.density * twin.solid.volume == pytest.approx(500 * BLOB.volume)

@@ -139,6 +139,15 @@ def test_past_yield_the_strain_returns_radially_at_constant_volume(stretch):
     np.testing.assert_allclose(again @ again.T, returned @ returned.T, atol=1e-4)
 
 
+def one_sweep(rows):
+    return jacobi_sweep(Matrix(rows), Matrix.identity(rows[0]))[1].entries
+
+
+def test_rounding_does_not_choose_the_axes_of_an_unstrained_particle():
+    noisy = np.eye(3) + np.random.default_rng(0).normal(0, 1e-6, (3, 3))
+    np.testing.assert_allclose(abs(evaluate(one_sweep, noisy)[:9]), np.eye(3).ravel(), atol=0.05)
+
+
 @pytest.mark.parametrize("stretch", [(1, 1, 0), (0, 0, 0), (1, 1, -0.5)])
 def test_a_crushed_or_inverted_particle_stays_finite(stretch):
     assert np.isfinite(evaluate(elastic, np.diag(stretch), MU, LAM)).all()

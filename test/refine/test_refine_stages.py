@@ -17,7 +17,8 @@ from monophysics.fit.refine.model import GaussianModel
 from monophysics.fit.refine.objective import Objective
 from monophysics.fit.refine.schedule import PAPER, STANDARD, Rates
 from monophysics.fit.refine.stages import Refinement
-from monophysics.fit.refine.targets import crop_targets
+from monophysics.fit.refine.targets import choose_frames, crop_targets
+from monophysics.physics.drop import simulate_drop
 from monophysics.pose_path import PosePath
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.sampling import enclosed_volume
@@ -45,7 +46,7 @@ def distance(drop):
 
 def loss_and_model(drop, settings, video=None):
     model = GaussianModel(drop, CAMERA, start("cpu"))
-    targets = crop_targets(video or clip(), None, 32, "cpu")
+    targets = crop_targets(video or clip(), np.arange(len(TIMES)), 32, "cpu")
     rollout = model.simulate(targets.times)
     match_surface(model, rollout.detach(), targets, torch.Generator().manual_seed(0))
     return Objective(video or clip(), targets, settings).total_loss(model, rollout), model
@@ -109,8 +110,25 @@ def test_without_geometry_and_scale_the_body_is_untouched():
     assert refined.material.density == 700
 
 
+def test_the_first_steps_do_not_throw_a_good_start_away():
+    history = refine(egg(), iterations=4).history
+    assert max(history) < 1.1 * history[0]
+
+
+def test_a_long_fast_clip_is_thinned_to_frames_that_show_the_impact():
+    drop, times = egg(material=replace(MATERIAL, youngs_modulus=3e5)), np.arange(240) / 240
+    _, surfaces = simulate_drop(
+        drop.solid, drop.material, drop.velocity, drop.spin, times[:60], start("cpu")
+    )
+    touching = np.flatnonzero(surfaces[..., 2].min(axis=1) < 0)
+    video = replace(clip(), times=1e9 + times, masks=clip().masks[[0] * len(times)])
+    frames = choose_frames(video, 16, drop.impact)
+    assert len(touching) >= 3 and np.isin(touching, frames).all()
+    assert (len(frames), frames[0], frames[-1]) == (16, 0, 239)
+
+
 def test_the_best_iterate_is_returned_rather_than_the_last():
-    reckless = replace(STANDARD, rates=Rates(velocity=3.0), decay=False)
+    reckless = replace(STANDARD, rates=Rates(velocity=3.0), decay=False, warm_up=0)
     refined = refine(egg(), reckless, iterations=3)
     assert refined.history[-1] > 2 * refined.history[0]
     assert refined.velocity == pytest.approx(egg().velocity, abs=1e-6)
@@ -180,7 +198,7 @@ def test_appearance_alone_paints_a_body_of_the_chosen_particle_count():
 def test_a_refinement_that_is_taken_back_gives_the_starts_appearance():
     first, settings = (
         egg((0.047, 0.04, 0.04)),
-        RefineSettings(iterations=4, appearance_iterations=1),
+        RefineSettings(iterations=8, appearance_iterations=1),
     )
     refinement = Refinement(clip(), first, STANDARD, settings, start("cpu"))
     assert not np.allclose(refinement.dynamics().solid.points, first.solid.points, atol=1e-4)

@@ -15,7 +15,6 @@ class Budget:
         self._began = time.monotonic() - spent
         self.deadline = self._began + budget if budget else math.inf
         self._stage, self._planned, self._done = "", 1, 0
-        self.residuals: list[float] = []
 
     @property
     def seconds(self) -> float:
@@ -39,9 +38,7 @@ class Budget:
             self.progress(self._stage, 1.0)
         self._stage = ""
 
-    def step(self, residual: float | None = None) -> None:
-        """Count one step. `residual` is that of a fit to the whole clip, in object sizes."""
-        if residual is not None:
-            self.residuals.append(min([residual, *self.residuals[-1:]]))
+    def step(self) -> None:
+        """Count one step."""
         self._done += 1
         self.progress(self._stage, min(self._done / self._planned, 0.99))

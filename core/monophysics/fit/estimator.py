@@ -130,8 +130,8 @@ def refine_estimate(
             except UnusableDropError as error:
                 notes = [f"The search's estimate stands, without a splat. {error}"]
             estimate = assess(clip, problem, best, rivals, settings.fit, budget)
-        assert estimate.twin is not None and quick.twin is not None
-        twin = replace(estimate.twin, gaussians=gaussians, convergence=quick.twin.convergence)
+        assert estimate.twin is not None
+        twin = replace(estimate.twin, gaussians=gaussians)
         estimate = replace(estimate, twin=twin)
     except UnusableDropError as error:
         estimate, notes = quick, [f"The quick estimate stands. {error}"]
@@ -179,7 +179,7 @@ def _longer_search(problem: Problem, found: _Search, budget: Budget) -> tuple[Fi
     coarse = restart(problem, found.coarse, STANDARD_RESTARTS, budget)
     rivals = stages.run_stages(problem, coarse.full, stages.STANDARD_FINALS[:1], budget)
     best = stages.run_stages(problem, rivals, stages.STANDARD_FINALS[1:], budget)[0]
-    return better(problem, found.best, _settled(problem, best, budget)), rivals
+    return better(found.best, _settled(problem, best, budget)), rivals
 
 
 def _paper_method(
@@ -212,14 +212,10 @@ def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:
 def _finished(given: Clip, estimate: Estimate, budget: Budget, notes: list[str]) -> Estimate:
     budget.end()
     twin = estimate.twin
-    if twin is not None:
-        twin = replace(twin, convergence=(*twin.convergence, *budget.residuals))
     if twin is not None and twin.rig is not None and estimate.status != "poor_fit":
         found = disagreements(given, twin.ground_height, twin.rig.tilt)
         notes = [*(note for note in found if note not in estimate.warnings), *notes]
-    return replace(
-        estimate, twin=twin, seconds=budget.seconds, warnings=(*estimate.warnings, *notes)
-    )
+    return replace(estimate, seconds=budget.seconds, warnings=(*estimate.warnings, *notes))
 
 
 def _can_refine() -> bool:

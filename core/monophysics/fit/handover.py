@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from monophysics.clip import Clip
 from monophysics.fit.budget import Budget
 from monophysics.fit.problem.blocks import DENSITY
-from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, better, minimise, score
 from monophysics.fit.refine.schedule import Schedule
@@ -15,69 +15,70 @@ from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.state import DropState
 from monophysics.fit.search import stages
 from monophysics.gaussians import Gaussians
-from monophysics.physics.batch import interpolate
+from monophysics.physics.batch import OWN_SPREAD, interpolate, measure
 from monophysics.physics.colliders import FREE_FALL
 from monophysics.physics.flight import Flight
 from monophysics.physics.rollout import simulate
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.modes import MAX_VOLUME_CHANGE, shape_space
+from monophysics.shape.modes import MAX_VOLUME_CHANGE
 from monophysics.shape.sampling import enclosed_volume
 from monophysics.solid import Solid
 
-# Of the prior's spread, what is left for a shape that has been refined.
-REFINED_PRIOR_SCALE = 0.3
 POLISH_ITERATIONS = 3
 MAX_CELLS = 12.0  # across the body, in the search's rollouts
 
 
 def to_drop_state(clip: Clip, problem: Problem, fit: Fit) -> DropState:
-    """A fit as a drop at the clip's first frame."""
+    """A fit as a drop at the clip's first frame, on the regular grid nearest to the fit's own."""
     body, batch = fit.model.body, problem.batch(fit.model, fit.vector[None])
-    time = clip.times[:1] - clip.times[problem.fall.reference]
+    time = clip.times[:1] - problem.fall.stamp
     motion = simulate(body, batch, time, problem.device, scene=FREE_FALL)
     nodes, volumes = motion.nodes(0).astype(float), motion.geometry.volumes[0]
     points, vertices = (interpolate(to, nodes)[0] for to in (body.to_particles, body.to_vertices))
-    first = motion.flight.at(time[0])
+    solid, first = Solid(points, volumes, vertices, body.solid.faces), motion.flight.at(time[0])
+    growth = float(np.cbrt(solid.volume / body.solid.volume))
+    axes = Rotation.align_vectors(points - solid.centre, body.solid.points - body.solid.centre)[0]
     return DropState(
-        solid=Solid(points, volumes, vertices, body.solid.faces),
+        solid=solid,
         material=batch.material(0),
         velocity=first.velocity[0],
         spin=first.spin[0],
-        cell=body.cell * float(np.cbrt(volumes.sum() / body.solid.volume)),
+        cell=body.cell * growth,
         dt_divisor=fit.model.dt_divisor,
+        origin=solid.centre + growth * axes.apply(body.origin - body.solid.centre),
+        axes=axes.as_matrix(),
     )
 
 
 def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
-    """A drop at the clip's first frame as a fit, with the law and the camera of `like`."""
-    solid, material = drop.solid, drop.material
+    """A drop that was refined from `like`, as a fit on the same particles and grid.
+
+    The grid is bent to the new surface, so a drop that has not changed costs what `like` does. The
+    curvature stays that of `like`: it has the doubt about the shape that the Gaussians lack.
+    """
+    solid, material, model = drop.solid, drop.material, like.model
+    finer = float(np.cbrt(len(solid.points) / len(model.body.solid.points)))
+    if finer != 1:
+        model = model.regridded(like.vector, min(model.cells * finer, MAX_CELLS))
+    old = measure(model.body, problem.batch(model, like.vector[None]).nodes)
     arms = solid.points - solid.centre
-    moment = (arms.T * solid.volumes) @ arms
+    # The simulation's inertia: that of the particles' centres, and of their own extent.
+    moment = (arms.T * solid.volumes) @ arms + OWN_SPREAD * drop.cell**2 * solid.volume * np.eye(3)
     flight = Flight(*(part[None] for part in (solid.centre, drop.velocity, drop.spin, moment)))
-    flight, turns = flight.after(clip.times[[problem.fall.reference]] - clip.times[0])
-    turn, spin, centre = turns[0], flight.spin[0], flight.centre[0]
+    flight, (turn,) = flight.after(problem.fall.stamp - clip.times[:1])
+    centre = flight.centre[0]
     camera = problem.camera_for(like.vector, placing=True).at(problem.fall.stamp)
-    scale = np.linalg.norm(centre - camera.position)
-    vertices = camera.to_optical((solid.vertices - solid.centre) @ turn.T + centre) / scale
+    growth = np.linalg.norm(centre - camera.position) / np.linalg.norm(old.centre - camera.position)
+    scale = np.exp(like["scale"]) * growth
+    new = camera.to_optical((solid.vertices - solid.centre) @ turn.T + centre) / scale
+    moves = new - camera.to_optical(old.centre + old.surface_arms[0]) * growth / scale
+    model = replace(model.warped(moves), dt_divisor=drop.dt_divisor)
 
-    # `Problem.batch` will take the readout's shear out of the shape again.
-    rows = (vertices @ camera.matrix.T)[:, 1] / vertices[:, 2] - problem.fall.row
-    vertices += np.outer(rows * camera.readout, flight.velocity[0] @ camera.rotation / scale)
-
-    fit = like.with_values({"shape": 0.0, "offset": 0.0})
-    finer = float(np.cbrt(len(solid.points) / len(like.model.body.solid.points)))
-    model = build_model(
-        problem.parameters,
-        shape_space(vertices, solid.faces, REFINED_PRIOR_SCALE),
-        fit.vector,
-        like.model.law,
-        min(like.model.cells * finer, MAX_CELLS),
-    )
     wave = np.sqrt(material.youngs_modulus / material.density)
     values = {
         "scale": np.log(scale),
         "velocity": flight.velocity[0] / scale,
-        "spin": spin,
+        "spin": flight.spin[0],
         "wave": np.log(wave),
         "poisson": material.poisson_ratio,
         "friction": material.friction,
@@ -85,8 +86,8 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     }
     if material.yield_stress is not None:
         values["yield"] = np.log(material.yield_stress / DENSITY)
-    vector = fit.with_values(values).vector.clip(problem.prior.low, problem.prior.high)
-    return Fit(replace(model, dt_divisor=drop.dt_divisor), vector)
+    vector = like.with_values(values).vector.clip(problem.prior.low, problem.prior.high)
+    return replace(like, model=model, vector=vector)
 
 
 def refine_fit(
@@ -105,8 +106,10 @@ def refine_fit(
         UnusableDropError: The method cannot start.
     """
     start = to_drop_state(clip, problem, fit)
+    # The short schedule keeps to the frames that its result will be judged on.
+    judged = slice(problem.observations.frames[-1] + 1 if schedule.follow_surface else None)
     refinement = Refinement(
-        clip,
+        clip.part(judged),
         start,
         schedule,
         settings,
@@ -122,10 +125,9 @@ def refine_fit(
         refined = to_fit(clip, problem, drop, fit)
         if schedule.follow_surface and not budget.exhausted:
             refined = _polished(problem, refined, budget)
-        # The search's curvature stays: it has the doubt about the shape that the Gaussians lack.
         refined = replace(score(problem, refined), covariance=fit.covariance)
         if schedule.follow_surface:
-            best = better(problem, fit, refined)
+            best = better(fit, refined)
         elif refinement.improved and np.isfinite(refined.cost):
             # Its Gaussians are fitted to the masks and its surface is not, so the search's measure
             # would always go against it. The paper's own loss has decided.

@@ -14,9 +14,12 @@ from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.laws import law_of
 
+# The numbers in this file are tuned, for stability and against finite elements.
+
 # Lumping spreads a particle's mass with a variance of 1/4 square cells an axis. This much of it is
-# not the particle's own extent.
-LUMPED_EXCESS = 0.21
+# the particle's own extent.
+OWN_SPREAD = 0.04
+LUMPED_EXCESS = 1 / 4 - OWN_SPREAD
 # A collider's stiffness per area, in Young's moduli per cell. Tying this or the tether to
 # Poisson's ratio would let a fit use that ratio to make up for the grid's errors.
 CONTACT_STIFFNESS = 9.0

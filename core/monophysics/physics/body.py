@@ -4,11 +4,12 @@ The method is MLS-MPM in total Lagrangian form: the grid belongs to the undeform
 particle keeps its 27 nodes and weights for good.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, identity
+from scipy.sparse.linalg import spsolve
 from scipy.spatial import cKDTree
 
 from monophysics.solid import Solid
@@ -17,6 +18,7 @@ STENCIL = np.mgrid[:3, :3, :3].reshape(3, -1).T
 MIN_WEIGHT = 1e-12  # so that every node of a stencil has mass
 # Square cells. A vertex with more would have a contact spring too stiff for the time step.
 MAX_AREA = 1.5
+WARP_SMOOTHING = 0.01  # the weight of a particle's strain, in cells, against a vertex's error
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Body:
     Attributes:
         solid: The shape that the grid was laid over.
         cell: Grid spacing, m.
+        origin: (3,) one place on the grid's lattice, m.
         nodes: (n, 3) the grid nodes that carry mass, m.
         stencils: (N, 27) int32 each particle's nodes.
         weights: (N, 27) quadratic B-spline weights.
@@ -34,6 +37,7 @@ class Body:
 
     solid: Solid
     cell: float
+    origin: np.ndarray
     nodes: np.ndarray
     stencils: np.ndarray
     weights: np.ndarray
@@ -49,6 +53,25 @@ class Body:
         offsets = (points - self.solid.points[owners]) / self.cell
         weights = self.weights[owners] + np.einsum("pnc,pc->pn", self.gradients[owners], offsets)
         return self.stencils[owners], weights
+
+    def shifted(self, shift: np.ndarray) -> "Body":
+        """The body and its grid, both moved by `shift` (3,), m."""
+        solid = self.solid.mapped(lambda points: points + shift)
+        return replace(self, solid=solid, origin=self.origin + shift, nodes=self.nodes + shift)
+
+    def warped(self, moves: np.ndarray) -> "Body":
+        """The same particles on the smoothest image of the grid that gives the surface `moves`.
+
+        `moves` (S, 3) are in m. The solid stays, as the body's place in the grid.
+        """
+        surface, strains = self.to_vertices, self.to_gradients
+        normal = surface.T @ surface + WARP_SMOOTHING * strains.T @ strains
+        # What is affine needs no smoothing, and nodes that hardly count follow it too.
+        places = np.column_stack([self.nodes, np.ones(len(self.nodes))])
+        affine = places @ np.linalg.lstsq(surface @ places, moves, rcond=None)[0]
+        ridge = WARP_SMOOTHING**2 * identity(len(self.nodes))
+        rest = spsolve((normal + ridge).tocsc(), surface.T @ (moves - surface @ affine))
+        return replace(self, nodes=self.nodes + affine + rest)
 
     def sparse(self, stencils: np.ndarray, weights: np.ndarray) -> csr_matrix:
         """The (P, n) matrix of P stencils' weights."""
@@ -112,6 +135,7 @@ def lay_grid(solid: Solid, cell: float) -> Body:
     return Body(
         solid=solid,
         cell=cell,
+        origin=np.zeros(3),
         nodes=nodes * cell,
         stencils=stencils,
         weights=weights,

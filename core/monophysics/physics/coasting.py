@@ -15,14 +15,16 @@ from monophysics.physics.flight import DOWN, Flight
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.lanes import LANES, from_lanes
 
+# The numbers in this file are tuned, on simulated drops.
+
 STEPS_PER_CHECK = 48
-WATCHED = 128  # surface vertices, about
+WATCHED_VERTICES = 128  # surface vertices, about
 # Ringing has died when the surface's RMS speed is below this many shear wave speeds, which is a
 # strain of that order. The nodes would not do: nothing damps their motion that no particle feels.
-QUIET = 3e-3
+MAX_RINGING = 3e-3
 # A body rests when its surface stays within this many radii for so many sqrt(radius / gravity).
-STILL, STILL_FOR = 5e-3, 4.0
-MIN_LEAP = 16  # steps
+REST_TRAVEL, REST_TIME = 5e-3, 4.0
+MIN_SKIPPED = 16  # steps
 MAX_STRIDES = 64
 
 
@@ -79,7 +81,7 @@ class Coaster:
         volume = from_lanes(self._particles[:, :, mpm.VOLUME]).sum(axis=1)
         self._shear_speed = np.sqrt(rows[:, mpm.CONSTANTS] * volume / mass)
         self._radius = np.sqrt(np.einsum("bii->b", lumped))
-        self._to_watched = body.to_vertices[:: max(len(body.solid.vertices) // WATCHED, 1)]
+        self._to_watched = body.to_vertices[:: max(len(body.solid.vertices) // WATCHED_VERTICES, 1)]
         # Where each surface was when it last moved, and when that was.
         self._place = np.full((len(rows), self._to_watched.shape[0], 3), np.nan)
         self._placed = rows[:, mpm.CLOCK]
@@ -99,10 +101,10 @@ class Coaster:
         surface = interpolate(self._to_watched, from_lanes(self._position))
         with np.errstate(invalid="ignore", over="ignore"):
             wanted = np.isfinite(surface).all(axis=(1, 2)) & (clocks > since)
-            wanted &= room > MIN_LEAP * steps
-            moved = ~(np.abs(surface - self._place).max(axis=(1, 2)) < STILL * self._radius)
+            wanted &= room > MIN_SKIPPED * steps
+            moved = ~(np.abs(surface - self._place).max(axis=(1, 2)) < REST_TRAVEL * self._radius)
         self._place[moved], self._placed[moved] = surface[moved], clocks[moved]
-        resting = wanted & (clocks - self._placed > STILL_FOR * np.sqrt(self._radius / GRAVITY))
+        resting = wanted & (clocks - self._placed > REST_TIME * np.sqrt(self._radius / GRAVITY))
         for rollout in np.flatnonzero(resting):
             self._rest(rollout, clocks[rollout], room[rollout])
 
@@ -112,7 +114,7 @@ class Coaster:
         if len(aloft):
             ringing = interpolate(self._to_watched, self._rigid(aloft, steps[aloft]).ringing)
             speeds = np.sqrt((ringing**2).sum(axis=2).mean(axis=1))
-            self._was_quiet[aloft] = speeds < QUIET * self._shear_speed[aloft]
+            self._was_quiet[aloft] = speeds < MAX_RINGING * self._shear_speed[aloft]
         quiet = np.flatnonzero(self._was_quiet & was_quiet)
         if len(quiet):
             self._fly(quiet, clocks[quiet], steps[quiet], room[quiet])

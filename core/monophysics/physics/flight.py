@@ -29,7 +29,7 @@ class Flight:
     moment: np.ndarray
     gravity: float = field(default=GRAVITY, kw_only=True)
 
-    def __getitem__(self, bodies: np.ndarray) -> "Flight":
+    def __getitem__(self, bodies: np.ndarray | slice) -> "Flight":
         parts = self.centre, self.velocity, self.spin, self.moment
         return Flight(*(part[bodies] for part in parts), gravity=self.gravity)
 

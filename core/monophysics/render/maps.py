@@ -8,7 +8,7 @@ from torch import Tensor
 from monophysics.render.projection import Splats
 from monophysics.render.rasterise import Backend, rasterise
 
-FAINTEST = 1e-2  # alpha below which a pixel's flow fades to zero instead of being normalised
+FAINT_ALPHA = 1e-2  # alpha below which a pixel's flow fades to zero instead of being normalised
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def render(
     ]
     image, alpha = rasterise(local, torch.cat(features, dim=-1), crops.width, crops.height, backend)
     colour, flow, shift = image.split([feature.shape[-1] for feature in features], dim=-1)
-    flow = flow / alpha.clamp(min=FAINTEST)[..., None]
+    flow = flow / alpha.clamp(min=FAINT_ALPHA)[..., None]
     return Maps(alpha, colour, flow, position_map(shift, crops) if position else shift)
 
 

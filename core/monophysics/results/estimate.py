@@ -46,7 +46,7 @@ class Twin:
         trajectory: Of the solid's particles and vertices, from the stamp through the horizon.
         last_seen: Stamp of the last fitted frame, s. Later times are prediction.
         residual: RMS distance between the seen and the simulated outline, in object sizes.
-        convergence: The residual after each step of the fit.
+        convergence: The residual after each step that led to this fit. A finer grid can raise it.
         gaussians: The object's appearance at the stamp, where it was fitted.
         ground_height: Height of the table in the ground frame, under the impact, m.
         rig: The camera and the table as they were found. None in a result that did not fit them.

@@ -14,6 +14,8 @@ from skimage.measure import find_contours
 from monophysics.least_squares import Prior, levenberg_marquardt
 from monophysics.shape.view import View
 
+# The numbers in this file are tuned, on simulated drops.
+
 TANGENTS = 60
 STARTS = 48
 ITERATIONS = 10

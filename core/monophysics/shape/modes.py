@@ -8,6 +8,8 @@ from scipy.spatial.distance import cdist
 
 from monophysics.shape.sampling import enclosed_volume
 
+# The numbers in this file are tuned, on simulated drops.
+
 # The prior on the change of nearness is a Gaussian process. These are its standard deviations: of
 # the relative thickness, of the slope, and of bumps in half thicknesses.
 THICKNESS_SPREAD = 0.26

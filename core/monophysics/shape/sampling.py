@@ -89,7 +89,8 @@ def voxelise(
 
 def enclosed_volume(vertices: np.ndarray, faces: np.ndarray) -> float:
     """The volume inside a closed surface, in the cube of the vertices' unit."""
-    return float(np.linalg.det((vertices - vertices.mean(axis=0))[faces]).sum() / 6)
+    x, y, z = (vertices - vertices.mean(axis=0)).T[:, faces.T]
+    return float(sum(x[k] @ (y[k - 2] * z[k - 1] - y[k - 1] * z[k - 2]) for k in range(3)) / 6)
 
 
 def fill(vertices: np.ndarray, faces: np.ndarray, spacing: float) -> Solid:

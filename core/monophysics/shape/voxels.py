@@ -15,7 +15,7 @@ from monophysics.shape.sampling import Occupancy, enclosed_volume, voxelise
 VOXELS = 64  # along the longest side
 PADDING = 4  # voxels
 SAMPLES = 200_000  # points on an open mesh or in a splat
-FAINTEST = 0.1  # opacity below which a Gaussian is haze
+MIN_OPACITY = 0.1  # opacity below which a Gaussian is haze
 STRAY_SHARE = 0.002  # of the Gaussians at each end of an axis, which may be floaters
 CLOSING = 2  # voxels; gaps in a surface up to twice this are sealed
 MIN_THICKNESS = 0.01  # of the longest side
@@ -52,7 +52,7 @@ def read_shape(path: Path) -> Occupancy:
 
 def solid_of_gaussians(gaussians: Gaussians, name: str) -> Occupancy:
     """The solid that a splat encloses, without its haze and floaters. `name` is for errors."""
-    opaque = (gaussians.opacities > FAINTEST) & np.isfinite(gaussians.means).all(axis=1)
+    opaque = (gaussians.opacities > MIN_OPACITY) & np.isfinite(gaussians.means).all(axis=1)
     if not opaque.any():
         raise InputError(f"{name} has no opaque Gaussian. Give a splat of the object alone.")
     random = np.random.default_rng(0)

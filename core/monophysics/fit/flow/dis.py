@@ -8,6 +8,8 @@ from monophysics.fit.flow.field import Flow, no_flow
 from monophysics.fit.flow.pairs import MIN_AREA, align_pair, flow_in_clip
 from monophysics.fit.flow.resampling import blur, masked_blur, pixel_grid
 
+# The numbers in this file are tuned, on simulated drops.
+
 # Lengths are in pixels of the aligned crop, so they scale with the object.
 CROP = 112
 SHADING_BLUR = 8.0  # px; smoother changes of brightness are lighting, which does not move along

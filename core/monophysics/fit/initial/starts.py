@@ -22,6 +22,8 @@ from monophysics.shape.modes import ShapeSpace, shape_space
 from monophysics.shape.sampling import surface_of
 from monophysics.shape.view import head_on
 
+# The numbers in this file are tuned, on simulated drops.
+
 VERTICES = 600
 BOXES = 4
 # How much of the prior's spread is left for a shape that was recognised, or given by the user.
@@ -32,7 +34,7 @@ FLIGHT_LAW = LAWS[NEO_HOOKEAN]  # any would do: a flight is rigid
 FLIGHT_CELLS = 3.0
 FLIGHT_ITERATIONS = 6
 # A shape whose flight costs this much more than the best one's is not tried further.
-HOPELESS_FLIGHT = 12.0
+PRUNE_GAP = 12.0
 # Starting materials: wave speeds, in impact speeds, and frictions. A law with parameters of its
 # own has their `Block.starts` to try as well, so it gets fewer of these.
 WAVES, FRICTIONS = np.geomspace(0.9, 12, 8), np.array([0.05, 0.6])
@@ -65,7 +67,7 @@ def fit_flights(problem: Problem, spaces: list[ShapeSpace], budget: Budget) -> l
         fit = Fit(build_model(problem.parameters, space, mean, FLIGHT_LAW, FLIGHT_CELLS), mean)
         fits.append(minimise(problem.free_flight(), fit, free, FLIGHT_ITERATIONS, 0.5, budget))
     fits.sort(key=lambda fit: fit.cost)
-    return [fit for fit in fits if fit.cost <= fits[0].cost + HOPELESS_FLIGHT]
+    return [fit for fit in fits if fit.cost <= fits[0].cost + PRUNE_GAP]
 
 
 def other_flights(problem: Problem, flight: Fit, count: int, seed: int) -> list[Fit]:

@@ -18,17 +18,19 @@ from monophysics.physics.batch import State
 from monophysics.physics.body import Body
 from monophysics.physics.rollout import resume
 
+# The numbers in this file are tuned, on simulated drops.
+
 MAX_DRIFT = 0.025  # outline error that calls for a kick, object sizes
 LOOK_AHEAD, MIN_LOOK_AHEAD = 1.5, 4  # transit times; frames
 # A kick's standard deviations, in impact speeds and in radians per transit time.
 KICK_SPREAD = np.repeat([0.08, 0.2], 3)
-KICK_STEP = 0.03  # standard deviations
+KICK_STEP = 0.06  # standard deviations
 ITERATIONS = 3
 LAST_FRAMES = 3
 
 
 def steer(problem: Problem, fit: Fit, budget: Budget) -> tuple[np.ndarray, float]:
-    """Kicks (T, 6) at each frame's first instant, and the outline error they leave at the end, in sizes.
+    """Kicks (T, 6) at each frame's first instant, and the last outline error, in sizes.
 
     The kicks are in m/s and rad/s, and are all zero unless they bring the end nearer.
     """

@@ -65,6 +65,7 @@ def make_twin(
         trajectory=Trajectory(stamps, positions.astype(np.float32), surface.astype(np.float32)),
         last_seen=float(clip.times[fall.seen[-1]]),
         residual=fit.residual,
+        convergence=fit.history,
         ground_height=float(rig.table_point[2]),
         rig=rig,
     )

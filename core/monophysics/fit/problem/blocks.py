@@ -2,6 +2,9 @@
 
 Motion shows only stresses over density, so the material is held as speeds. Everything is scaled by
 the fall's own size and speed. "Per distance" is per metre of the body's distance from the camera.
+
+The priors and steps are tuned. Shorter steps let the kernels' rounding and the cost's small
+kinks into the slopes, and the search's path then depends on them.
 """
 
 import numpy as np
@@ -21,22 +24,22 @@ MIN_WAVE, MAX_WAVE = 0.5, 22.0
 def _scale_prior(_: Clip, fall: Fall) -> Prior:
     """ln of the distance from the camera, m: the paper's s."""
     scale = np.log(fall.distance)
-    return Prior.of(scale, 1.0, 0.004 * fall.size, scale - 3, scale + 3)
+    return Prior.of(scale, 1.0, 0.006 * fall.size, scale - 3, scale + 3)
 
 
 def _offset_prior(_: Clip, fall: Fall) -> Prior:
     """Sideways in the optical frame, per distance."""
-    return Prior.of(np.zeros(2), 0.01 * fall.size, 0.002 * fall.size)
+    return Prior.of(np.zeros(2), 0.01 * fall.size, 0.003 * fall.size)
 
 
 def _shape_prior(_: Clip, fall: Fall) -> Prior:
     """The coefficients of the shape space's modes."""
-    return Prior.of(np.zeros(MAX_MODES), 1.0, 0.04, -4.0, 4.0)
+    return Prior.of(np.zeros(MAX_MODES), 1.0, 0.12, -4.0, 4.0)
 
 
 def _velocity_prior(_: Clip, fall: Fall) -> Prior:
     """In ground axes, per distance, 1/s."""
-    return Prior.of(fall.velocity, np.array([0.15, 0.15, 1.0]) * fall.speed, 0.001 * fall.speed)
+    return Prior.of(fall.velocity, np.array([0.15, 0.15, 1.0]) * fall.speed, 0.0015 * fall.speed)
 
 
 def _velocity(values: Values, _: np.ndarray) -> np.ndarray:
@@ -45,13 +48,13 @@ def _velocity(values: Values, _: np.ndarray) -> np.ndarray:
 
 def _spin_prior(_: Clip, fall: Fall) -> Prior:
     """rad/s."""
-    return Prior.of(np.zeros(3), 0.08 / fall.transit_time, 0.002 / fall.transit_time)
+    return Prior.of(np.zeros(3), 0.08 / fall.transit_time, 0.003 / fall.transit_time)
 
 
 def _wave_prior(_: Clip, fall: Fall) -> Prior:
     """ln sqrt(E / density), m/s."""
     mean, low, high = np.log(fall.speed * fall.distance * np.array([4, MIN_WAVE, MAX_WAVE]))
-    return Prior.of(mean, 1.0, 0.015, low, high)
+    return Prior.of(mean, 1.0, 0.022, low, high)
 
 
 def _youngs_modulus(values: Values, _: np.ndarray) -> np.ndarray:
@@ -60,13 +63,13 @@ def _youngs_modulus(values: Values, _: np.ndarray) -> np.ndarray:
 
 def _poisson_prior(_: Clip, fall: Fall) -> Prior:
     """Narrower than materials vary: with little else to go on, it would soak up shape errors."""
-    return Prior.of(0.3, 0.05, 0.01, 0.02, 0.46)
+    return Prior.of(0.3, 0.05, 0.015, 0.02, 0.46)
 
 
 def _yield_prior(_: Clip, fall: Fall) -> Prior:
     """ln (yield stress / density), m^2/s^2."""
     mean, low, high = np.log((fall.speed * fall.distance) ** 2 * np.array([1.5, 0.08, 60]))
-    return Prior.of(mean, 1.2, 0.02, low, high)
+    return Prior.of(mean, 1.2, 0.03, low, high)
 
 
 def _yield_stress(values: Values, _: np.ndarray) -> np.ndarray:
@@ -80,12 +83,12 @@ def _yield_idleness(values: Values, fall: Fall) -> float:
 
 
 def _friction_prior(_: Clip, fall: Fall) -> Prior:
-    return Prior.of(0.4, 0.35, 0.01, 0.0, 1.5)
+    return Prior.of(0.4, 0.35, 0.015, 0.0, 1.5)
 
 
 def _damping_prior(_: Clip, fall: Fall) -> Prior:
     """ln of the damping time over a wave's time to cross the object."""
-    return Prior.of(np.log(0.05), 0.7, 0.05, np.log(0.004), np.log(0.8))
+    return Prior.of(np.log(0.05), 0.7, 0.075, np.log(0.004), np.log(0.8))
 
 
 def _damping_time(values: Values, width: np.ndarray) -> np.ndarray:

@@ -62,6 +62,11 @@ class Model:
             dt_divisor=self.dt_divisor,
         )
 
+    def warped(self, moves: np.ndarray) -> "Model":
+        """The same, with its grid bent so that its surface follows `moves` (S, 3), per distance."""
+        body, space = self.body.warped(moves), self.space
+        return replace(self, body=body, space=replace(space, vertices=space.vertices + moves))
+
     @cached_property
     def width(self) -> float:
         """Diameter of the ball of the first shape's volume, per distance."""
@@ -75,7 +80,10 @@ def build_model(
     anchor = vector[parameters["shape"]].copy()
     vertices = space.surface(anchor)
     cell = _width(vertices, space.faces) / cells
-    body = lay_grid(fill(vertices, space.faces, cell / PARTICLES_PER_CELL), cell)
+    # A lattice that started at the camera would slide across the body at each change of the cell.
+    centre = vertices.mean(axis=0)
+    solid = fill(vertices - centre, space.faces, cell / PARTICLES_PER_CELL)
+    body = lay_grid(solid, cell).shifted(centre)
     return Model(parameters, space, law, cells, body, anchor, space.modes_at(body.nodes, vertices))
 
 

@@ -22,6 +22,8 @@ from monophysics.physics.kernels.law import Law
 from monophysics.physics.laws import LAWS
 from monophysics.physics.rollout import DropRollouts, Rollouts, simulate
 
+# The numbers in this file are tuned, on simulated drops.
+
 # Errors of neighbouring probes, tracks and frames go together. These say how many independent
 # measurements one frame counts for, and how many frames a clip counts for at most.
 OUTLINE_WEIGHT = 8.0
@@ -34,6 +36,7 @@ TRACK_FLOOR = 0.004
 OUTLINE_CEILING = 0.15
 # A rollout that ends up this many object sizes off has been thrown there by an instability.
 MAX_OUTLINE_ERROR = 50.0
+FLIGHT_STEP_SCALE = 2.0
 
 Term = tuple[np.ndarray, np.ndarray, np.ndarray]
 """One kind of measurement's costs (B,), residuals (B, ...) and weights; see `Misfit`."""
@@ -94,6 +97,11 @@ class Problem:
     def prior(self) -> Prior:
         """Of the whole vector of unknowns."""
         return self.parameters.prior
+
+    @property
+    def step_scale(self) -> float:
+        """Multiplies the finite-difference steps: the smoother the cost, the longer they may be."""
+        return self.tolerance if self.table else FLIGHT_STEP_SCALE
 
     def free_flight(self) -> "Problem":
         """The same for the frames before the impact, of a rigid body that is about to land."""

@@ -11,8 +11,13 @@ from monophysics.fit.problem.problem import Misfit, Problem
 from monophysics.least_squares import levenberg_marquardt
 from monophysics.physics.retry import with_shorter_steps
 
+# The numbers in this file are tuned, on simulated drops.
+
 # A descent that may take this many steps is allowed one poor step.
 PATIENT_ITERATIONS = 8
+# A law's own parameters can soak up errors of shape, as in plasticine that hardly yields. The law
+# must win by a gap and a share of its cost, and by a further share the less those parameters do.
+LAW_GAP, LAW_SHARE, IDLE_SHARE = 3.0, 0.05, 0.3
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Fit:
         covariance: (P, P) Laplace's approximation; zero for unknowns that were held. None before
             any descent.
         penalty: Added to the cost when fits of several laws are ranked.
+        history: The residual after each step that led here, of those that saw all frames.
     """
 
     model: Model
@@ -35,6 +41,7 @@ class Fit:
     outline: np.ndarray = field(default_factory=lambda: np.full(1, np.inf))
     covariance: np.ndarray | None = None
     penalty: float = 0.0
+    history: tuple[float, ...] = ()
 
     def __getitem__(self, block: str) -> np.ndarray:
         return self.vector[self.model.parameters[block]]
@@ -59,17 +66,22 @@ class Fit:
         return float(np.sqrt(np.mean(kept**2)))
 
 
+def ranking_cost(fit: Fit) -> float:
+    """The one measure by which fits that were scored on the same problem are compared."""
+    return fit.cost + fit.penalty
+
+
+def better(old: Fit, new: Fit) -> Fit:
+    """Whichever of two scored fits has the lower `ranking_cost`; `old` on a tie."""
+    return min(old, new, key=ranking_cost)
+
+
 def score(problem: Problem, fit: Fit) -> Fit:
     """The fit with its cost and outline on this problem."""
     misfit = problem.misfit(fit.model, fit.vector[None])
-    cost = misfit.costs[0] + problem.prior.cost(fit.vector)
-    return replace(fit, cost=float(cost), outline=misfit.outline[0])
-
-
-def better(problem: Problem, old: Fit, new: Fit) -> Fit:
-    """Whichever of two scored fits explains the video better, priors aside."""
-    costs = [fit.cost - problem.prior.cost(fit.vector) for fit in (old, new)]
-    return new if costs[1] < costs[0] else old
+    return _scored(
+        problem, fit, misfit.costs[0] + problem.prior.cost(fit.vector), misfit.outline[0]
+    )
 
 
 def minimise(
@@ -92,17 +104,34 @@ def minimise(
         model = replace(model, dt_divisor=divisor)
         return replace(misfit, costs=misfit.costs + np.inf) if _unstable(misfit) else misfit
 
-    fit = Fit(model, fit.vector)
-    for step in levenberg_marquardt(evaluate, fit.vector, problem.prior, iterations, free):
+    fit = Fit(model, fit.vector, history=fit.history)
+    prior = replace(problem.prior, step=problem.prior.step * problem.step_scale)
+    for step in levenberg_marquardt(evaluate, fit.vector, prior, iterations, free):
         covariance = np.zeros((len(step.point),) * 2)
         covariance[np.ix_(free, free)] = np.linalg.inv(step.curvature)
-        outline = step.evaluation.outline[step.index]
-        fit = Fit(model, step.point, float(step.cost), outline, covariance)
+        fit = replace(fit, model=model, vector=step.point, covariance=covariance)
+        fit = _scored(problem, fit, step.cost, step.evaluation.outline[step.index])
         stalls += bool(step.gain < min_gain)
-        budget.step(fit.residual if problem.complete else None)
+        budget.step()
         if budget.exhausted or stalls > (iterations >= PATIENT_ITERATIONS):
             break
     return fit
+
+
+def _scored(problem: Problem, fit: Fit, cost: np.ndarray, outline: np.ndarray) -> Fit:
+    fit = replace(fit, cost=float(cost), outline=outline)
+    new = problem.complete and np.isfinite(cost) and fit.history[-1:] != (fit.residual,)
+    history = (*fit.history, fit.residual) if new else fit.history
+    return replace(fit, penalty=_penalty(problem, fit), history=history)
+
+
+def _penalty(problem: Problem, fit: Fit) -> float:
+    if not fit.model.law.parameters or len(problem.laws) == 1:
+        return 0.0
+    values, blocks = problem.parameters.values(fit.vector), problem.parameters.blocks
+    own = [block.idleness for block in blocks if block.idleness and block.applies(fit.model.law)]
+    idleness = max((idle(values, problem.fall) for idle in own), default=0.0)
+    return LAW_GAP + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness)
 
 
 def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:

@@ -17,6 +17,8 @@ from monophysics.progress import Progress
 from monophysics.render.maps import render
 from monophysics.render.rasterise import backend_for
 
+# The numbers in this file are tuned, on simulated drops.
+
 FRAMES_PER_STEP = 2
 SURFACE_STEPS = 60
 SURFACE_RATES = Rates(extent=0.04, rotation=0.04, opacity=0.1)

@@ -101,7 +101,7 @@ class GaussianModel:
         self.unknowns = {
             name: self.tensor(value).requires_grad_() for name, value in values.items()
         }
-        self._origin = self.tensor(camera.to_optical(np.zeros(3)))
+        self._origin = self.tensor(camera.to_optical(start.origin))
         self._anchor(*map(self.tensor, (points, solid.volumes, camera.to_optical(solid.vertices))))
 
     def tensor(self, value: object) -> Tensor:
@@ -161,6 +161,7 @@ class GaussianModel:
             self.cell * scale,
             self.device,
             origin=camera_to_world(self._grid_origin(), scale, self.pose),
+            axes=self.start.axes,
             dt_divisor=self.dt_divisor,
         )
         # R_t^T F R s, as one product with a 9 x 9 matrix a frame: far faster than many small ones.
@@ -245,7 +246,9 @@ class GaussianModel:
             _array(self.unknowns["velocity"] * scale),
             _array(self.unknowns["spin"]),
             self.cell * scale.item(),
-            dt_divisor=self.dt_divisor,
+            self.dt_divisor,
+            _array(camera_to_world(self._grid_origin(), scale, self.pose)),
+            self.start.axes,
         )
 
     @torch.no_grad()

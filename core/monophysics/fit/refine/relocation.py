@@ -10,7 +10,7 @@ from torch import Tensor
 from monophysics.render.projection import covariance_factors
 
 RELOCATED_SHARE = 0.01
-HEIRS = 4  # neighbours that share a removed particle's volume
+NEIGHBOURS = 4  # neighbours that share a removed particle's volume
 SPLIT_OFFSET = 0.25  # of a particle's width: the centres of its two halves
 
 
@@ -71,8 +71,8 @@ def relocate(particles: Particles) -> tuple[Particles, Tensor]:
 
     new = Particles(*(getattr(particles, part.name).clone() for part in fields(particles)))
     places = particles.points.cpu().numpy()
-    nearest = cKDTree(places[kept.cpu()]).query(places[removed.cpu().numpy()], k=HEIRS)[1]
-    inherited = (particles.volumes[removed] / HEIRS).repeat_interleave(HEIRS)
+    nearest = cKDTree(places[kept.cpu()]).query(places[removed.cpu().numpy()], k=NEIGHBOURS)[1]
+    inherited = (particles.volumes[removed] / NEIGHBOURS).repeat_interleave(NEIGHBOURS)
     new.volumes.index_add_(0, kept[nearest.ravel()], inherited)
 
     # Two copies on one spot would get the same gradients for ever.

@@ -1,5 +1,6 @@
 """How long and how fast the refinement optimises: the paper's schedule, and a short one."""
 
+import math
 from dataclasses import dataclass
 
 PAPER_SIZE = 1.0  # m, the size of object for which the rates are given
@@ -50,12 +51,14 @@ class Schedule:
         plastic_iterations: The same for a plastic one.
         first_window: Frames in the first iteration, unless all iterations are full ones.
         full_iterations: How many of the last iterations see all frames.
-        max_frames: A longer clip is thinned evenly to this; None keeps every frame.
+        max_frames: A longer clip is thinned to this; None keeps every frame.
         inner_steps: Alpha steps after each iteration, without a new simulation.
         follow_surface: Whether the Gaussians' opacities and covariances follow the body's own
             surface rather than the masks, which leaves the masks' observations to the shape.
         control_points: The particles move with this many smooth bumps; None moves each alone.
         decay: Whether the rates fall to zero along a cosine.
+        warm_up: The rates double in each of this many first iterations. Adam's first steps move
+            every unknown by its full rate, however small its gradient.
         relocation_period: Iterations between relocations.
         resolution: Side of a square with the rendered silhouette's area, px.
         appearance_iterations: Steps of the second stage.
@@ -72,10 +75,16 @@ class Schedule:
     follow_surface: bool
     control_points: int | None
     decay: bool
+    warm_up: int
     relocation_period: int
     resolution: int
     appearance_iterations: int
     appearance_resolution: int
+
+    def rate_share(self, iteration: int, iterations: int) -> float:
+        """What multiplies the rates in one of so many iterations."""
+        decay = (1 + math.cos(math.pi * iteration / iterations)) / 2 if self.decay else 1.0
+        return decay * 2.0 ** min(iteration - self.warm_up, 0)
 
     def windows(self, frames: int, plastic: bool, iterations: int = 0) -> list[int]:
         """How many of the first frames each iteration sees.
@@ -112,12 +121,14 @@ PAPER = Schedule(
     follow_surface=False,
     control_points=None,
     decay=False,
+    warm_up=0,
     relocation_period=10,
     resolution=64,
     appearance_iterations=5000,
     appearance_resolution=128,
 )
 
+# Tuned on simulated drops.
 STANDARD = Schedule(
     rates=Rates(
         scale=5e-4,
@@ -143,6 +154,7 @@ STANDARD = Schedule(
     follow_surface=True,
     control_points=96,
     decay=True,
+    warm_up=6,
     relocation_period=15,
     resolution=40,
     appearance_iterations=80,

@@ -20,7 +20,7 @@ from monophysics.fit.refine.model import SHAPE, GaussianModel, Rollout
 from monophysics.fit.refine.objective import Objective
 from monophysics.fit.refine.schedule import Schedule
 from monophysics.fit.refine.state import DropState
-from monophysics.fit.refine.targets import Targets, crop_targets
+from monophysics.fit.refine.targets import Targets, choose_frames, crop_targets
 from monophysics.gaussians import Gaussians
 from monophysics.progress import Progress, silent
 from monophysics.settings.refine import RefineSettings
@@ -86,7 +86,8 @@ class Refinement:
         model = GaussianModel(
             start, clip.camera, device, schedule.control_points, float(clip.times[0])
         )
-        targets = crop_targets(clip, schedule.max_frames, schedule.resolution, device.torch_device)
+        frames = choose_frames(clip, schedule.max_frames, start.impact)
+        targets = crop_targets(clip, frames, schedule.resolution, device.torch_device)
         self._objective = Objective(clip, targets, settings)
         rollout = _first_rollout(model, targets)
         if not schedule.follow_surface and time.monotonic() < deadline:
@@ -123,7 +124,7 @@ class Refinement:
         model, rollout, schedule = self._best.model, self._best.rollout, self._schedule
         targets = crop_targets(
             self._clip,
-            schedule.max_frames,
+            self._objective.targets.frames,
             schedule.appearance_resolution,
             model.device.torch_device,
         )
@@ -164,9 +165,9 @@ def _refine_dynamics(
             best = replace(latest, model=copy.deepcopy(model))
         sound = copy.deepcopy(model.unknowns)
 
-        decay = (1 + math.cos(math.pi * iteration / len(windows))) / 2 if schedule.decay else 1.0
+        share = schedule.rate_share(iteration, len(windows))
         for group, rate in zip(outer.param_groups, rates, strict=True):
-            group["lr"] = rate * decay / 2**divergences
+            group["lr"] = rate * share / 2**divergences
         _clip_spikes(outer)
         outer.step()
         shown = targets[:window]

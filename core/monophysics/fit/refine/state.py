@@ -1,15 +1,18 @@
 """A drop as the refinement takes it and gives it back, in the ground frame."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from monophysics.material import Material
+from monophysics.material import GRAVITY, Material
 from monophysics.physics.drop import PARTICLES_PER_CELL, cell_size
 from monophysics.shape.sampling import fill
 from monophysics.solid import Solid
 
 MIN_PARTICLES = 100
+CONTACT_CROSSINGS = (
+    4.0  # a contact lasts about as long as a wave takes to cross the body this often
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class DropState:
         spin: (3,) rad/s.
         cell: The simulation's grid spacing, m.
         dt_divisor: Divides its time step.
+        origin: (3,) a node of that grid, m.
+        axes: (3, 3) a rotation whose columns are the grid's axes.
     """
 
     solid: Solid
@@ -31,6 +36,17 @@ class DropState:
     spin: np.ndarray
     cell: float
     dt_divisor: float = 1.0
+    origin: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    axes: np.ndarray = field(default_factory=lambda: np.eye(3))
+
+    @property
+    def impact(self) -> tuple[float, float]:
+        """About when its first contact begins and ends, s."""
+        height, rise = max(self.solid.vertices[:, 2].min(), 0.0), self.velocity[2]
+        speed = np.sqrt(rise**2 + 2 * GRAVITY * height)
+        wave = np.sqrt(self.material.youngs_modulus / self.material.density)
+        begin = float((rise + speed) / GRAVITY)
+        return begin, begin + CONTACT_CROSSINGS * float(np.cbrt(self.solid.volume) / wave)
 
     def resampled(self, particles: int) -> "DropState":
         """The same body with about this many particles, and as many to a cell; 0 keeps it."""

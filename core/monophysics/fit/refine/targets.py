@@ -102,18 +102,28 @@ class FlowTargets:
         return FlowTargets(*(part[:count] for part in vars(self).values()))
 
 
-def crop_targets(clip: Clip, max_frames: int | None, resolution: int, device: str) -> Targets:
-    """Crop up to `max_frames` of the frames that show the object, spread evenly.
+def choose_frames(clip: Clip, max_frames: int | None, impact: tuple[float, float]) -> np.ndarray:
+    """Up to `max_frames` of the frames that show the object; None takes them all.
+
+    Up to half go to the `impact`, which begins and ends at these times after the first frame, s.
+    It alone shows the material. The others are spread evenly.
 
     Raises:
-        UnusableDropError: No frame shows it.
+        UnusableDropError: No frame shows the object.
     """
-    areas = np.array([cv2.sumElems(mask)[0] / 255 for mask in clip.masks])
-    frames = np.flatnonzero(areas >= MIN_AREA)
+    frames = np.flatnonzero(_areas(clip) >= MIN_AREA)
     if not len(frames):
         raise UnusableDropError("No frame shows the object. Check the masks, or move closer.")
-    if max_frames and len(frames) > max_frames:
-        frames = frames[np.linspace(0, len(frames) - 1, max_frames).round().astype(int)]
+    if not max_frames or len(frames) <= max_frames:
+        return frames
+    first, last = np.searchsorted(clip.times[frames] - clip.times[0], impact)
+    during = _spread(frames[first : last + 1], max_frames // 2)
+    return np.union1d(during, _spread(np.setdiff1d(frames, during), max_frames - len(during)))
+
+
+def crop_targets(clip: Clip, frames: np.ndarray, resolution: int, device: str) -> Targets:
+    """Crop `frames` (T,), which show the object, so that it is about `resolution` px wide."""
+    areas = _areas(clip)
     boxes = np.array([cv2.boundingRect(clip.masks[frame]) for frame in frames])
     width, longest = math.sqrt(np.percentile(areas[frames], 75)), MARGIN * boxes[:, 2:].max()
     zoom = max(width / resolution, longest / (MAX_SIDE * resolution), 1.0)
@@ -167,6 +177,14 @@ def surface_masks(targets: Targets, crops: Crops, vertices: Tensor, faces: np.nd
             cv2.fillConvexPoly(canvas, triangle, (255,))
         masks.append(cv2.resize(canvas, (crops.width, crops.height), interpolation=cv2.INTER_AREA))
     return torch.tensor(np.array(masks), device=vertices.device) / 255
+
+
+def _areas(clip: Clip) -> np.ndarray:
+    return np.array([cv2.sumElems(mask)[0] / 255 for mask in clip.masks])
+
+
+def _spread(frames: np.ndarray, most: int) -> np.ndarray:
+    return frames[np.linspace(0, len(frames) - 1, min(most, len(frames))).round().astype(int)]
 
 
 def _over_black(image: np.ndarray, mask: np.ndarray) -> np.ndarray:

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.starts import first_material, other_flights
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
+from monophysics.fit.problem.solver import Fit, ranking_cost
 from monophysics.fit.search.stages import (
     FIRST_IMPACT_STAGES,
     GROWING_STAGES,
     USUAL_WORK,
     best_distinct,
-    ranking_cost,
     rollout_work,
     run_stages,
     same_minimum,
 )
 from monophysics.physics.kernels.law import Law
+
+# The numbers in this file are tuned, on simulated drops.
 
 # With fewer shapes than this, two more are drawn at random.
 FEW_FLIGHTS = 3

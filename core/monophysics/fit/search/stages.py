@@ -9,17 +9,16 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.parameters import Phase
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit, minimise, score
+from monophysics.fit.problem.solver import Fit, minimise, ranking_cost, score
+
+# The numbers in this file are tuned, on simulated drops.
 
 FIRST_WINDOW = 1.3  # after the impact, in transit times
 FIRST_FRAMES = 3
-# A law's own parameters can soak up errors of shape, as in plasticine that hardly yields. The law
-# must win by a gap and a share of its cost, and by a further share the less those parameters do.
-LAW_GAP, LAW_SHARE, IDLE_SHARE = 3.0, 0.05, 0.3
 # Bounces are chaotic, so a new grid can lose a fit. It is given up if it costs this much more.
 LOST_FACTOR = 1.15
 # A fit is dropped when it costs this much more than the best.
-HOPELESS_GAP, HOPELESS_FACTOR = 10.0, 1.25
+PRUNE_GAP, PRUNE_FACTOR = 10.0, 1.25
 # Fits of one law and shape space are the same when their shapes and wave speeds are this close.
 SAME_SHAPE, SAME_WAVE = 0.8, 0.1
 MIN_GAIN = 0.4
@@ -41,6 +40,9 @@ class SearchStage:
         iterations: At most.
         tolerance: Multiplies the error floors.
         phase: Which blocks are free.
+        regrid: Whether the grid is laid over the present shape, or else over the one that it was
+            last laid over. Particles come and go with the shape, which moves the minimum. A grid
+            that stays keeps later stages from depending on where the one before happened to stop.
     """
 
     candidates: int
@@ -50,6 +52,7 @@ class SearchStage:
     iterations: int
     tolerance: float
     phase: Phase = Phase.FINE
+    regrid: bool = False
 
     def free(self, model: Model) -> np.ndarray:
         """The places of the unknowns that this stage varies."""
@@ -66,7 +69,7 @@ class SearchStage:
 
 FIRST_IMPACT_STAGES = (
     SearchStage(12, 1.0, 4.0, 5, 3, 2.0, Phase.COARSE),
-    SearchStage(5, 1.0, 4.0, 17, 4, 2.0),
+    SearchStage(5, 1.0, 4.0, 17, 4, 2.0, regrid=True),
 )
 GROWING_STAGES = (
     SearchStage(3, 2.5, 4.5, 17, 5, 2.0),
@@ -75,14 +78,9 @@ GROWING_STAGES = (
 )
 QUICK_FINAL = SearchStage(1, np.inf, 5.5, 17, 8, 1.0)
 STANDARD_FINALS = (
-    SearchStage(3, np.inf, 5.0, 33, 12, 1.2),
-    SearchStage(1, np.inf, 8.0, 49, 10, 0.8),
+    SearchStage(3, np.inf, 5.0, 33, 12, 1.2, regrid=True),
+    SearchStage(1, np.inf, 8.0, 49, 10, 0.8, regrid=True),
 )
-
-
-def ranking_cost(fit: Fit) -> float:
-    """The cost by which fits are ranked."""
-    return fit.cost + fit.penalty
 
 
 def run_stages(
@@ -96,7 +94,8 @@ def run_stages(
         for fit in best_distinct(fits, stage.candidates, prune=stage != FIRST_IMPACT_STAGES[0]):
             if budget.exhausted:
                 break
-            candidate = Fit(fit.model.regridded(fit.vector, stage.cells), fit.vector)
+            laid_over = fit if stage.regrid else fit.with_values({"shape": fit.model.anchor})
+            candidate = replace(fit, model=fit.model.regridded(laid_over.vector, stage.cells))
             free = stage.free(fit.model)
             affordable = math.ceil(stage.iterations * USUAL_WORK / rollout_work(restricted, fit))
             iterations = min(stage.iterations, max(affordable, MIN_ITERATIONS))
@@ -104,18 +103,9 @@ def run_stages(
             if stage.cells > fit.model.cells and len(fit.outline) == len(problem.observations):
                 before = score(restricted, fit)
                 reached = before if before.cost * LOST_FACTOR < reached.cost else reached
-            done.append(replace(reached, penalty=_penalty(problem, reached)))
+            done.append(reached)
         fits = [fit for fit in done if np.isfinite(fit.cost)] or fits
     return sorted(fits, key=ranking_cost)
-
-
-def _penalty(problem: Problem, fit: Fit) -> float:
-    if not fit.model.law.parameters or len(problem.laws) == 1:
-        return 0.0
-    values, blocks = problem.parameters.values(fit.vector), problem.parameters.blocks
-    own = [block.idleness for block in blocks if block.idleness and block.applies(fit.model.law)]
-    idleness = max((idle(values, problem.fall) for idle in own), default=0.0)
-    return LAW_GAP + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness)
 
 
 def rollout_work(problem: Problem, fit: Fit) -> float:
@@ -132,7 +122,7 @@ def best_distinct(fits: list[Fit], count: int, prune: bool) -> list[Fit]:
     ranked = sorted(fits, key=ranking_cost)
     kept: list[Fit] = []
     for fit in ranked:
-        hopeless = ranking_cost(fit) > ranking_cost(ranked[0]) * HOPELESS_FACTOR + HOPELESS_GAP
+        hopeless = ranking_cost(fit) > ranking_cost(ranked[0]) * PRUNE_FACTOR + PRUNE_GAP
         if not (prune and hopeless) and not any(same_minimum(fit, other) for other in kept):
             kept.append(fit)
     return kept[:count]

@@ -59,6 +59,7 @@ def simulate(
     device: Device,
     *,
     origin: Tensor | None = None,
+    axes: np.ndarray | None = None,
     steps: FixedSteps | None = None,
     dt_divisor: float = 1.0,
 ) -> Frames:
@@ -81,6 +82,7 @@ def simulate(
         origin: (3,) a node of the grid, m; zero by default. When the whole body is moved or
             scaled, move this and scale `cell` with it. The body then keeps its place in the grid,
             and the gradient holds no trace of the cells that it would cross.
+        axes: (3, 3) a rotation whose columns are the grid's axes; the ground frame's by default.
         steps: For comparing with finite differences. By default the steps are the batch's.
         dt_divisor: Divides the batch's time step.
     """
@@ -89,22 +91,26 @@ def simulate(
         return torch.as_tensor(value, dtype=torch.float64, device=points.device)
 
     width, corner = exact(cell), exact(np.zeros(3) if origin is None else origin)
+    basis = exact(np.eye(3) if axes is None else axes)
     given = {item.name: item.default for item in fields(Material)} | dict(material)
     values = {name: exact(value) for name, value in given.items() if value is not None}
-    body = (exact(points) - corner) / width, exact(volumes) / width**3
-    surface = (exact(vertices) - corner) / width
+    body = (exact(points) - corner) @ basis / width, exact(volumes) / width**3
+    surface = (exact(vertices) - corner) @ basis / width
     velocity, spin = exact(velocity), exact(spin)
     inputs = *body, surface, velocity, spin, *values.values()
     if not _describes_a_body(inputs, body[1], values):
         return _undefined(inputs, len(times), len(points), len(vertices))
 
     grid = lay_grid(*body, surface, faces.long())
-    centre = corner + grid.centre * width
-    start = _landing_time(grid, centre, velocity, spin, width) if steps is None else steps.start
+    centre = corner + basis @ grid.centre * width
+    moment = basis @ grid.moment @ basis.T
+    flight = Flight(*(on_host(part)[None] for part in (centre, velocity, spin, moment)))
+    arms = on_host(grid.surface_arms @ basis.T * width)
+    start = float(flight.landing(arms[None])[0]) if steps is None else steps.start
     flying = int(np.searchsorted(times, start, side="right"))
     moments = np.array([*times[:flying], start], float)
-    (turns,), (spins,) = tumble(grid.moment[None], spin[None], moments[None], exact)
-    early, down = exact(moments), exact(DOWN)
+    (turns,), (spins,) = tumble(moment[None], spin[None], moments[None], exact)
+    turns, early, down = turns @ basis, exact(moments), exact(DOWN)
     centres = centre + early[:, None] * velocity + early[:, None] ** 2 / 2 * down
 
     positions = (centres[:-1, None] + (grid.particle_arms * width) @ turns[:-1].mT).float()
@@ -126,7 +132,10 @@ def simulate(
         deformations = torch.cat([deformations, strained])
     offsets = (grid.offsets * width).float()[:, None]
     carried = (deformations.index_select(1, grid.owners) * offsets).sum(dim=-1)
-    return Frames(positions, deformations, positions.index_select(1, grid.owners) + carried)
+    surfaces = positions.index_select(1, grid.owners) + carried
+    return Frames(
+        positions, deformations if axes is None else deformations @ basis.T.float(), surfaces
+    )
 
 
 def _describes_a_body(
@@ -145,13 +154,6 @@ def _undefined(inputs: tuple[Tensor, ...], frames: int, points: int, vertices: i
     nan = torch.stack([part.sum() for part in inputs]).sum().float() * torch.nan
     shapes = (points, 3), (points, 3, 3), (vertices, 3)
     return Frames(*(nan.expand(frames, *shape) for shape in shapes))
-
-
-def _landing_time(
-    grid: Grid, centre: Tensor, velocity: Tensor, spin: Tensor, cell: Tensor
-) -> float:
-    flight = Flight(*(on_host(part)[None] for part in (centre, velocity, spin, grid.moment)))
-    return float(flight.landing(on_host(grid.surface_arms * cell)[None])[0])
 
 
 def _constants(values: dict[str, Tensor], cell: Tensor, gravity: Tensor) -> Constants:

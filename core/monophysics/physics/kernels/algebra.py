@@ -14,6 +14,10 @@ from taichi.lang.impl import expr_init
 Value = Any
 """A Taichi expression: one rollout's number, or a vector with one lane for each of eight."""
 
+# Where two stretches meet, a shear well below this turns the axes only a little. Otherwise rounding
+# would choose the axes of an unstrained body, and with them the error that one sweep leaves.
+MIN_SHEAR = 1e-4
+
 
 def keep(value: Value) -> Value:
     """Give an expression a variable, so that using it twice does not trace it twice."""
@@ -128,7 +132,7 @@ def jacobi_sweep(deformation: Matrix, rest: Matrix) -> tuple[Matrix, Matrix]:
         gap = keep(dot(f[j], f[j]) - dot(f[i], f[i]))
         shear = keep(2 * dot(f[i], f[j]))
         sign = keep(ti.min(ti.max(gap * 1e20 + 1, -1), 1))
-        reach = keep(gap + sign * ti.sqrt(gap * gap + shear * shear + 1e-20))
+        reach = keep(gap + sign * ti.sqrt(gap * gap + shear * shear + MIN_SHEAR**2))
         scale = keep(1 / ti.sqrt(reach * reach + shear * shear))
         cos, sin = keep(reach * scale), keep(shear * scale)
         for m in (f, a):

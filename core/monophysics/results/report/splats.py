@@ -10,7 +10,7 @@ from monophysics.results.splat_renderer import SplatRenderer
 
 SIDE = 96  # px of each square picture
 MARGIN = 1.2  # the picture's side over the object's
-FAINTEST = 1e-3  # alpha below which a pixel has no colour
+FAINT_ALPHA = 1e-3  # alpha below which a pixel has no colour
 
 
 def splat_frames(
@@ -27,6 +27,6 @@ def splat_frames(
         matrix[:2] *= SIDE / side
         close = Camera(matrix, SIDE, SIDE, camera.pose)
         colour, alpha = renderer.draw(twin.trajectory.positions[step], close)
-        image = np.dstack([colour / np.maximum(alpha, FAINTEST), alpha])
+        image = np.dstack([colour / np.maximum(alpha, FAINT_ALPHA), alpha])
         box = [round(float(value), 2) for value in (*corner, side)]
         yield box, (255 * image.clip(0, 1)).round().astype(np.uint8)
