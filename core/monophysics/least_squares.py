@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 # step. A robust cost is flatter than its weighted squares, so a longer step often wins.
 DAMPINGS = np.array([0.003, 0.05, 0.5, 10])
 STRETCHES = np.array([0.75, 1.1, 1.6, 2.4])
+TRIALS = len(DAMPINGS) * len(STRETCHES)
 
 
 @dataclass(frozen=True)

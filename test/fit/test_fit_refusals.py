@@ -30,10 +30,9 @@ def frames(clip, kept):
     return replace(clip, **{name: getattr(clip, name)[kept] for name in names})
 
 
-def moved(clip, turn=(0, 0, 0), lift=0.0):
+def moved(clip, turn=(0, 0, 0)):
     pose = clip.camera.pose.copy()
     pose[:3, :3] = pose[:3, :3] @ Rotation.from_euler("xyz", turn, degrees=True).as_matrix()
-    pose[2, 3] += lift
     return replace(clip, camera=replace(clip.camera, pose=pose))
 
 
@@ -48,14 +47,8 @@ def test_a_frame_that_is_not_optical_is_named(clip, turn):
     assert "optical frame" in refusal(moved(clip, turn))
 
 
-def test_a_ground_frame_on_the_floor_is_told_the_height_of_the_table(clip):
-    message = refusal(moved(clip, lift=0.75))
-    assert "capture.ground_height" in message
-    assert float(message.split("lands at z = ")[1].split()[0]) == pytest.approx(0.75, abs=0.03)
-
-
 def test_slow_motion_is_not_taken_for_a_large_object(clip):
-    assert "frame rate" in refusal(replace(clip, times=2 * clip.times))
+    assert "slow motion" in refusal(replace(clip, times=2 * clip.times))
 
 
 def test_too_little_seen_is_said(clip):

@@ -38,6 +38,9 @@ from monophysics.rig import RigPrior
 from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
+# Tuned. The most work for the quick fit's starts, its last stage and its steering. An ordinary drop
+# takes about a third of this; a small, stiff, fast one would take minutes without it.
+QUICK_WORK = (1.2e8, 5e7, 3e7)
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
@@ -103,7 +106,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
         )
     wanted = settings.fit.preset != "quick" and estimate.status != "too_stiff"
     notes = (
-        [OUT_OF_TIME] if budget.exhausted else [NO_TORCH] if wanted and not _can_refine() else []
+        [OUT_OF_TIME] if budget.out_of_time else [NO_TORCH] if wanted and not _can_refine() else []
     )
     final = not wanted or bool(notes)
     estimate = _finished(given, estimate, budget, notes)
@@ -138,7 +141,7 @@ def refine_estimate(
         estimate = replace(estimate, twin=twin)
     except UnusableDropError as error:
         estimate, notes = quick, [f"The quick estimate stands. {error}"]
-    estimate = _finished(given, estimate, budget, notes + [OUT_OF_TIME] * budget.exhausted)
+    estimate = _finished(given, estimate, budget, notes + [OUT_OF_TIME] * budget.out_of_time)
     return replace(estimate, stage="refined", final=True, resume=None)
 
 
@@ -170,10 +173,14 @@ def _quick_search(clip: Clip, settings: Settings, budget: Budget) -> _Search:
     )
     check_flight(problem, flights[0])
     budget.begin("quick fit", 150)
+    budget.max_work = QUICK_WORK[0]
     coarse = multistart(problem, flights, budget)
     coarse = restart(problem, coarse, QUICK_RESTARTS, budget)
+    budget.max_work = budget.work + QUICK_WORK[1]
     best = stages.run_stages(problem, coarse.full, (stages.QUICK_FINAL,), budget)[0]
-    return _Search(problem, coarse, _settled(problem, best, budget), clip.ground_height, clip.rig)
+    best = _settled(problem, best, budget)
+    budget.max_work = budget.work + QUICK_WORK[2]
+    return _Search(problem, coarse, best, clip.ground_height, clip.rig)
 
 
 def _longer_search(problem: Problem, found: _Search, budget: Budget) -> tuple[Fit, list[Fit]]:
@@ -206,7 +213,7 @@ def _paper_method(
 
 def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:
     """A fit with its outline on the whole clip and a full curvature, even if time ran out."""
-    if budget.exhausted:
+    if budget.out_of_time:
         free = stages.QUICK_FINAL.free(fit.model)
         fit = minimise(problem, fit, free, 1, 0.0, budget)
     return score(problem, fit)

@@ -112,7 +112,7 @@ class FallDetector:
 
     def __init__(self, time: float, thumbnail: np.ndarray) -> None:
         self.moving = np.zeros(thumbnail.shape[:2], np.uint8)
-        self.last_motion = time
+        self.last_motion = self._began = time
         self.last_at_top = False
         self._time, self._previous, self._resting = time, thumbnail, thumbnail
         self._descents: list[tuple[Fall, float]] = []
@@ -152,11 +152,13 @@ class FallDetector:
         # A single step is easily two unrelated patches, so it must be a long one.
         least = MIN_TRAVEL * side * (2 if len(descent.times) == 2 else 1)
         far = descent.travel >= max(least, 0.2 * descent.width)
-        # Only what comes in by the image's edge is at speed from the first.
+        # Only what comes in by the image's edge, or with the first frame, starts at speed.
         _, top, _, lead = descent.span(0)
         edge = _upright((0, 0, self.moving.shape[1], self.moving.shape[0]), descent.direction)[1]
         enters = top - edge <= min(lead - top, descent.travel)
-        lasts = enters or descent.end - descent.start >= MIN_DURATION
+        lasts = (
+            enters or descent.start <= self._began or descent.end - descent.start >= MIN_DURATION
+        )
         return far and lasts and descent.speed >= MIN_SPEED * side
 
     def _continue(

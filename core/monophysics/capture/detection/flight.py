@@ -86,6 +86,9 @@ def judge(sighting: Sighting, mounting: Mounting, forced: bool) -> Flight | Refu
             message = "The fall disagrees with the direction of gravity by the camera's pose."
             return Refusal("not_falling_down", f"{message} {BODY_FRAME_ADVICE}", fall.end)
         if lack := _unseen(track, descent.frames, run):
+            if run.peak - run.begin < 2 and not forced:
+                doubts.append("Something came down, but too briefly to be told from other motion.")
+                continue
             return Refusal("too_little_seen", lack, fall.end)
         fastest = run.peak + run.lag
         samples = _release(descent, run.begin, fastest), fastest, _left_alone(track, descent, run)

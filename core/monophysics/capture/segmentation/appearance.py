@@ -141,7 +141,7 @@ def learn_appearance(
     shadows = (_density(shaded) + _density(others[lit])) * (0.5 if colourful else 0.25)
     things = _density(others[differs]) * min(2 * differs.sum() / len(ours), 1.0)
     floor = 0.03 / np.prod(_BINS)
-    # A colour that few frames have is more likely somebody's behind the object, taken in by mistake.
+    # A colour that few frames have is more likely somebody's behind, taken in by mistake.
     usual = np.median([_density(pixels) for pixels in inside[:: len(inside) // 7 + 1]], axis=0)
     own = np.minimum(_density(ours), 8 * usual) + floor
     odds = [np.log(own / (rival + floor)) for rival in (things, shadows, _density(backs[::2]))]

@@ -1,5 +1,6 @@
 """The object's fine masks, how far each can be trusted, and where something hid it."""
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -35,6 +36,7 @@ ALIKE = 0.15
 # Tuned: the RMS errors of outlines, in object sizes.
 BLUR_ERROR = 0.4  # times the square of the smear
 FAINT_ERROR = 0.1  # times the square of the share of the outline that has no edge
+CROWDED_ERROR = 0.06  # times the share of it that borders on a hand or the like
 BORROWED_ERROR = (0.025, 0.03, 0.2)  # alone; times the smear; and times it again at an impact
 
 
@@ -172,9 +174,9 @@ class _Reader:
     def _own(self, frame: int, exposure: float) -> Outline:
         smear, cell = exposure * self._fine_velocity(frame), self._stack.cell
         image, patch = self._stack.fine[frame], self._track[frame]
-        mask, faint = fine_mask(image, self._plate, patch, cell, smear, self._occluders)
-        error = np.hypot(BLUR_ERROR * self._blur(frame, exposure) ** 2, FAINT_ERROR * faint**2)
-        return Outline(mask, float(error))
+        mask, faint, crowded = fine_mask(image, self._plate, patch, cell, smear, self._occluders)
+        blurred = BLUR_ERROR * self._blur(frame, exposure) ** 2
+        return Outline(mask, math.hypot(blurred, FAINT_ERROR * faint**2, CROWDED_ERROR * crowded))
 
     def _borrowed(self, frame: int, lenders: dict[int, Outline], exposure: float) -> Outline:
         stack, track = self._stack, self._track

@@ -32,10 +32,17 @@ _SUBROWS = 4
 
 @dataclass(frozen=True)
 class _Profiles:
-    """Lines across an outline: (N, K) share of the object along each, and (N,) trust in it."""
+    """Lines across an outline.
+
+    Attributes:
+        alpha: (N, K) share of the object along each.
+        trust: (N,) in that, from 0 to 1.
+        crowded: (N,) bool, where something else that moves lies next to the object.
+    """
 
     alpha: np.ndarray
     trust: np.ndarray
+    crowded: np.ndarray
 
 
 def fine_mask(
@@ -45,8 +52,8 @@ def fine_mask(
     cell: int,
     smear: np.ndarray,
     occluders: np.ndarray | None = None,
-) -> tuple[np.ndarray, float]:
-    """(H, W) uint8 coverage at mid-exposure, and the share of its outline that has no clear edge.
+) -> tuple[np.ndarray, float, float]:
+    """The object's coverage at mid-exposure, and what is in doubt about it.
 
     Args:
         image: (H, W, 3) uint8 fine frame.
@@ -55,8 +62,12 @@ def fine_mask(
         cell: Fine pixels along a coarse pixel's side.
         smear: (2,) the object's motion during the exposure, px.
         occluders: (H, W) uint8, not 0 where something stands in front.
+
+    Returns:
+        (H, W) uint8 coverage; the share of its outline that has no clear edge; and the share that
+        borders on something else that moves, and may be hidden by it.
     """
-    outlines, faint = [], [np.zeros(1)]
+    outlines, doubts = [], [np.zeros((1, 2))]
     for points in _contours(patch, cell):
         for _ in range(_ROUNDS):
             normals = _normals(points)
@@ -74,8 +85,9 @@ def fine_mask(
             loose = (1 - _smooth(trust, 1.0))[:, None]
             points = _resample(points + loose * (_unshrunk(points, 4.0) - points))
         outlines.append(points)
-        faint.append(1 - profiles.trust[visible])
-    return coverage(outlines, image.shape[:2]), float(np.concatenate(faint).mean())
+        doubts.append(np.column_stack([1 - profiles.trust, profiles.crowded])[visible])
+    faint, crowded = np.concatenate(doubts).mean(axis=0).tolist()
+    return coverage(outlines, image.shape[:2]), faint, crowded
 
 
 def exposure_seen(
@@ -173,7 +185,7 @@ def _profiles(
     weakest = power.min(axis=1) * np.square(level[:, 0])
     trust = weakest / (weakest + FAINT_CONTRAST**2)
     trust *= _within(points, image)
-    return _Profiles(np.clip(alpha, 0, 1), trust)
+    return _Profiles(np.clip(alpha, 0, 1), trust, other)
 
 
 def _within(points: np.ndarray, image: np.ndarray) -> np.ndarray:

@@ -85,7 +85,7 @@ def pick(
         extent = max(size, stats[best, 2:4].max())
         joined = (gaps < MAX_GAP * extent + 1) | Patch(mask).cut_off
         joined &= (totals > 0.5 * areas * totals[best] / areas[best]) & (areas > 0.005 * size**2)
-        joined &= distances * size < 0.9 * extent
+        joined &= np.linalg.norm(centres - centres[best], axis=1) < extent
         mask[window] |= joined[labels]
     return Patch(mask)
 

@@ -13,7 +13,7 @@ from monophysics.camera import Camera
 from monophysics.fit.budget import Budget
 from monophysics.fit.problem.problem import Misfit, Problem
 from monophysics.fit.problem.solver import Fit
-from monophysics.least_squares import Prior, levenberg_marquardt
+from monophysics.least_squares import TRIALS, Prior, levenberg_marquardt
 from monophysics.physics.batch import State
 from monophysics.physics.body import Body
 from monophysics.physics.rollout import resume
@@ -66,7 +66,7 @@ def steer(problem: Problem, fit: Fit, budget: Budget) -> tuple[np.ndarray, float
         state = resume(
             body, state, instants[taken, 0], problem.device, kicks[None, taken]
         ).checkpoint(0)
-        budget.step()
+        budget.step(stretch.work(fit.model, fit.vector) * ITERATIONS * (len(spread) + TRIALS))
     steered = float(np.median(errors[-LAST_FRAMES:]))
     finished = start >= len(seen) - ahead and steered < unsteered
     return (kicks, steered) if finished else (np.zeros_like(kicks), unsteered)

@@ -72,7 +72,7 @@ def assess(
         message = (
             "The simulation does not explain the video: after the impact its outline is off by "
             f"{least_error:.0%} of the object's size. Do not use these values. "
-            + (HURRIED_REMEDY if budget.exhausted else POOR_REMEDY)
+            + (HURRIED_REMEDY if budget.out_of_time else POOR_REMEDY)
         )
     elif deformed < MIN_DEFORMATION or (
         is_stiff(problem, fit) and deformed < min(error, CLEAR_DEFORMATION)

@@ -102,7 +102,9 @@ def trace_fall(clip: Clip) -> Fall:
     both, gaps = whole[seen[1:]] & whole[seen[:-1]], np.diff(clip.times[seen])
     shifts = np.diff(centres[seen], axis=0)
     speeds = np.where(both, shifts @ down, np.diff(leads)) / gaps
-    if _top(speeds) <= MIN_DOWNWARD_SHARE * _top(np.linalg.norm(shifts, axis=1) / gaps):
+    aside = _top(speeds) <= MIN_DOWNWARD_SHARE * _top(np.linalg.norm(shifts, axis=1) / gaps)
+    # Upside down, the fall looks like a rise, and its bounce like a slower fall.
+    if aside or _top(-speeds[: speeds.argmax() + 2]) > 1.1 * _top(speeds):
         raise UnusableDropError(f"The fall in the image disagrees with gravity. {FRAME_HINT}")
     last = _last_falling_step(speeds)
     free = seen[: last + 1]

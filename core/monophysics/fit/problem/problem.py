@@ -147,6 +147,13 @@ class Problem:
         delays = (scaled[..., 1] / scaled[..., 2] - self.fall.row) * readouts[:, None]
         return replace(batch, nodes=batch.nodes - delays[..., None] * batch.velocity[:, None])
 
+    def work(self, model: Model, vector: np.ndarray) -> float:
+        """What one rollout costs: its particles, times the cells that a wave crosses in it."""
+        times, values = self.observations.times, self.parameters.values(vector)
+        span = max(times[-1] - max(times[0], self.fall.impact_time), 0.0) * self.table
+        crossed = span * np.exp(values["wave"] - values["scale"]) / model.body.cell
+        return float(len(model.body.stencils) * crossed * model.dt_divisor * model.law.work)
+
     def epoch(self, vector: np.ndarray) -> float:
         """The simulation's time 0 on the images' clock: the reference frame's, at the object, s."""
         return self.fall.stamp + float(self.camera_for(vector, True).row_delays(self.fall.row))

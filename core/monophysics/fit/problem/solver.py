@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from monophysics.fit.budget import Budget
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.problem import Misfit, Problem
-from monophysics.least_squares import levenberg_marquardt
+from monophysics.least_squares import TRIALS, levenberg_marquardt
 from monophysics.physics.retry import with_shorter_steps
 
 # The numbers in this file are tuned, on simulated drops.
@@ -112,7 +112,7 @@ def minimise(
         fit = replace(fit, model=model, vector=step.point, covariance=covariance)
         fit = _scored(problem, fit, step.cost, step.evaluation.outline[step.index])
         stalls += bool(step.gain < min_gain)
-        budget.step()
+        budget.step(problem.work(model, fit.vector) * (len(free) + TRIALS))
         if budget.exhausted or stalls > (iterations >= PATIENT_ITERATIONS):
             break
     return fit

@@ -1,0 +1,63 @@
+"""The table in the node: found from a moving camera's drop, published in TF, and remembered."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from made_estimate import made_estimate
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from running_node import final, running
+from tf2_msgs.msg import TFMessage
+
+from monophysics.evaluation.protocols import Recipe
+from monophysics.evaluation.synth import make_scene
+from monophysics.fit.practice_clip import practice_clip
+from monophysics.rig import RigEstimate, RigPrior, lift
+from monophysics_ros.demo.player import Player, read_cues
+from monophysics_ros.table import TableMemory, table_transform
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def test_a_moving_cameras_drop_with_no_table_frame_goes_through_the_node(tmp_path):
+    recipe = Recipe(3, "table", "elastic", "blob", 6.0, ("no_table", "moving_wrist"))
+    truth = make_scene(recipe, tmp_path / "scene")
+    with running(tmp_path, fit={"density": truth["density"], "material": "neo_hookean"}) as rig:
+        heard = []
+        rig.node.create_subscription(TFMessage, "/tf_static", heard.append, LATCHED)
+        player = Player(rig.node, read_cues(tmp_path / "scene" / "bag"))
+        rig.wait(lambda: player.heard and rig.value("state"))
+        player.play(pause=rig.spin)
+        physics = final(rig, 1)
+        (table,) = rig.wait(lambda: heard)[0].transforms
+    interval = physics.material.youngs_modulus_interval
+    assert (physics.status, physics.header.frame_id) == ("ok", "base_link")
+    assert interval.low < truth["youngs_modulus"] < interval.high
+    assert (table.header.frame_id, table.child_frame_id) == ("base_link", "monophysics_table")
+    assert table.transform.translation.z == pytest.approx(truth["rig"]["table_height"], abs=0.01)
+
+
+def found_at(height, frame_id="table"):
+    estimate = made_estimate()
+    rig = RigEstimate(np.array([0.1, 0.2, height]), np.array([0, 0, 1.0]), 0.002, lift(0.5))
+    return replace(
+        estimate, frame_id=frame_id, twin=replace(estimate.twin, ground_height=height, rig=rig)
+    )
+
+
+def test_the_table_is_remembered_only_while_the_camera_stays_put():
+    clip, memory = replace(practice_clip(), rig=RigPrior(height=np.inf)), TableMemory()
+    assert memory.recall(clip) is clip
+    memory.learn(clip, found_at(-0.2))
+    recalled = memory.recall(clip)
+    assert (recalled.ground_height, recalled.rig.height) == (-0.2, 0.004)
+    assert recalled.camera.position[2] == pytest.approx(clip.camera.position[2] + 0.2)
+    moved = replace(clip, camera=clip.camera.moved(lift(0.02)))
+    assert memory.recall(moved) is moved
+
+
+def test_with_no_tf_the_table_hangs_from_the_camera():
+    message = table_transform(found_at(0.0, "seen"), "seen", "optical")
+    assert (message.header.frame_id, message.child_frame_id) == ("optical", "seen")
+    assert message.transform.translation.z == pytest.approx(-0.5)
+    assert table_transform(replace(found_at(0.0), status="poor_fit"), "seen", "optical") is None
