@@ -178,7 +178,7 @@ def fit_bounces(
 
     def unpack(vector: np.ndarray) -> Bounces:
         """Lengths are held in sizes, so that the scale is one unknown."""
-        size = guess.size * np.exp(vector[2])
+        size = guess.size * np.exp(np.clip(vector[2], -4, 4))
         tilt = cv2.Rodrigues(vector[:2] @ tilt_axes)[0]
         starts = np.append(0, vector[6 : 5 + count] * passing)
         velocities = vector[5 + count : -1].reshape(-1, 3) * size / passing

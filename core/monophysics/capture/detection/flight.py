@@ -12,6 +12,7 @@ from monophysics.capture.detection.descent import (
     picture_follows,
     runs,
 )
+from monophysics.capture.detection.detector import STEP
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.segmentation.passes import Sighting
 from monophysics.capture.segmentation.patch import Track
@@ -139,52 +140,63 @@ def _not_dropped(descent: Descent, run: Run, camera_height: float, lasts: bool) 
     reversed_at_once = (before[-2 - run.lag :] < -top).sum() > run.lag
     if reversed_at_once or ((before > 0.8 * top).any() and (before < -0.3 * top).any()):
         return "An object bounced after an earlier fall."
-    fast = run.begin + np.flatnonzero(speeds[run.begin : run.stop] >= 0.9 * top)
-    braking = np.inf
-    if run.stop < len(speeds):
-        # A sudden stop between two frames slows both the steps that it touches.
-        blurred = (moments[run.stop] - moments[run.stop - 1]) / 2
-        braking = (top - speeds[run.stop]) / (moments[run.stop] - moments[fast[-1]] - blurred)
-        if _steady_then_sudden(run, braking):
-            return ""
-    # The table gives the distance, and so the length of a metre in the plane.
-    soon = descent.times < moments[min(run.stop, len(speeds) - 1)] + 0.25
-    lowest = descent.lowest[run.peak :][soon[run.peak :]].max(initial=0)
-    metre = lowest / camera_height if camera_height > 0 else 0.0
-    # The last fast step may hold the impact, and so be slower than the object was.
-    steps = [max(fast[-1] - 1, run.begin), fast[-1]]
-    reached = np.interp(moments[steps], descent.times, descent.depth)
-    heights = np.maximum(reached - descent.depth[: run.begin + 1].min(), 1e-9)
-    gained = float((speeds[steps] ** 2 / (2 * heights)).max())
-    gravity = GRAVITY * metre
-    falls = descent.upright and metre > 0 and gained > FALLING_ENERGY * gravity
-    falls = (
-        falls and top**2 > 2 * gravity * MIN_HEIGHT * metre and braking > IMPACT_BRAKING * gravity
-    )
-    # Whatever the scale, an impact is known by being much more sudden than the fall.
-    way = np.interp(moments[fast[0]], descent.times, descent.depth)
-    gained = speeds[fast[0]] ** 2 / (2 * max(way - descent.depth[: run.begin + 1].min(), 1e-9))
-    sudden = run.stop == len(speeds)
-    if not sudden:
-        late = run.begin + np.flatnonzero(speeds[run.begin : run.stop] >= 0.7 * top)[-1]
-        slowing = moments[run.stop] - moments[late] - blurred
-        sudden = speeds[late] - speeds[run.stop] > SUDDEN * gained * slowing
-    # It gains speed as fast on its way as over the whole of it, which a push does not.
-    early, middle = run.begin, max(fast[0], run.begin + 1)
-    rate = (
-        (speeds[middle] - speeds[early]) / (moments[middle] - moments[early])
-        if middle < run.stop
-        else 0
-    )
-    falls |= (
-        SIZES[0] < GRAVITY * descent.size / gained < SIZES[1] and sudden and rate > 0.4 * gained
-    )
-    if falls and lasts:
+    braking = top - speeds[run.stop] if run.stop < len(speeds) else np.inf
+    braking /= _slowing_time(run, _last_above(run, 0.9))
+    if run.stop < len(moments) and _steady_then_sudden(run, braking):
+        return ""
+    if lasts and (
+        _falls_to_table(descent, run, camera_height, braking) or _is_abrupt(descent, run)
+    ):
         return ""
     return (
         "An object moved, but not as one that falls freely and hits the table: it was lowered, "
         "slid or carried. If it was dropped, check the stamps or the frame rate."
     )
+
+
+def _last_above(run: Run, share: float) -> int:
+    """The last of a run's speeds that is at least this share of its highest."""
+    fast = run.speeds[run.begin : run.stop] >= share * run.speeds[run.peak]
+    return run.begin + int(np.flatnonzero(fast)[-1])
+
+
+def _slowing_time(run: Run, fast: int) -> float:
+    """From one of a run's speeds to its stop, s. A stop between two frames slows two steps."""
+    if run.stop == len(run.moments):
+        return STEP
+    return float(run.moments[run.stop - 1 : run.stop + 1].mean() - run.moments[fast])
+
+
+def _falls_to_table(descent: Descent, run: Run, camera_height: float, braking: float) -> bool:
+    """Whether it gains and loses speed as a drop does, at the distance that the table gives."""
+    soon = descent.times < run.moments[min(run.stop, len(run.moments) - 1)] + 0.25
+    lowest = descent.lowest[run.peak :][soon[run.peak :]].max(initial=0)
+    if not (descent.upright and camera_height > 0 and lowest > 0):
+        return False
+    metre, last = lowest / camera_height, _last_above(run, 0.9)
+    # The last fast step may hold the impact, and so be slower than the object was.
+    steps = [max(last - 1, run.begin), last]
+    reached = np.interp(run.moments[steps], descent.times, descent.depth)
+    heights = (reached - descent.depth[: run.begin + 1].min()) / metre
+    falls = ((run.speeds[steps] / metre) ** 2 > 2 * GRAVITY * FALLING_ENERGY * heights).any()
+    quick = (run.speeds[run.peak] / metre) ** 2 > 2 * GRAVITY * MIN_HEIGHT
+    return bool(falls and quick and braking / metre > IMPACT_BRAKING * GRAVITY)
+
+
+def _is_abrupt(descent: Descent, run: Run) -> bool:
+    """Whether it gains speed as a thing of a likely size does, and loses it much faster."""
+    if run.peak == run.begin:
+        return False
+    # An arm gains speed fastest at first, so the run's first half counts too.
+    ends = run.peak + 1, max((run.begin + run.peak) // 2 + 1, run.begin + 2)
+    gain = max(
+        np.polyfit(run.moments[run.begin : k], run.speeds[run.begin : k], 1)[0] for k in ends
+    )
+    if not SIZES[0] * gain < GRAVITY * descent.size < SIZES[1] * gain:
+        return False
+    late = _last_above(run, 0.8)
+    lost = run.speeds[late] - run.speeds[run.stop] if run.stop < len(run.speeds) else np.inf
+    return bool(lost > SUDDEN * gain * _slowing_time(run, late))
 
 
 def _steady_then_sudden(run: Run, braking: float) -> bool:
