@@ -25,6 +25,7 @@ from monophysics.results import pose
 from monophysics.results.summary import caveat, headline
 from monophysics.settings import Settings
 from monophysics_ros import diagnostics, messages
+from monophysics_ros.messages import table_transform
 from monophysics_ros.msg import ObjectPhysics
 from monophysics_ros.parameters import declare_settings
 from monophysics_ros.pipeline import Answer, Pipeline
@@ -32,7 +33,6 @@ from monophysics_ros.replay import BagInput
 from monophysics_ros.srv import Predict
 from monophysics_ros.store import DropStore
 from monophysics_ros.subscriptions import LiveInput, with_remappings
-from monophysics_ros.table import table_transform
 from monophysics_ros.visuals import Visuals
 
 TICK = 0.1  # s

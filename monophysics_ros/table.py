@@ -1,15 +1,13 @@
-"""The table that the drops have shown: its TF frame, and its memory between drops."""
+"""The table that the drops have shown, remembered between them."""
 
 from dataclasses import replace
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
 from scipy.spatial.transform import Rotation
 
 from monophysics.clip import Clip
 from monophysics.results.estimate import Estimate
 from monophysics.rig import lift
-from monophysics_ros.messages import to_time
 
 # A camera that has moved further than this, in m and rad, has not stayed put.
 MAX_SHIFT, MAX_TURN = 0.005, 0.01
@@ -47,32 +45,6 @@ class TableMemory:
         return replace(
             clip, camera=camera, ground_height=height, rig=replace(clip.rig, height=spread)
         )
-
-
-def table_transform(
-    estimate: Estimate, table_frame: str, camera_frame: str
-) -> TransformStamped | None:
-    """The table's frame, with z against gravity; None if the estimate does not place it.
-
-    Its parent is the estimate's frame, and its origin under the impact. An estimate that is in the
-    table's frame itself, for want of TF, gives that frame's place in the camera's.
-    """
-    rig = estimate.twin.rig if estimate.twin and estimate.status != "poor_fit" else None
-    if rig is None:
-        return None
-    parent, pose = estimate.frame_id, np.eye(4)
-    pose[:3, :3] = Rotation.align_vectors([rig.table_normal], [[0, 0, 1]])[0].as_matrix()
-    pose[:3, 3] = rig.table_point
-    if parent == table_frame:
-        parent, pose = camera_frame, np.linalg.inv(rig.camera_pose)
-    if not parent:
-        return None
-    message = TransformStamped(child_frame_id=table_frame)
-    message.header.stamp, message.header.frame_id = to_time(estimate.stamp), parent
-    shift, turn = message.transform.translation, message.transform.rotation
-    shift.x, shift.y, shift.z = pose[:3, 3].tolist()
-    turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(pose[:3, :3]).as_quat().tolist()
-    return message
 
 
 def _pose(clip: Clip) -> np.ndarray:

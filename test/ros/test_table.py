@@ -13,8 +13,9 @@ from monophysics.evaluation.protocols import Recipe
 from monophysics.evaluation.synth import make_scene
 from monophysics.fit.practice_clip import practice_clip
 from monophysics.rig import RigEstimate, RigPrior, lift
-from monophysics_ros.demo.player import Player, read_cues
-from monophysics_ros.table import TableMemory, table_transform
+from monophysics_ros.demo.player import Player, read_messages
+from monophysics_ros.messages import table_transform
+from monophysics_ros.table import TableMemory
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -25,7 +26,7 @@ def test_a_moving_cameras_drop_with_no_table_frame_goes_through_the_node(tmp_pat
     with running(tmp_path, fit={"density": truth["density"], "material": "neo_hookean"}) as rig:
         heard = []
         rig.node.create_subscription(TFMessage, "/tf_static", heard.append, LATCHED)
-        player = Player(rig.node, read_cues(tmp_path / "scene" / "bag"))
+        player = Player(rig.node, read_messages(tmp_path / "scene" / "bag"))
         rig.wait(lambda: player.heard and rig.value("state"))
         player.play(pause=rig.spin)
         physics = final(rig, 1)
