@@ -57,7 +57,20 @@ def follow(stack: Stack, path: Path, first: int, start: Patch, find: Finder) -> 
                 track[frame] = stand_in
         if first not in track:
             break
-    return dict(sorted(track.items()))
+    return _after_last_jump(dict(sorted(track.items())), start.size)
+
+
+def _after_last_jump(track: Track, size: float) -> Track:
+    """Without the start of a path that jumped to the object from a thing that is not it.
+
+    A fall gains speed, so no step before the first believed cut is much longer than the next.
+    """
+    frames = list(track)
+    believed = next((k for k, frame in enumerate(frames) if not track[frame].borrowed), 0)
+    centres = np.array([track[frame].centre for frame in frames[: believed + 2]]).reshape(-1, 2)
+    steps = np.linalg.norm(np.diff(centres, axis=0), axis=1) / np.diff(frames[: believed + 2])
+    jumps = np.flatnonzero(steps[:-1] > 2 * steps[1:] + MAX_GAP * size)
+    return {frame: track[frame] for frame in frames[int(jumps.max(initial=-1)) + 1 :]}
 
 
 def pick(

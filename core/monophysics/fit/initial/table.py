@@ -12,6 +12,7 @@ from monophysics.capture.ballistics import (
     silhouettes,
 )
 from monophysics.capture.camera.placing import MAX_SIZE, slow_motion, table_spread
+from monophysics.capture.detection.flight import SIZES
 from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.problem.fall import FRAME_HINT
@@ -37,7 +38,7 @@ def settle_table(clip: Clip) -> Clip:
         return clip
     seen = silhouettes(clip)
     free = fit_bounces(seen, level_axes(clip.rig.tilt))
-    if free is None:
+    if free is None or free.size < SIZES[0]:
         return clip if np.isfinite(clip.rig.height) else _with_spreads(clip, height=1.0)
     if not clip.rig.tilt > WIDE_TILT:
         clip, free = _settle_tilt(clip, seen, free)
