@@ -58,7 +58,7 @@ class Clip:
         return np.zeros(len(self.times)) if self.mask_errors is None else self.mask_errors
 
     @property
-    def lent(self) -> np.ndarray:
+    def is_borrowed(self) -> np.ndarray:
         """(T,) `borrowed`, or all False."""
         return np.zeros(len(self.times), bool) if self.borrowed is None else self.borrowed
 

@@ -104,9 +104,11 @@ def test_a_blurred_frame_gets_the_outline_of_a_sharp_one_and_a_larger_error():
     scene = replace(LIVELY, exposure=0.03)
     clip = only_clip(rig() + frames(scene))
     assert clip.camera.exposure == pytest.approx(scene.exposure, rel=0.3)
-    assert 3 < clip.lent.sum() < len(clip.times) - 3
-    assert np.median(overlap(clip, scene)[clip.lent]) > 0.9
-    assert clip.mask_errors[clip.lent].min() > 2 * np.median(clip.mask_errors[~clip.lent])
+    assert 3 < clip.is_borrowed.sum() < len(clip.times) - 3
+    assert np.median(overlap(clip, scene)[clip.is_borrowed]) > 0.9
+    assert clip.mask_errors[clip.is_borrowed].min() > 2 * np.median(
+        clip.mask_errors[~clip.is_borrowed]
+    )
 
 
 def test_an_object_that_is_picked_up_is_followed_only_to_its_rest():

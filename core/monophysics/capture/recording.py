@@ -11,13 +11,13 @@ from monophysics.capture.camera.clock import (
     regular_times,
     repeated,
 )
-from monophysics.capture.camera.rig import Mounting, Rig
+from monophysics.capture.camera.rig import CameraState, Rig
 from monophysics.capture.detection.detector import Fall
 from monophysics.capture.detection.episodes import Episode
 from monophysics.capture.detection.timeline import Shot
 from monophysics.capture.examination import examine
 from monophysics.capture.outcomes import Refusal
-from monophysics.capture.take import Take
+from monophysics.capture.sequence import FrameSequence
 from monophysics.clip import Clip
 from monophysics.errors import InputError
 
@@ -45,14 +45,14 @@ class Recording:
         episode: The descents that the detector saw in it.
         shots: The frames, as they were stamped.
         masks: The user's mask for each, if there is a mask topic.
-        mounting: The camera.
+        camera_state: The camera.
         warnings: About the stream.
     """
 
     episode: Episode
     shots: list[Shot]
     masks: list[Shot] | None
-    mounting: Mounting
+    camera_state: CameraState
     warnings: tuple[str, ...]
 
     @property
@@ -64,7 +64,7 @@ class Recording:
         """Find the drop and cut it out. Takes a second or two; safe on any thread."""
         return examine(self._retimed())
 
-    def _retimed(self) -> Take:
+    def _retimed(self) -> FrameSequence:
         """Without repeated pictures, and on the likelier of the stamps and a regular clock."""
         stamps = np.array([shot.time for shot in self.shots])
         thumbnails = [shot.thumbnail for shot in self.shots]
@@ -87,7 +87,7 @@ class Recording:
             start, *times = np.interp([fall.start, *fall.times], stamps[kept], clocks[0]).tolist()
             return replace(fall, start=start, times=tuple(times))
 
-        return Take(
+        return FrameSequence(
             replace(self.episode, falls=[retimed(fall) for fall in self.episode.falls]),
             [
                 replace(self.shots[k], frame=replace(self.shots[k].frame, time=time))
@@ -96,7 +96,7 @@ class Recording:
             self.masks and [self.masks[k] for k in kept],
             stamps[kept],
             clocks,
-            replace(self.mounting, poses=self.mounting.poses[kept]),
+            replace(self.camera_state, poses=self.camera_state.poses[kept]),
             warnings,
         )
 
@@ -128,17 +128,19 @@ def record(
     except InputError as error:
         return Refusal("bad_calibration", str(error), stamp)
     try:
-        mounting = rig.mounting(frame.width, frame.height, times[kept])
-        age = stamp - rig.posed_until() if mounting.prior.anchored else 0.0
+        camera_state = rig.camera_state(frame.width, frame.height, times[kept])
+        age = stamp - rig.posed_until() if camera_state.prior.anchored else 0.0
     except InputError as error:
         return Refusal("no_transform", str(error), stamp)
-    pose = mounting.poses[np.abs(times[kept] - stamp).argmin()]
-    if mounting.prior.anchored and (problem := rig.view_problem(pose, frame.width, frame.height)):
+    pose = camera_state.poses[np.abs(times[kept] - stamp).argmin()]
+    if camera_state.prior.anchored and (
+        problem := rig.view_problem(pose, frame.width, frame.height)
+    ):
         return Refusal("not_falling_down", problem, stamp)
     if age > STALE_POSE:
         warnings += (f"The camera's transform was {age:.0f} s old; it was taken as still true.",)
     warnings += rig.assumptions
-    return Recording(episode, shots[kept], masks and masks[kept], mounting, warnings)
+    return Recording(episode, shots[kept], masks and masks[kept], camera_state, warnings)
 
 
 def _paired(shots: list[Shot], masks: list[Shot]) -> tuple[list[Shot], list[Shot]]:

@@ -43,7 +43,7 @@ FOCAL_SPREADS = 0.05, 0.2
 
 
 @dataclass(frozen=True)
-class Mounting:
+class CameraState:
     """What is known of the camera during a recording.
 
     Attributes:
@@ -149,11 +149,11 @@ class Rig:
         rectified = guess if settings.rectified == "auto" else settings.rectified == "rectified"
         return calibration.lens(width, height, rectified)
 
-    def mounting(self, width: int, height: int, times: np.ndarray) -> Mounting:
+    def camera_state(self, width: int, height: int, times: np.ndarray) -> CameraState:
         """All about the camera of images of this size, taken at `times` (T,), s."""
         settings = self._settings
         guess = level_pose(ASSUMED_HEIGHT, settings.camera_pitch or ASSUMED_PITCH)
-        return Mounting(
+        return CameraState(
             self.lens(width, height),
             np.tile(guess, (len(times), 1, 1)) if self.unplaced else self.poses(times),
             self.ground_frame,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.capture.camera.rig import BODY_FRAME_ADVICE, Mounting
+from monophysics.capture.camera.rig import BODY_FRAME_ADVICE, CameraState
 from monophysics.capture.detection.descent import (
     Descent,
     Run,
@@ -14,7 +14,7 @@ from monophysics.capture.detection.descent import (
 )
 from monophysics.capture.detection.detector import STEP
 from monophysics.capture.outcomes import Refusal
-from monophysics.capture.segmentation.passes import Sighting
+from monophysics.capture.segmentation.passes import TrackedObject
 from monophysics.capture.segmentation.patch import Track
 from monophysics.capture.segmentation.stack import Stack
 from monophysics.material import GRAVITY
@@ -65,11 +65,11 @@ class Flight:
     last: int
 
 
-def judge(sighting: Sighting, mounting: Mounting, forced: bool) -> Flight | Refusal:
+def judge(tracked: TrackedObject, camera_state: CameraState, forced: bool) -> Flight | Refusal:
     """The flight in a track, or why there is none. A `forced` one need not look like a drop."""
-    stack, track, fall = sighting.stack, sighting.track, sighting.fall
-    pose = mounting.poses[sighting.seed]
-    descent = measure(stack, track, fall, mounting.lens, pose)
+    stack, track, fall = tracked.stack, tracked.track, tracked.fall
+    pose = camera_state.poses[tracked.seed]
+    descent = measure(stack, track, fall, camera_state.lens, pose)
     doubts = []
     for run in runs(descent, fall.start - stack.times[0], fall.end + LATE_PEAK - stack.times[0]):
         doubt = _not_an_object(stack, track, descent, run)
@@ -77,7 +77,7 @@ def judge(sighting: Sighting, mounting: Mounting, forced: bool) -> Flight | Refu
             doubt = _not_dropped(
                 descent,
                 run,
-                pose[2, 3] if np.isfinite(mounting.prior.height) else 0.0,
+                pose[2, 3] if np.isfinite(camera_state.prior.height) else 0.0,
                 _lasts(stack, track, descent, run),
             )
         if doubt:

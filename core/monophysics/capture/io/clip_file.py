@@ -45,7 +45,7 @@ def save_clip(clip: Clip, path: Path | str) -> None:
             ground_height=clip.ground_height,
             warnings=np.array(clip.warnings, dtype=str),
             mask_errors=clip.outline_errors,
-            borrowed=clip.lent,
+            borrowed=clip.is_borrowed,
             **_camera_extras(clip),
         )
 
@@ -114,7 +114,7 @@ def _check(clip: Clip) -> None:
     shape = (len(clip.times), camera.height, camera.width)
     if (clip.images.shape, clip.masks.shape, clip.hidden.shape) != ((*shape, 3), shape, shape):
         raise ValueError("its arrays differ in size")
-    if (clip.outline_errors.shape, clip.lent.shape, clip.lent.dtype) != (
+    if (clip.outline_errors.shape, clip.is_borrowed.shape, clip.is_borrowed.dtype) != (
         shape[:1],
         shape[:1],
         bool,

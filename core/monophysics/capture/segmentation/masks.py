@@ -9,7 +9,7 @@ import numpy as np
 from monophysics.capture.io.decoding import shrunk
 from monophysics.capture.segmentation.occlusion import hidden_regions
 from monophysics.capture.segmentation.outline import exposure_seen, fine_mask
-from monophysics.capture.segmentation.passes import Sighting, fine_plate
+from monophysics.capture.segmentation.passes import TrackedObject, fine_plate
 from monophysics.capture.segmentation.patch import Patch, window_around
 from monophysics.capture.segmentation.template import Template
 from monophysics.clip import centroid
@@ -23,7 +23,7 @@ MAX_BLUR = 0.25
 TEMPLATE_BLUR = 0.15
 """A frame may lend its outline if it is smeared over less than this, in object sizes."""
 
-LENT_GAIN = 0.93
+BORROW_GAIN = 0.93
 """A sharp frame that explains less than this share of what a frame's own cut does has turned."""
 
 ROUND = 0.09
@@ -70,19 +70,19 @@ class Masks:
     exposure: float
 
 
-def object_masks(sighting: Sighting, frames: range, fastest: int, exposure: float) -> Masks:
+def object_masks(tracked: TrackedObject, frames: range, fastest: int, exposure: float) -> Masks:
     """The masks of these frames, of which those up to `fastest` show the free fall.
 
     A negative `exposure`, s, is measured from the blur.
     """
-    stack = sighting.stack
-    track = {k: patch for k, patch in sighting.track.items() if k in frames}
-    plate, size = fine_plate(sighting), stack.fine[0].shape[1::-1]
+    stack = tracked.stack
+    track = {k: patch for k, patch in tracked.track.items() if k in frames}
+    plate, size = fine_plate(tracked), stack.fine[0].shape[1::-1]
 
     def enlarged(coarse: np.ndarray) -> np.ndarray:
         return cv2.resize(coarse.view(np.uint8), size, interpolation=cv2.INTER_NEAREST)
 
-    occluders = None if sighting.occluders is None else enlarged(sighting.occluders) * np.uint8(255)
+    occluders = None if tracked.occluders is None else enlarged(tracked.occluders) * np.uint8(255)
     if stack.given:
         kernel, exposure = np.ones((2 * GIVEN_REACH + 1,) * 2, np.uint8), max(exposure, 0.0)
         outlines = {
@@ -90,7 +90,7 @@ def object_masks(sighting: Sighting, frames: range, fastest: int, exposure: floa
             for k, patch in track.items()
         }
     else:
-        reader = _Reader(sighting, plate, occluders)
+        reader = _Reader(tracked, plate, occluders)
         if exposure < 0:
             exposure = reader.exposure([k for k in track if k <= fastest])
         outlines = reader.outlines(list(track), exposure)
@@ -106,18 +106,20 @@ def object_masks(sighting: Sighting, frames: range, fastest: int, exposure: floa
 class _Reader:
     """Places outlines in the sharp frames, and lends them to the others."""
 
-    def __init__(self, sighting: Sighting, plate: np.ndarray, occluders: np.ndarray | None) -> None:
-        self._stack, self._track = sighting.stack, sighting.track
+    def __init__(
+        self, tracked: TrackedObject, plate: np.ndarray, occluders: np.ndarray | None
+    ) -> None:
+        self._stack, self._track = tracked.stack, tracked.track
         self._plate, self._occluders = plate, occluders
-        self._across = abs(sighting.fall.direction[0])
-        self._lent: dict[tuple[int, ...], tuple[int, np.ndarray]] = {}
+        self._across = abs(tracked.fall.direction[0])
+        self._templates: dict[tuple[int, ...], tuple[int, np.ndarray]] = {}
         self._coarse_plate = shrunk(plate, self._stack.cell)
         frames = list(self._track)
         centres = np.array([patch.centre for patch in self._track.values()])
         steps = np.diff(centres, axis=0) / np.diff(self._stack.times[frames])[:, None]
         before, after = np.vstack([steps[:1], steps]), np.vstack([steps, steps[-1:]])
         # Across an impact, the two steps' mean says nothing of the speed.
-        loss, top = (before - after) @ sighting.fall.direction, np.abs(steps).max()
+        loss, top = (before - after) @ tracked.fall.direction, np.abs(steps).max()
         faster = np.where((np.square(before) - np.square(after)).sum(1)[:, None] > 0, before, after)
         velocities = np.where((loss > 0.2 * top)[:, None], faster, (before + after) / 2)
         self._velocities = dict(zip(frames, velocities, strict=True))
@@ -142,8 +144,8 @@ class _Reader:
             # Blur leaves the width across the fall alone, so that gives the size.
             widths = [np.ptp(track[k].box, axis=0)[self._across] for k in (frame, key)]
             own, gain = self._template(frame).best_exposure(*view, step)
-            lent, rival = self._template(key).best_exposure(*view, step, widths[0] / widths[1])
-            shares.append(lent if self._ball or rival > LENT_GAIN * gain else own)
+            borrowed, rival = self._template(key).best_exposure(*view, step, widths[0] / widths[1])
+            shares.append(borrowed if self._ball or rival > BORROW_GAIN * gain else own)
         smeared = interval * float(np.median(shares))
         return smeared if self._blur(fast[-1], smeared) > MAX_BLUR else float(np.median(seen))
 
@@ -160,9 +162,9 @@ class _Reader:
         if len(own) == len(frames):
             return own
         sharp = [k for k in self._whole if blurs[k] <= max(TEMPLATE_BLUR, 1.2 * least)]
-        lenders = {k: own.get(k) or self._own(k, exposure) for k in sharp if k in own or not own}
-        lenders = lenders or own
-        return {k: own.get(k) or self._borrowed(k, lenders, exposure) for k in frames}
+        sources = {k: own.get(k) or self._own(k, exposure) for k in sharp if k in own or not own}
+        sources = sources or own
+        return {k: own.get(k) or self._borrowed(k, sources, exposure) for k in frames}
 
     def _is_spoiled(self, frame: int, blur: float) -> bool:
         """Whether a cut was not believed, or is a blurred ball's that is ragged in mid-air."""
@@ -178,23 +180,23 @@ class _Reader:
         blurred = BLUR_ERROR * self._blur(frame, exposure) ** 2
         return Outline(mask, math.hypot(blurred, FAINT_ERROR * faint**2, CROWDED_ERROR * crowded))
 
-    def _borrowed(self, frame: int, lenders: dict[int, Outline], exposure: float) -> Outline:
+    def _borrowed(self, frame: int, sources: dict[int, Outline], exposure: float) -> Outline:
         stack, track = self._stack, self._track
-        by_time = sorted(lenders, key=lambda k: abs(k - frame))
+        by_time = sorted(sources, key=lambda k: abs(k - frame))
         smear = exposure * self._velocities[frame] * (0.5 if frame in self._impacts else 1)
         tried = []
-        for group in {tuple(sorted(by_time[:5])), tuple(lenders)}:
-            if group not in self._lent:
-                self._lent[group] = self._consensus({k: lenders[k] for k in group})
-            key, mask = self._lent[group]
+        for group in {tuple(sorted(by_time[:5])), tuple(sources)}:
+            if group not in self._templates:
+                self._templates[group] = self._consensus({k: sources[k] for k in group})
+            key, mask = self._templates[group]
             template = Template.of(stack.coarse[key], shrunk(mask, stack.cell))
-            zoom, guess = self._zoom(lenders, key, frame), track[frame].centre
+            zoom, guess = self._zoom(sources, key, frame), track[frame].centre
             found = template.match(stack.coarse[frame], self._coarse_plate, guess, smear, zoom)
             tried.append((*found, mask, zoom))
         place, gain, mask, zoom = max(tried, key=lambda one: one[1])
         if not (track[frame].borrowed or self._ball):
             view = stack.coarse[frame], self._coarse_plate, track[frame].centre
-            if gain < LENT_GAIN * self._template(frame).match(*view, smear, 1.0)[1]:
+            if gain < BORROW_GAIN * self._template(frame).match(*view, smear, 1.0)[1]:
                 own = self._own(frame, exposure)
                 if (own.mask > 127).any():
                     return own
@@ -203,14 +205,14 @@ class _Reader:
         error = alone + (smeared + folded * (frame in self._impacts)) * self._blur(frame, exposure)
         return Outline(mask, error, True)
 
-    def _consensus(self, lenders: dict[int, Outline]) -> tuple[int, np.ndarray]:
+    def _consensus(self, sources: dict[int, Outline]) -> tuple[int, np.ndarray]:
         """The most typical of some frames, and there the median of the outlines like its own."""
-        key = self._typical({k: self._track[k] for k in lenders})
-        own = lenders[key].mask
+        key = self._typical({k: self._track[k] for k in sources})
+        own = sources[key].mask
         window = window_around(Patch(own > 127).box, 0.2 * self._size * self._stack.cell, own.shape)
         laid = [
-            _moved(lenders[k].mask, centroid(own), self._zoom(lenders, k, key))[window]
-            for k in list(lenders)[:: len(lenders) // 9 + 1]
+            _moved(sources[k].mask, centroid(own), self._zoom(sources, k, key))[window]
+            for k in list(sources)[:: len(sources) // 9 + 1]
         ]
         limit = ALIKE * float(own.sum())
         mask = own.copy()
@@ -221,10 +223,10 @@ class _Reader:
     def _template(self, frame: int) -> Template:
         return Template.of(self._stack.coarse[frame], self._track[frame].mask * np.uint8(255))
 
-    def _zoom(self, lenders: dict[int, Outline], key: int, frame: int) -> float:
+    def _zoom(self, sources: dict[int, Outline], key: int, frame: int) -> float:
         """The object's size in a frame over that in another, from how it varies with its place."""
-        places = np.array([self._track[k].centre for k in lenders]) / self._size
-        sizes = np.log([self._track[k].size for k in lenders])
+        places = np.array([self._track[k].centre for k in sources]) / self._size
+        sizes = np.log([self._track[k].size for k in sources])
         places, sizes = places - places.mean(axis=0), sizes - np.median(sizes)
         slopes = np.linalg.solve(
             places.T @ places + 4 * np.eye(2), places.T @ sizes.clip(-0.1, 0.1)

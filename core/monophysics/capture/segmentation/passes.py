@@ -42,7 +42,7 @@ ROUGH_NOISE = 1.3
 
 
 @dataclass(frozen=True)
-class Sighting:
+class TrackedObject:
     """What fell, followed through a stack.
 
     Attributes:
@@ -62,7 +62,7 @@ class Sighting:
     occluders: np.ndarray | None = None
 
 
-def rough_sighting(stack: Stack, fall: Fall, leading: bool = False) -> Sighting | None:
+def track_roughly(stack: Stack, fall: Fall, leading: bool = False) -> TrackedObject | None:
     """The object of a fall in a survey, against a background made of a few frames.
 
     `leading` is as for `find_seed`.
@@ -86,10 +86,10 @@ def rough_sighting(stack: Stack, fall: Fall, leading: bool = False) -> Sighting 
         looks = learn_appearance(_samples(stack, fall, laid), plate, noise)
         backdrop = Backdrop(plate, noise, looks)
     track = follow(stack, path, frame, seed, _finder(stack, backdrop))
-    return Sighting(stack, fall, frame, path, track) if len(track) > 2 else None
+    return TrackedObject(stack, fall, frame, path, track) if len(track) > 2 else None
 
 
-def close_sighting(stack: Stack, rough: Sighting, frames: range) -> Sighting:
+def track_closely(stack: Stack, rough: TrackedObject, frames: range) -> TrackedObject:
     """The same object in these frames of a close-up, with what the rough track teaches."""
     zoom, fall = rough.stack.unit / stack.unit, rough.fall
 
@@ -102,7 +102,7 @@ def close_sighting(stack: Stack, rough: Sighting, frames: range) -> Sighting:
     first = min(path, key=lambda k: (track[k].borrowed or track[k].cut_off, abs(k - rough.seed)))
     if stack.given:
         track = follow(stack, path, first, track[first], _finder(stack, None))
-        return Sighting(stack, fall, first, path, track)
+        return TrackedObject(stack, fall, first, path, track)
     noise, occluders = _noise(stack), None
     for _ in range(MAX_PASSES):
         guess, known = track, occluders is not None
@@ -115,13 +115,13 @@ def close_sighting(stack: Stack, rough: Sighting, frames: range) -> Sighting:
         overlaps = [(old & new).sum() / (old | new).sum() for old, new in pairs]
         if np.quantile(overlaps, 0.2) > SETTLED_OVERLAP and (known or occluders is None):
             break
-    return Sighting(stack, fall, first, path, track, occluders)
+    return TrackedObject(stack, fall, first, path, track, occluders)
 
 
-def fine_plate(sighting: Sighting) -> np.ndarray:
+def fine_plate(tracked: TrackedObject) -> np.ndarray:
     """(H, W, 3) uint8 background at the fine resolution."""
-    stack = sighting.stack
-    covered = _covered(stack, sighting.fall, sighting.track, hull=False)
+    stack = tracked.stack
+    covered = _covered(stack, tracked.fall, tracked.track, hull=False)
     size = stack.fine[0].shape[1::-1]
     masks = [
         cv2.resize(mask.view(np.uint8), size, interpolation=cv2.INTER_NEAREST).view(bool)

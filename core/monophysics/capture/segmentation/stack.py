@@ -83,7 +83,7 @@ class Stack:
         return (pixels + 0.5 - self.origin) / self.unit - 0.5
 
 
-class Reel:
+class StackBuilder:
     """Makes stacks of one run of frames.
 
     Args:

@@ -55,7 +55,7 @@ def assess(
     least_error = min(error, float(np.median(fit.outline[first_bounce])))
     # A frame shows only as much of a deformation as exceeds the doubt about its mask.
     deformations = deformation(twin, frames) - clip.outline_errors[frames]
-    deformed = float(deformations[~clip.lent[frames]].max(initial=0))
+    deformed = float(deformations[~clip.is_borrowed[frames]].max(initial=0))
     blur = (error + MIN_ERROR) / max(deformed, MIN_DEFORMATION)
     intervals, unconstrained = material_intervals(
         fit, rivals, twin.material, blur, settings.mass > 0
@@ -77,7 +77,7 @@ def assess(
     elif deformed < MIN_DEFORMATION or (
         is_stiff(problem, fit) and deformed < min(error, CLEAR_DEFORMATION)
     ):
-        sharp = problem.observations.times[~clip.lent[frames]] - problem.fall.impact_time
+        sharp = problem.observations.times[~clip.is_borrowed[frames]] - problem.fall.impact_time
         blind = sharp[sharp > 0].min(initial=1.0) - sharp[sharp <= 0].max(initial=-1.0)
         status, (twin, message) = "too_stiff", too_stiff(twin, float(speed), float(blind))
     else:

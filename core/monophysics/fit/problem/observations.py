@@ -173,7 +173,7 @@ def _track(clip: Clip, source: int, target: int, size: float) -> tuple[np.ndarra
     """The surest point of the flow in each cell of a grid: starts, moves and errors."""
     count = TRACK_GRID**2
     starts, moves, errors = np.zeros((count, 2)), np.zeros((count, 2)), np.full(count, np.inf)
-    if source == target or clip.lent[[source, target]].any():
+    if source == target or clip.is_borrowed[[source, target]].any():
         return starts, moves, errors
     flow = estimate_flow(clip, source, target)
     sigma = flow.uncertainty

@@ -51,7 +51,7 @@ class SteadyOutline:
 
 def steady_outline(clip: Clip, seen: Silhouettes, bounces: Bounces) -> SteadyOutline | None:
     """The object's one outline; None if it turns or deforms, or if too few frames tell."""
-    own = ~clip.lent[seen.frames]
+    own = ~clip.is_borrowed[seen.frames]
     frames, times, errors = seen.frames[own], seen.times[own], seen.errors[own]
     speeds, impacts = bounces.impact_speeds, bounces.starts[1:]
     lively = bounces.velocities[1, 2] > LIVELY * speeds[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from monophysics.capture.camera.features import Features, follow_features
 from monophysics.capture.camera.odometry import adjust
-from monophysics.capture.camera.rig import Mounting
+from monophysics.capture.camera.rig import CameraState
 from monophysics.capture.detection.change import view_shifts
 from monophysics.capture.detection.detector import Fall
 from monophysics.capture.detection.episodes import Episode
@@ -22,7 +22,7 @@ MAX_SWING = 0.35
 
 
 @dataclass(frozen=True)
-class Take:
+class FrameSequence:
     """T frames.
 
     Attributes:
@@ -31,7 +31,7 @@ class Take:
         masks: The user's mask for each, if any.
         stamps: (T,) as they arrived, s.
         clocks: The times (T,) at which they may have been taken, likeliest first, s.
-        mounting: The camera.
+        camera_state: The camera.
         warnings: What the user should know.
         warps: (T, 3, 3) from each frame's sensor pixels to those of the view at the start of the
             likeliest fall; None if the camera is still. The descents and the thumbnails are then in
@@ -44,7 +44,7 @@ class Take:
     masks: list[Shot] | None
     stamps: np.ndarray
     clocks: list[np.ndarray]
-    mounting: Mounting
+    camera_state: CameraState
     warnings: tuple[str, ...]
     warps: np.ndarray | None = None
     features: Features | None = None
@@ -58,7 +58,7 @@ class Take:
         """The frame at the start of the likeliest fall."""
         return self.index(self.episode.falls[0].start)
 
-    def part(self, frames: slice) -> "Take":
+    def part(self, frames: slice) -> "FrameSequence":
         """Some of its frames."""
         return replace(
             self,
@@ -66,25 +66,27 @@ class Take:
             masks=self.masks and self.masks[frames],
             stamps=self.stamps[frames],
             clocks=[clock[frames] for clock in self.clocks],
-            mounting=replace(self.mounting, poses=self.mounting.poses[frames]),
+            camera_state=replace(self.camera_state, poses=self.camera_state.poses[frames]),
             warps=None if self.warps is None else self.warps[frames],
         )
 
 
-def stabilised(take: Take) -> Take:
-    """The take with its camera's motion found and taken out, for as long as it keeps its view."""
-    reference, scenery = take.reference, _scenery(take)
-    thumbnails = [shot.thumbnail for shot in take.shots[:: max(len(take.shots) // 24, 1)]]
-    seen = view_shifts(take.shots[reference].thumbnail, thumbnails, scenery) / max(scenery.shape)
-    if (seen > STILL_VIEW).sum() < 2 and not _moves_by_tf(take):
-        return take
-    features = follow_features(take.shots, reference, scenery)
-    warps = features.warps(reference) if features else _table_warps(take)
+def stabilised(sequence: FrameSequence) -> FrameSequence:
+    """The sequence with its camera's motion found and taken out, while it keeps its view."""
+    reference, scenery = sequence.reference, _scenery(sequence)
+    thumbnails = [shot.thumbnail for shot in sequence.shots[:: max(len(sequence.shots) // 24, 1)]]
+    seen = view_shifts(sequence.shots[reference].thumbnail, thumbnails, scenery) / max(
+        scenery.shape
+    )
+    if (seen > STILL_VIEW).sum() < 2 and not _moves_by_tf(sequence):
+        return sequence
+    features = follow_features(sequence.shots, reference, scenery)
+    warps = features.warps(reference) if features else _table_warps(sequence)
     with np.errstate(invalid="ignore"):
-        lost = np.flatnonzero(~(_shifts(take, warps) < MAX_SWING))
+        lost = np.flatnonzero(~(_shifts(sequence, warps) < MAX_SWING))
     first = int(lost[lost < reference].max(initial=-1)) + 1
     kept = slice(first, max(int(lost[lost >= reference].min(initial=len(warps))), first + 1))
-    moved = replace(take, warps=warps).part(kept)
+    moved = replace(sequence, warps=warps).part(kept)
     if len(moved.shots) < 3:
         return moved
     if features:
@@ -92,40 +94,46 @@ def stabilised(take: Take) -> Take:
     return _held_still(moved)
 
 
-def with_odometry(take: Take) -> Take:
-    """A stabilised take with the camera's poses that its background shows."""
-    if take.features is None:
-        return take
-    mounting, pixels = take.mounting, take.features.pixels
+def with_odometry(sequence: FrameSequence) -> FrameSequence:
+    """A stabilised sequence with the camera's poses that its background shows."""
+    if sequence.features is None:
+        return sequence
+    camera_state, pixels = sequence.camera_state, sequence.features.pixels
     found = np.isfinite(pixels[..., 0])
     rays = np.full((*found.shape, 3), np.nan)
-    rays[found] = mounting.lens.rays(pixels[found])
-    noise = 0.5 * take.features.noise / mounting.lens.matrix[0, 0]
-    given = PosePath(take.stamps, mounting.poses), take.clocks[0], rays, take.reference, noise
-    odometry = adjust(*given, None) if _moves_by_tf(take) else None
+    rays[found] = camera_state.lens.rays(pixels[found])
+    noise = 0.5 * sequence.features.noise / camera_state.lens.matrix[0, 0]
+    given = (
+        PosePath(sequence.stamps, camera_state.poses),
+        sequence.clocks[0],
+        rays,
+        sequence.reference,
+        noise,
+    )
+    odometry = adjust(*given, None) if _moves_by_tf(sequence) else None
     if odometry is None or odometry.error > 2:
-        odometry = replace(adjust(*given, take.features.planar), clock_offset=0.0)
-    prior = replace(mounting.prior, clock=0.0, clock_offset=odometry.clock_offset)
-    return replace(take, mounting=replace(mounting, poses=odometry.poses, prior=prior))
+        odometry = replace(adjust(*given, sequence.features.planar), clock_offset=0.0)
+    prior = replace(camera_state.prior, clock=0.0, clock_offset=odometry.clock_offset)
+    return replace(sequence, camera_state=replace(camera_state, poses=odometry.poses, prior=prior))
 
 
-def _moves_by_tf(take: Take) -> bool:
-    return bool(_shifts(take, _table_warps(take)).max() > STILL_VIEW)
+def _moves_by_tf(sequence: FrameSequence) -> bool:
+    return bool(_shifts(sequence, _table_warps(sequence)).max() > STILL_VIEW)
 
 
-def _table_warps(take: Take) -> np.ndarray:
+def _table_warps(sequence: FrameSequence) -> np.ndarray:
     """(T, 3, 3) the table's homographies by the poses alone."""
-    poses, matrix = take.mounting.poses, take.mounting.lens.matrix
-    moves = np.linalg.inv(poses[take.reference]) @ poses
+    poses, matrix = sequence.camera_state.poses, sequence.camera_state.lens.matrix
+    moves = np.linalg.inv(poses[sequence.reference]) @ poses
     nearness = -poses[:, 2, :3] / np.maximum(np.abs(poses[:, 2, 3:]), 0.2)
     return (
         matrix @ (moves[:, :3, :3] + moves[:, :3, 3:] * nearness[:, None]) @ np.linalg.inv(matrix)
     )
 
 
-def _shifts(take: Take, warps: np.ndarray) -> np.ndarray:
+def _shifts(sequence: FrameSequence, warps: np.ndarray) -> np.ndarray:
     """(T,) the most that they move the middle of the image, in lengths of its long side."""
-    size = np.array([take.shots[0].frame.width, take.shots[0].frame.height])
+    size = np.array([sequence.shots[0].frame.width, sequence.shots[0].frame.height])
     points = np.array([(x, y, 1) for x in (0.3, 0.7) for y in (0.3, 0.7)]) * (*size, 1)
     moved = points @ warps.swapaxes(1, 2)
     return (
@@ -133,18 +141,18 @@ def _shifts(take: Take, warps: np.ndarray) -> np.ndarray:
     )
 
 
-def _scenery(take: Take) -> np.ndarray:
+def _scenery(sequence: FrameSequence) -> np.ndarray:
     """(h, w) uint8, 0 where the reference's thumbnail is known to show the object."""
-    scenery = np.ones(take.shots[0].thumbnail.shape[:2], np.uint8)
-    if take.masks:
-        mask = cv2.resize(take.masks[take.reference].thumbnail[..., 0], scenery.shape[::-1])
+    scenery = np.ones(sequence.shots[0].thumbnail.shape[:2], np.uint8)
+    if sequence.masks:
+        mask = cv2.resize(sequence.masks[sequence.reference].thumbnail[..., 0], scenery.shape[::-1])
         scenery[cv2.dilate(mask, np.ones((11, 11), np.uint8)) > 0] = 0
     return scenery
 
 
-def _held_still(take: Take) -> Take:
+def _held_still(sequence: FrameSequence) -> FrameSequence:
     """With its thumbnails and its descents in the reference's view."""
-    assert take.warps is not None
+    assert sequence.warps is not None
     shots = [
         replace(
             shot,
@@ -152,26 +160,28 @@ def _held_still(take: Take) -> Take:
                 shot.thumbnail, warp, shot.thumbnail.shape[1::-1], borderMode=cv2.BORDER_REPLICATE
             ),
         )
-        for shot, warp in zip(take.shots, _small_warps(take, take.shots[0]), strict=True)
+        for shot, warp in zip(
+            sequence.shots, _small_warps(sequence, sequence.shots[0]), strict=True
+        )
     ]
-    warps = _small_warps(take, (take.masks or take.shots)[0])
+    warps = _small_warps(sequence, (sequence.masks or sequence.shots)[0])
 
     def held(fall: Fall) -> Fall:
         boxes = []
         for time, box in zip(fall.times, fall.boxes, strict=True):
             corners = np.reshape(box, (2, 1, 2)).astype(float)
-            moved = cv2.perspectiveTransform(corners, warps[take.index(time)])
+            moved = cv2.perspectiveTransform(corners, warps[sequence.index(time)])
             left, top, right, bottom = np.rint(moved).clip(0).astype(int).ravel().tolist()
             boxes.append((left, top, max(right, left + 1), max(bottom, top + 1)))
         return replace(fall, boxes=tuple(boxes))
 
-    episode = replace(take.episode, falls=[held(fall) for fall in take.episode.falls])
-    return replace(take, shots=shots, episode=episode)
+    episode = replace(sequence.episode, falls=[held(fall) for fall in sequence.episode.falls])
+    return replace(sequence, shots=shots, episode=episode)
 
 
-def _small_warps(take: Take, shot: Shot) -> np.ndarray:
+def _small_warps(sequence: FrameSequence, shot: Shot) -> np.ndarray:
     """The warps in the pixels of a shot's thumbnail."""
     frame = shot.frame
-    unit = thumbnail_shrink(frame.width, frame.height) * take.shots[0].frame.width / frame.width
+    unit = thumbnail_shrink(frame.width, frame.height) * sequence.shots[0].frame.width / frame.width
     enlarge = np.array([[unit, 0, (unit - 1) / 2], [0, unit, (unit - 1) / 2], [0, 0, 1]])
-    return np.linalg.inv(enlarge) @ take.warps @ enlarge
+    return np.linalg.inv(enlarge) @ sequence.warps @ enlarge
