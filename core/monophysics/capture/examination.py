@@ -102,6 +102,10 @@ def _examine_tracked(
     sharper = judge(close, sequence.camera_state, forced=True)
     if isinstance(sharper, Flight) and abs(sharper.fastest - flight.fastest) <= HELD_FRAMES:
         flight = replace(sharper, last=flight.last)
+    elif isinstance(sharper, Refusal) and all(patch.cut_off for patch in close.track.values()):
+        # A thin arm that reaches out of the image shows only in the close-up.
+        reason: Reason = "too_little_seen" if sequence.episode.forced else "no_drop"
+        return replace(sharper, reason=reason, picture=_track_picture(close))
     clip = _clip(with_odometry(sequence), close, flight)
     if sequence.camera_state.prior.anchored:
         return clip

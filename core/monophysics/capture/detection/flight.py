@@ -194,7 +194,11 @@ def _is_abrupt(descent: Descent, run: Run) -> bool:
     )
     if not SIZES[0] * gain < GRAVITY * descent.size < SIZES[1] * gain:
         return False
-    late = _last_above(run, 0.8)
+    late, top = _last_above(run, 0.8), run.speeds[run.peak]
+    # An arm cruises at its top speed, and a fall does not.
+    cruise = run.moments[run.begin : late + 1][run.speeds[run.begin : late + 1] >= 0.8 * top]
+    if gain * np.ptp(cruise) > top:
+        return False
     lost = run.speeds[late] - run.speeds[run.stop] if run.stop < len(run.speeds) else np.inf
     return bool(lost > SUDDEN * gain * _slowing_time(run, late))
 

@@ -86,7 +86,11 @@ def track_roughly(stack: Stack, fall: Fall, leading: bool = False) -> TrackedObj
         looks = learn_appearance(_samples(stack, fall, laid), plate, noise)
         backdrop = Backdrop(plate, noise, looks)
     track = follow(stack, path, frame, seed, _finder(stack, backdrop))
-    return TrackedObject(stack, fall, frame, path, track) if len(track) > 2 else None
+    return (
+        TrackedObject(stack, fall, frame, path, track)
+        if len(track) > 2 and frame in track
+        else None
+    )
 
 
 def track_closely(stack: Stack, rough: TrackedObject, frames: range) -> TrackedObject:

@@ -57,16 +57,16 @@ def follow(stack: Stack, path: Path, first: int, start: Patch, find: Finder) -> 
                 track[frame] = stand_in
         if first not in track:
             break
-    return _after_last_jump(dict(sorted(track.items())), start.size)
+    return _after_last_jump(dict(sorted(track.items())), first, start.size)
 
 
-def _after_last_jump(track: Track, size: float) -> Track:
+def _after_last_jump(track: Track, seed: int, size: float) -> Track:
     """Without the start of a path that jumped to the object from a thing that is not it.
 
     A fall gains speed, so no step before the first believed cut is much longer than the next.
     """
     frames = list(track)
-    believed = next((k for k, frame in enumerate(frames) if not track[frame].borrowed), 0)
+    believed = next((k for k, f in enumerate(frames) if f == seed or not track[f].borrowed), 0)
     centres = np.array([track[frame].centre for frame in frames[: believed + 2]]).reshape(-1, 2)
     steps = np.linalg.norm(np.diff(centres, axis=0), axis=1) / np.diff(frames[: believed + 2])
     jumps = np.flatnonzero(steps[:-1] > 2 * steps[1:] + MAX_GAP * size)
