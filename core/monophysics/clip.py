@@ -55,17 +55,22 @@ class Clip:
     @property
     def outline_errors(self) -> np.ndarray:
         """(T,) `mask_errors`, or zeros."""
-        return np.zeros(len(self.times)) if self.mask_errors is None else self.mask_errors
+        return self._per_frame(self.mask_errors, float)
 
     @property
     def is_borrowed(self) -> np.ndarray:
         """(T,) `borrowed`, or all False."""
-        return np.zeros(len(self.times), bool) if self.borrowed is None else self.borrowed
+        return self._per_frame(self.borrowed, bool)
+
+    def _per_frame(self, values: np.ndarray | None, dtype: type) -> np.ndarray:
+        """Callers cut a clip by replacing its other arrays, which leaves these stale."""
+        stale = values is None or len(values) != len(self.times)
+        return np.zeros(len(self.times), dtype) if stale else np.asarray(values)
 
     def part(self, frames: slice) -> "Clip":
         """The clip of some of its frames."""
-        names = ("times", "images", "masks", "hidden", "mask_errors", "borrowed")
-        given = {name: value for name in names if (value := getattr(self, name)) is not None}
+        given = {name: getattr(self, name) for name in ("times", "images", "masks", "hidden")}
+        given |= {"mask_errors": self.outline_errors, "borrowed": self.is_borrowed}
         return replace(self, **{name: value[frames] for name, value in given.items()})
 
     @cached_property

@@ -235,10 +235,10 @@ def fit_bounces(
     return replace(
         path,
         end=guess.end,
-        tilt_spread=float(np.sqrt(tilts.max())),
-        scale_spread=float(np.sqrt(covariance[2, 2])),
-        table_spread=float(np.sqrt(slopes @ covariance @ slopes)),
-        contact_spread=float(np.sqrt(covariance[-1, -1]) * passing),
+        tilt_spread=float(np.sqrt(abs(tilts.max()))),
+        scale_spread=float(np.sqrt(abs(covariance[2, 2]))),
+        table_spread=float(np.sqrt(abs(slopes @ covariance @ slopes))),
+        contact_spread=float(np.sqrt(abs(covariance[-1, -1])) * passing),
         cost=float(found.cost),
         residual=float(np.median(np.linalg.norm(aside, axis=1) / sizes)),
     )

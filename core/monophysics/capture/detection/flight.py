@@ -49,6 +49,11 @@ LATE_PEAK = 0.15
 RELEASE_MARGIN = 0.003
 """Allowance for the error of a release's time, s."""
 
+_LANDED_UNSEEN = (
+    "An object fell, but most of it was hidden or out of the image when it landed. "
+    "Clear the camera's view of that place."
+)
+
 
 @dataclass(frozen=True)
 class Flight:
@@ -73,6 +78,8 @@ def judge(tracked: TrackedObject, camera_state: CameraState, forced: bool) -> Fl
     doubts = []
     for run in runs(descent, fall.start - stack.times[0], fall.end + LATE_PEAK - stack.times[0]):
         doubt = _not_an_object(stack, track, descent, run)
+        if not doubt and _sinks_from_sight(track, descent, run):
+            return Refusal("too_little_seen", _LANDED_UNSEEN, fall.end)
         if not (doubt or forced):
             doubt = _not_dropped(
                 descent,
@@ -117,6 +124,15 @@ def _not_an_object(stack: Stack, track: Track, descent: Descent, run: Run) -> st
     if jumps > len(areas) / 3 or borrowed > 0.5 or not borne_out:
         return "Something changed, but not as one object that comes down."
     return ""
+
+
+def _sinks_from_sight(track: Track, descent: Descent, run: Run) -> bool:
+    """Whether it gains speed steadily and then shrinks away, which slows its centre gently."""
+    believed = [track[k] for k in descent.frames[run.begin :] if not track[k].borrowed]
+    later = descent.frames[run.stop + run.lag + 1 :]
+    if len(believed) < 2 or not all(track[k].borrowed for k in later) or not _is_steady(run):
+        return False
+    return bool(believed[-1].area * AREA_JUMP < believed[0].area and not believed[-1].cut_off)
 
 
 def _lasts(stack: Stack, track: Track, descent: Descent, run: Run) -> bool:
@@ -208,14 +224,21 @@ def _steady_then_sudden(run: Run, braking: float) -> bool:
 
     Such a drop goes on to the fit, which can say that the table or the clock is wrong.
     """
+    if not _is_steady(run):
+        return False
+    speeds, moments = (values[run.begin : run.peak + 1] for values in (run.speeds, run.moments))
+    # A hand or an arm spends as long slowing down as speeding up.
+    over = run.moments[run.stop] - moments[-1] < 0.7 * np.ptp(moments) + np.diff(moments).max()
+    return bool(over and braking > 2.5 * np.polyfit(moments, speeds, 1)[0])
+
+
+def _is_steady(run: Run) -> bool:
+    """Whether it gains speed at one rate, up to its highest."""
     speeds, moments = (values[run.begin : run.peak + 1] for values in (run.speeds, run.moments))
     if len(speeds) < 4 or speeds[-1] < 1.3 * speeds[0]:
         return False
     line = np.polyfit(moments, speeds, 1)
-    steady = np.abs(np.polyval(line, moments) - speeds).max() < 0.1 * speeds[-1]
-    # A hand or an arm spends as long slowing down as speeding up.
-    over = run.moments[run.stop] - moments[-1] < 0.7 * np.ptp(moments) + np.diff(moments).max()
-    return bool(steady and over and braking > 2.5 * line[0])
+    return bool(np.abs(np.polyval(line, moments) - speeds).max() < 0.1 * speeds[-1])
 
 
 def _unseen(track: Track, frames: np.ndarray, run: Run) -> str:
@@ -231,10 +254,7 @@ def _unseen(track: Track, frames: np.ndarray, run: Run) -> str:
     # One frame may be too blurred to cut; several in a row show only a sliver.
     gap |= all(track[frame].borrowed for frame in frames[run.stop : after + 2])
     if gap or areas[run.stop : after].min() < VANISHED * areas[: run.peak + run.lag + 1].max():
-        return (
-            "An object fell, but most of it was hidden or out of the image when it landed. "
-            "Clear the camera's view of that place."
-        )
+        return _LANDED_UNSEEN
     if all(patch.cut_off for patch in track.values()):
         return "An object fell, but was never wholly in the image. Move the camera back."
     return ""
