@@ -23,6 +23,9 @@ CONTACT_SPREAD = 0.1
 CONTACT_TIME_SPREAD = 0.4
 # Of the speed along the table at the release, and of its change in a bounce, in impact speeds:
 THROW_SPREAD, SWERVE_SPREAD = 0.15, 0.1
+# Of a centre that rocks or rolls on the table, about a ball's path, in object sizes:
+ROLLING_ERROR = 0.15
+BALL_COST = 5.0  # tuned: the cost of a body that does move as a ball
 
 _DOWN = np.array([0, 0, -GRAVITY])
 
@@ -149,6 +152,24 @@ def silhouettes(clip: Clip) -> Silhouettes:
             )
         )
     return Silhouettes(*(np.array(column) for column in zip(*rows, strict=True)))
+
+
+def discount_rolling(seen: Silhouettes, tilt_axes: np.ndarray) -> Silhouettes:
+    """With the frames after a low rebound in doubt, if the fall alone gives a surer scale.
+
+    A body that rocks or rolls is not in free flight, and would pass for a large, far ball.
+    """
+    guess = _first_guess(seen)
+    if guess is None or guess.velocities[1, 2] ** 2 > 2 * GRAVITY * guess.size:
+        return seen
+    landed = seen.times >= guess.starts[1]
+    doubted = replace(seen, errors=np.hypot(seen.errors, ROLLING_ERROR * landed))
+
+    def doubt(option: Silhouettes) -> float:
+        fit = fit_bounces(option, tilt_axes)
+        return fit.scale_spread**2 * max(fit.cost, BALL_COST) if fit else np.inf
+
+    return min(seen, doubted, key=doubt)
 
 
 def fit_bounces(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.capture.ballistics import Bounces, fit_bounces, silhouettes
+from monophysics.capture.ballistics import Bounces, discount_rolling, fit_bounces, silhouettes
 from monophysics.capture.detection.flight import SIZES
 from monophysics.capture.outcomes import Refusal
 from monophysics.clip import Clip
@@ -29,10 +29,10 @@ def placed_by_fall(clip: Clip, timed: bool) -> Clip | Refusal:
         timed: Whether the user vouches for the frames' times.
     """
     axes = np.diag([ROLL_SPREAD, clip.rig.tilt, 0])[:2]
-    bounces = fit_bounces(silhouettes(clip), axes) if clip.whole.any() else None
+    bounces = _bounces(clip, axes) if clip.whole.any() else None
     if bounces is not None and clip.camera.path is not None:
         clip = _travel_rescaled(clip, bounces)
-        bounces = fit_bounces(silhouettes(clip), axes)
+        bounces = _bounces(clip, axes)
     if bounces is None:
         message = (
             "An object fell, but too few frames show all of it to place the camera. Film more of "
@@ -73,6 +73,10 @@ def slow_motion(clip: Clip, size: float) -> str:
         f"about {rate * np.sqrt(size / USUAL_SIZE):.0f}. Give the true frame rate with "
         "--frame-rate, or mend the stamps."
     )
+
+
+def _bounces(clip: Clip, tilt_axes: np.ndarray) -> Bounces | None:
+    return fit_bounces(discount_rolling(silhouettes(clip), tilt_axes), tilt_axes)
 
 
 def _travel_rescaled(clip: Clip, bounces: Bounces) -> Clip:

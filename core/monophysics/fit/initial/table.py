@@ -7,6 +7,7 @@ import numpy as np
 from monophysics.capture.ballistics import (
     Bounces,
     Silhouettes,
+    discount_rolling,
     fit_bounces,
     level_axes,
     silhouettes,
@@ -36,7 +37,7 @@ def settle_table(clip: Clip) -> Clip:
     """
     if not clip.rig.anchored or not clip.whole.any():
         return clip
-    seen = silhouettes(clip)
+    seen = discount_rolling(silhouettes(clip), level_axes(clip.rig.tilt))
     free = fit_bounces(seen, level_axes(clip.rig.tilt))
     if free is None or free.size < SIZES[0]:
         return clip if np.isfinite(clip.rig.height) else _with_spreads(clip, height=1.0)
@@ -78,7 +79,8 @@ def disagreements(given: Clip, height: float, tilt: float) -> tuple[str, ...]:
 
 def _settle_tilt(clip: Clip, seen: Silhouettes, level: Bounces) -> tuple[Clip, Bounces]:
     free = fit_bounces(seen, level_axes(WIDE_TILT))
-    if free is None or level.cost - free.cost < DISAGREEMENT:
+    # A tilt also excuses a body that is no ball, so it must explain most of the misfit.
+    if free is None or level.cost - free.cost < DISAGREEMENT + 2 * free.cost:
         return clip, level
     angle = float(np.arccos(np.clip(free.tilt[2, 2], -1, 1)))
     if angle > MAX_TILT:
