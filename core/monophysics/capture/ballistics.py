@@ -308,6 +308,8 @@ def _impacts(times: np.ndarray, depths: np.ndarray) -> list[int]:
         return []
     impacts, flight = [int(stopped[0])], np.inf
     lowest, highest = impacts[0], np.inf
+    fastest = int(speeds[: lowest + 1].argmax())
+    gravity = (speeds[fastest] - speeds[0]) / max(times[fastest] - times[0], 1e-9)
     for frame in range(impacts[0] + 1, len(depths) - 1):
         highest = min(highest, depths[frame])
         turns = depths[frame - 1] < depths[frame] >= depths[frame + 1]
@@ -316,7 +318,9 @@ def _impacts(times: np.ndarray, depths: np.ndarray) -> list[int]:
         if turns and down_again and rebound > MIN_REBOUND and frame - lowest >= 3:
             # No bounce lasts longer than the one before.
             longer = times[frame] - times[lowest] > flight + 1.5 * np.median(np.diff(times))
-            if longer or len(impacts) == MAX_BOUNCES:
+            # A body that rocks rises far less than a flight of that length would.
+            rocks = 5 * rebound < gravity * (times[frame] - times[lowest]) ** 2 / 8
+            if longer or rocks or len(impacts) == MAX_BOUNCES:
                 break
             flight, lowest, highest = times[frame] - times[lowest], frame, np.inf
             impacts.append(frame)

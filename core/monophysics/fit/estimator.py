@@ -86,7 +86,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
             found = None if conclusive else _quick_search(clip, settings, budget)
             # A stiff fit's dent that neither an outline nor a contact shows is only its excuse.
             if found and not (
-                rigid and not rigid.outline.lingers and is_stiff(found.problem, found.best)
+                rigid and rigid.rules_out_a_dent and is_stiff(found.problem, found.best)
             ):
                 estimate = assess(
                     clip, found.problem, found.best, found.coarse.full, settings.fit, budget

@@ -57,7 +57,12 @@ QUANTITIES = {
 
 
 def material_intervals(
-    fit: Fit, rivals: list[Fit], material: Material, blur: float, mass_given: bool = False
+    fit: Fit,
+    rivals: list[Fit],
+    material: Material,
+    blur: float,
+    mass_given: bool = False,
+    modulus_blur: float | None = None,
 ) -> tuple[dict[str, Interval], tuple[str, ...]]:
     """Each quantity's interval, and the names of those that the video leaves open.
 
@@ -67,6 +72,7 @@ def material_intervals(
         material: The answer's, at the density that is reported.
         blur: The outline's error over the deformation that it has to show.
         mass_given: Whether that density is a given mass over the fitted volume.
+        modulus_blur: `blur` for Young's modulus, if that differs.
     """
     assert fit.covariance is not None, "only a descent gives a covariance"
     rivals = [rival for rival in rivals if rival.model.law == fit.model.law] or [fit]
@@ -88,8 +94,9 @@ def material_intervals(
             gaps -= [_log_volume(rival) - _log_volume(fit) for rival in rivals]
             model_error = np.hypot(model_error, VOLUME_ERROR * coarseness)
         noise = np.sqrt(slopes @ fit.covariance @ slopes)
+        own_blur = (modulus_blur or blur) if name == "youngs_modulus" else blur
         unseen = np.hypot(
-            np.sqrt(np.average(gaps**2, weights=weights)), quantity.shape_error * blur
+            np.sqrt(np.average(gaps**2, weights=weights)), quantity.shape_error * own_blur
         )
 
         # What the video tells: the prior has no part in that, and neither has our grid.

@@ -23,6 +23,7 @@ MIN_ERROR = 0.004  # what a fit can hide by bending the shape
 # A deformation (RMS, in object sizes) below the first of these is never resolved. One below the
 # second is not, if the body is stiff and the outline's error is larger still.
 MIN_DEFORMATION, CLEAR_DEFORMATION = 0.01, 0.03
+SPRING_BACK = 3.0  # the deformation that tells of a plastic body's modulus, in yield strains
 STIFF_WAVE = 8.0  # impact speeds
 # An object whose deformation was not resolved has a wave speed above a bound within these, in
 # impact speeds. Its contact, which lasts so many of a wave's crossings, fitted between two frames.
@@ -55,10 +56,15 @@ def assess(
     least_error = min(error, float(np.median(fit.outline[first_bounce])))
     # A frame shows only as much of a deformation as exceeds the doubt about its mask.
     deformations = deformation(twin, frames) - clip.outline_errors[frames]
-    deformed = float(deformations[~clip.is_borrowed[frames]].max(initial=0))
+    # Where the simulation has lost the object, its deformation is not the video's.
+    shown = ~clip.is_borrowed[frames] & (np.cumsum(fit.outline > LOST_ERROR) < 2)
+    deformed = float(deformations[shown].max(initial=0))
     blur = (error + MIN_ERROR) / max(deformed, MIN_DEFORMATION)
+    # A dent tells of the yield stress. Only the part that springs back tells of the modulus.
+    yield_strain = (twin.material.yield_stress or np.inf) / twin.material.youngs_modulus
+    sprung = (error + MIN_ERROR) / max(SPRING_BACK * yield_strain, MIN_DEFORMATION)
     intervals, unconstrained = material_intervals(
-        fit, rivals, twin.material, blur, settings.mass > 0
+        fit, rivals, twin.material, blur, settings.mass > 0, max(blur, sprung)
     )
     twin = replace(twin, intervals=intervals, unconstrained=unconstrained)
     speed = problem.fall.speed * np.exp(fit["scale"])

@@ -39,6 +39,7 @@ STAND_IN = 10.0, 0.3, 0.4
 DAMPINGS = np.geomspace(0.004, 0.8, 8)  # tried for it, in a wave's times to cross the body
 STAND_IN_CELLS = 6.0
 MAX_RESIDUAL = 0.06  # of the bounces, object sizes
+DEAD_STOP = 0.2  # restitution
 ROLLING_RESISTANCE = 0.01  # of the weight
 
 
@@ -49,6 +50,12 @@ class RigidDrop:
     seen: Silhouettes
     bounces: Bounces
     outline: SteadyOutline
+
+    @property
+    def rules_out_a_dent(self) -> bool:
+        """Whether it rebounds at once. A dead stop, or a long contact, is a dent's own sign."""
+        rebounds = self.bounces.velocities[1, 2] > DEAD_STOP * self.bounces.impact_speeds[0]
+        return bool(rebounds and not self.outline.lingers)
 
 
 def rigid_drop(clip: Clip) -> RigidDrop | None:
