@@ -90,7 +90,7 @@ def object_masks(tracked: TrackedObject, frames: range, fastest: int, exposure: 
             for k, patch in track.items()
         }
     else:
-        reader = _Reader(tracked, plate, occluders)
+        reader = _Reader(tracked, frames.start, plate, occluders)
         if exposure < 0:
             exposure = reader.exposure([k for k in track if k <= fastest])
         outlines = reader.outlines(list(track), exposure)
@@ -107,7 +107,7 @@ class _Reader:
     """Places outlines in the sharp frames, and lends them to the others."""
 
     def __init__(
-        self, tracked: TrackedObject, plate: np.ndarray, occluders: np.ndarray | None
+        self, tracked: TrackedObject, release: int, plate: np.ndarray, occluders: np.ndarray | None
     ) -> None:
         self._stack, self._track = tracked.stack, tracked.track
         self._plate, self._occluders = plate, occluders
@@ -127,7 +127,15 @@ class _Reader:
         self._whole = [k for k, p in self._track.items() if not (p.borrowed or p.cut_off)] or frames
         self._size = float(np.median([self._track[k].size for k in self._whole]))
         slow = sorted(self._whole, key=lambda k: self._blur(k, 1.0))[: len(self._whole) // 3 + 1]
-        self._key = self._typical({k: self._track[k] for k in slow})
+        # At the top of a flight no finger touches it, and no shadow or reflection.
+        heights = dict(zip(frames, -centres @ tracked.fall.direction, strict=True))
+        clear = min(heights.values()) + 0.5 * self._size
+        hovering = [
+            k
+            for k in self._whole
+            if k >= release and heights[k] > clear and np.linalg.norm(self._velocities[k]) < top / 4
+        ]
+        self._key = self._typical({k: self._track[k] for k in (hovering if hovering[2:] else slow)})
         self._ball = _off_round(self._track[self._key]) < ROUND
 
     def exposure(self, falling: list[int]) -> float:

@@ -74,7 +74,7 @@ def steady_outline(clip: Clip, seen: Silhouettes, bounces: Bounces) -> SteadyOut
     suspect = ((since > -0.5) & (since < RINGING)).any(axis=1) if lively else np.ones_like(before)
     calm = inward[~suspect] if (~suspect).sum() > 2 else inward
     allowed = MIN_DEFORMATION + USUAL_MULTIPLE * np.median(calm) + RAGGED_MULTIPLE * ragged + errors
-    if np.median(inward) > MAX_USUAL or (inward > allowed)[suspect].any():
+    if np.median(inward - errors) > MAX_USUAL or (inward > allowed)[suspect].any():
         return None
     blind = times[~before].min() - times[before].max(initial=0)
     best = int(frames[np.argmin(_rms(departures) + errors)])
