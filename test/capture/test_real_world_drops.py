@@ -203,3 +203,11 @@ def test_no_drop_comes_with_a_picture_of_what_moved():
     column, row = np.rint(CAMERA.project(slid(0.1))).astype(int)
     assert red[row, column] > green[row, column] + 60
     assert np.abs(red[:40] - BACKDROP[:40, :, 0]).mean() < 4
+
+
+def test_a_clip_can_be_cut_by_replacing_its_frames_alone():
+    clip = only_clip(rig() + frames(PLAIN))
+    names = ("times", "images", "masks", "hidden")
+    short = replace(clip, **{name: getattr(clip, name)[:5] for name in names})
+    assert short.outline_errors.shape == short.is_borrowed.shape == (5,)
+    assert len(short.part(slice(2, None)).is_borrowed) == 3

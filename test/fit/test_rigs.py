@@ -143,3 +143,15 @@ def test_a_moving_miscalibrated_rolling_shutter_over_no_table(tmp_path):
     assert twin.solid.volume == pytest.approx(truth["volume"], rel=0.2)
     low, high = twin.intervals["youngs_modulus"]
     assert low < truth["youngs_modulus"] < high < 6 * low
+
+
+def test_a_body_that_only_rocks_after_it_lands_still_gives_the_table(monkeypatch):
+    def rocking(times):
+        fallen = HEIGHT - GRAVITY * times**2 / 2
+        since = times - np.sqrt(2 * HEIGHT / GRAVITY)
+        return RADIUS + np.where(since < 0, fallen, 0.004 * np.abs(np.sin(10 * since)))
+
+    monkeypatch.setitem(globals(), "centre_height", rocking)
+    clip = hard_ball(np.arange(0.08, 0.65, 1 / 90))
+    clip = replace(clip, camera=clip.camera.moved(lift(0.3)), rig=RigPrior(height=np.inf))
+    assert settle_table(clip).ground_height == pytest.approx(0.3, abs=0.02)
