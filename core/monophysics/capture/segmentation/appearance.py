@@ -18,6 +18,8 @@ REFLECTED = 0.2
 SHADES = (0.85, 0.65)
 """The background is expected at these shares of its brightness even where no shadow was seen."""
 DEEP_SHADES = (0.48, 0.33)
+NEW_SIDE = 0.6
+"""How far beyond a rough mask a side of another colour may reach, in object sizes."""
 COLOURFUL_TINT = 15.0
 """An object whose typical tint against the background is above this is colourful, 8-bit levels."""
 
@@ -113,7 +115,7 @@ def learn_appearance(
 
     Near the table, a rough mask may hold the deepest shadow, so only its core is trusted there.
     """
-    inside, outside, behind = [], [], []
+    inside, outside, behind, apart = [], [], [], []
     for whole, window, mask, airborne in frames:
         image, size = whole[window], np.sqrt(mask.sum())
         depth = cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3)
@@ -124,6 +126,8 @@ def learn_appearance(
         around = (distance > 0.06 * size + 1) & (distance < size)
         outside.append(image[around][::2])
         behind.append(plate[window][around][::2])
+        # Once it has landed it turns, and what clings to it may be a side not seen before.
+        apart.append(distance[around][::2] > (0 if airborne else NEW_SIDE * size))
     ours, others, backs = (np.concatenate(part) for part in (inside, outside, behind))
     if min(len(ours), len(others)) < _MIN_SAMPLES:
         return Appearance()
@@ -139,7 +143,8 @@ def learn_appearance(
     shades = SHADES + DEEP_SHADES if colourful else SHADES
     shaded = np.concatenate([cv2.convertScaleAbs(backs[::8], alpha=shade) for shade in shades])
     shadows = (_density(shaded) + _density(others[lit])) * (0.5 if colourful else 0.25)
-    things = _density(others[differs]) * min(2 * differs.sum() / len(ours), 1.0)
+    strangers = others[differs & (np.concatenate(apart) | (seen.shade[0] < DEEP_SHADES[0]))]
+    things = _density(strangers) * min(2 * len(strangers) / len(ours), 1.0)
     floor = 0.03 / np.prod(_BINS)
     # A colour that few frames have is more likely somebody's behind, taken in by mistake.
     usual = np.median([_density(pixels) for pixels in inside[:: len(inside) // 7 + 1]], axis=0)
