@@ -137,7 +137,9 @@ def test_motion_blur_neither_grows_nor_moves_the_mask():
     excess = (clip.masks / 255 - true_masks(clip, scene)).sum(axis=(1, 2))
     outline = 2 * np.pi * 15
     assert abs(excess.mean()) / outline < 0.15
-    assert centre_errors(clip, scene).max() < 0.5
+    errors = centre_errors(clip, scene)
+    assert errors[:10].max() < 0.25
+    assert errors.max() < 0.6  # At the impact, the smear folds back on itself.
 
 
 @pytest.mark.parametrize("turns", [1, 2])
