@@ -168,6 +168,7 @@ def warm_up(settings: Settings) -> None:
 def _quick_search(clip: Clip, settings: Settings, budget: Budget) -> _Search:
     budget.begin("free flight", 25)
     problem = build_problem(clip, start(settings.fit.device), settings.fit.material)
+    problem = replace(problem, mass=settings.fit.mass, density=settings.fit.density)
     flights = fit_flights(
         problem, first_shapes(clip, problem.fall.reference, settings.refine), budget
     )

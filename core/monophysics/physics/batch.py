@@ -251,7 +251,7 @@ def initial_state(
         material["damping_time"],
         scene.gravity,
     )
-    rollouts[:, mpm.TETHER] = tether_modulus(material) / cell**2
+    rollouts[:, mpm.TETHER] = tether_modulus(material) * body.tether_share / cell**2
     springs = CONTACT_RATE * modulus / density * (dt_divisor / cell) ** 2
     rollouts[:, mpm.RATE] = springs + wave * volume * np.einsum("bii->b", affine)
     rollouts[:, mpm.RATE_GAIN] = wave * GRID_RATE

@@ -6,6 +6,7 @@ particle keeps its 27 nodes and weights for good.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix, identity
@@ -18,6 +19,7 @@ STENCIL = np.mgrid[:3, :3, :3].reshape(3, -1).T
 MIN_WEIGHT = 1e-12  # so that every node of a stencil has mass
 # Square cells. A vertex with more would have a contact spring too stiff for the time step.
 MAX_AREA = 1.5
+THIN_WALL = 0.6  # cells
 WARP_SMOOTHING = 0.01  # the weight of a particle's strain, in cells, against a vertex's error
 
 
@@ -108,6 +110,21 @@ class Body:
         thirds = np.repeat(np.linalg.norm(np.cross(b - a, c - a), axis=1) / 6, 3)
         areas = np.bincount(self.solid.faces.ravel(), thirds, len(self.solid.vertices))
         return np.minimum(areas, MAX_AREA)
+
+    @cached_property
+    def tether_share(self) -> float:
+        """See `tether_share`."""
+        return float(tether_share(self.solid.volumes / self.cell**3, self.areas))
+
+
+def tether_share(volumes: Any, areas: Any) -> Any:
+    """How much of the usual tether a body gets, from its particles' volumes and vertices' areas.
+
+    Both are in cells, as arrays or tensors. The tether stands for each particle's own resistance to
+    bending, and a wall that is thinner than a cell has less of that.
+    """
+    thickness = 2 * volumes.sum() / areas.sum()
+    return ((thickness / THIN_WALL) ** 2).clip(max=1.0)
 
 
 def find_stencils(scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

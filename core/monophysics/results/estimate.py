@@ -50,6 +50,11 @@ class Twin:
         gaussians: The object's appearance at the stamp, where it was fitted.
         ground_height: Height of the table in the ground frame, under the impact, m.
         rig: The camera and the table as they were found. None in a result that did not fit them.
+        thickness_doubt: The standard deviation of ln thickness, where the video leaves open how
+            thick the object is or whether it is hollow; 0 for a compact one.
+        stiffness_spread: The standard deviation of ln modulus, were `solid` the true shape; None if
+            unknown. A thicker, softer body moves alike, so a force is less in doubt than a
+            modulus.
     """
 
     material: Material
@@ -66,6 +71,8 @@ class Twin:
     gaussians: Gaussians | None = None
     ground_height: float = 0.0
     rig: RigEstimate | None = None
+    thickness_doubt: float = 0.0
+    stiffness_spread: float | None = None
 
 
 @dataclass(frozen=True)

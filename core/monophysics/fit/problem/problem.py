@@ -74,6 +74,8 @@ class Problem:
         device: Where to simulate.
         weight: What each frame counts for, up to 1.
         laws: Those that the object may follow.
+        mass: The user's, kg; 0 if unknown.
+        density: The user's, kg/m^3; 0 if unknown.
         complete: Whether these are all of the frames to explain.
         table: False for free flight alone.
         lands: In free flight, whether the body must reach the table at the fall's impact time.
@@ -88,6 +90,8 @@ class Problem:
     device: Device
     weight: float
     laws: tuple[Law, ...]
+    mass: float = 0.0
+    density: float = 0.0
     complete: bool = True
     table: bool = True
     lands: bool = False

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from monophysics.fit.budget import Budget
-from monophysics.fit.initial.starts import first_material, other_flights
+from monophysics.fit.initial.materials import first_material
+from monophysics.fit.initial.starts import other_flights
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, ranking_cost
 from monophysics.fit.search.stages import (

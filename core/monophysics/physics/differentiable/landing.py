@@ -8,6 +8,7 @@ from torch import Tensor
 
 from monophysics.device import Device
 from monophysics.physics import batch
+from monophysics.physics.body import tether_share
 from monophysics.physics.differentiable.grid import Grid
 from monophysics.physics.kernels.adjoint import layout as at
 from monophysics.physics.kernels.adjoint.tape import Plan, roll_out
@@ -112,6 +113,10 @@ def _clock(grid: Grid, constants: Constants, step: float | None, dt_divisor: flo
     return clock
 
 
+def _tether(grid: Grid, constants: Constants) -> Tensor:
+    return batch.tether_modulus(constants.material) * tether_share(grid.volumes, grid.areas)
+
+
 def _nodes(grid: Grid, constants: Constants, landing: Landing, last_step: float) -> Tensor:
     arms = grid.arms @ landing.turn.T
     drift = landing.velocity - constants.gravity * last_step / 2
@@ -120,7 +125,7 @@ def _nodes(grid: Grid, constants: Constants, landing: Landing, last_step: float)
     nodes[at.BEFORE] = nodes[at.POSITION].detach()
     nodes[at.VELOCITY, :, :3] = drift + torch.linalg.cross(landing.spin[None], arms)
     nodes[at.ARM] = torch.column_stack([grid.arms, grid.inverse_masses])
-    tethers = grid.node_volumes * batch.tether_modulus(constants.material)
+    tethers = grid.node_volumes * _tether(grid, constants)
     nodes[at.LEVER] = torch.column_stack([grid.arms @ grid.affine.T, tethers])
     nodes[at.GRAVITY, :, :3] = constants.gravity
     return nodes.flatten(0, 1)
@@ -133,7 +138,7 @@ def _particles(grid: Grid, constants: Constants, landing: Landing, padded: Tenso
         grid.fractions[padded],
         torch.cat([landing.turn.expand(rows, 3, 3), positions[..., None]], 2).flatten(1),
         positions.new_zeros(rows, at.MATERIAL - at.GATHERED),
-        torch.stack([material["damping_time"], batch.tether_modulus(material)]).expand(rows, -1),
+        torch.stack([material["damping_time"], _tether(grid, constants)]).expand(rows, -1),
         torch.nn.functional.pad(grid.volumes, (0, rows - len(grid.volumes))),
         torch.stack(constants.law.constants(material)).expand(rows, -1),
         torch.eye(3, device=positions.device).flatten().repeat(MAX_MEMORY).expand(rows, -1),
