@@ -1,7 +1,5 @@
 """A law written here, with a parameter, a rate and two rest matrices, runs in every kernel."""
 
-from dataclasses import dataclass
-
 import mpm_scenes as scenes
 import numpy as np
 import pytest
@@ -17,11 +15,6 @@ from monophysics.physics.kernels.algebra import Matrix, dot
 from monophysics.physics.kernels.law import Law, LawAdjoint
 from monophysics.physics.laws import LAWS
 from monophysics.physics.rollout import simulate
-
-
-@dataclass(frozen=True)
-class Creeping(Material):
-    relaxation_time: float | None = None
 
 
 def stress(particle, constants):
@@ -75,7 +68,7 @@ def test_its_force_relaxes_as_in_closed_form():
     side, strain, relaxation = 0.048, 0.02, 0.1
     body, times = scenes.body_of(scenes.block((6, 6, 6), 0.008)), np.array([0.05, 0.15, 0.8])
     batch = scenes.drops(
-        body, (Creeping(2e5, 0.0, None, 0.0, 5e-4, 1000, relaxation), STILL, STILL)
+        body, (Material(2e5, 0.0, None, 0.0, 5e-4, relaxation_time=relaxation), STILL, STILL)
     )
     scene = scenes.plates(side, strain * side, duration=0.01)
     forces = simulate(body, batch, times, start("cpu"), scene=scene).forces(0)[:, 1, 0]
@@ -85,7 +78,7 @@ def test_its_force_relaxes_as_in_closed_form():
 
 def test_its_adjoint_follows_the_batch_and_finite_differences():
     cpu, solid = start("cpu"), scenes.pebble()
-    material = Creeping(5e4, 0.0, None, 0.4, 3e-4, 1000, 0.01)
+    material = Material(5e4, 0.0, None, 0.4, 3e-4, relaxation_time=0.01)
     values = scenes.unknowns(solid, material)
 
     def frames(steps, **changed):

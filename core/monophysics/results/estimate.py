@@ -36,8 +36,8 @@ class Twin:
 
     Attributes:
         material: The best estimate. With status `too_stiff`, the modulus is only a stand-in.
-        intervals: 90% interval of each estimated material quantity, by its name in `Material`.
-            An end is None where the video sets no bound.
+        intervals: 90% interval of each estimated material quantity, by its name in `Material`,
+            `slow_modulus` among them. An end is None where the video sets no bound.
         unconstrained: The quantities whose interval comes from the prior, not from the video.
         density_assumed: Whether the user gave neither density nor mass.
         solid: The undeformed body, where it is at the estimate's stamp.
@@ -55,6 +55,8 @@ class Twin:
         stiffness_spread: The standard deviation of ln modulus, were `solid` the true shape; None if
             unknown. A thicker, softer body moves alike, so a force is less in doubt than a
             modulus.
+        hollow: Whether its density and its bounce suggest a closed shell, such as a ball full of
+            air. `material` is then that of the solid body which bounces alike, not the wall's.
     """
 
     material: Material
@@ -73,6 +75,7 @@ class Twin:
     rig: RigEstimate | None = None
     thickness_doubt: float = 0.0
     stiffness_spread: float | None = None
+    hollow: bool = False
 
 
 @dataclass(frozen=True)

@@ -32,10 +32,12 @@ COMPANIONS = (TRAJECTORY, SOLID, GAUSSIANS, REPORT)  # written with `result.json
 
 _HEAD = ("status", "message", "stamp", "frame_id", "stage", "final", "seconds")
 _MATERIAL = tuple(field.name for field in fields(Material))
+# These may be null, or missing from a result of the first release.
+_OPTIONAL = ("yield_stress", "loss_factor", "relaxation_time", "buckling_stress", "air_drag")
 _NULL_WHEN_FAILED = (
     *("material_model", *_MATERIAL, "density_assumed", "volume", "mass", "residual"),
     *("position", "initial_velocity", "angular_velocity", "last_seen", "rest", "ground_height"),
-    "rig",
+    *("rig", "slow_modulus", "hollow", "thickness_doubt", "stiffness_spread"),
 )
 
 
@@ -141,6 +143,10 @@ def describe(estimate: Estimate) -> dict[str, Any]:
 
     record |= {"material_model": twin.material.model, **asdict(twin.material)}
     record |= {
+        "slow_modulus": twin.material.slow_modulus,
+        "hollow": twin.hollow,
+        "thickness_doubt": twin.thickness_doubt,
+        "stiffness_spread": twin.stiffness_spread,
         "density_assumed": twin.density_assumed,
         "volume": twin.solid.volume,
         "mass": twin.solid.volume * twin.material.density,
@@ -178,11 +184,9 @@ def _load_twin(folder: Path, record: dict[str, Any]) -> Twin:
         from monophysics.shape.ply import read_ply
 
         gaussians = read_ply(folder / GAUSSIANS)
+    spread = record.get("stiffness_spread")
     return Twin(
-        material=Material(
-            **{key: float(record[key]) for key in _MATERIAL if key != "yield_stress"},
-            yield_stress=None if record["yield_stress"] is None else float(record["yield_stress"]),
-        ),
+        material=_load_material(record),
         intervals={name: (low, high) for name, (low, high) in record["intervals"].items()},
         unconstrained=tuple(record["unconstrained"]),
         density_assumed=record["density_assumed"],
@@ -196,7 +200,15 @@ def _load_twin(folder: Path, record: dict[str, Any]) -> Twin:
         gaussians=gaussians,
         ground_height=float(record["ground_height"]),
         rig=_load_rig(record["rig"]) if record.get("rig") else None,
+        thickness_doubt=float(record.get("thickness_doubt", 0.0)),
+        stiffness_spread=None if spread is None else float(spread),
+        hollow=bool(record.get("hollow")),
     )
+
+
+def _load_material(record: dict[str, Any]) -> Material:
+    given = (key for key in _MATERIAL if key not in _OPTIONAL or record.get(key) is not None)
+    return Material(**{key: float(record[key]) for key in given})
 
 
 def _load_rig(stored: dict[str, Any]) -> RigEstimate:
