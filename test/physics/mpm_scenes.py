@@ -24,8 +24,10 @@ from monophysics.solid import Solid
 
 RUBBER = Material(5e4, 0.3, None, 0.4, 3e-4)
 CLAY = Material(5e4, 0.3, 2500.0, 0.4, 3e-4)
+PLUSH = Material(5e4, 0.1, None, 0.4, 3e-4, 1000, 0.4, 0.004, air_drag=2.0)
+SPONGE = replace(PLUSH, buckling_stress=4e3)
 # Between two ways to simulate one drop, m. The Jacobi sweep amplifies rounding.
-TOLERANCE = {RUBBER: 5e-6, CLAY: 1e-4}
+TOLERANCE = {RUBBER: 5e-6, CLAY: 1e-4, PLUSH: 1e-5, SPONGE: 1e-5}
 STILL = np.zeros(3)
 VELOCITY, SPIN = np.array([0.4, -0.1, -1.2]), np.array([2.0, -5.0, 3.0])
 TIMES = np.array([0.004, 0.011, 0.02, 0.03])

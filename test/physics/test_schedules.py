@@ -24,7 +24,9 @@ torch.save(schedule_checks.results(device, mpm_scenes.{law}), {str(folder / "res
     schedule_checks.assert_same(torch.load(folder / "results"), expected, material)
 
 
-@pytest.mark.parametrize("material", [scenes.RUBBER, scenes.CLAY], ids=["elastic", "plastic"])
+@pytest.mark.parametrize(
+    "material", [scenes.RUBBER, scenes.CLAY, scenes.SPONGE], ids=["elastic", "plastic", "foam"]
+)
 def test_on_the_cpu_back_end(material):
     cpu = start("cpu")
     found = schedule_checks.results(replace(cpu, particle_parallel=True), material)
@@ -39,7 +41,7 @@ def test_on_vulkan(law, tmp_path):
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")
-@pytest.mark.parametrize("law", ["RUBBER", "CLAY"])
+@pytest.mark.parametrize("law", ["RUBBER", "CLAY", "PLUSH", "SPONGE"])
 def test_on_cuda(law, tmp_path):
     on_device("cuda", law, tmp_path)
 

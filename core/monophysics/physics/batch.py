@@ -91,7 +91,7 @@ def material_checks(material: Mapping[str, Any]) -> list[Any]:
     return [
         *(material[name] > 0 for name in positive),
         (material["poisson_ratio"] > -1) & (material["poisson_ratio"] < 0.5),
-        material["damping_time"] >= 0,
+        *(material[name] >= 0 for name in ("damping_time", "air_drag") if name in material),
     ]
 
 
@@ -236,8 +236,8 @@ def initial_state(
     """The state as free flight ends, at `start` (B,), s. `dt_divisor` divides the time step."""
     count, material, law = len(batch), batch.materials, batch.law
     modulus, density = material["youngs_modulus"], material["density"]
-    mu, lam, *_ = constants = law.constants(material)
-    wave = (lam + 2 * mu) / density * dt_divisor**2
+    constants, stiffest = law.constants(material), law.wave_modulus(material)
+    wave = stiffest / density * dt_divisor**2
     volume = geometry.volumes.sum(axis=1)
     cell = body.cell * np.cbrt(volume / body.solid.volume)
     turn, spin = (value[:, 0] for value in flight.turns(start[:, None]))
@@ -251,12 +251,13 @@ def initial_state(
         material["damping_time"],
         scene.gravity,
     )
+    rollouts[:, mpm.AIR_DRAG] = flight.drag
     rollouts[:, mpm.TETHER] = tether_modulus(material) * body.tether_share / cell**2
     springs = CONTACT_RATE * modulus / density * (dt_divisor / cell) ** 2
     rollouts[:, mpm.RATE] = springs + wave * volume * np.einsum("bii->b", affine)
     rollouts[:, mpm.RATE_GAIN] = wave * GRID_RATE
     rollouts[:, mpm.MAX_COMPRESSION] = MAX_COMPRESSION / cell**2
-    rollouts[:, mpm.SHEAR_SHARE] = 2 * mu / (lam + 2 * mu)
+    rollouts[:, mpm.SHEAR_SHARE] = 2 * constants[0] / stiffest
     rollouts[:, mpm.CLOCK] = start
     rollouts[:, mpm.AFFINE : mpm.CONSTANTS] = affine.reshape(count, 9) / density[:, None]
     fastest = rollouts[:, mpm.RATE] + wave * GRID_RATE * MAX_COMPRESSION / cell**2
@@ -266,6 +267,7 @@ def initial_state(
     particles = np.empty((count, len(body.stencils), mpm.particle_rows(law)), np.float32)
     particles[..., mpm.PREVIOUS : mpm.VOLUME] = gradients.reshape(count, -1, 9)
     particles[..., mpm.RESTS :] = np.tile(rest.reshape(count, -1, 9), law.rest_count)
+    particles[..., mpm.particle_rows(law) - 9 * law.histories :] = 0
     particles[..., mpm.VOLUME] = geometry.volumes
     particles[..., mpm.REST_RATIO] = 1 / geometry.cell_volumes
 
@@ -273,7 +275,7 @@ def initial_state(
     stiffness = np.outer(CONTACT_STIFFNESS * modulus * cell, body.areas)
     contacts = np.dstack([stiffness, scene.to_local(geometry.surface_arms @ back + centre, start)])
     arms = geometry.arms @ back
-    drift = batch.velocity + flight.down * (start - min_step / 2)[:, None]
+    drift = flight.velocities((start - min_step / 2)[:, None])[:, 0]
     masses = geometry.node_volumes * density[:, None]
     tethers = geometry.node_volumes * rollouts[:, mpm.TETHER, None]
     return State(

@@ -70,7 +70,7 @@ class Coaster:
         nodes, rows = from_lanes(nodes).astype(float), from_lanes(self._rows).astype(float)
         masses, arms = 1 / nodes[..., mpm.INVERSE_MASS], nodes[..., mpm.ARM : mpm.ARM + 3]
         mass = masses.sum(axis=1)
-        self._weights = mass * GRAVITY
+        self._weights, self._drags = mass * GRAVITY, rows[:, mpm.AIR_DRAG]
         self._shares, self._tethers = masses / mass[:, None], nodes[..., mpm.NODE_TETHER]
         self._levers = (arms * self._shares[..., None]).swapaxes(1, 2)
         # What `step.affine_acceleration` takes off the lumped masses' inertia.
@@ -132,7 +132,8 @@ class Coaster:
         momentum = (swirl - swirl.swapaxes(1, 2))[:, [1, 2, 0], [2, 0, 1]]
         inertia = np.einsum("bii,jk->bjk", moment, np.eye(3)) - moment
         spin = np.linalg.solve(inertia, momentum[..., None])[..., 0]
-        flight = Flight(centre[:, 0], velocity[:, 0] + DOWN * steps[:, None] / 2, spin, moment)
+        pace = velocity[:, 0] + DOWN * steps[:, None] / 2
+        flight = Flight(centre[:, 0], pace, spin, moment, drag=self._drags[chosen])
         return _Rigid(flight, arms, v - earlier @ _crossing(spin))
 
     def _rest(self, rollout: int, clock: float, span: float) -> None:

@@ -1,6 +1,7 @@
 """Free flight of a batch of rigid bodies, which needs no MPM."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,35 @@ from monophysics.physics.tumbling import tumble
 
 DOWN = np.array([0.0, 0.0, -GRAVITY])
 LANDING_STEPS = 3
+DRAG_STEPS = 3  # of Runge-Kutta; enough until the body has nearly reached its terminal speed
+MAX_SLOWING = 0.5  # of the speed in one of them
+
+
+def fly(velocity: Any, down: Any, drag: Any, times: Any) -> tuple[Any, Any]:
+    """How far bodies move, m, and their new velocities, m/s. It works on arrays and on tensors.
+
+    Args:
+        velocity: (..., 3) at time 0, m/s.
+        down: (3,) gravity, m/s^2.
+        drag: (..., 1) air slows each by this times its speed squared, 1/m. None in a vacuum.
+        times: (..., 1) of either sign, s.
+    """
+    if drag is None:
+        return velocity * times + down * times**2 / 2, velocity + down * times
+    step, move = times / DRAG_STEPS, 0.0
+
+    def change(v: Any) -> Any:
+        slowing = drag * ((v * v).sum(-1)[..., None] + 1e-12) ** 0.5 * step
+        # Flown backwards from above its terminal speed, a body would have come infinitely fast.
+        return down * step - v * slowing.clip(-MAX_SLOWING, 4 * MAX_SLOWING)
+
+    for _ in range(DRAG_STEPS):
+        a = change(velocity)
+        b = change(velocity + a / 2)
+        c = change(velocity + b / 2)
+        move = move + (velocity + (a + b + c) / 6) * step
+        velocity = velocity + (a + 2 * (b + c) + change(velocity + c)) / 6
+    return move, velocity
 
 
 @dataclass(frozen=True)
@@ -21,6 +51,7 @@ class Flight:
         spin: (B, 3) rad/s.
         moment: (B, 3, 3) second moment of the mass about the centre, in any unit.
         gravity: Along -z, m/s^2.
+        drag: (B,) or one for all: `Material.air_drag`, 1/m.
     """
 
     centre: np.ndarray
@@ -28,10 +59,12 @@ class Flight:
     spin: np.ndarray
     moment: np.ndarray
     gravity: float = field(default=GRAVITY, kw_only=True)
+    drag: np.ndarray | float = field(default=0.0, kw_only=True)
 
     def __getitem__(self, bodies: np.ndarray | slice) -> "Flight":
         parts = self.centre, self.velocity, self.spin, self.moment
-        return Flight(*(part[bodies] for part in parts), gravity=self.gravity)
+        drag = np.broadcast_to(self.drag, len(self.spin))[bodies]
+        return Flight(*(part[bodies] for part in parts), gravity=self.gravity, drag=drag)
 
     @property
     def down(self) -> np.ndarray:
@@ -43,13 +76,21 @@ class Flight:
         times = spans[:, None]
         turn, spin = (part[:, 0] for part in self.turns(times))
         moment = turn @ self.moment @ turn.swapaxes(1, 2)
-        centre, velocity = self.centres(times)[:, 0], self.velocity + self.down * times
-        return Flight(centre, velocity, spin, moment, gravity=self.gravity), turn
+        move, velocity = (part[:, 0] for part in self._flown(times))
+        moved = replace(self, centre=self.centre + move, velocity=velocity)
+        return replace(moved, spin=spin, moment=moment), turn
 
     def centres(self, times: np.ndarray) -> np.ndarray:
         """(B, T, 3) centres at `times` (B, T), m."""
-        t = times[..., None]
-        return self.centre[:, None] + self.velocity[:, None] * t + self.down * t**2 / 2
+        return self.centre[:, None] + self._flown(times)[0]
+
+    def velocities(self, times: np.ndarray) -> np.ndarray:
+        """(B, T, 3) of the centres at `times` (B, T), m/s."""
+        return self._flown(times)[1]
+
+    def _flown(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        drag = np.reshape(self.drag, (-1, 1, 1)) if np.any(self.drag) else None
+        return fly(self.velocity[:, None], self.down, drag, times[..., None])
 
     def turns(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rotations (B, T, 3, 3) and spins (B, T, 3) at `times` (B, T), free of torque."""
@@ -73,7 +114,9 @@ class Flight:
         times = np.zeros(len(arms))
         for _ in range(LANDING_STEPS):
             gap = np.maximum(self.lowest(arms, times), 0)
-            speed = rim - self.velocity[:, 2] + self.gravity * times
-            soonest = (np.sqrt(speed**2 + 2 * self.gravity * gap) - speed) / self.gravity
+            velocity = self.velocities(times[:, None])[:, 0]
+            speed, rise = rim - velocity[:, 2], np.maximum(velocity[:, 2], 0)
+            pull = self.gravity + self.drag * rise * np.linalg.norm(velocity, axis=1)
+            soonest = (np.sqrt(speed**2 + 2 * pull * gap) - speed) / pull
             times = times + soonest * (gap > 0)
         return times

@@ -113,7 +113,9 @@ def simulate(
     count, padded = len(batch), _padded(len(batch))
     batch, geometry, possible = _measure_possible(body, batch[padded])
     flight = Flight(
-        geometry.centre, batch.velocity, batch.spin, geometry.moment, gravity=scene.gravity
+        *(geometry.centre, batch.velocity, batch.spin, geometry.moment),
+        gravity=scene.gravity,
+        drag=batch.materials.get("air_drag", 0.0),
     )
     if scene == DROP:
         start = flight.landing(geometry.surface_arms)

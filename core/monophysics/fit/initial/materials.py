@@ -7,7 +7,9 @@ import numpy as np
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
+from monophysics.material import NEO_HOOKEAN, PLASTICINE
 from monophysics.physics.kernels.law import Law
+from monophysics.physics.laws import LAWS
 
 # The numbers in this file are tuned, on simulated drops.
 
@@ -15,6 +17,11 @@ from monophysics.physics.kernels.law import Law
 # own has their `Block.starts` to try as well, so it gets fewer of these.
 WAVES, FRICTIONS = np.geomspace(0.9, 12, 8), np.array([0.05, 0.6])
 FEWER_WAVES, FEWER_FRICTIONS = np.array([1.8, 3.0, 5.0, 8.0]), np.array([0.3])
+
+
+def first_laws(problem: Problem) -> tuple[Law, ...]:
+    """The laws under which every start is landed."""
+    return problem.laws if len(problem.laws) == 1 else (LAWS[NEO_HOOKEAN], LAWS[PLASTICINE])
 
 
 def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from monophysics.fit.budget import Budget
-from monophysics.fit.initial.materials import first_material
+from monophysics.fit.initial.materials import first_laws, first_material
 from monophysics.fit.initial.starts import other_flights
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, ranking_cost
@@ -65,7 +65,7 @@ class Multistart:
 def multistart(problem: Problem, flights: list[Fit], budget: Budget) -> Multistart:
     """Land each flight under each law, and keep the best few."""
     draws = other_flights(problem, flights[0], 2, seed=0) if len(flights) < FEW_FLIGHTS else []
-    first_impact = _fit_first_impact(problem, flights + draws, problem.laws, budget)
+    first_impact = _fit_first_impact(problem, flights + draws, first_laws(problem), budget)
     return Multistart(
         flights, first_impact, run_stages(problem, first_impact, GROWING_STAGES, budget)
     )
@@ -85,7 +85,9 @@ def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget
         laws = tuple(
             dict.fromkeys(fit.model.law for fit in best_distinct(coarse.full, 2, prune=True))
         )
-        first_impact = _fit_first_impact(problem, draws, problem.laws if doubtful else laws, budget)
+        first_impact = _fit_first_impact(
+            problem, draws, first_laws(problem) if doubtful else laws, budget
+        )
         bar = ranking_cost(coarse.first_impact[0]) * PROMISING_FACTOR + PROMISING_GAP
         new = [
             f

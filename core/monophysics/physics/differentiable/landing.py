@@ -90,8 +90,9 @@ def land(
 
 
 def _clock(grid: Grid, constants: Constants, step: float | None, dt_divisor: float) -> list[float]:
-    mu, lam, *_ = constants.law.constants(constants.material)
-    stiffest, damping_time = (lam + 2 * mu).item(), constants.material["damping_time"].item()
+    mu = constants.law.constants(constants.material)[0]
+    stiffest = constants.law.wave_modulus(constants.material).item()
+    damping_time = constants.material["damping_time"].item()
     if step is None:
         wave, springs = (
             stiffest * dt_divisor**2,
@@ -119,29 +120,34 @@ def _tether(grid: Grid, constants: Constants) -> Tensor:
 
 def _nodes(grid: Grid, constants: Constants, landing: Landing, last_step: float) -> Tensor:
     arms = grid.arms @ landing.turn.T
-    drift = landing.velocity - constants.gravity * last_step / 2
+    slowing = constants.material["air_drag"] * landing.velocity.norm() * landing.velocity
+    drift = landing.velocity - (constants.gravity - slowing) * last_step / 2
     nodes = arms.new_zeros(at.NODE_FIELDS, len(arms), 4)
     nodes[at.POSITION, :, :3] = landing.centre + arms
-    nodes[at.BEFORE] = nodes[at.POSITION].detach()
     nodes[at.VELOCITY, :, :3] = drift + torch.linalg.cross(landing.spin[None], arms)
+    nodes[at.BEFORE] = (nodes[at.POSITION] - nodes[at.VELOCITY] * last_step).detach()
     nodes[at.ARM] = torch.column_stack([grid.arms, grid.inverse_masses])
     tethers = grid.node_volumes * _tether(grid, constants)
     nodes[at.LEVER] = torch.column_stack([grid.arms @ grid.affine.T, tethers])
     nodes[at.GRAVITY, :, :3] = constants.gravity
+    nodes[at.GRAVITY, :, 3] = constants.material["air_drag"]
     return nodes.flatten(0, 1)
 
 
 def _particles(grid: Grid, constants: Constants, landing: Landing, padded: Tensor) -> Tensor:
     material, rows = constants.material, len(padded)
     positions = landing.centre + grid.particle_arms[padded] @ landing.turn.T
+    law = constants.law
+    rests = torch.eye(3, device=positions.device).flatten().repeat(MAX_MEMORY)
+    rests[9 * (law.rest_count - law.histories) :] = 0
     columns = [
         grid.fractions[padded],
         torch.cat([landing.turn.expand(rows, 3, 3), positions[..., None]], 2).flatten(1),
         positions.new_zeros(rows, at.MATERIAL - at.GATHERED),
         torch.stack([material["damping_time"], _tether(grid, constants)]).expand(rows, -1),
         torch.nn.functional.pad(grid.volumes, (0, rows - len(grid.volumes))),
-        torch.stack(constants.law.constants(material)).expand(rows, -1),
-        torch.eye(3, device=positions.device).flatten().repeat(MAX_MEMORY).expand(rows, -1),
+        torch.stack(law.constants(material)).expand(rows, -1),
+        rests.expand(rows, -1),
     ]
     return (
         torch.column_stack([part.float() for part in columns])

@@ -13,7 +13,7 @@ from monophysics.material import Material
 from monophysics.physics.batch import material_checks
 from monophysics.physics.differentiable.grid import Grid, lay_grid, on_host
 from monophysics.physics.differentiable.landing import Constants, Landing, land
-from monophysics.physics.flight import DOWN, Flight
+from monophysics.physics.flight import DOWN, Flight, fly
 from monophysics.physics.laws import law_of
 from monophysics.physics.rollout import MAX_SPREAD
 from monophysics.physics.tumbling import tumble
@@ -104,14 +104,19 @@ def simulate(
     grid = lay_grid(*body, surface, faces.long())
     centre = corner + basis @ grid.centre * width
     moment = basis @ grid.moment @ basis.T
-    flight = Flight(*(on_host(part)[None] for part in (centre, velocity, spin, moment)))
+    drag = values.get("air_drag")
+    flight = Flight(
+        *(on_host(part)[None] for part in (centre, velocity, spin, moment)),
+        drag=0.0 if drag is None else drag.item(),
+    )
     arms = on_host(grid.surface_arms @ basis.T * width)
     start = float(flight.landing(arms[None])[0]) if steps is None else steps.start
     flying = int(np.searchsorted(times, start, side="right"))
     moments = np.array([*times[:flying], start], float)
     (turns,), (spins,) = tumble(moment[None], spin[None], moments[None], exact)
     turns, early, down = turns @ basis, exact(moments), exact(DOWN)
-    centres = centre + early[:, None] * velocity + early[:, None] ** 2 / 2 * down
+    moves, velocities = fly(velocity, down, drag, early[:, None])
+    centres = centre + moves
 
     positions = (centres[:-1, None] + (grid.particle_arms * width) @ turns[:-1].mT).float()
     deformations = turns[:-1, None].float().expand(-1, len(points), 3, 3)
@@ -119,7 +124,7 @@ def simulate(
         # Far from the origin, float32 would blur the strains.
         aside = centres[-1].detach() * exact([1, 1, 0])
         landing = Landing(
-            (centres[-1] - aside) / width, turns[-1], (velocity + down * start) / width, spins[-1]
+            (centres[-1] - aside) / width, turns[-1], velocities[-1] / width, spins[-1]
         )
         late, step = exact(times[flying:]) - start, None if steps is None else steps.step
         frames = land(
@@ -161,7 +166,8 @@ def _constants(values: dict[str, Tensor], cell: Tensor, gravity: Tensor) -> Cons
     stresses = {
         name: values[name] / stress_unit for name in ("youngs_modulus", *law_of(values).stresses)
     }
-    return Constants(values | stresses, gravity / cell)
+    air = {"air_drag": values.get("air_drag", 0.0) * cell}
+    return Constants(values | stresses | air, gravity / cell)
 
 
 def _diverged(grid: Grid, last_frame: Tensor) -> bool:

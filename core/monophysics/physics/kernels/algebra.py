@@ -101,6 +101,13 @@ class Matrix:
         return Matrix.of_columns([cross(b, c), cross(c, a), cross(a, b)])
 
 
+def cofactor_adjoint(matrix: Matrix, by_cofactor: Matrix) -> Matrix:
+    """A loss's derivative by a matrix, from that by its cofactor."""
+    m, by = matrix.columns, by_cofactor.columns
+    first = Matrix.of_columns([cross(by[k - 2], m[k - 1]) for k in range(3)])
+    return first + Matrix.of_columns([cross(m[k - 2], by[k - 1]) for k in range(3)])
+
+
 def switch(x: Value) -> Value:
     """1 where x is positive, else 0."""
     return keep(ti.min(ti.max(x, 0) * 1e20, 1))

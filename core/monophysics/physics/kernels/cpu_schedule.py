@@ -103,9 +103,12 @@ def run_blocks(
                 for k in ti.static(range(9)):
                     moment[k] = moment[k] + parts[k]
             affine = mpm.affine_acceleration(moment, rollouts, shared, None)
-            fastest, gravity = constant(0.0, None), rollouts[shared + mpm.GRAVITY]
+            fastest, around = (
+                constant(0.0, None),
+                load_rows(rollouts, shared + mpm.GRAVITY, 2, None),
+            )
             for node in range(first, first + node_count):
-                fastest = ti.max(fastest, mpm.move_node(grid, node, affine, gravity, spans, None))
+                fastest = ti.max(fastest, mpm.move_node(grid, node, affine, around, spans, None))
             travel = travel + ((OVERREACH * ti.sqrt(fastest) + collider_speed) * spans[0]).max()
 
             clock = rollouts[shared + mpm.CLOCK]

@@ -128,8 +128,8 @@ def _step_rollouts(
         node, own_sums = block * node_count + k, block * SUM_ROWS
         moment = load_rows(sums, own_sums + MOMENT, 9, lane)
         affine = mpm.affine_acceleration(moment, rollouts, block * mpm.ROLLOUT_ROWS, lane)
-        gravity = load(rollouts, block * mpm.ROLLOUT_ROWS + mpm.GRAVITY, lane)
-        mpm.move_node(grid, node, affine, gravity, load_rows(sums, own_sums + SPANS, 2, lane), lane)
+        around = load_rows(rollouts, block * mpm.ROLLOUT_ROWS + mpm.GRAVITY, 2, lane)
+        mpm.move_node(grid, node, affine, around, load_rows(sums, own_sums + SPANS, 2, lane), lane)
         if load(sums, own_sums + FIRST_FRAME, lane) < load(sums, own_sums + END_FRAME, lane):
             add_rows(sums, own_sums + MASS, mpm.mass_moments(position, nodes, node, lane), lane)
 

@@ -22,7 +22,7 @@ class Particle(NamedTuple):
     Attributes:
         gradient: G, the derivative of position by grid coordinate, m.
         rests: Matrices that each make an elastic deformation F = G rest, 1/m. All start as the
-            undeformed body's. A law without memory gets that one alone.
+            undeformed body's. A law without memory gets that one alone. Its `histories` come last.
         ratio: The volume ratio J.
         step: The time since the law was last applied, s.
     """
@@ -53,11 +53,15 @@ class Law:
             new rest matrices: the return mapping.
         adjoint: From the same, a symmetric `by_stress` and the derivatives by the new rest
             matrices. Here lengths are in cells, so the undeformed body's rest matrix is I.
-        parameters: The fields of `Material` that only this law reads. All are positive.
+        parameters: The fields of `Material` that this law needs and the plain one does not. All
+            are positive.
+        optional: Those that it reads where they are given.
         stresses: Those of them that are in Pa.
         own_constants: From the shear modulus and the material's fields, as arrays or tensors, to
             what the kernels get after mu and lambda.
-        memory: How many rest matrices it changes.
+        memory: How many matrices it keeps for each particle.
+        histories: How many of those are no rest matrices, and start as zero.
+        stiffening: From the material's fields to the most that the shear modulus can be, over mu.
         strength: The parameter that limits the stress, if any. It softens the tether too.
         work: What a step costs, against the Neo-Hookean law's.
     """
@@ -66,9 +70,12 @@ class Law:
     stress: Callable[[Particle, list[Value]], tuple[Matrix, list[Matrix]]]
     adjoint: Callable[[Particle, list[Value], Matrix, list[Matrix]], LawAdjoint]
     parameters: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
     stresses: tuple[str, ...] = ()
     own_constants: Callable[[Any, Mapping[str, Any]], list[Any]] | None = None
     memory: int = 0
+    histories: int = 0
+    stiffening: Callable[[Mapping[str, Any]], Any] | None = None
     strength: str | None = None
     work: float = 1.0
 
@@ -80,6 +87,16 @@ class Law:
     def rest_count(self) -> int:
         """How many rest matrices a particle has."""
         return max(self.memory, 1)
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """Its `parameters` and the `optional` ones."""
+        return self.parameters + self.optional
+
+    def wave_modulus(self, material: Mapping[str, Any]) -> Any:
+        """That of the fastest wave in the undeformed body, which sets the time step."""
+        mu, lam, *_ = self.constants(material)
+        return lam + 2 * mu * (self.stiffening(material) if self.stiffening else 1)
 
     def constants(self, material: Mapping[str, Any]) -> list[Any]:
         """mu, lambda and the law's own, padded to MAX_CONSTANTS, from arrays or from tensors."""

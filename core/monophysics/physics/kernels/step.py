@@ -21,9 +21,9 @@ PREVIOUS, VOLUME, REST_RATIO, RESTS = 0, 9, 10, 11
 # Rows of a node: its undeformed offset from the centre, 1 / mass, and its tethers' stiffness.
 ARM, INVERSE_MASS, NODE_TETHER, NODE_ROWS = 0, 3, 4, 5
 # Rows of a rollout. Its highest frequency, squared, is RATE + RATE_GAIN * the largest compression.
-DAMPING_TIME, TETHER, GRAVITY = range(3)
-RATE, RATE_GAIN, MAX_COMPRESSION, SHEAR_SHARE, CLOCK, STEP = range(3, 9)
-AFFINE, CONSTANTS = 9, 18
+DAMPING_TIME, TETHER, GRAVITY, AIR_DRAG = range(4)
+RATE, RATE_GAIN, MAX_COMPRESSION, SHEAR_SHARE, CLOCK, STEP = range(4, 10)
+AFFINE, CONSTANTS = 10, 19
 ROLLOUT_ROWS = CONSTANTS + MAX_CONSTANTS
 # Rows of a frame's kick: the change of velocity, then of spin.
 KICK_ROWS = 6
@@ -131,20 +131,23 @@ def move_node(
     grid: tuple[Value, Value, Value, Value],
     node: Value,
     affine: list[Value],
-    gravity: Value,
+    surroundings: list[Value],
     spans: list[Value],
     lane: Value,
 ) -> Value:
     """One leapfrog step of a node. Returns the square of its speed, m^2/s^2.
 
-    `grid` holds the arrays of position, velocity, force and the nodes' constants.
+    `grid` holds the arrays of position, velocity, force and the nodes' constants, and
+    `surroundings` are a rollout's GRAVITY and AIR_DRAG.
     """
-    position, velocity, force, nodes = grid
+    (position, velocity, force, nodes), (gravity, air_drag) = grid, surroundings
     *arm, inverse_mass = load_rows(nodes, node * NODE_ROWS, 4, lane)
     pushes = zip(load_rows(force, node * 3, 3, lane), Matrix(affine).rows, strict=True)
     rates = [f * inverse_mass + dot(row, arm) for f, row in pushes]
     rates[2] = rates[2] - gravity
-    v = _advanced(load_rows(velocity, node * 3, 3, lane), rates, spans[1])
+    v = load_rows(velocity, node * 3, 3, lane)
+    rates = _advanced(rates, v, keep(air_drag * ti.sqrt(dot(v, v)) * -1))
+    v = _advanced(v, rates, spans[1])
     x = _advanced(load_rows(position, node * 3, 3, lane), v, spans[0])
     _place_node(grid, node, x, v, lane)
     return dot(v, v)

@@ -12,7 +12,8 @@ LAWS: dict[str, Law] = {module.LAW.name: module.LAW for module in _MODULES}
 
 
 def law_of(material: Mapping[str, Any]) -> Law:
-    """The law that reads the most of a material's fields, and none that is None or missing."""
+    """The law that needs no field which is None or missing, and could read the most."""
     given = {name for name, value in material.items() if value is not None}
     usable = (law for law in LAWS.values() if given.issuperset(law.parameters))
-    return max(usable, key=lambda law: len(law.parameters))
+    # A dent that stays outranks any loss.
+    return max(usable, key=lambda law: ("yield_stress" in law.parameters, len(law.reads)))

@@ -96,7 +96,7 @@ def _undo_step(a: Static, by: Static, pairs: Static, slot: int, law: Static, par
     for node in range(a.node_count):
         at.accumulate(by_moment, _undo_move(a, by, node, step, span), parallel)
     for node in range(a.node_count):
-        _undo_force(a, by, pairs, slot, node, span, by_moment)
+        _undo_force(a, by, pairs, slot, node, span, last, by_moment)
     if ti.static(parallel):
         _undo_push(a, by, pairs, slot, ti.Vector([0, a.blocks, 0, a.contact_count]), law, True)
     else:
@@ -148,6 +148,7 @@ def _undo_force(
     slot: Value,
     node: Value,
     span: Value,
+    last: Value,
     by_moment: list[Value],
 ) -> None:
     def inner(first: Value, second: Value) -> Value:
@@ -159,11 +160,15 @@ def _undo_force(
     by_rate = keep(load(by.nodes, a.node(at.VELOCITY, node), None) * span)
     by_force = keep(by_rate * entries(arm, 4)[3] + dot(by_moment, xyz(arm)))
     by_lever = [dot(xyz(by_rate), moment[k : k + 3]) for k in (0, 3, 6)]
+    v = keep((x - before) / last)
+    speed, along = keep(ti.sqrt(inner(v, v) + 1e-12)), inner(v, by_rate)
+    air_drag = entries(load(a.nodes, a.node(at.GRAVITY, node), None), 4)[3]
     for field, value in (
+        (at.VELOCITY, (by_rate * speed + v * (along / speed)) * (air_drag * -1)),
         (at.POSITION, by_force * (entries(lever, 4)[3] * -1)),
         (at.ARM, quad([*(inner(force, part) for part in by_moment), inner(force, by_rate)])),
         (at.LEVER, quad([*by_lever, inner(by_force, x) * -1])),
-        (at.GRAVITY, by_rate),
+        (at.GRAVITY, quad([*xyz(by_rate), along * speed * -1])),
     ):
         increase(by.nodes, a.node(field, node), [value], None)
     store_rows(a.nodes, a.node(at.BEFORE, node), [before], None)

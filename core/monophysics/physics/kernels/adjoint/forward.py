@@ -269,7 +269,9 @@ def _move_node(
         for field in (at.POSITION, at.VELOCITY, at.ARM, at.LEVER, at.GRAVITY)
     )
     force = load(a.node_tape, a.taped_node(slot, node) + 1, None)
-    rate = force * entries(arm, 4)[3] + dot(moment, xyz(lever)) + gravity
+    *pull, air_drag = entries(gravity, 4)
+    slowing = air_drag * ti.sqrt(dot(xyz(v), xyz(v)))
+    rate = force * entries(arm, 4)[3] + dot(moment, xyz(lever)) + quad(pull) - v * slowing
     v = keep(v + rate * ((step + last) * 0.5))
     for field, value in ((at.BEFORE, x), (at.POSITION, x + v * step), (at.VELOCITY, v)):
         store_rows(a.nodes, a.node(field, node), [value], None)

@@ -25,7 +25,8 @@ from monophysics.physics.kernels.law import MAX_CONSTANTS, MAX_MEMORY
 Quads: Any = ti.types.ndarray(ti.types.vector(4, ti.f32), 1)
 
 # Fields of the nodes, each with a quad for every node. ARM is the undeformed offset from the centre
-# and 1 / mass; LEVER is the node's share of the affine acceleration and its tethers' stiffness.
+# and 1 / mass; LEVER is the node's share of the affine acceleration and its tethers' stiffness;
+# GRAVITY ends with the air's drag.
 POSITION, VELOCITY, ARM, LEVER, GRAVITY, FORCE, BEFORE, NODE_FIELDS = range(8)
 # Rows of a block of particles. MATERIAL is the damping time, the tether, the volume and the law's
 # constants. PREVIOUS, GATHERED and PUSH are each a 3 x 4 matrix, in the order of `transfer.gather`.

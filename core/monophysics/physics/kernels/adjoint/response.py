@@ -5,7 +5,7 @@
 
 from typing import NamedTuple
 
-from monophysics.physics.kernels.algebra import Matrix, Value, cross, dot, keep, switch
+from monophysics.physics.kernels.algebra import Matrix, Value, cofactor_adjoint, dot, keep, switch
 from monophysics.physics.kernels.contact import friction_grip, penalty_contact
 from monophysics.physics.kernels.law import Law, LawAdjoint, Particle
 from monophysics.physics.kernels.response import MIN_VOLUME_RATIO, dual_basis
@@ -52,7 +52,7 @@ def particle_response_adjoint(
     by_dual = stress @ by_response + by_flow @ change
     by_ratio = elastic.by_ratio - dot(by_dual.entries, dual.entries) / ratio
     by_determinant = by_ratio * switch(ratio - MIN_VOLUME_RATIO)
-    through_dual = _cofactor_adjoint(gradient, by_dual * (1 / ratio)) + cofactor * by_determinant
+    through_dual = cofactor_adjoint(gradient, by_dual * (1 / ratio)) + cofactor * by_determinant
     return ResponseAdjoint(
         stress=stress @ dual,
         by_gradient=elastic.by_gradient + by_change + through_dual,
@@ -91,9 +91,3 @@ def table_contact_adjoint(
         depth * by_force[2] - grip * dot(stretch, by_force[:2]),
         by_limit * depth,
     )
-
-
-def _cofactor_adjoint(matrix: Matrix, by_cofactor: Matrix) -> Matrix:
-    m, by = matrix.columns, by_cofactor.columns
-    first = Matrix.of_columns([cross(by[k - 2], m[k - 1]) for k in range(3)])
-    return first + Matrix.of_columns([cross(m[k - 2], by[k - 1]) for k in range(3)])

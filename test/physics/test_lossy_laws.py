@@ -1,0 +1,111 @@
+"""The viscoelastic law, foam and air drag, against closed forms and finite differences."""
+
+from dataclasses import replace
+
+import mpm_scenes as scenes
+import numpy as np
+import pytest
+import torch
+from mpm_scenes import PLUSH, SPIN, SPONGE, STILL, TIMES, VELOCITY
+
+from monophysics.device import start
+from monophysics.material import BUCKLED_SHARE, GRAVITY, Material
+from monophysics.physics.colliders import FREE_FALL, Collider, Scene, half_space
+from monophysics.physics.differentiable.rollout import FixedSteps
+from monophysics.physics.differentiable.rollout import simulate as simulate_one
+from monophysics.physics.drop import simulate_drop
+from monophysics.physics.laws import law_of
+from monophysics.physics.rollout import simulate
+from monophysics.pose_path import PosePath
+
+SIDE, MODULUS = 0.048, 2e5
+
+
+def cube():
+    return scenes.body_of(scenes.block((6, 6, 6), SIDE / 6))
+
+
+def stresses(materials, strain, duration, times):
+    """(B, T) nominal stress, Pa, on plates that close by `strain` within `duration`."""
+    body, scene = cube(), scenes.plates(SIDE, strain * SIDE, duration)
+    batch = scenes.drops(body, *((material, STILL, STILL) for material in materials))
+    motion = simulate(body, batch, times, start("cpu"), scene=scene)
+    return np.array([motion.forces(k)[:, 1, 0] for k in range(len(batch))]) / SIDE**2
+
+
+def test_the_fields_choose_the_law():
+    materials = scenes.RUBBER, replace(scenes.RUBBER, loss_factor=0.1), PLUSH, SPONGE
+    materials += replace(SPONGE, relaxation_time=None), replace(PLUSH, yield_stress=1e3)
+    names = "neo_hookean neo_hookean viscoelastic foam foam plasticine"
+    assert [law_of(vars(material)).name for material in materials] == names.split()
+
+
+def test_a_held_strain_relaxes_as_a_standard_linear_solid():
+    loss, relaxation, times = 0.4, 0.1, np.array([0.05, 0.15, 0.8])
+    material = Material(MODULUS, 0.0, None, 0.0, 5e-4, 1000, loss, relaxation)
+    (found,) = stresses([material], 0.02, 0.01, times)
+    expected = 1 - loss + 2 * loss * np.exp(-(times - 0.005) / relaxation)
+    np.testing.assert_allclose(found / (MODULUS * 0.02), expected, rtol=0.08)
+
+
+def test_a_lossy_body_stops_dead_and_regains_its_shape():
+    solid, times = scenes.block((6, 6, 6), SIDE / 6), np.array([0.012, 0.5])
+    lossy = Material(3e4, 0.1, None, 0.5, 1.5e-3, 1000, 0.9, 0.006)
+    surface = simulate_drop(solid, lossy, np.array([0, 0, -1.5]), STILL, times, start("cpu"))[1]
+    crushed, late = np.ptp(surface[..., 2], axis=1) / SIDE
+    # What stays is the sag under its own weight, at the modulus that is left at rest.
+    sag = 1000 * GRAVITY * SIDE / 2 / (3e4 * (1 - 0.9 + 1.5e-3 / 0.006))
+    assert crushed < 0.9
+    assert 1 - late == pytest.approx(sag, abs=0.01)
+
+
+def test_foam_is_linear_then_levels_off():
+    buckling, times = 0.06 * MODULUS, np.array([0.02, 0.15, 0.3, 0.45])
+    plain = Material(MODULUS, 0.0, None, 0.0, 5e-4)
+    (found,) = stresses([replace(plain, buckling_stress=buckling)], 1.0, 1.0, times)
+    stretch = 1 - times
+    energy = MODULUS / 2 * ((stretch**2 - 1) / 2 - np.log(stretch))
+    left = BUCKLED_SHARE + (1 - BUCKLED_SHARE) / np.sqrt(1 + 2 * MODULUS * energy / buckling**2)
+    np.testing.assert_allclose(found, left * MODULUS / 2 * (1 / stretch - stretch), rtol=0.1)
+    slopes = np.diff(found, prepend=0) / np.diff(times, prepend=0) / MODULUS
+    assert slopes[0] > 0.85 and 0.2 < slopes[2:].min() < slopes[2:].max() < 0.4
+
+
+@pytest.mark.parametrize("stepped", [False, True], ids=["in flight", "in the kernel"])
+def test_air_slows_a_fall_towards_its_terminal_speed(stepped):
+    drag, body, times = 1.0, cube(), np.array([0.1, 0.3, 0.5])
+    batch = scenes.drops(body, (Material(2e4, 0.3, air_drag=drag), STILL, STILL))
+    far_below = np.eye(4)
+    far_below[2, 3] = -10
+    scene = Scene((Collider(half_space, PosePath.still(far_below)),)) if stepped else FREE_FALL
+    fallen = SIDE / 2 - scenes.centres(simulate(body, batch, times, start("cpu"), scene=scene))
+    expected = np.log(np.cosh(np.sqrt(GRAVITY * drag) * times)) / drag
+    np.testing.assert_allclose(fallen[:, 2], expected, rtol=2e-3)
+
+
+def test_the_adjoint_follows_the_batch_and_finite_differences():
+    """The foam's law holds the viscoelastic one, and this foam feels the air."""
+    cpu, solid, steps = start("cpu"), scenes.pebble(0.002), FixedSteps(0.001, 2e-4)
+    values = scenes.unknowns(solid, SPONGE)
+
+    def frames(steps, **changed):
+        return simulate_one(*scenes.arguments(values | changed, solid), cpu, steps=steps)
+
+    expected = simulate_drop(solid, SPONGE, VELOCITY, SPIN, TIMES, cpu)[0]
+    np.testing.assert_allclose(frames(None).points.detach(), expected, atol=1e-5)
+    found = scenes.gradients(scenes.probe(frames(steps)), values)
+    names = "youngs_modulus poisson_ratio loss_factor relaxation_time buckling_stress air_drag"
+    for name in (*names.split(), "damping_time", "velocity"):
+        with torch.no_grad():
+            ahead, behind = (
+                scenes.probe(frames(steps, **{name: values[name] * k})) for k in (1.01, 0.99)
+            )
+        along = (found[name] * values[name]).sum().item()
+        assert along == pytest.approx((ahead - behind).item() / 0.02, rel=0.03), name
+
+
+def test_the_slow_modulus_follows_the_power_law():
+    material = replace(PLUSH, loss_factor=0.6, relaxation_time=0.0065)
+    assert material.youngs_modulus / material.slow_modulus == pytest.approx(4.5, rel=0.02)
+    assert material.modulus_after(1e-4) == material.youngs_modulus
+    assert scenes.RUBBER.slow_modulus == scenes.RUBBER.youngs_modulus
