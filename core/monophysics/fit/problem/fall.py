@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from monophysics.clip import Clip
+from monophysics.clip import Clip, centroid
 from monophysics.errors import UnusableDropError
 from monophysics.material import GRAVITY
 
@@ -17,6 +17,8 @@ MIN_DOWNWARD_SHARE = 0.4
 # Bounces are chaotic, so frames much later than the first would only add noise to the material.
 FIT_SPAN = 10.0  # transit times
 MIN_FIT_SPAN = 0.4  # s
+# So many first masks, off by this many object sizes, are left out if a sharp run falls on.
+MAX_SPOILED, SPOILED_ERROR, SHARP_RUN = 4, 0.01, 5
 FRAME_HINT = (
     "Check that the image's frame_id is an optical frame (z forward, y down), not a body frame, "
     "and that the ground frame's z points up."
@@ -151,8 +153,17 @@ def trace_fall(clip: Clip) -> Fall:
 
 
 def from_first_sight(clip: Clip) -> Clip:
-    """The clip without the frames before the object shows."""
-    return clip.part(slice(int(clip.seen.argmax()), None))
+    """The clip without the frames before the object shows, or is clear of what held it."""
+    clip = clip.part(slice(int(clip.seen.argmax()), None))
+    # A fall blurs more as it goes on, so doubtful masks ahead of sharp ones hold something else.
+    sharp = clip.whole & ~clip.is_borrowed & (clip.outline_errors < SPOILED_ERROR)
+    first = int(sharp.argmax())
+    spoiled = clip.whole[:first].all() and first <= MAX_SPOILED
+    if not (first and spoiled and sharp[first : first + SHARP_RUN].sum() == SHARP_RUN):
+        return clip
+    rows = [centroid(mask)[1] for mask in clip.masks[first : first + SHARP_RUN]]
+    speeds = np.diff(rows) / np.diff(clip.times[first : first + SHARP_RUN])
+    return clip.part(slice(first, None)) if 0 < speeds[0] < speeds[-1] else clip
 
 
 def _as_if_still(clip: Clip, pixels: np.ndarray) -> np.ndarray:
