@@ -1,0 +1,68 @@
+"""What a squeeze tells a planner."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+Verdict = Literal["holds", "marginal", "damages", "beyond_travel"]
+
+
+@dataclass(frozen=True)
+class Squeeze:
+    """The object between two parallel plates. Places and directions are in the ground frame.
+
+    Attributes:
+        axis: (3,) unit direction of closing.
+        pad_axis: (3,) unit direction of a pad's first side, across `axis`.
+        centre: (3,) midway between the plates, m.
+        pad: A pad's two sides, m; None for plates wider than the object.
+        width: The gap at first touch, m.
+        hold: How long the squeeze has lasted, s.
+        friction: Coulomb coefficient of the plates.
+        acceleration: Of the gripper, on top of gravity, m/s^2.
+        at_rest: Whether the object is as it lies after the drop, or undeformed at the stamp.
+        travel: (K,) by how much the gap has closed since first touch, from 0, m.
+        force: (K,) on one plate, N. Of a `too_stiff` object it is `force_low`.
+        force_low: (K,) the lower end of its 90% interval, N.
+        force_high: (K,) the upper end, N; None when the object is `too_stiff`.
+        holding_force: The least force whose friction carries the object, N.
+        holding_opening: The gap at that force, m; None if the travel ends before it.
+        damage: What too much force does; None if the drop showed neither.
+        damage_force: From which it does so, N; None if it does not within the travel.
+        damage_interval: That force's 90% interval, N.
+        max_effort: The force limit to give a gripper, N: twice `holding_force`, or less where
+            that would harm the object, but never less than `holding_force`.
+        opening: The gap to command with it, m. It is small enough for the gripper to reach
+            `max_effort` on an object that is softer and narrower than estimated.
+        verdict: `holds`; `marginal`: it may be harmed at `holding_force`; `damages`: no force holds
+            it unharmed; `beyond_travel`: it is not yet held at the end of the travel.
+        message: The verdict in words.
+        warnings: What to bear in mind about these numbers.
+        surface: (2, S, 3) the twin's vertices at first touch and at the end of the travel, m.
+    """
+
+    axis: np.ndarray
+    pad_axis: np.ndarray
+    centre: np.ndarray
+    pad: tuple[float, float] | None
+    width: float
+    hold: float
+    friction: float
+    acceleration: float
+    at_rest: bool
+    travel: np.ndarray
+    force: np.ndarray
+    force_low: np.ndarray
+    force_high: np.ndarray | None
+    holding_force: float
+    holding_opening: float | None
+    damage: Literal["dents", "buckles"] | None
+    damage_force: float | None
+    damage_interval: tuple[float, float] | None
+    max_effort: float
+    opening: float
+    verdict: Verdict
+    message: str
+    warnings: tuple[str, ...]
+    surface: np.ndarray
