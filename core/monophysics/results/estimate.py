@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from monophysics.gaussians import Gaussians
+from monophysics.grasping.squeeze import Squeeze
 from monophysics.material import Material
 from monophysics.rig import RigEstimate
 from monophysics.solid import Solid
@@ -93,6 +94,8 @@ class Estimate:
         seconds: Time spent on the fit so far, s.
         warnings: What the user should know about the recording and the fit.
         resume: What the next stage starts from. It can be pickled, and is never stored.
+        grasp: The default squeeze of the object as it lies after the drop. None where no force can
+            be given, and in an estimate that was loaded: call `squeeze` on that.
     """
 
     status: Status
@@ -105,3 +108,4 @@ class Estimate:
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     resume: object = field(default=None, repr=False, compare=False)
+    grasp: Squeeze | None = field(default=None, repr=False, compare=False)
