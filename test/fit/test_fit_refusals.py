@@ -21,7 +21,7 @@ LANDED = 11  # the first frame that touches the table
 
 @pytest.fixture(scope="module")
 def clip():
-    drop = Drop(built_in("ball", size=0.08, seed=0), Material(2e4, 0.3, None, 0.5, 1e-3), 0.15)
+    drop = Drop(built_in("ball", size=0.08, seed=0), Material(2e4, 0.47, None, 0.5, 1e-3), 0.15)
     return make_clip(drop, rate=60, frames=20, pixels=240)[0]
 
 

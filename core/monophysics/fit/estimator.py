@@ -17,6 +17,7 @@ from monophysics.fit.initial.table import disagreements, settle_table
 from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.practice_clip import practice_clip
+from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import Fit, better, minimise, score
@@ -167,7 +168,8 @@ def warm_up(settings: Settings) -> None:
 
 def _quick_search(clip: Clip, settings: Settings, budget: Budget) -> _Search:
     budget.begin("free flight", 25)
-    problem = build_problem(clip, start(settings.fit.device), settings.fit.material)
+    blocks = blocks_for(settings.fit.mass, settings.fit.density)
+    problem = build_problem(clip, start(settings.fit.device), settings.fit.material, blocks)
     problem = replace(problem, mass=settings.fit.mass, density=settings.fit.density)
     flights = fit_flights(
         problem, first_shapes(clip, problem.fall.reference, settings.refine), budget

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from monophysics.clip import Clip
 from monophysics.fit.budget import Budget
-from monophysics.fit.problem.blocks import DENSITY
+from monophysics.fit.problem.blocks import material_values
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, better, minimise, score
 from monophysics.fit.refine.schedule import Schedule
@@ -65,6 +65,7 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     # The simulation's inertia: that of the particles' centres, and of their own extent.
     moment = (arms.T * solid.volumes) @ arms + OWN_SPREAD * drop.cell**2 * solid.volume * np.eye(3)
     flight = Flight(*(part[None] for part in (solid.centre, drop.velocity, drop.spin, moment)))
+    flight = replace(flight, drag=material.air_drag or 0.0)
     flight, (turn,) = flight.after(problem.fall.stamp - clip.times[:1])
     centre = flight.centre[0]
     camera = problem.camera_for(like.vector, placing=True).at(problem.fall.stamp)
@@ -74,18 +75,12 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     moves = new - camera.to_optical(old.centre + old.surface_arms[0]) * growth / scale
     model = replace(model.warped(moves), dt_divisor=drop.dt_divisor)
 
-    wave = np.sqrt(material.youngs_modulus / material.density)
     values = {
         "scale": np.log(scale),
         "velocity": flight.velocity[0] / scale,
         "spin": flight.spin[0],
-        "wave": np.log(wave),
-        "poisson": material.poisson_ratio,
-        "friction": material.friction,
-        "damping": np.log(material.damping_time * wave / (model.width * scale)),
+        **material_values(material, problem.parameters.values(like.vector), model.width * scale),
     }
-    if material.yield_stress is not None:
-        values["yield"] = np.log(material.yield_stress / DENSITY)
     vector = like.with_values(values).vector.clip(problem.prior.low, problem.prior.high)
     return replace(like, model=model, vector=vector)
 

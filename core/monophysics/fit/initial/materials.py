@@ -1,15 +1,19 @@
 """The materials that the search starts from."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
+from monophysics.fit.problem.families import DENSE, POROUS, porous_odds
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
-from monophysics.material import NEO_HOOKEAN, PLASTICINE
+from monophysics.fit.problem.solver import Fit, known_density
+from monophysics.material import PLASTICINE
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.laws import LAWS
+from monophysics.physics.laws.foam import FOAM
+from monophysics.physics.laws.viscoelastic import VISCOELASTIC
 
 # The numbers in this file are tuned, on simulated drops.
 
@@ -17,11 +21,16 @@ from monophysics.physics.laws import LAWS
 # own has their `Block.starts` to try as well, so it gets fewer of these.
 WAVES, FRICTIONS = np.geomspace(0.9, 12, 8), np.array([0.05, 0.6])
 FEWER_WAVES, FEWER_FRICTIONS = np.array([1.8, 3.0, 5.0, 8.0]), np.array([0.3])
+# The video may choose the family while ln of the density's odds is within this.
+OPEN_ODDS = 3.0
+# A foam that is as stiff as a plain body at an impact's strains starts from this much more ln wave
+# speed. A body with a wave speed above so many impact speeds is not strained enough to buckle.
+FOAM_WAVE, MAX_BUCKLING_WAVE = 0.3, 15.0
 
 
 def first_laws(problem: Problem) -> tuple[Law, ...]:
     """The laws under which every start is landed."""
-    return problem.laws if len(problem.laws) == 1 else (LAWS[NEO_HOOKEAN], LAWS[PLASTICINE])
+    return problem.laws if len(problem.laws) == 1 else (LAWS[VISCOELASTIC], LAWS[PLASTICINE])
 
 
 def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit:
@@ -36,7 +45,27 @@ def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit
     }
     grid = np.array(list(product(*axes.values())))
     vectors = np.tile(flight.vector, (len(grid), 1))
+    vectors[:, parameters["porous"]] = porous_odds(known_density(problem, flight)) > 0
     vectors[:, parameters.indices(*axes)] = grid
     model = build_model(parameters, flight.model.space, flight.vector, law, cells)
     costs = problem.misfit(model, vectors).costs + prior.cost(vectors)
     return Fit(model, vectors[costs.argmin()], costs.min())
+
+
+def other_family(problem: Problem, fit: Fit) -> Fit | None:
+    """A fit as a start in the other family, unless the density rules that out."""
+    if abs(porous_odds(known_density(problem, fit))) > OPEN_ODDS:
+        return None
+    old, new = (POROUS, DENSE) if fit["porous"] else (DENSE, POROUS)
+    loss = fit["loss"] + np.log(old.loss_factor / new.loss_factor)
+    other = fit.with_values({"porous": 1 - fit["porous"], "poisson": 0.0, "loss": loss})
+    return replace(other, vector=other.vector.clip(problem.prior.low, problem.prior.high))
+
+
+def as_foam(problem: Problem, fit: Fit) -> Fit | None:
+    """A porous, viscoelastic fit as a start for a foam, if its impact could buckle one."""
+    stiff = np.exp(fit["wave"] - fit["scale"]) > MAX_BUCKLING_WAVE * problem.fall.speed
+    if fit.model.law.name != VISCOELASTIC or not fit["porous"] or stiff:
+        return None
+    foam = fit.with_values({"wave": fit["wave"] + FOAM_WAVE})
+    return replace(foam, model=replace(fit.model, law=LAWS[FOAM]))

@@ -4,124 +4,216 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monophysics.fit.problem.solver import Fit
+from monophysics.fit.problem import families
+from monophysics.fit.problem.blocks import relaxation_time, viscous_loss
+from monophysics.fit.problem.solver import Fit, ranking_cost
 from monophysics.material import Material
-from monophysics.results.estimate import Interval
-from monophysics.shape.sampling import enclosed_volume
+from monophysics.results.estimate import Interval, Twin
 
 NINETY = 1.645  # standard deviations
 
-# The other numbers in this file are tuned, for the intervals' coverage on simulated drops.
+# The other numbers in this file are tuned; those of `QUANTITIES` by `scripts/benchmark intervals`.
 
 # The curvature trusts that measurement errors are as independent as `problem` counts them.
 CURVATURE_GAIN = 1.5
 # A rival fit's weight falls by e for each such share of the best cost that it lies above it.
 RIVAL_TEMPERATURE = 0.1
+MIN_FAMILY_WEIGHT = 0.1  # a rival's, for its family to stay possible
 # The video leaves a quantity open when it keeps this much of its usual spread.
 OPEN_SHARE = 0.7
 MAX_SHARE = 1.3  # no interval is wider than this much of the usual spread
 # The standard deviation of ln volume that no curvature shows, on a grid of five cells.
 VOLUME_ERROR = 0.13
+# That of the relaxation from the impact's rate to a grasp's, as a share of it. No drop shows how
+# the loss factor changes over those two decades.
+EXTRAPOLATION_ERROR = 0.35
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """How a material quantity follows from the unknowns, and its errors that no curvature shows.
+    """A material quantity's errors that no curvature shows.
 
     Attributes:
-        terms: The quantity, or its logarithm, is this sum of blocks, plus a constant.
-        logarithmic: Which of the two it is.
+        logarithmic: Whether they are errors of its logarithm.
         grid_error: Standard deviation due to a grid of five cells; it falls with the cell size.
-        shape_error: Standard deviation due to a shape that is wrong, per unit of `blur`.
+        shape_error: Standard deviation due to a shape that is wrong, per unit of blur.
         usual_spread: Standard deviation over soft household objects.
         limits: The values that it can have.
         stress: Whether it is in proportion to the density.
+        elastic: Whether only the deformation that springs back tells of it.
+        extrapolated: Whether it is a modulus at a slower rate than the impact's.
     """
 
-    terms: dict[str, float]
     logarithmic: bool
     grid_error: float
     shape_error: float
     usual_spread: float
     limits: tuple[float, float] = (0.0, np.inf)
     stress: bool = False
+    elastic: bool = False
+    extrapolated: bool = False
+
+    def scaled(self, value: float) -> float:
+        """A value on the scale on which its errors add."""
+        return float(np.log(value)) if self.logarithmic else value
 
 
+_MODULUS = Quantity(True, 0.15, 1.5, 1.5, stress=True, elastic=True)
 QUANTITIES = {
-    "youngs_modulus": Quantity({"wave": 2}, True, 0.15, 1.5, 2.0, stress=True),
-    "poisson_ratio": Quantity({"poisson": 1}, False, 0.07, 0.15, 0.09, (0.0, 0.5)),
-    "yield_stress": Quantity({"yield": 1}, True, 0.12, 0.9, 1.2, stress=True),
-    "friction": Quantity({"friction": 1}, False, 0.05, 0.4, 0.35),
-    "damping_time": Quantity({"damping": 1, "scale": 1, "wave": -1}, True, 0.35, 1.5, 0.9),
+    "youngs_modulus": _MODULUS,
+    "poisson_ratio": Quantity(False, 0.07, 0.15, 0.09, (0.0, 0.5)),
+    "yield_stress": Quantity(True, 0.12, 0.9, 1.2, stress=True),
+    "friction": Quantity(False, 0.05, 0.4, 0.35),
+    "damping_time": Quantity(True, 0.35, 1.5, 0.9),
+    "loss_factor": Quantity(True, 0.2, 1.0, 0.9, elastic=True),
+    "slow_modulus": replace(_MODULUS, extrapolated=True),
+    "buckling_stress": Quantity(True, 0.3, 1.5, 1.2, stress=True),
 }
 
 
-def material_intervals(
-    fit: Fit,
-    rivals: list[Fit],
-    material: Material,
-    blur: float,
-    mass_given: bool = False,
-    modulus_blur: float | None = None,
-) -> tuple[dict[str, Interval], tuple[str, ...]]:
-    """Each quantity's interval, and the names of those that the video leaves open.
+@dataclass(frozen=True)
+class Doubt:
+    """What one fit leaves open about one quantity, on that quantity's scale.
 
-    Args:
-        fit: The answer.
-        rivals: The search's other ends, scored on one problem.
-        material: The answer's, at the density that is reported.
-        blur: The outline's error over the deformation that it has to show.
-        mass_given: Whether that density is a given mass over the fitted volume.
-        modulus_blur: `blur` for Young's modulus, if that differs.
+    Attributes:
+        noise: Standard deviation by the cost's curvature.
+        prior: Standard deviation by the prior alone.
+        rivals: RMS distance to the rival fits.
+        coarseness: The grid's cell, in fifths of the body's width.
+        blur: The outline's error over the deformation that has to show the quantity.
+        other: Standard deviation due to the volume and to an extrapolation.
     """
-    assert fit.covariance is not None, "only a descent gives a covariance"
-    rivals = [rival for rival in rivals if rival.model.law == fit.model.law] or [fit]
-    costs = np.array([rival.cost for rival in rivals])
-    weights = np.exp((costs.min() - costs) / (RIVAL_TEMPERATURE * costs.min() + 1))
-    parameters, coarseness = fit.model.parameters, 5 / fit.model.cells
-    intervals: dict[str, Interval] = {}
-    unconstrained = []
-    for name, quantity in QUANTITIES.items():
-        value = getattr(material, name)
-        if value is None:
-            continue
-        slopes = np.zeros(len(parameters))
-        slopes[parameters.indices(*quantity.terms)] = list(quantity.terms.values())
-        gaps = np.array([slopes @ (rival.vector - fit.vector) for rival in rivals])
-        model_error = quantity.grid_error * coarseness
-        if mass_given and quantity.stress:
-            slopes -= _log_volume_slopes(fit)
-            gaps -= [_log_volume(rival) - _log_volume(fit) for rival in rivals]
-            model_error = np.hypot(model_error, VOLUME_ERROR * coarseness)
-        noise = np.sqrt(slopes @ fit.covariance @ slopes)
-        own_blur = (modulus_blur or blur) if name == "youngs_modulus" else blur
-        unseen = np.hypot(
-            np.sqrt(np.average(gaps**2, weights=weights)), quantity.shape_error * own_blur
+
+    noise: float
+    prior: float
+    rivals: float
+    coarseness: float
+    blur: float
+    other: float
+
+    def spread(self, quantity: Quantity) -> float:
+        """The standard deviation, all told."""
+        errors = quantity.grid_error * self.coarseness, quantity.shape_error * self.blur
+        return float(
+            np.linalg.norm([CURVATURE_GAIN * self.noise, self.rivals, self.other, *errors])
         )
 
-        # What the video tells: the prior has no part in that, and neither has our grid.
-        prior = np.linalg.norm(slopes * parameters.prior.spread)
-        alone = noise / np.sqrt(max(1 - (noise / prior) ** 2, 1e-6))
-        if np.hypot(CURVATURE_GAIN * alone, unseen) > OPEN_SHARE * quantity.usual_spread:
-            unconstrained.append(name)
-        spread = float(np.linalg.norm([CURVATURE_GAIN * noise, unseen, model_error]))
-        reach = NINETY * min(spread, MAX_SHARE * quantity.usual_spread)
+    def leaves_open(self, quantity: Quantity) -> bool:
+        """Whether the video alone hardly narrows it, or the interval is as wide as the prior's."""
+        alone = self.noise / np.sqrt(max(1 - (self.noise / self.prior) ** 2, 1e-6))
+        told = np.linalg.norm(
+            [CURVATURE_GAIN * alone, self.rivals, quantity.shape_error * self.blur]
+        )
+        return bool(max(told / OPEN_SHARE, self.spread(quantity)) > quantity.usual_spread)
+
+    def interval(self, quantity: Quantity, value: float) -> tuple[float, float]:
+        """The 90% interval about a value."""
+        reach = NINETY * min(self.spread(quantity), MAX_SHARE * quantity.usual_spread)
         offsets = np.array([-reach, reach])
         ends = value * np.exp(offsets) if quantity.logarithmic else value + offsets
         low, high = ends.clip(*quantity.limits)
-        intervals[name] = (float(low), float(high))
-    return intervals, tuple(unconstrained)
+        return float(low), float(high)
 
 
-def _log_volume(fit: Fit) -> float:
-    space = fit.model.space
-    return float(
-        3 * fit["scale"] + np.log(enclosed_volume(space.surface(fit["shape"]), space.faces))
+def with_intervals(
+    twin: Twin,
+    fit: Fit,
+    rivals: list[Fit],
+    blur: float,
+    mass_given: bool = False,
+    elastic_blur: float | None = None,
+) -> Twin:
+    """The twin with each quantity's interval, and the names of those that the video leaves open.
+
+    Args:
+        twin: The answer's.
+        fit: The answer.
+        rivals: The search's other ends, scored on one problem.
+        blur: The outline's error over the deformation that it has to show.
+        mass_given: Whether the twin's density is a given mass over the fitted volume.
+        elastic_blur: The same over the part that springs back, if that differs.
+    """
+    material, blurs = twin.material, (blur, elastic_blur or blur)
+    found = doubts(fit, rivals, *blurs, volume_power=float(mass_given))
+    ends = {n: d.interval(QUANTITIES[n], getattr(material, n)) for n, d in found.items()}
+    unconstrained = [name for name, doubt in found.items() if doubt.leaves_open(QUANTITIES[name])]
+
+    if material.relaxation_time is None:
+        # The paper's laws do not relax, but a real body with their loss factor would.
+        lag = relaxation_time(fit.model.parameters.values(fit.vector), _width(fit))
+        kept = replace(material, relaxation_time=float(lag)).slow_modulus / material.youngs_modulus
+        ends["slow_modulus"] = ends["slow_modulus"][0] * kept, ends["slow_modulus"][1]
+    if any(
+        rival["porous"] != fit["porous"] and weight > MIN_FAMILY_WEIGHT
+        for rival, weight in _weighted(fit, rivals)
+    ):
+        other = families.poisson_ratio(np.array([-NINETY, NINETY]), 1 - fit["porous"]).tolist()
+        ends["poisson_ratio"] = (
+            min(*other, *ends["poisson_ratio"]),
+            max(*other, *ends["poisson_ratio"]),
+        )
+        unconstrained.append("poisson_ratio")
+    # With a given mass, a force goes as the modulus times an area: as volume^(-1/3).
+    stiffness = doubts(fit, rivals, *blurs, volume_power=mass_given / 3)["youngs_modulus"]
+    intervals: dict[str, Interval] = {**ends}
+    return replace(
+        twin,
+        intervals=intervals,
+        unconstrained=tuple(name for name in ends if name in unconstrained),
+        stiffness_spread=stiffness.spread(_MODULUS),
     )
 
 
-def _log_volume_slopes(fit: Fit) -> np.ndarray:
-    """(P,) by each unknown."""
-    steps = fit.model.parameters.prior.step
-    ahead = [_log_volume(replace(fit, vector=vector)) for vector in fit.vector + np.diag(steps)]
-    return (np.array(ahead) - _log_volume(fit)) / steps
+def doubts(
+    fit: Fit, rivals: list[Fit], blur: float, elastic_blur: float, volume_power: float
+) -> dict[str, Doubt]:
+    """Of each quantity that the fit's law has. Stresses go as the volume to the `-volume_power`."""
+    assert fit.covariance is not None, "only a descent gives a covariance"
+    prior, coarseness = fit.model.parameters.prior, 5 / fit.model.cells
+    steps = prior.step * (np.diag(fit.covariance) > 0) / 10
+    nudged = [replace(fit, vector=vector) for vector in fit.vector + np.diag(steps)]
+    others, weights = zip(*_weighted(fit, rivals), strict=True)
+    materials = fitted_materials(fit, np.array([one.vector for one in (fit, *nudged)]))
+    materials += [fitted_materials(other, other.vector[None])[0] for other in others]
+    log_volumes = np.log([one.volume for one in (fit, *nudged, *others)])
+    found = {}
+    for name, quantity in QUANTITIES.items():
+        value = getattr(materials[0], name)
+        if value is None:
+            continue
+        values = np.array([quantity.scaled(getattr(one, name) or value) for one in materials])
+        values -= quantity.stress * volume_power * log_volumes
+        changes, gaps = np.split(values[1:] - values[0], [len(steps)])
+        slopes = np.divide(changes, steps, out=np.zeros_like(steps), where=steps > 0)
+        relaxed = np.log(materials[0].youngs_modulus / value) if quantity.extrapolated else 0.0
+        volume_error = quantity.stress * volume_power * VOLUME_ERROR * coarseness
+        found[name] = Doubt(
+            noise=float(np.sqrt(slopes @ fit.covariance @ slopes)),
+            prior=float(np.linalg.norm(slopes * prior.spread)) + 1e-12,
+            rivals=float(np.sqrt(np.average(gaps**2, weights=weights))),
+            coarseness=coarseness,
+            blur=elastic_blur if quantity.elastic else blur,
+            other=float(np.hypot(volume_error, EXTRAPOLATION_ERROR * relaxed)),
+        )
+    return found
+
+
+def fitted_materials(fit: Fit, vectors: np.ndarray) -> list[Material]:
+    """The materials of `vectors` (B, P) under a fit's law, each with a loss factor."""
+    batch = fit.model.batch(vectors, np.eye(4)[None])
+    viscous = {"loss_factor": viscous_loss(fit.model.parameters.values(vectors))}
+    batch = replace(batch, materials=viscous | batch.materials)
+    return [batch.material(k) for k in range(len(batch))]
+
+
+def _weighted(fit: Fit, rivals: list[Fit]) -> list[tuple[Fit, float]]:
+    """The rivals that agree with a fit on whether a dent stays, each with its weight up to 1."""
+    plastic = "yield_stress" in fit.model.law.parameters
+    rivals = [r for r in rivals if ("yield_stress" in r.model.law.parameters) == plastic] or [fit]
+    costs = np.array([ranking_cost(rival) for rival in rivals])
+    weights = np.exp((costs.min() - costs) / (RIVAL_TEMPERATURE * costs.min() + 1))
+    return list(zip(rivals, weights.tolist(), strict=True))
+
+
+def _width(fit: Fit) -> np.ndarray:
+    return fit.model.width * np.exp(fit["scale"])

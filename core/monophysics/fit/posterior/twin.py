@@ -4,6 +4,8 @@ import numpy as np
 
 from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
+from monophysics.fit.posterior.intervals import fitted_materials
+from monophysics.fit.posterior.remarks import seems_hollow
 from monophysics.fit.problem.blocks import DENSITY
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
@@ -54,8 +56,9 @@ def make_twin(
     first = motion.flight.at(wanted[0])
     landing = motion.flight.at(fall.impact_time).centre[0]
     rig = _rig(clip, problem, fit, transform, landing)
+    material = fitted_materials(fit, fit.vector[None])[0].with_density(density_of(solid, settings))
     return Twin(
-        material=batch.material(0).with_density(density_of(solid, settings)),
+        material=material,
         intervals={},
         unconstrained=(),
         density_assumed=not (settings.density or settings.mass),
@@ -68,6 +71,7 @@ def make_twin(
         convergence=fit.history,
         ground_height=float(rig.table_point[2]),
         rig=rig,
+        hollow=seems_hollow(material, solid),
     )
 
 

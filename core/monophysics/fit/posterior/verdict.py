@@ -7,7 +7,8 @@ import numpy as np
 from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
-from monophysics.fit.posterior.intervals import material_intervals
+from monophysics.fit.posterior.intervals import with_intervals
+from monophysics.fit.posterior.remarks import with_remarks
 from monophysics.fit.posterior.steering import steer
 from monophysics.fit.posterior.twin import DIVERGED, make_twin
 from monophysics.fit.problem.problem import Problem
@@ -28,6 +29,7 @@ STIFF_WAVE = 8.0  # impact speeds
 # An object whose deformation was not resolved has a wave speed above a bound within these, in
 # impact speeds. Its contact, which lasts so many of a wave's crossings, fitted between two frames.
 STIFF_BOUNDS, CONTACT_CROSSINGS = (2.0, 4.0), 2.0
+MAX_RELAXATION = 4.5  # the modulus at an impact over that in a grasp, at a loss factor of 0.6
 POOR_REMEDY = "Drop one solid object on a clear, flat table, and check the masks in the report."
 HURRIED_REMEDY = "The time budget ended the fit early: raise fit.time_budget."
 LOST = (
@@ -63,17 +65,16 @@ def assess(
     # A dent tells of the yield stress. Only the part that springs back tells of the modulus.
     yield_strain = (twin.material.yield_stress or np.inf) / twin.material.youngs_modulus
     sprung = (error + MIN_ERROR) / max(SPRING_BACK * yield_strain, MIN_DEFORMATION)
-    intervals, unconstrained = material_intervals(
-        fit, rivals, twin.material, blur, settings.mass > 0, max(blur, sprung)
-    )
-    twin = replace(twin, intervals=intervals, unconstrained=unconstrained)
+    twin = with_intervals(twin, fit, rivals, blur, settings.mass > 0, max(blur, sprung))
     speed = problem.fall.speed * np.exp(fit["scale"])
     status: Status
     if least_error > POOR_ERROR:
         status = "poor_fit"
         unbounded: Interval = (None, None)
         twin = replace(
-            twin, intervals=dict.fromkeys(intervals, unbounded), unconstrained=tuple(intervals)
+            twin,
+            intervals=dict.fromkeys(twin.intervals, unbounded),
+            unconstrained=tuple(twin.intervals),
         )
         message = (
             "The simulation does not explain the video: after the impact its outline is off by "
@@ -95,7 +96,7 @@ def assess(
     lost = status != "poor_fit" and not last_error < LOST_ERROR
     return Estimate(
         status,
-        message,
+        message if status == "poor_fit" else with_remarks(message, twin),
         stamp=float(clip.times[0]),
         frame_id=clip.frame_id,
         twin=twin,
@@ -120,6 +121,9 @@ def too_stiff(twin: Twin, speed: float, blind_time: float) -> tuple[Twin, str]:
     wave = np.clip(CONTACT_CROSSINGS * size / blind_time, *np.multiply(STIFF_BOUNDS, speed))
     bound = float(min(material.density * wave**2, material.youngs_modulus / 2))
     intervals = {"youngs_modulus": (bound, None), "damping_time": (0.0, None)}
+    intervals |= {"slow_modulus": (bound / MAX_RELAXATION, None), "loss_factor": (0.0, None)}
+    if material.buckling_stress is not None:
+        intervals["buckling_stress"] = (0.0, None)
     if material.yield_stress is not None:
         intervals["yield_stress"] = (twin.intervals["yield_stress"][0] or 0.0, None)
     known = twin.intervals | intervals

@@ -7,18 +7,29 @@ The priors and steps are tuned. Shorter steps let the kernels' rounding and the 
 kinks into the slopes, and the search's path then depends on them.
 """
 
+from functools import partial
+
 import numpy as np
 
 from monophysics.clip import Clip
+from monophysics.fit.problem import families
 from monophysics.fit.problem.camera_blocks import CAMERA_BLOCKS
 from monophysics.fit.problem.fall import Fall
 from monophysics.fit.problem.parameters import Block, Phase, Values
 from monophysics.least_squares import Prior
+from monophysics.material import GRAVITY, Material
 from monophysics.shape.modes import MAX_MODES
 
 DENSITY = 1000.0  # kg/m^3; any other only scales the stresses
 # Wave speeds in impact speeds. Past the upper one, no camera sees the deformation.
 MIN_WAVE, MAX_WAVE = 0.5, 22.0
+# An impact's angular frequency, in wave speeds over the body's width. Hertz's ball has 1.1, and a
+# bar that lands on its end 1.6.
+IMPACT_RATE = 1.2
+BUCKLING_STRAIN = 0.07
+# The air's density, kg/m^3, and a blunt body's drag coefficient on the disc of its width.
+AIR_DENSITY, DRAG_COEFFICIENT = 1.2, 0.85
+MIN_DRAG = 0.015  # of the weight, at the impact; less is left out
 
 
 def _scale_prior(_: Clip, fall: Fall) -> Prior:
@@ -61,9 +72,18 @@ def _youngs_modulus(values: Values, _: np.ndarray) -> np.ndarray:
     return DENSITY * np.exp(2 * values["wave"])
 
 
+def _porous_prior(_: Clip, fall: Fall) -> Prior:
+    """1 for the porous family and 0 for the dense one. Its odds are in a fit's penalty."""
+    return Prior.of(0.0, 1e3, 1e-3, 0.0, 1.0)
+
+
 def _poisson_prior(_: Clip, fall: Fall) -> Prior:
-    """Narrower than materials vary: with little else to go on, it would soak up shape errors."""
-    return Prior.of(0.3, 0.05, 0.015, 0.02, 0.46)
+    """In standard deviations from the family's median."""
+    return Prior.of(0.0, 1.0, 0.25, -6.0, 6.0)
+
+
+def _poisson_ratio(values: Values, _: np.ndarray) -> np.ndarray:
+    return families.poisson_ratio(values["poisson"], values["porous"])
 
 
 def _yield_prior(_: Clip, fall: Fall) -> Prior:
@@ -95,8 +115,83 @@ def _damping_time(values: Values, width: np.ndarray) -> np.ndarray:
     return np.exp(values["damping"] - values["wave"]) * width
 
 
+def _loss_prior(_: Clip, fall: Fall) -> Prior:
+    """ln of the Maxwell branch's loss factor over the family's median."""
+    return Prior.of(0.0, 0.8, 0.075, -3.0, 2.4)
+
+
+def _loss_factor(values: Values, _: np.ndarray) -> np.ndarray:
+    usual = np.where(
+        values["porous"] > 0.5, families.POROUS.loss_factor, families.DENSE.loss_factor
+    )
+    return usual * np.exp(values["loss"]) + viscous_loss(values)
+
+
+def viscous_loss(values: Values) -> np.ndarray:
+    """The viscous stress's loss factor at the impact's rate."""
+    return IMPACT_RATE * np.exp(values["damping"])
+
+
+def _no_unknown(_: Clip, fall: Fall) -> Prior:
+    return Prior.of(np.zeros(0), 1.0, 1.0)
+
+
+def relaxation_time(values: Values, width: np.ndarray) -> np.ndarray:
+    """1 over the impact's angular frequency, s, for a body of this width, m."""
+    return width * np.exp(-values["wave"]) / IMPACT_RATE
+
+
+def _buckling_prior(_: Clip, fall: Fall) -> Prior:
+    """ln of the strain at which a foam buckles."""
+    return Prior.of(np.log(BUCKLING_STRAIN), 0.35, 0.05, np.log(0.02), np.log(0.3))
+
+
+def _buckling_stress(values: Values, width: np.ndarray) -> np.ndarray:
+    return _youngs_modulus(values, width) * np.exp(values["buckling"])
+
+
+def _drag_prior(mass: float, density: float, _: Clip, fall: Fall) -> Prior | None:
+    """ln of the air's drag over the usual one for the body's density."""
+    width, speed = fall.size * fall.distance, fall.speed * fall.distance
+    values = {"drag": np.zeros(1), "porous": np.ones(1)}
+    if _air_drag(mass, density, values, np.array([width]))[0] * speed**2 < MIN_DRAG * GRAVITY:
+        return None
+    return Prior.of(0.0, 0.3 if mass or density else families.POROUS.density[1], 0.1, -2.0, 2.0)
+
+
+def _air_drag(mass: float, density: float, values: Values, width: np.ndarray) -> np.ndarray:
+    usual = np.where(values["porous"] > 0.5, families.POROUS.density[0], families.DENSE.density[0])
+    weight = mass or (density or usual) * np.pi / 6 * width**3
+    return AIR_DENSITY * DRAG_COEFFICIENT * np.pi / 8 * width**2 / weight * np.exp(values["drag"])
+
+
+def material_values(material: Material, like: Values, width: float) -> Values:
+    """The blocks that the paper's refinement changes, for its material on a body of `width`, m.
+
+    `like` holds the values that it began from.
+    """
+    wave = np.sqrt(material.youngs_modulus / material.density)
+    values = {
+        "wave": np.log(wave),
+        "poisson": families.poisson_score(material.poisson_ratio, like["porous"]),
+        "friction": np.array(material.friction),
+        "damping": np.log(material.damping_time * wave / width),
+    }
+    if material.yield_stress is not None:
+        values["yield"] = np.log(material.yield_stress / material.density)
+    if material.buckling_stress is not None:
+        values["buckling"] = np.log(material.buckling_stress / material.youngs_modulus)
+    return values
+
+
+def blocks_for(mass: float = 0.0, density: float = 0.0) -> tuple[Block, ...]:
+    """The unknowns of a body with the user's mass, kg, or density, kg/m^3; 0 where unknown."""
+    prior, value = partial(_drag_prior, mass, density), partial(_air_drag, mass, density)
+    return *_BODY_BLOCKS, Block("drag", prior, Phase.FINE, "air_drag", value), *CAMERA_BLOCKS
+
+
 # `Model.batch` itself places the grid by the first three. A block with no `value` is its quantity.
-BLOCKS = (
+_BODY_BLOCKS = (
     Block("scale", _scale_prior, Phase.ALL),
     Block("offset", _offset_prior, Phase.FLIGHT | Phase.FINE),
     Block("shape", _shape_prior, Phase.ALL),
@@ -104,7 +199,8 @@ BLOCKS = (
     Block("spin", _spin_prior, Phase.ALL, "spin"),
     Block("wave", _wave_prior, Phase.IMPACT, "youngs_modulus", _youngs_modulus),
     Block("friction", _friction_prior, Phase.IMPACT, "friction"),
-    Block("poisson", _poisson_prior, Phase.FINE, "poisson_ratio"),
+    Block("poisson", _poisson_prior, Phase.FINE, "poisson_ratio", _poisson_ratio),
+    Block("porous", _porous_prior, Phase.NEVER),
     Block("damping", _damping_prior, Phase.FINE, "damping_time", _damping_time),
     Block(
         "yield",
@@ -115,5 +211,8 @@ BLOCKS = (
         starts=(-1.45, -0.63, 0.18, 0.98),
         idleness=_yield_idleness,
     ),
-    *CAMERA_BLOCKS,
+    Block("loss", _loss_prior, Phase.IMPACT, "loss_factor", _loss_factor),
+    Block("relaxation", _no_unknown, Phase.NEVER, "relaxation_time", relaxation_time),
+    Block("buckling", _buckling_prior, Phase.FINE, "buckling_stress", _buckling_stress),
 )
+BLOCKS = blocks_for()

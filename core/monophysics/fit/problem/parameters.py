@@ -13,6 +13,7 @@ from monophysics.fit.problem.fall import Fall
 from monophysics.least_squares import Prior
 from monophysics.physics.kernels.lanes import LANES
 from monophysics.physics.kernels.law import Law
+from monophysics.physics.laws import LAWS
 
 Values = dict[str, np.ndarray]
 """Each block's values by its name: (...) for a single number, and else (..., size)."""
@@ -21,6 +22,7 @@ Values = dict[str, np.ndarray]
 class Phase(Flag):
     """The parts of the fit that may vary a block."""
 
+    NEVER = 0  # a choice that each start makes, or a quantity that follows from others
     FLIGHT = auto()  # the frames before the impact
     COARSE = auto()  # the first look at each start
     FINE = auto()  # all later stages
@@ -69,7 +71,8 @@ class Block:
 
     def applies(self, law: Law) -> bool:
         """Whether it has any effect under a law."""
-        return not self.starts or self.quantity in law.parameters
+        own = any(self.quantity in other.reads for other in LAWS.values())
+        return not own or self.quantity in law.reads
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monophysics.fit.budget import Budget
+from monophysics.fit.problem.families import porous_odds
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.problem import Misfit, Problem
 from monophysics.least_squares import TRIALS, levenberg_marquardt
 from monophysics.physics.retry import with_shorter_steps
+from monophysics.shape.sampling import enclosed_volume
 
 # The numbers in this file are tuned, on simulated drops.
 
@@ -18,6 +20,7 @@ PATIENT_ITERATIONS = 8
 # A law's own parameters can soak up errors of shape, as in plasticine that hardly yields. The law
 # must win by a gap and a share of its cost, and by a further share the less those parameters do.
 LAW_GAP, LAW_SHARE, IDLE_SHARE = 3.0, 0.05, 0.3
+MAX_FAMILY_COST = 8.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,13 @@ class Fit:
         return float(np.sqrt(weights @ self.covariance[np.ix_(places, places)] @ weights))
 
     @property
+    def volume(self) -> float:
+        """m^3."""
+        space = self.model.space
+        shape = enclosed_volume(space.surface(self["shape"]), space.faces)
+        return float(shape * np.exp(3 * self["scale"]))
+
+    @property
     def residual(self) -> float:
         """RMS error of the outline in object sizes, without the worst tenth of the frames."""
         kept = np.sort(self.outline)[: len(self.outline) - len(self.outline) // 10]
@@ -74,6 +84,11 @@ def ranking_cost(fit: Fit) -> float:
 def better(old: Fit, new: Fit) -> Fit:
     """Whichever of two scored fits has the lower `ranking_cost`; `old` on a tie."""
     return min(old, new, key=ranking_cost)
+
+
+def known_density(problem: Problem, fit: Fit) -> float | None:
+    """The user's, or the user's mass over a fit's volume, kg/m^3. None if neither was given."""
+    return problem.density or problem.mass / fit.volume or None
 
 
 def score(problem: Problem, fit: Fit) -> Fit:
@@ -126,12 +141,15 @@ def _scored(problem: Problem, fit: Fit, cost: np.ndarray, outline: np.ndarray) -
 
 
 def _penalty(problem: Problem, fit: Fit) -> float:
-    if not fit.model.law.parameters or len(problem.laws) == 1:
-        return 0.0
+    """What is believed beforehand about its family and its law, as a cost."""
+    odds = porous_odds(known_density(problem, fit))
+    family = min(float(np.logaddexp(0, -odds if fit["porous"] else odds)), MAX_FAMILY_COST)
+    if not fit.model.law.strength or len(problem.laws) == 1:
+        return family
     values, blocks = problem.parameters.values(fit.vector), problem.parameters.blocks
     own = [block.idleness for block in blocks if block.idleness and block.applies(fit.model.law)]
     idleness = max((idle(values, problem.fall) for idle in own), default=0.0)
-    return LAW_GAP + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness)
+    return family + LAW_GAP + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness)
 
 
 def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:

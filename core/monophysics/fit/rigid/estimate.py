@@ -18,6 +18,7 @@ from monophysics.capture.ballistics import (
 from monophysics.clip import Clip
 from monophysics.device import Device
 from monophysics.fit.initial.starts import VERTICES
+from monophysics.fit.posterior.remarks import seems_hollow, with_remarks
 from monophysics.fit.posterior.twin import PARTICLES, density_of, trajectory_stamps
 from monophysics.fit.posterior.verdict import too_stiff
 from monophysics.fit.rigid.outlines import SteadyOutline, steady_outline
@@ -92,9 +93,10 @@ def rigid_estimate(clip: Clip, drop: RigidDrop, settings: FitSettings, device: D
     )
     speed = float(bounces.impact_speeds[0])
     material = _stand_in(solid, speed, float(bounces.velocities[1, 2]) / speed, device)
+    material = material.with_density(density_of(solid, settings))
     moving = (part + centres[:, None] for part in (solid.points, solid.vertices))
     twin = Twin(
-        material=material.with_density(density_of(solid, settings)),
+        material=material,
         intervals={"poisson_ratio": (0.0, 0.5), "friction": (0.0, None)},
         unconstrained=("friction",),
         density_assumed=not (settings.density or settings.mass),
@@ -106,9 +108,10 @@ def rigid_estimate(clip: Clip, drop: RigidDrop, settings: FitSettings, device: D
         residual=bounces.residual,
         ground_height=float(rig.table_point[2]),
         rig=rig,
+        hollow=seems_hollow(material, solid),
     )
     twin, message = too_stiff(twin, speed, outline.blind_time)
-    stamp = float(clip.times[0])
+    stamp, message = float(clip.times[0]), with_remarks(message, twin)
     return Estimate("too_stiff", message, stamp, clip.frame_id, twin=twin, warnings=clip.warnings)
 
 

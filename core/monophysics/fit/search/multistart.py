@@ -1,9 +1,9 @@
 """The coarse search from many starts, and more starts while its best fit is poor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from monophysics.fit.budget import Budget
-from monophysics.fit.initial.materials import first_laws, first_material
+from monophysics.fit.initial.materials import as_foam, first_laws, first_material, other_family
 from monophysics.fit.initial.starts import other_flights
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, ranking_cost
@@ -72,7 +72,23 @@ def multistart(problem: Problem, flights: list[Fit], budget: Budget) -> Multista
 
 
 def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget) -> Multistart:
-    """While the best fit is poor, run more starts from other hidden shapes."""
+    """While the best fit is poor, run more starts from other hidden shapes.
+
+    Then try the best one in the other family and as a foam, where the evidence leaves those open.
+    """
+    coarse = _other_shapes(problem, coarse, plan, budget)
+    for variant in (other_family, as_foam):
+        start = None if budget.exhausted else variant(problem, coarse.full[0])
+        if start is not None:
+            (reached,) = run_stages(problem, [start], GROWING_STAGES[-1:], budget)
+            if reached is not start:
+                coarse = replace(coarse, full=sorted([*coarse.full, reached], key=ranking_cost))
+    return coarse
+
+
+def _other_shapes(
+    problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget
+) -> Multistart:
     for seed in plan.seeds:
         best = coarse.full[0]
         doubtful = best.residual > DOUBTFUL_RESIDUAL
