@@ -15,6 +15,10 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
     recipe = Recipe(options.seed, options.setting, options.body, shape, rig=tuple(options.rig))
     true = make_scene(recipe, options.out, overwrite=options.overwrite, progress=display.progress)
     law = f"yield stress {true['yield_stress']:,.0f} Pa" if true["yield_stress"] else "elastic"
+    if true["relaxation_time"]:
+        law = f"loss factor {true['loss_factor']:.2f}"
+    if true["buckling_stress"]:
+        law += f", buckling stress {true['buckling_stress']:,.0f} Pa"
     display.say(
         f"{options.out}: {true['shape']}, {true['size']:.2f} m long, dropped from "
         f"{true['height']:.2f} m and filmed at {true['fps']} fps.\n"

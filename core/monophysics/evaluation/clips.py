@@ -1,5 +1,7 @@
 """A clip with exact masks straight from a drop's description, with no bag and no capture."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from monophysics.camera import Camera
@@ -8,6 +10,10 @@ from monophysics.evaluation.bag import GROUND_FRAME
 from monophysics.evaluation.cameras import framing, pinhole
 from monophysics.evaluation.drops import Drop, Truth, simulate
 from monophysics.evaluation.filming import Film, Look
+from monophysics.evaluation.protocols import Scene
+from monophysics.rig import RigPrior
+
+MARGIN = 16  # px, around the path
 
 
 def make_clip(
@@ -35,3 +41,29 @@ def make_clip(
     images, masks = map(np.array, zip(*map(film.shoot, truth.vertices[:frames]), strict=True))
     hidden = np.zeros(masks.shape, bool)
     return Clip(truth.times[:frames], images, masks, hidden, camera, GROUND_FRAME), truth
+
+
+def scene_clip(scene: Scene) -> Clip:
+    """A scene's frames against white, with the camera that its user would be told of.
+
+    The rig's faults stay, but for a missing calibration and late stamps, which capture would mend.
+    """
+    look = Look(light=scene.look.light, exposure=scene.look.exposure)
+    film, times = Film(scene.drop.shape, scene.camera, look), scene.truth.times[: scene.seen]
+    images, masks = map(np.array, zip(*map(film.shoot, scene.filmed, times), strict=True))
+    rows, columns = (np.flatnonzero(masks.any(axis=(0, axis))) for axis in (2, 1))
+    top, left = max(rows[0] - MARGIN, 0), max(columns[0] - MARGIN, 0)
+    window = np.s_[:, top : rows[-1] + MARGIN, left : columns[-1] + MARGIN]
+    images, masks, told = images[window].copy(), masks[window].copy(), scene.rig.told
+    camera = replace(
+        told,
+        matrix=told.matrix - np.outer([left, top, 0], [0, 0, 1]),
+        width=masks.shape[2],
+        height=masks.shape[1],
+        readout=0.0,
+        exposure=look.exposure,
+        stamp_row=told.height / 2 - top,
+    )
+    height = RigPrior.height if scene.rig.table_frame else np.inf
+    prior = RigPrior(height=height, rows=told.height)
+    return Clip(times, images, masks, np.zeros(masks.shape, bool), camera, GROUND_FRAME, rig=prior)

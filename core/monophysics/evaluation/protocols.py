@@ -11,10 +11,12 @@ from monophysics.evaluation import cameras
 from monophysics.evaluation.backdrop import table_and_wall
 from monophysics.evaluation.drops import Drop, Truth, simulate
 from monophysics.evaluation.filming import Look
+from monophysics.evaluation.materials import SOLD, log_uniform, sold_material
 from monophysics.evaluation.rigs import Rig, draw_rig
 from monophysics.evaluation.shapes import BUILT_IN, Shape, built_in, load_mesh
 from monophysics.material import GRAVITY, Material
 
+BODIES = ("random", "elastic", "plastic", "hard", *SOLD)
 FINE_CELLS = 12.0
 HARD_CELLS = 5.0  # a hard body keeps its shape, and its time step is tiny
 PLAIN_SHARE = 0.25  # of the built-in shapes are nearly plain
@@ -33,7 +35,8 @@ class Recipe:
     Attributes:
         seed: Any whole number from 0.
         setting: `studio` or `table`.
-        material: `elastic`, `plastic`, `hard`, or `random` for one of the first two.
+        material: `elastic`, `plastic`, `hard`, `random` for one of the first two, or a kind in
+            `materials.SOLD`.
         shape: A built-in shape's name, a mesh file, or None for any built-in shape.
         cells: Of the simulation's grid, across the sphere of equal volume.
         rig: The faults of a table scene's rig, from `rigs.FAULTS`.
@@ -84,8 +87,8 @@ def draw_scene(recipe: Recipe) -> Scene:
     settings = {"studio": _studio, "table": _table}
     if recipe.setting not in settings:
         raise InputError(f"There is no setting {recipe.setting!r}. Choose studio or table.")
-    if recipe.material not in ("random", "elastic", "plastic", "hard"):
-        raise InputError(f"There is no material {recipe.material!r}. Try elastic, plastic or hard.")
+    if recipe.material not in BODIES:
+        raise InputError(f"There is no material {recipe.material!r}. Try {', '.join(BODIES)}.")
     if recipe.rig and recipe.setting != "table":
         raise InputError("Only a table scene has a rig. Add --setting table.")
     if recipe.seed < 0:
@@ -108,20 +111,20 @@ def _studio(recipe: Recipe, random: np.random.Generator) -> Scene:
 
 def _table(recipe: Recipe, random: np.random.Generator) -> Scene:
     draw, rate = random.uniform, int(random.choice([30, 60, 90, 120]))
-    shape = _shape(recipe, random, _log_uniform(random, 0.05, 0.16))
+    shape = _shape(recipe, random, log_uniform(random, 0.05, 0.16))
     # High enough for the camera to see the whole object in a few frames of its fall.
     height = max(draw(2.0, 2.8) * shape.size, draw(0.15, 0.22), 7 / rate)
-    density = 1000.0 if draw() < 0.7 else round(_log_uniform(random, 100, 1400))
+    density = 1000.0 if draw() < 0.7 else round(log_uniform(random, 100, 1400))
     drop = _drop(recipe, random, shape, height, density, softest=0.6, stiffest=0.13)
     drop = replace(
         drop,
         material=replace(drop.material, friction=draw(0.2, 1.0)),
         velocity=draw([-0.12, -0.12, -0.25], [0.12, 0.12, 0]),
-        spin=random.normal(size=3) * _log_uniform(random, 0.1, 3.0),
+        spin=random.normal(size=3) * log_uniform(random, 0.1, 3.0),
     )
     times = np.arange(-TABLE_BEFORE, TABLE_SEEN + TABLE_PREDICTED, 1 / rate) + draw(0, 1 / rate)
     times = (times + random.normal(0, JITTER, len(times)))[draw(size=len(times)) > LOST_SHARE]
-    exposure = min(_log_uniform(random, 1e-3, 5e-3), 0.5 / rate)
+    exposure = min(log_uniform(random, 1e-3, 5e-3), 0.5 / rate)
     truth = simulate(drop, times[times >= 0], exposure)
 
     lens = _lens(random, random.choice([640, 640, 848]), 480)
@@ -173,21 +176,23 @@ def _drop(
     either = str(random.choice(["elastic", "plastic"]))
     kind = either if recipe.material == "random" else recipe.material
     impact = density * 2 * GRAVITY * height  # Pa
-    modulus, yield_stress = impact / _log_uniform(random, stiffest, softest) ** 2, None
+    modulus, yield_stress = impact / log_uniform(random, stiffest, softest) ** 2, None
     if kind == "plastic":
-        yield_stress = impact * _log_uniform(random, 0.55, 4.0)
+        yield_stress = impact * log_uniform(random, 0.55, 4.0)
         ratio = min(0.22, MAX_STORED * impact / yield_stress)
-        modulus = yield_stress / _log_uniform(random, 0.02, ratio)
+        modulus = yield_stress / log_uniform(random, 0.02, ratio)
     elif kind == "hard":
-        modulus = impact * _log_uniform(random, 4e3, 1.5e4)
+        modulus = impact * log_uniform(random, 4e3, 1.5e4)
     crossing = shape.size / np.sqrt(modulus / density)  # s, of a wave
     material = Material(
         youngs_modulus=modulus,
         poisson_ratio=random.uniform(0.12, 0.43),
         yield_stress=yield_stress,
-        damping_time=crossing * _log_uniform(random, 0.012, 0.07),
+        damping_time=crossing * log_uniform(random, 0.012, 0.07),
         density=density,
     )
+    if kind in SOLD:
+        material = sold_material(kind, shape, np.sqrt(2 * GRAVITY * height), random)
     cells = min(recipe.cells, HARD_CELLS) if kind == "hard" else recipe.cells
     return Drop(shape, material, height, orientation=random.normal(size=4), cells=cells)
 
@@ -197,7 +202,3 @@ def _lens(random: np.random.Generator, width: int, height: int) -> Camera:
     matrix = lens.matrix.copy()
     matrix[:2, 2] += random.normal(0, 0.01 * height, 2)
     return replace(lens, matrix=matrix)
-
-
-def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
-    return float(low * (high / low) ** random.random())

@@ -13,6 +13,7 @@ import numpy as np
 from monophysics.errors import InputError
 from monophysics.evaluation.bag import BASE_FRAME, GROUND_FRAME, MASK_TOPIC, jpeg, write_bag
 from monophysics.evaluation.filming import Film
+from monophysics.evaluation.materials import SOLD
 from monophysics.evaluation.protocols import Recipe, Scene, draw_scene
 from monophysics.evaluation.reference import ARRAYS, BAG, FORMAT_VERSION, FUTURE, VALUES
 from monophysics.progress import Progress, silent
@@ -106,9 +107,13 @@ def _describe(scene: Scene) -> dict[str, Any]:
     drop, material = scene.drop, scene.drop.material
     rig, told = scene.rig, scene.rig.told
     arguments = ["--ground-frame", GROUND_FRAME] if rig.table_frame and rig.described else []
-    arguments += ["--density", f"{material.density:g}"]
+    if scene.recipe.material in SOLD:
+        arguments += ["--mass", f"{material.density * drop.shape.volume:.4g}"]
+    else:
+        arguments += ["--density", f"{material.density:g}"]
     if scene.recipe.setting == "studio":
-        arguments += ["--mask-topic", MASK_TOPIC, "--material", material.model]
+        law = "auto" if material.relaxation_time else material.model
+        arguments += ["--mask-topic", MASK_TOPIC, "--material", law]
     return {
         "format_version": FORMAT_VERSION,
         "kind": scene.recipe.setting,
@@ -136,4 +141,5 @@ def _describe(scene: Scene) -> dict[str, Any]:
             "clock_offset": rig.stamp_delay,
         },
         **asdict(material),
+        "slow_modulus": material.slow_modulus,
     }

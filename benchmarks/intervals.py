@@ -1,0 +1,159 @@
+"""Set the intervals' constants on generated drops, and check them on others.
+
+    scripts/benchmark intervals --out DIR [--drops N] [--preset quick|standard]
+
+Drop k has the seed k, and the materials, shapes and rigs take turns. Its clip has true masks, so no
+time goes to bags or segmentation. Each fit's doubts and errors are kept in DIR; a stopped run goes
+on where it was. `--drops 0` only reports.
+
+Even seeds set each quantity's `grid_error` and `shape_error`, by the least interval score (Gneiting
+and Raftery). Odd seeds check them, and check the intervals that the fits gave.
+"""
+
+import argparse
+import json
+from collections import Counter
+from dataclasses import asdict, replace
+from itertools import product
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+from monophysics.atomic import replacing
+from monophysics.errors import InputError
+from monophysics.evaluation.clips import scene_clip
+from monophysics.evaluation.protocols import Recipe, draw_scene
+from monophysics.fit.estimator import estimates
+from monophysics.fit.posterior import intervals
+from monophysics.fit.posterior.intervals import QUANTITIES, Doubt, Quantity
+from monophysics.settings.loading import load_settings
+
+# Their counts share no factor with each other or with 2, so both halves see every pair.
+MATERIALS = ("rubber", "plush", "dough", "rubber", "foam")
+RIGS = ((), ("miscalibrated",), (), ("rolling_shutter",), ("no_table",), (), ("moving_wrist",))
+CELLS = 9.0  # of the true simulation
+MISS_RATE = 0.1
+FACTORS = np.geomspace(0.25, 4, 17)  # tried on each constant
+
+
+def fit_drop(seed: int, preset: str) -> dict:
+    """Draw, film and fit one drop. Returns its true and found values, and the fit's doubts."""
+    kind, rig = MATERIALS[seed % len(MATERIALS)], RIGS[seed % len(RIGS)]
+    record = {"seed": seed, "kind": kind, "rig": rig, "quantities": {}}
+    try:
+        scene = draw_scene(Recipe(seed, "table", kind, cells=CELLS, rig=rig))
+    except InputError:
+        return record | {"status": "not simulated"}
+    true, calls = scene.drop.material, []
+    mass = true.density * scene.drop.shape.volume
+    settings = load_settings(overrides={"fit.preset": preset, "fit.mass": mass, "fit.horizon": 0.0})
+
+    def kept(*arguments, volume_power, doubts=intervals.doubts):
+        found = doubts(*arguments, volume_power=volume_power)
+        calls.extend([found] * (volume_power == 1))
+        return found
+
+    with patch.object(intervals, "doubts", kept):
+        *_, estimate = estimates(scene_clip(scene), settings)
+    record |= {
+        "shape": scene.drop.shape.name,
+        "status": estimate.status,
+        "seconds": estimate.seconds,
+    }
+    if estimate.status != "ok":
+        return record | {"message": estimate.message}
+    twin = estimate.twin
+    record["model"] = twin.material.model == true.model
+    record["foam"] = [material.buckling_stress is not None for material in (true, twin.material)]
+    record["volume"] = twin.solid.volume / scene.drop.shape.volume
+    for name, doubt in calls[-1].items():
+        if getattr(true, name) is not None:
+            record["quantities"][name] = {
+                "true": getattr(true, name),
+                "found": getattr(twin.material, name),
+                "interval": twin.intervals[name],
+                "doubt": asdict(doubt),
+            }
+    return record
+
+
+def judged(quantity: Quantity, rows: list[dict], anew: bool = True) -> tuple[int, float, float]:
+    """How many intervals hold the truth, their median width and their mean interval score."""
+    ends = [
+        Doubt(**row["doubt"]).interval(quantity, row["found"]) if anew else row["interval"]
+        for row in rows
+    ]
+    low, high = np.array([[quantity.scaled(end) for end in pair] for pair in ends]).T
+    true = np.array([quantity.scaled(row["true"]) for row in rows])
+    miss = np.maximum(low - true, 0) + np.maximum(true - high, 0)
+    width = np.median(high - low) / (np.log(10) if quantity.logarithmic else 1)
+    return int((miss == 0).sum()), float(width), float(np.mean(high - low + 2 / MISS_RATE * miss))
+
+
+def best_constants(quantity: Quantity, rows: list[dict]) -> Quantity:
+    """Those with the least interval score, among those that cover enough of the rows."""
+    options = [
+        replace(quantity, grid_error=quantity.grid_error * a, shape_error=quantity.shape_error * b)
+        for a, b in product(FACTORS, FACTORS)
+    ]
+
+    def badness(option: Quantity) -> tuple[float, float]:
+        held, _, score = judged(option, rows)
+        return max((1 - MISS_RATE) * len(rows) - held, 0), score
+
+    return min(options, key=badness)
+
+
+def report(records: list[dict]) -> None:
+    """Print the verdicts, and a row for each quantity. Logarithms are in decades."""
+    fitted = [record for record in records if record["status"] == "ok"]
+    print(f"{len(records)} drops: {dict(Counter(record['status'] for record in records))}")
+    print(f"Elastic or plastic told rightly: {sum(r['model'] for r in fitted)} of {len(fitted)}")
+    print(f"(Foam, called foam): {dict(Counter(tuple(record['foam']) for record in fitted))}")
+    print(
+        "quantity         median error | set: grid  shape | held, width: as set, as now, as fitted"
+    )
+    for name, quantity in QUANTITIES.items():
+        setting, checking = (
+            [
+                r["quantities"][name]
+                for r in fitted
+                if r["seed"] % 2 == odd and name in r["quantities"]
+            ]
+            for odd in (0, 1)
+        )
+        if not (setting and checking):
+            continue
+        best = best_constants(quantity, setting)
+        errors = [quantity.scaled(row["found"]) - quantity.scaled(row["true"]) for row in checking]
+        error = np.median(np.abs(errors)) / (np.log(10) if quantity.logarithmic else 1)
+        checks = (
+            judged(best, checking),
+            judged(quantity, checking),
+            judged(quantity, checking, False),
+        )
+        cells = ", ".join(f"{held}/{len(checking)} {width:.2f}" for held, width, _ in checks)
+        print(f"{name:22} {error:6.3f} | {best.grid_error:9.3f} {best.shape_error:6.2f} | {cells}")
+
+
+def main() -> None:
+    """Fit the drops that the folder lacks, and report on all that it has."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--drops", type=int, default=300)
+    parser.add_argument("--preset", choices=("quick", "standard"), default="quick")
+    options = parser.parse_args()
+    folder = options.out / options.preset
+    folder.mkdir(parents=True, exist_ok=True)
+    for seed in range(options.drops):
+        if not (path := folder / f"{seed:04d}.json").exists():
+            record = fit_drop(seed, options.preset)
+            with replacing(path) as draft:
+                draft.write_text(json.dumps(record))
+            print(seed, record["kind"], record.get("shape", ""), record["status"], flush=True)
+    report([json.loads(path.read_text()) for path in sorted(folder.glob("[0-9]*.json"))])
+
+
+if __name__ == "__main__":
+    main()
