@@ -19,8 +19,8 @@ from monophysics.physics.laws.viscoelastic import VISCOELASTIC
 
 # Starting materials: wave speeds, in impact speeds, and frictions. A law with parameters of its
 # own has their `Block.starts` to try as well, so it gets fewer of these.
-WAVES, FRICTIONS = np.geomspace(0.9, 12, 8), np.array([0.05, 0.6])
-FEWER_WAVES, FEWER_FRICTIONS = np.array([1.8, 3.0, 5.0, 8.0]), np.array([0.3])
+WAVES, FRICTIONS = np.geomspace(0.9, 12, 8), np.array([0.05, 0.7])
+FEWER_WAVES = np.array([1.8, 3.0, 5.0, 8.0])
 # The video may choose the family while ln of the density's odds is within this.
 OPEN_ODDS = 3.0
 # A foam that is as stiff as a plain body at an impact's strains starts from this much more ln wave
@@ -37,9 +37,9 @@ def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit
     """The best of a grid of materials for a flight, on a grid of `cells` across."""
     parameters, prior = problem.parameters, problem.prior
     own = [block for block in parameters.blocks if block.starts and block.applies(law)]
-    waves, frictions = (FEWER_WAVES, FEWER_FRICTIONS) if own else (WAVES, FRICTIONS)
+    waves = FEWER_WAVES if own else WAVES
     # Stiffness varies slowest, so that soft rollouts do not wait in one block for stiff ones.
-    axes = {"wave": np.log(waves * problem.fall.speed) + flight["scale"], "friction": frictions}
+    axes = {"wave": np.log(waves * problem.fall.speed) + flight["scale"], "friction": FRICTIONS}
     axes |= {
         block.name: prior.mean[parameters[block.name]] + np.array(block.starts) for block in own
     }

@@ -103,7 +103,7 @@ def _yield_idleness(values: Values, fall: Fall) -> float:
 
 
 def _friction_prior(_: Clip, fall: Fall) -> Prior:
-    return Prior.of(0.4, 0.35, 0.015, 0.0, 1.5)
+    return Prior.of(0.6, 0.35, 0.015, 0.0, 1.5)
 
 
 def _damping_prior(_: Clip, fall: Fall) -> Prior:

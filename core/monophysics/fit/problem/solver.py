@@ -10,6 +10,8 @@ from monophysics.fit.problem.families import porous_odds
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.problem import Misfit, Problem
 from monophysics.least_squares import TRIALS, levenberg_marquardt
+from monophysics.material import PLASTICINE
+from monophysics.physics.laws.foam import FOAM
 from monophysics.physics.retry import with_shorter_steps
 from monophysics.shape.sampling import enclosed_volume
 
@@ -20,6 +22,7 @@ PATIENT_ITERATIONS = 8
 # A law's own parameters can soak up errors of shape, as in plasticine that hardly yields. The law
 # must win by a gap and a share of its cost, and by a further share the less those parameters do.
 LAW_GAP, LAW_SHARE, IDLE_SHARE = 3.0, 0.05, 0.3
+FOAM_GAP = 1.0  # a porous body is about as likely to buckle as not
 MAX_FAMILY_COST = 8.0
 
 
@@ -144,8 +147,8 @@ def _penalty(problem: Problem, fit: Fit) -> float:
     """What is believed beforehand about its family and its law, as a cost."""
     odds = porous_odds(known_density(problem, fit))
     family = min(float(np.logaddexp(0, -odds if fit["porous"] else odds)), MAX_FAMILY_COST)
-    if not fit.model.law.strength or len(problem.laws) == 1:
-        return family
+    if fit.model.law.name != PLASTICINE or len(problem.laws) == 1:
+        return family + FOAM_GAP * (fit.model.law.name == FOAM)
     values, blocks = problem.parameters.values(fit.vector), problem.parameters.blocks
     own = [block.idleness for block in blocks if block.idleness and block.applies(fit.model.law)]
     idleness = max((idle(values, problem.fall) for idle in own), default=0.0)
