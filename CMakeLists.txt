@@ -6,15 +6,19 @@ find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
+find_package(shape_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/Grasp.msg
   msg/Interval.msg
   msg/MaterialParameters.msg
+  msg/ObjectGrasp.msg
   msg/ObjectPhysics.msg
   msg/ParticleTrajectory.msg
   srv/Predict.srv
-  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
+  srv/Squeeze.srv
+  DEPENDENCIES builtin_interfaces geometry_msgs shape_msgs std_msgs
 )
 
 # rosidl has made the Python package of this name, and ament_python_install_package would clash

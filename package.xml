@@ -13,6 +13,7 @@
 
   <depend>builtin_interfaces</depend>
   <depend>geometry_msgs</depend>
+  <depend>shape_msgs</depend>
   <depend>std_msgs</depend>
 
   <!-- The library's own dependencies come from pip: Taichi and mcap have no rosdep key. -->

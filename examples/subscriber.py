@@ -1,47 +1,70 @@
 #!/usr/bin/env python3
-"""Wait for an object to be identified, then ask where it would end up if let go from 10 cm."""
+"""Wait for an object, say how to grip it, and ask where it would end up if let go from 10 cm."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import rclpy
 from rclpy.executors import ExternalShutdownException
+from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from monophysics_ros.msg import ObjectPhysics
-from monophysics_ros.srv import Predict
+from monophysics_ros.msg import Grasp, ObjectGrasp, ObjectPhysics
+from monophysics_ros.srv import Predict, Squeeze
+
+
+def call(node: Node, kind: Any, name: str, **request: Any) -> Any:
+    client = node.create_client(kind, f"monophysics/{name}")
+    client.wait_for_service()
+    future = client.call_async(kind.Request(**request))
+    rclpy.spin_until_future_complete(node, future)
+    if not future.result().success:
+        raise SystemExit(future.result().message)
+    return future.result()
+
+
+def show(title: str, grasp: Grasp) -> None:
+    # These two are a GripperCommand's position and max_effort.
+    print(f"{title}: opening {grasp.opening:.4f} m, max_effort {grasp.max_effort:.2f} N")
+    print(f"  {grasp.verdict}: {grasp.message}")
 
 
 def main() -> None:
     rclpy.init()
     node = rclpy.create_node("example_planner")
-    identified: list[ObjectPhysics] = []
+    objects: list[ObjectGrasp] = []
+    materials: dict[tuple[int, str], Any] = {}
+
+    def on_grasp(found: ObjectGrasp) -> None:
+        if found.grasp.verdict != Grasp.VERDICT_NONE:
+            objects.append(found)
+        else:
+            print(f"Drop {found.drop_id} is {found.status}: {found.message}")
 
     def on_physics(physics: ObjectPhysics) -> None:
-        if physics.status == ObjectPhysics.STATUS_OK:
-            identified.append(physics)
-        else:
-            print(f"Drop {physics.drop_id} is {physics.status}: {physics.message}")
+        materials.setdefault((physics.drop_id, physics.stage), physics.material)
 
     # Transient-local also delivers the estimates that were published before we started.
     qos = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    node.create_subscription(ObjectGrasp, "object_grasp", on_grasp, qos)
     node.create_subscription(ObjectPhysics, "object_physics", on_physics, qos)
-    client = node.create_client(Predict, "monophysics/predict")
-    while not identified:
+    while not objects or (objects[0].drop_id, objects[0].stage) not in materials:
         rclpy.spin_once(node)
 
-    physics = identified[0]
-    modulus, where = physics.material.youngs_modulus_interval, physics.last_seen_pose.position
-    print(f"Drop {physics.drop_id}: Young's modulus {modulus.low:.0f} to {modulus.high:.0f} Pa")
-    print(f"Last seen at x = {where.x:.3f} m, y = {where.y:.3f} m")
+    found = objects[0]
+    modulus = materials[found.drop_id, found.stage].youngs_modulus_interval
+    print(f"Drop {found.drop_id}: Young's modulus {modulus.low:.0f} to {modulus.high:.0f} Pa")
+    # For MoveIt: CollisionObject(header=found.header, meshes=[found.mesh], mesh_poses=[found.pose])
+    where, count = found.pose.position, len(found.mesh.triangles)
+    print(f"A mesh of {count} triangles lies at x = {where.x:.3f} m, y = {where.y:.3f} m")
+    show("Between wide plates", found.grasp)
 
-    client.wait_for_service()
-    future = client.call_async(Predict.Request(drop_id=physics.drop_id, height=0.1))
-    rclpy.spin_until_future_complete(node, future)
-    prediction = future.result()
-    if not prediction.success:
-        raise SystemExit(prediction.message)
-    trajectory = prediction.trajectory
+    pads = {"pad_width": 0.03, "pad_height": 0.03, "friction": 0.8, "acceleration": 2.0}
+    own = call(node, Squeeze, "squeeze", drop_id=found.drop_id, level=True, **pads)
+    show("With 30 mm pads, from above", own.grasp)
+
+    trajectory = call(node, Predict, "predict", drop_id=found.drop_id, height=0.1).trajectory
     positions = np.reshape(trajectory.positions, (-1, trajectory.particle_count, 3))
     heights = positions[:, :, 2].mean(axis=1)
     print(f"Let go from 10 cm, its centre falls from {heights[0]:.3f} m to {heights[-1]:.3f} m")

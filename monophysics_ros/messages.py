@@ -51,6 +51,15 @@ def to_trajectory(trajectory: Trajectory) -> ParticleTrajectory:
     )
 
 
+def to_interval(twin: Twin, name: str) -> Interval:
+    low, high = twin.intervals.get(name) or (None, None)
+    return Interval(
+        low=_or(low, -math.inf),
+        high=_or(high, math.inf),
+        constrained=(low, high) != (None, None) and name not in twin.unconstrained,
+    )
+
+
 def to_material(twin: Twin) -> MaterialParameters:
     material = twin.material
     message = MaterialParameters(
@@ -59,14 +68,8 @@ def to_material(twin: Twin) -> MaterialParameters:
         density_assumed=bool(twin.density_assumed),
     )
     for name in QUANTITIES:
-        low, high = twin.intervals.get(name) or (None, None)
-        interval = Interval(
-            low=_or(low, -math.inf),
-            high=_or(high, math.inf),
-            constrained=(low, high) != (None, None) and name not in twin.unconstrained,
-        )
         setattr(message, name, _or(getattr(material, name), math.inf))
-        setattr(message, f"{name}_interval", interval)
+        setattr(message, f"{name}_interval", to_interval(twin, name))
     return message
 
 

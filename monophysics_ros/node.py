@@ -24,13 +24,13 @@ from monophysics.errors import InputError, MonophysicsError
 from monophysics.results import pose
 from monophysics.results.summary import caveat, headline
 from monophysics.settings import Settings
-from monophysics_ros import diagnostics, messages
+from monophysics_ros import diagnostics, grasp_messages, messages
 from monophysics_ros.messages import table_transform
-from monophysics_ros.msg import ObjectPhysics
+from monophysics_ros.msg import ObjectGrasp, ObjectPhysics
 from monophysics_ros.parameters import declare_settings
 from monophysics_ros.pipeline import Answer, Pipeline
 from monophysics_ros.replay import BagInput
-from monophysics_ros.srv import Predict
+from monophysics_ros.srv import Predict, Squeeze
 from monophysics_ros.store import DropStore
 from monophysics_ros.subscriptions import LiveInput, with_remappings
 from monophysics_ros.visuals import Visuals
@@ -62,6 +62,7 @@ class EstimatorNode(LifecycleNode):
         self.settings = with_remappings(self, declare_settings(self, self._on_settings))
 
         self._results = self.create_publisher(ObjectPhysics, "object_physics", RESULTS_QOS)
+        self._grasps = self.create_publisher(ObjectGrasp, "object_grasp", RESULTS_QOS)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._table = self.create_publisher(TFMessage, "/tf_static", TABLE_QOS)
         self._visuals = Visuals(self)
@@ -70,6 +71,7 @@ class EstimatorNode(LifecycleNode):
         # In a group of its own, or a suspended request would hold up the frames.
         group = ReentrantCallbackGroup()
         self.create_service(Predict, "~/predict", self._on_predict, callback_group=group)
+        self.create_service(Squeeze, "~/squeeze", self._on_squeeze, callback_group=group)
         # Simulated time may stand still, and a silent camera must be reported all the same.
         self.create_timer(TICK, self._on_tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         for service in self.services:
@@ -87,7 +89,8 @@ class EstimatorNode(LifecycleNode):
         if self._pipeline is not None:
             self._pipeline.close()
             self._pipeline = None
-            self._results.wait_for_all_acked(Duration(seconds=ACK_TIMEOUT))
+            for publisher in (self._results, self._grasps):
+                publisher.wait_for_all_acked(Duration(seconds=ACK_TIMEOUT))
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         own = self.settings.node
@@ -165,11 +168,14 @@ class EstimatorNode(LifecycleNode):
             table = table_transform(estimate, capture.table_frame, stream.camera_frame)
             if table is not None:
                 self._table.publish(TFMessage(transforms=[table]))
-        self._results.publish(messages.to_object_physics(answer))
+        # Both are built first, so that neither is published without the other.
+        physics, grasp = messages.to_object_physics(answer), grasp_messages.to_object_grasp(answer)
+        self._grasps.publish(grasp)
+        self._results.publish(physics)
         line = f"Drop {answer.drop_id}, {estimate.stage}: {headline(estimate)}"
         (self._note if estimate.status == "ok" else self._warn)(line)
         if estimate.twin is not None:
-            self._visuals.latest = estimate
+            self._visuals.latest, self._visuals.grasp = estimate, estimate.grasp
 
     def _note(self, text: str) -> None:
         self.get_logger().info(text)
@@ -251,6 +257,24 @@ class EstimatorNode(LifecycleNode):
         response.drop_id, response.frame_id = drop_id, estimate.frame_id
         response.trajectory = messages.to_trajectory(trajectory)
         response.rest_position, response.settled = messages.to_point(rest.position), rest.settled
+        return response
+
+    async def _on_squeeze(self, request: Any, response: Any) -> Any:
+        try:
+            if self._pipeline is None or self._input is None:
+                raise InputError("The node is not active.")
+            plates = grasp_messages.squeeze_arguments(request)
+            drop_id, estimate, pending = self._pipeline.squeeze(request.drop_id, **plates)
+            await self._completion(pending)
+            found = pending.result()
+        except MonophysicsError as error:
+            response.message = str(error)
+            return response
+        if estimate.twin is getattr(self._visuals.latest, "twin", None):
+            self._visuals.grasp = found
+        response.success, response.message = True, found.message
+        response.drop_id, response.frame_id = drop_id, estimate.frame_id
+        response.grasp = grasp_messages.to_grasp(found)
         return response
 
     def _completion(self, pending: Future[Any]) -> rclpy.task.Future:

@@ -3,6 +3,7 @@
 Quick fits and predictions have one worker. Refinements have another, of lower priority, so a new
 drop need not wait for the minutes that a refinement takes, and no refinement loses its work.
 A third segments the recordings: on a thread, that would starve the frames' callbacks of the GIL.
+A fourth squeezes, so that a planner's request waits for no fit.
 """
 
 import threading
@@ -19,6 +20,7 @@ from monophysics.capture.outcomes import Refusal
 from monophysics.capture.pictures import PICTURE_NAME, clip_picture, with_picture
 from monophysics.capture.recording import Recording
 from monophysics.clip import Clip
+from monophysics.grasping.squeeze import Squeeze
 from monophysics.results.estimate import Estimate, Trajectory
 from monophysics.results.files import RESULT, read_result, save_estimate
 from monophysics.settings import Settings
@@ -28,9 +30,9 @@ from monophysics_ros.worker import Task, TaskError
 from monophysics_ros.worker_process import needs_renderer, return_free_memory
 from monophysics_ros.worker_queue import WorkerQueue
 
-MAX_REMEMBERED = 8  # the latest identified objects, which can be predicted
+MAX_REMEMBERED = 8  # the latest identified objects, which can be predicted and squeezed
 KEPT_PICTURES = 100  # of refusals; their names then repeat
-PREDICTIONS_WAITING = 16  # requests
+REQUESTS_WAITING = 16  # predictions, and as many squeezes
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ class Pipeline:
         self._outlet = ThreadPoolExecutor(1, "outlet")
         niceness = settings.node.niceness
         self._segmenter = WorkerQueue(lambda: self.settings, niceness, warn, warm_up="stand_by")
+        self._squeezer = WorkerQueue(lambda: self.settings, 0, warn, warm_up="ready_to_squeeze")
         self.quick = WorkerQueue(self._quick_settings, niceness, warn)
         self.refine = WorkerQueue(
             self._refine_settings, 3 * niceness, warn, lambda: not self.quick.idle
@@ -123,6 +126,37 @@ class Pipeline:
         Raises:
             TaskError: The object is not known, or too many predictions wait.
         """
+        drop_id, estimate = self._known(drop_id, "predict")
+        if self.quick.waiting("predict") >= REQUESTS_WAITING:
+            raise TaskError("Too many predictions are waiting. Ask again when they are answered.")
+        arguments = {"twin": estimate.twin, "device": self.settings.fit.device, **release}
+        future = self.quick.submit(f"predicting drop {drop_id}", Task("predict", arguments), True)
+        return drop_id, estimate, future
+
+    def squeeze(self, drop_id: int, **plates: Any) -> tuple[int, Estimate, Future[Squeeze]]:
+        """Close two plates on a drop's object. Id 0 is the latest object.
+
+        Raises:
+            TaskError: The object is not known, or too many squeezes wait.
+        """
+        drop_id, estimate = self._known(drop_id, "squeeze")
+        if self._squeezer.waiting("squeeze") >= REQUESTS_WAITING:
+            raise TaskError("Too many squeezes are waiting. Ask again when they are answered.")
+        task = Task("squeeze", {"estimate": estimate, **plates})
+        return drop_id, estimate, self._squeezer.submit(f"squeezing drop {drop_id}", task)
+
+    def close(self) -> None:
+        """Kill the workers. Clips are still saved, and unfinished drops answered."""
+        self.cancel()
+        self.refine.close()
+        self.quick.close()
+        self._segmenter.close()
+        self._squeezer.close()
+        self._intake.shutdown()
+        self._outlet.submit(lambda: None).result()  # an answer in there may lead to one more
+        self._outlet.shutdown()
+
+    def _known(self, drop_id: int, command: str) -> tuple[int, Estimate]:
         with self._lock:
             known = dict(self._identified)
         if not known:
@@ -131,23 +165,9 @@ class Pipeline:
         if drop_id not in known:
             raise TaskError(
                 f"Drop {drop_id} is not among the identified objects that the node remembers "
-                f"({', '.join(map(str, known))}). For an older one, run `monophysics predict`."
+                f"({', '.join(map(str, known))}). For an older one, run `monophysics {command}`."
             )
-        if self.quick.waiting("predict") >= PREDICTIONS_WAITING:
-            raise TaskError("Too many predictions are waiting. Ask again when they are answered.")
-        arguments = {"twin": known[drop_id].twin, "device": self.settings.fit.device, **release}
-        future = self.quick.submit(f"predicting drop {drop_id}", Task("predict", arguments), True)
-        return drop_id, known[drop_id], future
-
-    def close(self) -> None:
-        """Kill the workers. Clips are still saved, and unfinished drops answered."""
-        self.cancel()
-        self.refine.close()
-        self.quick.close()
-        self._segmenter.close()
-        self._intake.shutdown()
-        self._outlet.submit(lambda: None).result()  # an answer in there may lead to one more
-        self._outlet.shutdown()
+        return drop_id, known[drop_id]
 
     def _quick_settings(self) -> Settings:
         return replace(self.settings, fit=replace(self.settings.fit, preset="quick"))

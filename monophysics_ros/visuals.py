@@ -1,6 +1,7 @@
 """What RViz shows. Nothing is built until somebody subscribes."""
 
 from array import array
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -12,20 +13,29 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from monophysics.capture.outcomes import DetectorView
 from monophysics.capture.stream import DropStream
+from monophysics.grasping.squeeze import Squeeze
 from monophysics.results import pose
 from monophysics.results.estimate import Estimate, Twin
-from monophysics.results.summary import headline
+from monophysics.results.summary import grasp_headline, headline
+from monophysics_ros.grasp_messages import to_frame
 from monophysics_ros.messages import to_point, to_pose, to_time, to_vector
 
 SEEN = (0.2, 0.6, 1.0)  # RGB
 PREDICTED = (1.0, 0.55, 0.1)  # RGB
 MOVING = (255, 140, 25)  # RGB
+PLATES = {"holds": (0.2, 0.8, 0.4), "damages": (0.9, 0.2, 0.2)}  # RGB; else as PREDICTED
+PLATE_THICKNESS = 0.04  # widths of the grasp
 LINE_WIDTH = 0.03  # object sizes
 MARK_SIZE = 0.2  # object sizes
 
 
 class Visuals:
-    """The publishers `~/particles`, `~/path` and `~/overlay`."""
+    """The publishers `~/particles`, `~/path`, `~/grasp` and `~/overlay`.
+
+    Attributes:
+        latest: The last estimate that has a twin.
+        grasp: The last squeeze of it.
+    """
 
     def __init__(self, node: Node) -> None:
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -33,10 +43,12 @@ class Visuals:
             node.create_publisher(PointCloud2, "~/particles", latched): particles,
             node.create_publisher(MarkerArray, "~/path", latched): markers,
         }
+        self._plates = node.create_publisher(MarkerArray, "~/grasp", latched)
         self._overlay = node.create_publisher(Image, "~/overlay", 1)
-        self._shown: dict[object, Estimate] = {}
+        self._shown: dict[object, object] = {}
         self._shown_frame: float | None = None
         self.latest: Estimate | None = None
+        self.grasp: Squeeze | None = None
 
     def update(self, stream: DropStream | None) -> None:
         """Publish what has changed, to those who listen."""
@@ -46,6 +58,11 @@ class Visuals:
             if estimate and estimate.twin and stale and publisher.get_subscription_count():
                 publisher.publish(build(estimate, estimate.twin))
                 self._shown[publisher] = estimate
+        grasp = self.grasp
+        stale = self._shown.get(self._plates) is not grasp
+        if estimate and estimate.twin and stale and self._plates.get_subscription_count():
+            self._plates.publish(grasp_markers(estimate, estimate.twin, grasp))
+            self._shown[self._plates] = grasp
         view = stream.view() if stream and self._overlay.get_subscription_count() else None
         if stream and view and view.stamp != self._shown_frame:
             self._overlay.publish(overlay(view, stream.status().state))
@@ -78,11 +95,8 @@ def markers(estimate: Estimate, twin: Twin) -> MarkerArray:
     made = [Marker(header=_header(estimate), action=Marker.DELETEALL)]
 
     def add(name: str, kind: int, scale: float, rgb: tuple[float, ...]) -> Marker:
-        colour = ColorRGBA(r=rgb[0], g=rgb[1], b=rgb[2], a=1.0)
-        marker = Marker(header=_header(estimate), ns=name, type=kind, color=colour)
-        marker.scale = to_vector(np.full(3, scale * size))
-        made.append(marker)
-        return marker
+        made.append(_marker(estimate, name, kind, scale * size, rgb))
+        return made[-1]
 
     for name, part, rgb in (
         ("seen", path[: split + 1], SEEN),
@@ -95,8 +109,32 @@ def markers(estimate: Estimate, twin: Twin) -> MarkerArray:
     add("rest", Marker.SPHERE, MARK_SIZE, PREDICTED).pose.position = to_point(path[-1])
     label = add("verdict", Marker.TEXT_VIEW_FACING, MARK_SIZE, (1.0, 1.0, 1.0))
     label.pose.position = to_point(box.position + np.array([0, 0, size]))
-    label.text = headline(estimate)
+    label.text = headline(replace(estimate, grasp=None))  # `~/grasp` has its own label
     return MarkerArray(markers=made)
+
+
+def grasp_markers(estimate: Estimate, twin: Twin, grasp: Squeeze | None) -> MarkerArray:
+    """The object, the two plates at first touch in the verdict's colour, and the command."""
+    made = [Marker(header=_header(estimate), action=Marker.DELETEALL)]
+    if grasp is None:
+        return MarkerArray(markers=made)
+    body = _marker(estimate, "object", Marker.TRIANGLE_LIST, 1.0, SEEN)
+    corners = [to_point(vertex) for vertex in grasp.surface[0]]
+    body.points = [corners[index] for index in twin.solid.faces.ravel()]
+    made.append(body)
+    local, thickness = (grasp.surface[0] - grasp.centre) @ grasp.axes, PLATE_THICKNESS * grasp.width
+    sides = grasp.pad or 2 * np.abs(local[:, :2]).max(axis=0)
+    for number, side in enumerate((-1, 1)):
+        plate = _marker(estimate, "plates", Marker.CUBE, 1.0, PLATES.get(grasp.verdict, PREDICTED))
+        middle = grasp.centre + side * (grasp.width + thickness) / 2 * grasp.axis
+        plate.id, plate.pose, plate.color.a = number, to_frame(middle, grasp.axes), 0.6
+        plate.scale = to_vector(np.append(sides, thickness))
+        made.append(plate)
+    size = float(np.ptp(local, axis=0).max())
+    label = _marker(estimate, "command", Marker.TEXT_VIEW_FACING, MARK_SIZE * size, (1.0, 1.0, 1.0))
+    label.pose.position = to_point(grasp.centre + np.array([0, 0, 0.7 * size]))
+    label.text = grasp_headline(grasp)
+    return MarkerArray(markers=[*made, label])
 
 
 def overlay(view: DetectorView, state: str) -> Image:
@@ -111,6 +149,15 @@ def overlay(view: DetectorView, state: str) -> Image:
     image.encoding = "rgb8"
     image.header = Header(stamp=to_time(view.stamp), frame_id=view.frame_id)
     return image
+
+
+def _marker(
+    estimate: Estimate, name: str, kind: int, scale: float, rgb: tuple[float, ...]
+) -> Marker:
+    colour = ColorRGBA(r=rgb[0], g=rgb[1], b=rgb[2], a=1.0)
+    marker = Marker(header=_header(estimate), ns=name, type=kind, color=colour)
+    marker.scale = to_vector(np.full(3, scale))
+    return marker
 
 
 def _header(estimate: Estimate) -> Header:

@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from monophysics.api import squeeze
 from monophysics.errors import MonophysicsError
 from monophysics.progress import Progress
 from monophysics.results.estimate import Estimate
@@ -67,10 +68,16 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
     if task == "stand_by":
         import_module("monophysics.capture.recording")
         return None
+    if task == "ready_to_squeeze":
+        import_module("monophysics.grasping.planning")
+        return None
+    if task == "squeeze":
+        return squeeze(**arguments)
     if task == "segment":
         return arguments["recording"].to_clip()
 
     from monophysics.fit import estimator
+    from monophysics.grasping.conclusion import with_grasp
     from monophysics.results.prediction import predict
 
     if task == "warm_up":
@@ -79,11 +86,11 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
         return predict(**arguments)
     clip, settings = arguments["clip"], arguments["settings"]
     if task == "quick":
-        quick = estimator.quick_estimate(clip, settings, progress)
+        quick = with_grasp(estimator.quick_estimate(clip, settings, progress))
         # Sealed, because unpickling it on its way through the node would import Taichi there.
         return replace(quick, resume=pickle.dumps(quick.resume))
     quick = replace(arguments["quick"], resume=pickle.loads(arguments["quick"].resume))
-    refined = estimator.refine_estimate(clip, quick, settings, progress)
+    refined = with_grasp(estimator.refine_estimate(clip, quick, settings, progress))
     if arguments["folder"] is not None and needs_renderer(refined):
         with contextlib.suppress(OSError, MonophysicsError):  # the node tries too, and reports it
             save_estimate(refined, arguments["folder"], clip)

@@ -22,6 +22,7 @@ __all__ = [  # noqa: F405
     "MonophysicsError",
     "Refusal",
     "Settings",
+    "Squeeze",
     "Trajectory",
     "Twin",
     "estimate",
@@ -30,6 +31,7 @@ __all__ = [  # noqa: F405
     "predict",
     "read_drops",
     "save_estimate",
+    "squeeze",
 ]
 
 

@@ -9,6 +9,8 @@ from monophysics.capture.outcomes import Refusal as Refusal
 from monophysics.clip import Clip as Clip
 from monophysics.errors import InputError as InputError
 from monophysics.errors import MonophysicsError as MonophysicsError
+from monophysics.grasping.squeeze import Squeeze as Squeeze
+from monophysics.material import SLOW_TIME
 from monophysics.material import Material as Material
 from monophysics.progress import Progress, silent
 from monophysics.results.estimate import Estimate as Estimate
@@ -52,9 +54,57 @@ def estimate(
         raise InputError(f"There is no clip to fit: {clip.message}")
     settings = _checked(settings)
     from monophysics.fit.estimator import estimates
+    from monophysics.grasping.conclusion import with_grasp
 
     *_, last = estimates(clip, settings, progress)
-    return last
+    return with_grasp(last)
+
+
+def squeeze(
+    estimate: Estimate,
+    *,
+    travel: float | None = None,
+    axis: ArrayLike | None = None,
+    hold: float = SLOW_TIME,
+    pad: ArrayLike | None = None,
+    point: ArrayLike | None = None,
+    friction: float = 0.5,
+    acceleration: float = 0.0,
+    at_rest: bool = False,
+    level: bool = False,
+) -> Squeeze:
+    """Close two parallel plates on the identified object, slowly and without gravity.
+
+    Args:
+        estimate: One whose status is `ok` or `too_stiff`.
+        travel: By how much the gap closes from first touch, m. Default: 30% of the width.
+        axis: (3,) direction of closing in the ground frame. Default: across the narrowest width.
+        hold: How long the squeeze has lasted, s.
+        pad: (2,) a pad's sides, m: the one along the table first. Default: wider than the object.
+        point: (3,) between the pads' centres, m, in the ground frame. Default: the centre of mass.
+        friction: Coulomb coefficient of the plates.
+        acceleration: Of the gripper on top of gravity, m/s^2, for the holding force.
+        at_rest: Take the object as it lies after the drop, with its dents. Otherwise it is
+            `twin.solid`: undeformed, and where it was at the estimate's stamp.
+        level: Take the narrowest width along the table, as a gripper from above must.
+
+    Raises:
+        InputError: The estimate gives no force, or an argument is impossible.
+    """
+    from monophysics.grasping import planning
+
+    return planning.squeeze(
+        estimate,
+        travel=travel,
+        axis=axis,
+        hold=hold,
+        pad=pad,
+        point=point,
+        friction=friction,
+        acceleration=acceleration,
+        at_rest=at_rest,
+        level=level,
+    )
 
 
 def predict(

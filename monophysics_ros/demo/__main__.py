@@ -1,4 +1,4 @@
-"""Send the sample drop over DDS through the node, and print the estimate beside the truth."""
+"""Send the sample drop over DDS through the node, and print the grasp and the material."""
 
 import argparse
 import json
@@ -11,10 +11,26 @@ from rich.table import Table
 from rich.text import Text
 
 from monophysics.material import NEO_HOOKEAN, PLASTICINE
-from monophysics.results.summary import QUANTITIES, quantity
+from monophysics.results.summary import GRASP_VERDICTS, QUANTITIES, millimetres, quantity
 from monophysics_ros.demo.player import SAMPLE, SAMPLE_IMAGE_TOPIC, Player, read_messages
 from monophysics_ros.demo.rig import Rig
-from monophysics_ros.msg import ObjectPhysics
+from monophysics_ros.msg import Grasp, ObjectPhysics
+
+
+def advice(grasp: Grasp) -> Table:
+    """What a gripper is told, and some of the curve that this comes from."""
+    table = Table("", "Estimate", "90% interval", title=GRASP_VERDICTS[grasp.verdict])
+    table.caption = grasp.message
+    table.add_row("Force limit", quantity(grasp.max_effort, "N"))
+    table.add_row("Close towards", millimetres(grasp.opening))
+    table.add_row("Width", millimetres(grasp.width))
+    third = len(grasp.travel) // 3
+    for k in range(third, len(grasp.travel), third):
+        ends = " to ".join(quantity(end[k], "N") for end in (grasp.force_low, grasp.force_high))
+        table.add_row(
+            f"Squeezed {millimetres(grasp.travel[k])}", quantity(grasp.force[k], "N"), ends
+        )
+    return table
 
 
 def comparison(physics: ObjectPhysics) -> Table:
@@ -58,7 +74,7 @@ def run(rig: Rig, preset: str, out: Path, console: Console) -> ObjectPhysics:
         def show_until(count: int) -> None:
             def arrived() -> bool:
                 spinner.update(Text(rig.status.message.partition(". ")[0].rpartition(", ")[2]))
-                return len(rig.results) >= count
+                return min(len(rig.results), len(rig.grasps)) >= count
 
             rig.wait(arrived, math.inf)
 
@@ -67,7 +83,9 @@ def run(rig: Rig, preset: str, out: Path, console: Console) -> ObjectPhysics:
         console.print(f"Played the sample drop on {SAMPLE_IMAGE_TOPIC}/compressed.")
         for count in (1, 2):
             show_until(count)
-            physics = rig.results[count - 1]
+            physics, grasp = rig.results[count - 1], rig.grasps[count - 1].grasp
+            if grasp.verdict != Grasp.VERDICT_NONE:
+                console.print(advice(grasp))
             if physics.status != ObjectPhysics.STATUS_FAILED:
                 console.print(comparison(physics))
             console.print(physics.message, *physics.warnings, sep="\n", markup=False)

@@ -85,6 +85,14 @@ def test_a_result_predicts_and_exports(tmp_path):
     assert "<flex" in (tmp_path / "drop" / "mujoco.xml").read_text()
 
 
+def test_a_result_squeezes(tmp_path):
+    assert main(["squeeze", str(DROP), "--out", str(tmp_path)]) == 0
+    curve = json.loads((tmp_path / "squeeze.json").read_text())
+    stress = curve["force"][-1] / curve["width"] ** 2
+    assert 0.05 < stress / RESULT["youngs_modulus"] < 1
+    assert curve["force_low"][-1] < curve["force"][-1] / 2  # its loss is unknown
+
+
 def test_a_clip_is_read_and_gives_its_modulus_again():
     (clip,) = monophysics.read_drops(DROP / "clip.npz")
     assert (clip.images.shape, clip.ground_height) == ((13, 112, 112, 3), 0.75)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from made_estimate import SEEN, made_clip, made_estimate, made_gaussians, made_twin
 
+from monophysics.grasping.conclusion import with_grasp
 from monophysics.results.files import load_estimate, save_estimate
 
 # The box (left, top, right, bottom) around a canvas's opaque pixels that are near a colour.
@@ -82,6 +83,20 @@ def test_the_verdict_and_values_come_first_and_the_charts_hold_the_data(browser,
     assert browser.execute_script(points, "#height .simulated") == 40
     assert browser.execute_script(points, "#convergence polyline") == 5
     assert len(browser.find_elements("css selector", "#height circle")) == SEEN
+
+
+@pytest.mark.parametrize("status", ["ok", "too_stiff"])
+def test_the_grasp_leads_with_its_curve_its_band_and_the_squeezed_shape(browser, show, status):
+    estimate = with_grasp(made_estimate(status=status))
+    show(estimate)
+    assert text(browser, "#grasp h2") == "Can be grasped"
+    assert f"{estimate.grasp.max_effort:.3g} N" in text(browser, "#max_effort")
+    grasp, material = (browser.find_element("id", name) for name in ("grasp", "material"))
+    assert grasp.rect["y"] < material.rect["y"]
+    heights = "return [...document.querySelector(arguments[0]).points].map((point) => point.y)"
+    band, line = (browser.execute_script(heights, f"#force {t}") for t in ("polygon", "polyline"))
+    assert band[len(line) - 1] >= line[-1] > band[len(line)] and line[-1] < line[0]
+    assert browser.find_element("id", "squeezed").get_property("naturalWidth") > 0
 
 
 @pytest.mark.parametrize("table", [0.0, 0.75])

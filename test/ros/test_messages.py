@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from made_estimate import made_estimate, made_twin
 from rclpy.serialization import deserialize_message, serialize_message
 
+from monophysics.grasping.conclusion import with_grasp
 from monophysics.results.estimate import Trajectory
 from monophysics.results.files import describe
-from monophysics_ros import messages
-from monophysics_ros.msg import ObjectPhysics
+from monophysics_ros import grasp_messages, messages
+from monophysics_ros.msg import ObjectGrasp, ObjectPhysics
 from monophysics_ros.pipeline import Answer
 
 ROOT = Path(__file__).parents[2]
@@ -50,6 +51,17 @@ def test_what_has_no_bound_is_infinite():
     assert material.yield_stress == math.inf
     assert not material.poisson_ratio_interval.constrained
     assert not material.yield_stress_interval.constrained
+
+
+@pytest.mark.parametrize("status", ["too_stiff", "poor_fit", "failed"])
+def test_a_grasp_says_no_more_than_its_status_allows(status):
+    twin = None if status == "failed" else made_twin()
+    answer = Answer(3, with_grasp(made_estimate(status=status, twin=twin)), None)
+    sent = grasp_messages.to_object_grasp(answer)
+    found = deserialize_message(serialize_message(sent), ObjectGrasp)
+    assert (found.drop_id, found.status, bool(found.mesh.triangles)) == (3, status, bool(twin))
+    assert found.grasp.verdict == ("holds" if status == "too_stiff" else "")
+    assert set(found.grasp.force_high) == ({math.inf} if status == "too_stiff" else set())
 
 
 @pytest.mark.parametrize(("length", "count"), [(1, 5), (90, 2000), (3000, 400), (4, 50_000)])

@@ -8,19 +8,23 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import trimesh
+from geometry_msgs.msg import Point, Vector3
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 from rich.console import Console
 from running_node import final, ready_worker, running
+from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
 
+from monophysics import squeeze
 from monophysics.capture.io.clip_file import load_clip
 from monophysics.material import GRAVITY
 from monophysics.results.files import load_estimate
-from monophysics_ros.demo.__main__ import comparison
+from monophysics_ros.demo.__main__ import advice, comparison
 from monophysics_ros.demo.player import SAMPLE, Player, read_messages
-from monophysics_ros.srv import Predict
+from monophysics_ros.srv import Predict, Squeeze
 
 TRUTH = json.loads((SAMPLE / "truth.json").read_text())
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -48,6 +52,14 @@ def xyz(point):
 
 def particles(trajectory):
     return np.reshape(trajectory.positions, (len(trajectory.times), trajectory.particle_count, 3))
+
+
+def turn(pose):
+    return Rotation.from_quat([*xyz(pose.orientation), pose.orientation.w])
+
+
+def final_grasp(rig):
+    return rig.wait(lambda: [found for found in rig.grasps if found.final])[0]
 
 
 def listen(rig, kind, topic, qos):
@@ -87,6 +99,42 @@ def test_the_demos_table_sets_the_estimate_beside_the_truth(rig):
     assert f"{rig.results[0].material.youngs_modulus / 1e3:.3g} kPa" in row and "24 kPa" in row
 
 
+def test_the_grasp_comes_with_a_closed_mesh_that_lies_on_the_table(rig):
+    physics, found = rig.results[0], rig.wait(lambda: rig.grasps)[0]
+    for name in ("header", "drop_id", "stage", "final", "status", "message"):
+        assert getattr(found, name) == getattr(physics, name)
+    vertices = turn(found.pose).apply([xyz(v) for v in found.mesh.vertices])
+    vertices += xyz(found.pose.position)
+    faces = [triangle.vertex_indices for triangle in found.mesh.triangles]
+    mesh = trimesh.Trimesh(vertices, faces, process=False)
+    assert mesh.is_watertight and mesh.volume == pytest.approx(physics.volume, rel=0.05)
+    assert mesh.center_mass[:2] == pytest.approx(xyz(physics.rest_position)[:2], abs=0.003)
+    assert found.table.position.z == pytest.approx(0, abs=0.01)
+    if found.settled:
+        assert vertices[:, 2].min() == pytest.approx(found.table.position.z, abs=0.005)
+    assert 0 < found.slow_modulus <= physics.material.youngs_modulus
+
+    grasp = found.grasp
+    across = turn(grasp.pose).inv().apply(vertices - xyz(grasp.pose.position))[:, 2]
+    assert (across.min(), across.max()) == pytest.approx((-grasp.width / 2, grasp.width / 2))
+    assert grasp.holding_force == pytest.approx(physics.mass * GRAVITY)
+    assert grasp.verdict == "holds" and 0 < grasp.opening < grasp.holding_opening < grasp.width
+    assert grasp.force_low[-1] < grasp.force[-1] < grasp.force_high[-1]
+    assert len(serialize_message(found)) < 500_000
+    console = Console(width=120, record=True)
+    console.print(advice(grasp))
+    assert f"{grasp.max_effort:.3g} N" in console.export_text()
+
+
+@pytest.mark.parametrize(
+    ("request_fields", "named"),
+    [({"drop_id": 7}, "Drop 7"), ({"travel": 1.0}, "travel"), ({"pad_width": 0.02}, "pad")],
+)
+def test_an_impossible_squeeze_is_refused_by_name(rig, request_fields, named):
+    response = rig.call(Squeeze, "squeeze", **request_fields)
+    assert not response.success and named in response.message
+
+
 def test_a_prediction_starts_in_free_fall_from_the_height_asked_for(rig):
     request = Predict.Request(height=0.3, duration=0.2)
     request.velocity.x = 0.5
@@ -113,6 +161,9 @@ def test_the_example_joins_late_and_uses_the_message_and_the_service(rig):
         [sys.executable, example], env=rig.environment, text=True, timeout=600
     )
     assert f"{rig.results[0].material.youngs_modulus_interval.low:.0f} to" in printed
+    grasp = rig.grasps[0].grasp
+    assert f"opening {grasp.opening:.4f} m, max_effort {grasp.max_effort:.2f} N" in printed
+    assert printed.count("max_effort") == 2
     start, end = (float(word) for word in printed.splitlines()[-1].split() if word[:2] == "0.")
     assert 0.1 < start < 0.1 + TRUTH["size"] and 0 < end < 0.1
 
@@ -127,6 +178,33 @@ def test_the_refined_estimate_follows_under_the_same_id_and_replaces_the_files(r
     assert stored.twin.material.youngs_modulus == refined.material.youngs_modulus
     assert stored.stamp in load_clip(Path(refined.folder, "clip.npz")).times
     assert Path(refined.folder, "report.html").is_file()
+
+
+def test_the_service_gives_the_default_grasp_or_any_other_and_rviz_shows_it(rig):
+    found = final_grasp(rig)
+    default = rig.call(Squeeze, "squeeze")
+    assert (default.success, default.drop_id, default.frame_id) == (True, 1, "table")
+    assert list(default.grasp.force) == pytest.approx(list(found.grasp.force), rel=0.01)
+
+    point = xyz(found.pose.position) + np.array([0.005, 0, 0])
+    plates = {"travel": 0.01, "hold": 2.0, "friction": 0.9, "acceleration": 3.0}
+    places = {"axis": Vector3(y=2.0), "point": Point(**dict(zip("xyz", point, strict=True)))}
+    pads = {"pad_width": 0.02, "pad_height": 0.03, "use_point": True}
+    grasp = rig.call(Squeeze, "squeeze", **plates, **places, **pads).grasp
+    stored = load_estimate(final(rig, 1).folder)
+    expected = squeeze(
+        stored, **plates, axis=(0, 1, 0), point=point, pad=(0.02, 0.03), at_rest=True
+    )
+    assert list(grasp.force) == pytest.approx(list(expected.force), rel=0.01)
+    assert grasp.max_effort == pytest.approx(expected.max_effort)
+
+    markers = listen(rig, MarkerArray, "grasp", LATCHED).markers
+    first, second = (marker for marker in markers if marker.ns == "plates")
+    gap = xyz(second.pose.position) - xyz(first.pose.position)
+    assert gap == pytest.approx([0, grasp.width + first.scale.z, 0], abs=1e-6)
+    assert (first.scale.x, first.scale.y) == (0.02, 0.03)
+    assert len(next(m for m in markers if m.ns == "object").points) == 3 * len(found.mesh.triangles)
+    assert f"{grasp.max_effort:.3g} N" in markers[-1].text
 
 
 def test_rviz_gets_the_body_its_path_and_the_detectors_view(rig):

@@ -79,7 +79,8 @@ def bench(tmp_path, monkeypatch):
         def run(self, task, progress):
             if task.name == "segment":
                 return made.segment(task.arguments["recording"])
-            return None if task.name in ("warm_up", "stand_by") else made.run(task, progress)
+            readying = task.name in ("warm_up", "stand_by", "ready_to_squeeze")
+            return None if readying else made.run(task, progress)
 
         def kill(self, reason):
             pass
@@ -130,6 +131,14 @@ def test_a_waiting_quick_fit_goes_before_an_earlier_drops_refinement(bench):
         bench.begun.get(timeout=3 * worker_queue.POLL_PERIOD)
     bench.answer("quick", QUICK)
     assert bench.begins() == "refine"
+
+
+def test_a_squeeze_waits_for_no_fit(refining):
+    refining.drop()
+    drop_id, _, pending = refining.pipeline.squeeze(0)
+    assert (drop_id, refining.begins()) == (1, "squeeze")
+    refining.replies["squeeze"].put("squeezed")
+    assert pending.result(TIMEOUT) == "squeezed"
 
 
 def test_a_failed_refinement_is_published_and_the_quick_numbers_stay_on_disk(refining):

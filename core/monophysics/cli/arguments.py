@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
+from monophysics.material import SLOW_TIME
 from monophysics.settings import Settings
 from monophysics.settings.loading import ALTERNATIVES, Declaration, declarations, load_settings
 
@@ -54,6 +55,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, add_flags in (
         ("estimate", "Find the drops in recordings and estimate their material.", _estimate),
+        ("squeeze", "Give the force between two plates, and a gripper's limit.", _squeeze),
         ("predict", "Simulate an identified object released anew.", _predict),
         ("export", "Write an identified object for another simulator.", _export),
         ("inspect", "List what a bag holds and lacks, or what a drop showed of the rig.", _inspect),
@@ -101,6 +103,32 @@ def _estimate(parser: argparse.ArgumentParser) -> None:
     _add_settings(parser, _GROUPS)
 
 
+def _squeeze(parser: argparse.ArgumentParser) -> None:
+    _add_result(parser)
+    _add_output(parser, "DIR", "folder for squeeze.json", required=True)
+    for flag, unit, default, text in (
+        ("--travel", "METRES", None, "from first touch; default: 30%% of the width"),
+        ("--hold", "SECONDS", SLOW_TIME, "how long the squeeze has lasted; default %(default)s"),
+        ("--friction", "N", 0.5, "of the plates; default %(default)s"),
+        ("--acceleration", "M_S2", 0.0, "of the gripper, on top of gravity; default 0"),
+    ):
+        parser.add_argument(flag, type=float, default=default, metavar=unit, help=text)
+    for flag, names, text in (
+        ("--axis", tuple("XYZ"), "direction of closing; default: across the narrowest width"),
+        ("--pad", ("WIDTH", "HEIGHT"), "a pad's sides, m; default: wider than the object"),
+        ("--point", tuple("XYZ"), "between the pads, m; default: the centre of mass"),
+    ):
+        parser.add_argument(flag, type=float, nargs=len(names), metavar=names, help=text)
+    parser.add_argument(
+        "--at-rest",
+        action="store_true",
+        help="take the object as it lies after the drop; default: undeformed, at the stamp",
+    )
+    parser.add_argument(
+        "--level", action="store_true", help="take the narrowest width along the table"
+    )
+
+
 def _predict(parser: argparse.ArgumentParser) -> None:
     _add_result(parser)
     parser.add_argument(
@@ -125,8 +153,13 @@ def _predict(parser: argparse.ArgumentParser) -> None:
 
 def _export(parser: argparse.ArgumentParser) -> None:
     _add_result(parser)
-    parser.add_argument("--format", choices=["mujoco"], default="mujoco", help="default mujoco")
-    _add_output(parser, "FILE", "default: mujoco.xml in the drop's folder", required=False)
+    parser.add_argument(
+        "--format",
+        choices=["mujoco", "drake", "usd", "mesh"],
+        default="mujoco",
+        help="usd is for Newton and Isaac Sim, and mesh a plain surface; default mujoco",
+    )
+    _add_output(parser, "FILE", "default: a file in the drop's folder", required=False)
 
 
 def _inspect(parser: argparse.ArgumentParser) -> None:
@@ -163,7 +196,7 @@ def _synth(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--body",
-        choices=["random", "elastic", "plastic", "hard"],
+        choices=["random", "elastic", "plastic", "hard", "rubber", "plush", "foam", "dough"],
         default="random",
         help="default: elastic or plastic, at random",
     )

@@ -7,7 +7,8 @@ from monophysics.cli.display import Display
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
 from monophysics.results import files
-from monophysics.results.mjcf import limits, mjcf
+from monophysics.results.export import DEFAULT_NAMES
+from monophysics.results.export.formats import export
 from monophysics.results.summary import caveat
 
 
@@ -19,13 +20,17 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
         raise InputError(f"That fit failed, so there is no object to export. {estimate.message}")
     path = options.out or folder
     if path.is_dir() or not path.suffix:
-        path /= files.MUJOCO
-    if path.exists() and not options.overwrite:
-        raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
-    notes = [note for note in (caveat(estimate), *limits(estimate.twin)) if note]
-    model = mjcf(estimate.twin, notes)
+        path /= DEFAULT_NAMES[options.format]
+    contents, notes = export(
+        estimate.twin, options.format, path, [*filter(None, [caveat(estimate)])]
+    )
+    for name in contents:
+        if name.exists() and not options.overwrite:
+            raise InputError(f"{name} exists. Choose another --out, or add --overwrite.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as draft:
-        draft.write_text(model, encoding="utf-8")
-    display.say("\n".join([f"Wrote {path}.", *(f"Note: {note}" for note in notes)]))
+    for name, content in contents.items():
+        with replacing(name) as draft:
+            draft.write_bytes(content)
+    written = " and ".join(map(str, contents))
+    display.say("\n".join([f"Wrote {written}.", *(f"Note: {note}" for note in notes)]))
     return Exit.DONE

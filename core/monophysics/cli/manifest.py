@@ -15,6 +15,7 @@ from monophysics.capture.io.clip_file import CLIP_NAME
 from monophysics.capture.pictures import PICTURE_NAME
 from monophysics.errors import InputError
 from monophysics.results import files
+from monophysics.results.export import DEFAULT_FILES
 from monophysics.settings import Settings
 from monophysics.settings.loading import Value, flatten
 
@@ -98,7 +99,7 @@ def drop_folders(folder: Path) -> list[Path]:
 def clear_drops(folder: Path) -> None:
     """Remove the files that we wrote for each drop, and leave the user's own."""
     for drop in drop_folders(folder):
-        for name in (files.RESULT, *files.COMPANIONS, files.MUJOCO, CLIP_NAME, PICTURE_NAME):
+        for name in (files.RESULT, *files.COMPANIONS, *DEFAULT_FILES, CLIP_NAME, PICTURE_NAME):
             (drop / name).unlink(missing_ok=True)
         with suppress(OSError):
             drop.rmdir()

@@ -66,3 +66,8 @@ class Squeeze:
     message: str
     warnings: tuple[str, ...]
     surface: np.ndarray
+
+    @property
+    def axes(self) -> np.ndarray:
+        """(3, 3) the plates' frame, as columns: x is `pad_axis` and z is `axis`."""
+        return np.stack([self.pad_axis, np.cross(self.axis, self.pad_axis), self.axis], axis=1)

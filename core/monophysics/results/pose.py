@@ -8,6 +8,7 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from monophysics.results.estimate import Twin
+from monophysics.solid import Solid
 
 REST_WINDOW = 0.1  # s at the trajectory's end over which the body must keep still
 REST_TRAVEL = 0.02  # object sizes that a typical particle may move in that time
@@ -76,6 +77,24 @@ def rest(twin: Twin) -> Rest:
     travel = np.linalg.norm(positions[start:] - positions[-1], axis=-1).mean(1).max()
     size = np.ptp(twin.solid.vertices, axis=0).max()
     return Rest(centres(twin)[-1], bool(len(times) > 1 and travel < REST_TRAVEL * size))
+
+
+def table_normal(twin: Twin) -> np.ndarray:
+    """(3,) unit, against gravity."""
+    return np.array([0.0, 0.0, 1.0]) if twin.rig is None else twin.rig.table_normal
+
+
+def resting_solid(twin: Twin) -> Solid:
+    """The body at the end of the prediction: dented if it is plastic, and else undeformed."""
+    solid, last = twin.solid, twin.trajectory.positions[-1].astype(float)
+    if twin.material.yield_stress is not None:
+        return Solid(last, solid.volumes, twin.trajectory.surface[-1].astype(float), solid.faces)
+    centre = solid.volumes @ last / solid.volume
+    turn = Rotation.align_vectors(last - centre, solid.points - solid.centre, solid.volumes)[0]
+    # Without its sag it would reach into the table.
+    lowest = turn.apply(solid.vertices - solid.centre)[:, 2].min()
+    centre[2] = max(centre[2], twin.trajectory.surface[-1, :, 2].min() - lowest)
+    return solid.mapped(lambda points: turn.apply(points - solid.centre) + centre)
 
 
 def box_axes(points: np.ndarray) -> np.ndarray:

@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
+from monophysics.grasping.squeeze import Squeeze
 from monophysics.material import NEO_HOOKEAN, PLASTICINE
 from monophysics.results.estimate import Estimate, Interval, Twin
 
@@ -21,6 +24,18 @@ QUANTITIES = {
     "friction": ("Friction", ""),
     "damping_time": ("Damping time", "s"),
 }
+SLOW_QUANTITIES = {
+    "slow_modulus": ("Slow modulus", "Pa"),
+    "loss_factor": ("Loss factor", ""),
+    "buckling_stress": ("Buckling stress", "Pa"),
+}
+GRASP_VERDICTS = {
+    "holds": "Can be grasped",
+    "marginal": "Risky to grasp",
+    "damages": "No safe grasp",
+    "beyond_travel": "Not held within this travel",
+}
+SHOWN_TRAVELS = (1 / 3, 2 / 3, 1.0)  # shares of a squeeze's travel whose force is listed
 
 _SCALED_UNITS = {
     "Pa": ((1e9, "GPa"), (1e6, "MPa"), (1e3, "kPa"), (1.0, "Pa")),
@@ -51,6 +66,11 @@ def quantity(value: float, unit: str = "") -> str:
     return f"{number:g} {name}".strip() if name else f"{round(number, 2):g}"
 
 
+def millimetres(length: float) -> str:
+    """A length in m, as a gripper's data sheet gives it."""
+    return f"{float(f'{1e3 * length:.3g}'):g} mm"
+
+
 def point(position: Iterable[float]) -> str:
     """A position in m, to the millimetre."""
     return "(" + ", ".join(f"{round(float(axis), 3) + 0.0:.3f}" for axis in position) + ") m"
@@ -64,15 +84,51 @@ def caveat(estimate: Estimate) -> str:
     }.get(estimate.status, "")
 
 
+def grasp_rows(grasp: Squeeze) -> list[Row]:
+    """What to tell a gripper, the forces that this follows from, and some of the curve."""
+    bounded = grasp.force_high is None
+    direction = ", ".join(f"{round(float(part), 2) + 0.0:g}" for part in grasp.axis)
+    plates = f"friction {grasp.friction:g}" + f", {grasp.acceleration:g} m/s^2" * bool(
+        grasp.acceleration
+    )
+    if grasp.holding_opening is not None:
+        plates = f"at {millimetres(grasp.holding_opening)}{' or more' * bounded}, {plates}"
+    rows = [
+        Row("max_effort", "Force limit", quantity(grasp.max_effort, "N")),
+        Row("opening", "Close towards", millimetres(grasp.opening), note="until that limit"),
+        Row("width", "Width", millimetres(grasp.width), note=f"along ({direction})"),
+        Row("holding_force", "Holds from", quantity(grasp.holding_force, "N"), note=plates),
+    ]
+    if grasp.damage and grasp.damage_force and grasp.damage_interval:
+        value, interval = quantity(grasp.damage_force, "N"), _interval(grasp.damage_interval, "N")
+        rows.append(Row("damage_force", f"{grasp.damage.capitalize()} from", value, interval))
+    for number, travel in enumerate(np.multiply(SHOWN_TRAVELS, grasp.travel[-1])):
+        force, low, high = (
+            float(np.interp(travel, grasp.travel, grasp.force if curve is None else curve))
+            for curve in (grasp.force, grasp.force_low, grasp.force_high)
+        )
+        value = "at least " * bounded + quantity(force, "N")
+        interval = "" if bounded else _interval((low, high), "N")
+        rows.append(Row(f"force_{number}", f"Squeezed {millimetres(travel)}", value, interval))
+    return rows
+
+
+def describe_squeeze(grasp: Squeeze) -> str:
+    """A squeeze's verdict and values, as plain text."""
+    verdict = f"{GRASP_VERDICTS[grasp.verdict]}. {grasp.message}"
+    return "\n".join([verdict, *map(_line, grasp_rows(grasp))])
+
+
 def material_rows(estimate: Estimate) -> list[Row]:
     """The material quantities with their 90% intervals; none for a failed fit."""
     twin = estimate.twin
     if twin is None:
         return []
     rows = []
-    for name, (label, unit) in QUANTITIES.items():
+    for name, (label, unit) in (QUANTITIES | SLOW_QUANTITIES).items():
         value, bounds = getattr(twin.material, name), twin.intervals.get(name)
-        if value is None:
+        unmeasured = bounds is None or estimate.status == "too_stiff"
+        if value is None or (name in SLOW_QUANTITIES and unmeasured):
             continue
         interval = "" if bounds is None else _interval(bounds, unit)
         if name == "youngs_modulus" and estimate.status == "too_stiff":
@@ -126,25 +182,35 @@ def rig_rows(twin: Twin) -> list[Row]:
 
 
 def headline(estimate: Estimate) -> str:
-    """One line: the status, and the modulus and law where there are any."""
+    """One line: the status, and the grasp, the modulus and the law where there are any."""
     if estimate.twin is None:
         return f"{estimate.status}: {estimate.message}"
     row = material_rows(estimate)[0]
     interval = f" ({row.interval})" if row.interval else ""
-    return f"{estimate.status}: {row.label} {row.value}{interval}, {estimate.twin.material.model}"
+    material = f"{row.label} {row.value}{interval}, {estimate.twin.material.model}"
+    grasp = f"{grasp_headline(estimate.grasp)}. " if estimate.grasp else ""
+    return f"{estimate.status}: {grasp}{material}"
+
+
+def grasp_headline(grasp: Squeeze) -> str:
+    """A few words: the verdict and the gripper's command."""
+    command = f"{quantity(grasp.max_effort, 'N')} across {millimetres(grasp.width)}"
+    return f"{GRASP_VERDICTS[grasp.verdict]}: {command}"
 
 
 def summarise(estimate: Estimate) -> str:
-    """The verdict, a table of the values and the warnings, as plain text."""
+    """The verdict, the grasp, a table of the values and the warnings, as plain text."""
     lines = [
         f"{VERDICTS[estimate.status]} ({estimate.status}, {estimate.stage} fit, "
         f"{estimate.seconds:.0f} s)",
         *([estimate.message] if estimate.message else []),
     ]
+    if estimate.grasp is not None:
+        lines += [describe_squeeze(estimate.grasp), "Material and body"]
     if estimate.twin is not None:
         lines += map(_line, material_rows(estimate) + body_rows(estimate.twin))
-    lines += [f"Warning: {warning}" for warning in estimate.warnings]
-    return "\n".join(lines)
+    warnings = (*estimate.warnings, *(estimate.grasp.warnings if estimate.grasp else ()))
+    return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
 
 
 def describe_rig(estimate: Estimate) -> str:

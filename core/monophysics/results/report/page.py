@@ -2,6 +2,7 @@
 
 import math
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 
@@ -9,6 +10,7 @@ from monophysics.clip import Clip
 from monophysics.results import summary
 from monophysics.results.estimate import Estimate
 from monophysics.results.report.playback import playback
+from monophysics.results.report.squeezed import squeezed_picture
 
 FORMAT_VERSION = 1
 
@@ -19,6 +21,9 @@ _SCALES = {
     "yield_stress": (1e2, 1e6, True),
     "friction": (0.0, 1.5, False),
     "damping_time": (1e-5, 1e-1, True),
+    "slow_modulus": (1e3, 1e7, True),
+    "loss_factor": (0.0, 1.0, False),
+    "buckling_stress": (1e2, 1e6, True),
 }
 
 
@@ -31,18 +36,40 @@ def report_html(estimate: Estimate, clip: Clip, title: str) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    notes = estimate.grasp.warnings if estimate.grasp else ()
     return environment.from_string(sources["report.html"]).render(
         format_version=FORMAT_VERSION,
         title=title,
         estimate=estimate,
         verdict=summary.VERDICTS[estimate.status],
+        grasp=_grasp(estimate),
         material=[(row, _gauge(estimate, row.name)) for row in summary.material_rows(estimate)],
         body=summary.body_rows(estimate.twin) if estimate.twin else [],
-        warnings=list(dict.fromkeys((*estimate.warnings, *clip.warnings))),
+        warnings=list(dict.fromkeys((*estimate.warnings, *clip.warnings, *notes))),
         playback=playback(estimate.twin, clip),
         style=sources["report.css"],
         script=sources["report.js"],
     )
+
+
+def _grasp(estimate: Estimate) -> dict[str, Any] | None:
+    grasp = estimate.grasp
+    if grasp is None or estimate.twin is None:
+        return None
+    forces = {name: getattr(grasp, name) for name in ("force", "force_low", "force_high")}
+    return {
+        "verdict": grasp.verdict,
+        "title": summary.GRASP_VERDICTS[grasp.verdict],
+        "message": grasp.message,
+        "rows": summary.grasp_rows(grasp),
+        "travel": summary.millimetres(grasp.travel[-1]),
+        "picture": squeezed_picture(grasp, estimate.twin.solid.faces),
+        "curve": {
+            "travel": (1e3 * grasp.travel).tolist(),
+            **{name: None if force is None else force.tolist() for name, force in forces.items()},
+            "levels": {"holds": grasp.holding_force, grasp.damage or "": grasp.damage_force},
+        },
+    }
 
 
 def _gauge(estimate: Estimate, name: str) -> dict[str, float | str | None] | None:
@@ -57,7 +84,10 @@ def _gauge(estimate: Estimate, name: str) -> dict[str, float | str | None] | Non
             return round(100 * math.log(value / start) / math.log(end / start), 1)
         return round(100 * (value - start) / (end - start), 1)
 
-    (low, high), unit = estimate.twin.intervals[name], summary.QUANTITIES[name][1]
+    (low, high), unit = (
+        estimate.twin.intervals[name],
+        (summary.QUANTITIES | summary.SLOW_QUANTITIES)[name][1],
+    )
     stand_in = name == "youngs_modulus" and estimate.status == "too_stiff"
     return {
         "low": 0.0 if low is None else place(low),

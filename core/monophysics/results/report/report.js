@@ -150,7 +150,7 @@ function drawTwin(frame, surface) {
   }
 }
 
-// The two charts
+// The charts
 
 const PLOT = { left: 48, right: 488, top: 8, bottom: 184 };
 
@@ -224,6 +224,25 @@ function drawConvergence() {
   add(svg, "polyline", { class: "simulated", points: errors.map((e, k) => [x(k), y(e)]).join(" ") });
   add(svg, "circle", { class: "simulated", cx: x(xEnd), cy: y(errors.at(-1)), r: 3 });
 }
+
+function drawForce({ travel, force, force_low: low, force_high: high, levels }) {
+  const svg = byId("force");
+  const top = 1.05 * Math.max(...(high ?? force.map((value) => 2 * value)));
+  const { x, y } = axes(svg, { xEnd: travel.at(-1), xLabel: "travel, mm", yRange: [0, top], yLabel: "N" });
+  const line = (values) => values.map((value, k) => [x(travel[k]), y(value)]);
+  // A lower bound's band is open at the top.
+  add(svg, "polygon", { points: [...line(low), ...line(high ?? low.map(() => top)).reverse()].join(" ") });
+  add(svg, "polyline", { class: "simulated", points: line(force).join(" ") });
+  Object.entries(levels).forEach(([name, level]) => {
+    if (level === null || level > top) return;
+    add(svg, "line", { class: "level", x1: PLOT.left, x2: PLOT.right, y1: y(level), y2: y(level) });
+    const place = name === "holds" ? { x: PLOT.right - 4, "text-anchor": "end" } : { x: PLOT.left + 4 };
+    add(svg, "text", { ...place, y: y(level) - 4 }, name);
+  });
+}
+
+const curve = JSON.parse(byId("curve").textContent);
+if (curve) drawForce(curve);
 
 // The player
 

@@ -1,50 +1,37 @@
 """The identified object as a MuJoCo model: a tetrahedral flex just above a floor."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull
 
 from monophysics.material import GRAVITY, Material
-from monophysics.results.estimate import Twin
-from monophysics.results.summary import quantity
-from monophysics.results.tetrahedra import heights, tetrahedralise, volumes
+from monophysics.results.export.soft_body import FORMAT_VERSION, SoftBody, numbers
+from monophysics.results.export.tetrahedra import across_faces, edges, heights, volumes
 
-FORMAT_VERSION = 1
-CLEARANCE = 0.05  # object sizes between the floor and the body's lowest point
+LIMITS = (
+    "MuJoCo's solid is Saint Venant-Kirchhoff, which collapses under strong compression. The "
+    "tendons are braces against that: slack at small strain, and needed wherever the flex is.",
+    "MuJoCo's damping acts on shear and volume change alike, and its soft contact absorbs "
+    "energy, so rebounds differ.",
+)
+HIDDEN = 4  # a group that the viewer does not show
 SKIN = 0.002  # object sizes; the flex's contact radius
-STEP_SAFETY = 0.7  # share of the explicit stability limit
+STEP_SAFETY = 0.5  # share of the flex's explicit stability limit; the braces need the rest
 MAX_STEP = 5e-4  # s; a softer body gains nothing, and its contact would be spongy
 CONTACT_STEPS = 4  # the contact's time constant, in time steps; MuJoCo needs at least 2
-MIN_DAMPING = 0.02  # share of critical damping, in the body's slowest compression mode
+# Tuned against the MPM's drops. A brace pushes once it is shorter than a share of its length, and
+# all of a kind, were they taut, would add so many shear moduli.
+EDGE_BRACES = (0.75, 2.0)
+CROSS_BRACES = (0.88, 6.0)  # through each inner face: they shorten when a tetrahedron turns over
 
 
-def limits(twin: Twin) -> list[str]:
-    """What the model does not represent, in words."""
-    notes = [
-        "MuJoCo's solid is Saint Venant-Kirchhoff on a coarse mesh. It follows the fitted law at "
-        "small strain only, and can collapse under a hard impact.",
-        "MuJoCo's damping acts on shear and volume change alike, and its soft contact absorbs "
-        "energy, so rebounds differ.",
-    ]
-    if _material(twin) != twin.material:
-        raised = quantity(_material(twin).damping_time, "s")
-        notes.append(f"The damping time is raised to {raised}, or the body would never settle.")
-    if twin.material.yield_stress is not None:
-        notes.insert(0, "The yield stress is left out: this body springs back instead of denting.")
-    return notes
-
-
-def mjcf(twin: Twin, notes: Iterable[str] = ()) -> str:
-    """The model's XML, with `notes` as comments. The body lies on its steadiest side."""
-    material, (nodes, elements) = _material(twin), tetrahedralise(twin.solid)
-    nodes = _laid_down(nodes - twin.solid.centre)
+def mjcf(soft: SoftBody, notes: Iterable[str] = ()) -> str:
+    """The model's XML, with `notes` as comments."""
+    material, nodes, elements = soft.material, soft.nodes, soft.elements
     size = np.ptp(nodes, axis=0).max()
-    nodes[:, 2] += CLEARANCE * size - nodes[:, 2].min()
     shares = np.repeat(volumes(nodes, elements) / 4, 4)
     masses = material.density * np.bincount(elements.ravel(), shares)
     step = _time_step(material, heights(nodes, elements).min())
@@ -65,6 +52,7 @@ def mjcf(twin: Twin, notes: Iterable[str] = ()) -> str:
         _add(body, "inertial", pos=[0, 0, 0], mass=mass, diaginertia=[mass * size**2 / 1e3] * 3)
         for axis in np.eye(3):
             _add(body, "joint", type="slide", axis=axis)
+        _add(body, "site", name=f"object_{index}", size=SKIN * size, group=HIDDEN)
     flex = _add(
         _add(root, "deformable"),
         "flex",
@@ -93,24 +81,32 @@ def mjcf(twin: Twin, notes: Iterable[str] = ()) -> str:
         solref=[CONTACT_STEPS * step, 1],
         selfcollide="none",
     )
+    _add_braces(_add(root, "tendon"), soft)
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode") + "\n"
 
 
-def _laid_down(nodes: np.ndarray) -> np.ndarray:
-    """Nodes (V, 3) about their centre of mass, turned to where that centre rests lowest."""
-    facets = ConvexHull(nodes).equations
-    down = facets[facets[:, 3].argmax(), :3]
-    side = np.linalg.svd(down[None])[2][1]
-    return nodes @ np.stack([side, np.cross(side, down), -down], axis=1)
+def _add_braces(tendons: Element, soft: SoftBody) -> None:
+    """Springs that make the flex stiffen in compression, as a Neo-Hookean solid does.
 
-
-def _material(twin: Twin) -> Material:
-    """The fitted material, with enough damping to quiet the contact's chatter."""
-    material = twin.material
-    crossing = np.cbrt(twin.solid.volume) / np.sqrt(material.youngs_modulus / material.density)
-    least = float(2 * MIN_DAMPING * crossing / np.pi)
-    return replace(material, damping_time=max(material.damping_time, least))
+    MuJoCo's own Neo-Hookean solid can be chosen only through mjSpec, not in a file.
+    """
+    shear = soft.material.youngs_modulus / (2 + 2 * soft.material.poisson_ratio)
+    volume = volumes(soft.nodes, soft.elements).sum()
+    for pairs, (slack, moduli) in (
+        (edges(soft.elements), EDGE_BRACES),
+        (across_faces(soft.elements), CROSS_BRACES),
+    ):
+        # Springs in all directions have a shear modulus of their sum of k L^2, over 15 volumes.
+        share = 15 * moduli * shear * volume / len(pairs)
+        for pair in pairs:
+            length = np.linalg.norm(np.subtract(*soft.nodes[pair]))
+            span = [slack * length, 10 * length]
+            brace = _add(
+                tendons, "spatial", stiffness=share / length**2, springlength=span, group=HIDDEN
+            )
+            for node in pair:
+                _add(brace, "site", site=f"object_{node}")
 
 
 def _time_step(material: Material, height: float) -> float:
@@ -124,6 +120,6 @@ def _time_step(material: Material, height: float) -> float:
 
 def _add(parent: Element, tag: str, **attributes: ArrayLike) -> Element:
     def text(value: ArrayLike) -> str:
-        return value if isinstance(value, str) else " ".join(f"{v:.7g}" for v in np.ravel(value))
+        return value if isinstance(value, str) else numbers(value)
 
     return SubElement(parent, tag, {name: text(value) for name, value in attributes.items()})

@@ -1,0 +1,27 @@
+"""`monophysics squeeze`: the force between two plates, and what to tell a gripper."""
+
+import argparse
+
+from monophysics.cli.display import Display
+from monophysics.cli.status import Exit
+from monophysics.errors import InputError
+from monophysics.grasping.files import SQUEEZE, save_squeeze
+from monophysics.grasping.planning import squeeze
+from monophysics.results.files import load_estimate
+from monophysics.results.summary import describe_squeeze
+
+_PASSED_ON = "travel axis hold pad point friction acceleration at_rest level"
+
+
+def run(options: argparse.Namespace, display: Display) -> Exit:
+    """Write `squeeze.json`."""
+    estimate, path = load_estimate(options.result), options.out / SQUEEZE
+    if path.exists() and not options.overwrite:
+        raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
+    found = squeeze(estimate, **{name: getattr(options, name) for name in _PASSED_ON.split()})
+    options.out.mkdir(parents=True, exist_ok=True)
+    save_squeeze(found, estimate, path)
+    display.say(f"{describe_squeeze(found)}\nWrote {path}.")
+    for warning in found.warnings:
+        display.warn(f"Warning: {warning}")
+    return Exit.DONE

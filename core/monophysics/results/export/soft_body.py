@@ -1,0 +1,85 @@
+"""What every export starts from: tetrahedra just above z = 0, and a material that they can bear."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import ConvexHull
+
+from monophysics.material import Material
+from monophysics.results.estimate import Twin
+from monophysics.results.export.tetrahedra import tetrahedralise, volumes
+from monophysics.results.summary import quantity
+from monophysics.solid import Solid
+
+FORMAT_VERSION = 1
+CLEARANCE = 0.05  # object sizes between z = 0 and the body's lowest point
+MIN_DAMPING = 0.02  # share of critical damping, in the body's slowest compression mode
+MAX_POISSON = 0.4  # nearer to a half, linear tetrahedra lock
+
+
+@dataclass(frozen=True)
+class SoftBody:
+    """The undeformed object on its steadiest side, with its centre of mass above the origin.
+
+    Attributes:
+        nodes: (V, 3) m.
+        elements: (E, 4) tetrahedra of positive volume.
+        material: Elastic, with the impact's modulus and all of its loss in `damping_time`.
+        notes: How this departs from the twin, in words.
+    """
+
+    nodes: np.ndarray
+    elements: np.ndarray
+    material: Material
+    notes: tuple[str, ...]
+
+
+def soft_body(twin: Twin) -> SoftBody:
+    """A twin as finite elements."""
+    nodes, elements = tetrahedralise(laid_down(twin.solid))
+    nodes[:, 2] += CLEARANCE * np.ptp(nodes, axis=0).max() - nodes[:, 2].min()
+    fitted, swelling = twin.material, volumes(nodes, elements).sum() / twin.solid.volume
+    thickened = abs(swelling - 1) > 1e-6
+    if thickened:
+        fitted = fitted.with_density(fitted.density / swelling)
+    damping = max(fitted.damping_time, (fitted.loss_factor or 0) * (fitted.relaxation_time or 0))
+    crossing = np.cbrt(twin.solid.volume) / np.sqrt(fitted.youngs_modulus / fitted.density)
+    least = float(2 * MIN_DAMPING * crossing / np.pi)
+    notes = {
+        "The yield stress is left out: this body springs back instead of denting.": (
+            fitted.yield_stress is not None
+        ),
+        "The foam's buckling is left out: past it, this body is too stiff.": (
+            fitted.buckling_stress is not None
+        ),
+        f"The modulus is the impact's. For a grasp, set {quantity(fitted.slow_modulus, 'Pa')}.": (
+            fitted.slow_modulus < fitted.youngs_modulus
+        ),
+        f"Poisson's ratio is lowered to {MAX_POISSON}, or the tetrahedra would lock.": (
+            fitted.poisson_ratio > MAX_POISSON
+        ),
+        f"The damping time is raised to {quantity(least, 's')}, or the body would never settle.": (
+            damping < least
+        ),
+        f"The mesh has {swelling:.2f} times the object's volume, and the density and the modulus "
+        "are divided by that. Thin parts are too stiff in bending.": thickened,
+        "Air drag is left out.": fitted.air_drag is not None,
+    }
+    ratio, damping = min(fitted.poisson_ratio, MAX_POISSON), max(damping, least)
+    material = replace(fitted, poisson_ratio=ratio, damping_time=damping)
+    return SoftBody(nodes, elements, material, tuple(note for note in notes if notes[note]))
+
+
+def laid_down(solid: Solid) -> Solid:
+    """The solid on z = 0, turned to where its centre of mass rests lowest, above the origin."""
+    facets = ConvexHull(solid.vertices - solid.centre).equations
+    down, depth = np.split(facets[facets[:, 3].argmax()], [3])
+    side = np.linalg.svd(down[None])[2][1]
+    turn = np.stack([side, np.cross(side, down), -down], axis=1)
+    return solid.mapped(lambda points: (points - solid.centre) @ turn - [0, 0, depth[0]])
+
+
+def numbers(values: ArrayLike, between: str = " ") -> str:
+    """As text, to single precision."""
+    return between.join(f"{value:.7g}" for value in np.ravel(values))

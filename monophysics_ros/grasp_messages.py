@@ -1,0 +1,99 @@
+"""Squeezes, and the object as a planner takes it, as ROS messages."""
+
+import math
+from array import array
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Pose, Quaternion
+from scipy.spatial.transform import Rotation
+from shape_msgs.msg import Mesh, MeshTriangle
+
+from monophysics.grasping.squeeze import Squeeze
+from monophysics.results import pose
+from monophysics_ros.messages import to_interval, to_point, to_time
+from monophysics_ros.msg import Grasp, Interval, ObjectGrasp
+from monophysics_ros.pipeline import Answer
+
+
+def to_frame(origin: np.ndarray, axes: np.ndarray) -> Pose:
+    """The pose of a frame with these axes (3, 3) as columns."""
+    turn = dict(zip("xyzw", Rotation.from_matrix(axes).as_quat().tolist(), strict=True))
+    return Pose(position=to_point(origin), orientation=Quaternion(**turn))
+
+
+def to_grasp(found: Squeeze) -> Grasp:
+    high = np.full(len(found.travel), math.inf) if found.force_high is None else found.force_high
+    least, most = found.damage_interval or (-math.inf, math.inf)
+    pad_width, pad_height = found.pad or (0.0, 0.0)
+    return Grasp(
+        verdict=found.verdict,
+        message=found.message,
+        warnings=list(found.warnings),
+        opening=float(found.opening),
+        max_effort=found.max_effort,
+        pose=to_frame(found.centre, found.axes),
+        width=found.width,
+        pad_width=pad_width,
+        pad_height=pad_height,
+        friction=found.friction,
+        acceleration=found.acceleration,
+        hold=found.hold,
+        holding_force=found.holding_force,
+        holding_opening=found.holding_opening or math.nan,
+        damage=found.damage or Grasp.DAMAGE_NONE,
+        damage_force=found.damage_force or math.inf,
+        damage_interval=Interval(low=least, high=most, constrained=bool(found.damage_interval)),
+        travel=array("d", found.travel),
+        force=array("d", found.force),
+        force_low=array("d", found.force_low),
+        force_high=array("d", high),
+    )
+
+
+def to_object_grasp(answer: Answer) -> ObjectGrasp:
+    estimate, twin = answer.estimate, answer.estimate.twin
+    message = ObjectGrasp(
+        drop_id=answer.drop_id,
+        stage=estimate.stage,
+        final=bool(estimate.final),
+        status=estimate.status,
+        message=estimate.message,
+    )
+    message.header.stamp, message.header.frame_id = to_time(estimate.stamp), estimate.frame_id
+    if twin is None:
+        return message
+    if estimate.grasp is not None:
+        message.grasp = to_grasp(estimate.grasp)
+    solid, material = pose.resting_solid(twin), twin.material
+    axes = pose.box_axes(solid.vertices - solid.centre)
+    message.mesh = Mesh(
+        triangles=[MeshTriangle(vertex_indices=face) for face in solid.faces.astype(np.uint32)],
+        vertices=[to_point(vertex) for vertex in (solid.vertices - solid.centre) @ axes],
+    )
+    message.pose, message.settled = to_frame(solid.centre, axes), pose.rest(twin).settled
+    level = Rotation.align_vectors([pose.table_normal(twin)], [[0, 0, 1]])[0].as_matrix()
+    under = twin.rig.table_point if twin.rig else np.append(solid.centre[:2], twin.ground_height)
+    message.table, message.hollow = to_frame(under, level), bool(twin.hollow)
+    unknown = {"slow_modulus": math.nan, "loss_factor": math.nan, "buckling_stress": math.inf}
+    for name, otherwise in unknown.items():
+        value = getattr(material, name)
+        setattr(message, name, otherwise if value is None else float(value))
+        setattr(message, f"{name}_interval", to_interval(twin, name))
+    return message
+
+
+def squeeze_arguments(request: Any) -> dict[str, Any]:
+    """A `Squeeze` request as the keywords of `monophysics.squeeze`."""
+    axis, point = (
+        [getattr(part, name) for name in "xyz"] for part in (request.axis, request.point)
+    )
+    pad = [request.pad_width, request.pad_height]
+    same = ("hold", "friction", "acceleration", "at_rest", "level")
+    return {
+        "travel": request.travel or None,
+        "axis": axis if any(axis) else None,
+        "pad": pad if any(pad) else None,
+        "point": point if request.use_point else None,
+        **{name: getattr(request, name) for name in same},
+    }
