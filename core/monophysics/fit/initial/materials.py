@@ -67,5 +67,8 @@ def as_foam(problem: Problem, fit: Fit) -> Fit | None:
     stiff = np.exp(fit["wave"] - fit["scale"]) > MAX_BUCKLING_WAVE * problem.fall.speed
     if fit.model.law.name != VISCOELASTIC or not fit["porous"] or stiff:
         return None
-    foam = fit.with_values({"wave": fit["wave"] + FOAM_WAVE})
+    # Without buckling, the fit has made up for it with friction and viscosity.
+    usual = problem.parameters.values(problem.prior.mean)
+    fresh = {name: usual[name] for name in ("friction", "damping", "buckling")}
+    foam = fit.with_values(fresh | {"wave": fit["wave"] + FOAM_WAVE})
     return replace(foam, model=replace(fit.model, law=LAWS[FOAM]))

@@ -80,7 +80,7 @@ def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget
     for variant in (other_family, as_foam):
         start = None if budget.exhausted else variant(problem, coarse.full[0])
         if start is not None:
-            (reached,) = run_stages(problem, [start], GROWING_STAGES[-1:], budget)
+            (reached,) = run_stages(problem, [start], GROWING_STAGES[::2], budget)
             if reached is not start:
                 coarse = replace(coarse, full=sorted([*coarse.full, reached], key=ranking_cost))
     return coarse
