@@ -1,7 +1,8 @@
 """The object as a ball that flies and bounces: what its centre and size say about the camera.
 
 Gravity is known, so the parabola gives the scale, and its axis the direction of gravity. The
-contacts give the table.
+contacts give the table. A light body falls more slowly, and would seem larger and farther, so the
+air's drag counts where the mass or the density is known.
 """
 
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ import cv2
 import numpy as np
 from scipy.optimize import least_squares
 
+from monophysics.air import fly, usual_drag
 from monophysics.clip import Clip, centroid
 from monophysics.material import GRAVITY
 
@@ -26,6 +28,7 @@ THROW_SPREAD, SWERVE_SPREAD = 0.15, 0.1
 # Of a centre that rocks or rolls on the table, about a ball's path, in object sizes:
 ROLLING_ERROR = 0.15
 BALL_COST = 5.0  # tuned: the cost of a body that does move as a ball
+MIN_DRAG = 0.025  # 1/m; less changes the scale by under 1%
 
 _DOWN = np.array([0, 0, -GRAVITY])
 
@@ -41,6 +44,8 @@ class Silhouettes:
         origins: (N, 3) the camera's centre, m.
         sizes: (N,) diameter of the disc of its solid angle, rad.
         errors: (N,) of the outlines, in object sizes.
+        mass: The object's, kg; 0 if unknown.
+        density: The object's, kg/m^3; 0 if unknown.
     """
 
     frames: np.ndarray
@@ -49,6 +54,12 @@ class Silhouettes:
     origins: np.ndarray
     sizes: np.ndarray
     errors: np.ndarray
+    mass: float = 0.0
+    density: float = 0.0
+
+    def drag(self, size: float) -> float:
+        """The air's, 1/m, on a ball of this diameter, m. 0 if its weight is unknown."""
+        return usual_drag(size, self.mass, self.density) if self.mass or self.density else 0.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +81,7 @@ class Bounces:
         contact_spread: Likewise, of the contact's time, s.
         cost: Negative log posterior, up to a constant.
         residual: Median distance of the seen centres from the path, in object sizes.
+        drag: The air's, which bends the parabolas, 1/m. None where it is unknown or negligible.
     """
 
     tilt: np.ndarray
@@ -85,6 +97,7 @@ class Bounces:
     contact_spread: float = 0.0
     cost: float = 0.0
     residual: float = 0.0
+    drag: float | None = None
 
     @property
     def table(self) -> float:
@@ -109,13 +122,13 @@ class Bounces:
     @property
     def impact_speeds(self) -> np.ndarray:
         """(J,) downwards, m/s."""
-        return GRAVITY * np.diff(self.starts) - self.velocities[:-1, 2]
+        return -fly(self.velocities[:-1], _DOWN, self.drag, np.diff(self.starts)[:, None])[1][:, 2]
 
     def centres(self, times: np.ndarray) -> np.ndarray:
         """(T, 3) m. After the last parabola, the ball stays on the table."""
         arc = np.maximum(np.searchsorted(self.starts, times, side="right") - 1, 0)
         since = (times - self.starts[arc])[:, None]
-        centres = self.positions[arc] + self.velocities[arc] * since + _DOWN * since**2 / 2
+        centres = self.positions[arc] + fly(self.velocities[arc], _DOWN, self.drag, since)[0]
         last = arc == len(self.starts) - 1
         centres[last, 2] = np.maximum(centres[last, 2], self.positions[-1, 2])
         # The force of a contact is half a sine wave.
@@ -131,8 +144,8 @@ def level_axes(spread: float) -> np.ndarray:
     return spread * np.eye(3)[:2]
 
 
-def silhouettes(clip: Clip) -> Silhouettes:
-    """Measure the frames that show the whole object."""
+def silhouettes(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Silhouettes:
+    """Measure the frames that show the whole object. See `Silhouettes` for the other two."""
     rows = []
     for frame in np.flatnonzero(clip.whole):
         mask, camera = clip.masks[frame], clip.camera.at(clip.times[frame])
@@ -151,7 +164,8 @@ def silhouettes(clip: Clip) -> Silhouettes:
                 error,
             )
         )
-    return Silhouettes(*(np.array(column) for column in zip(*rows, strict=True)))
+    frames, times, rays, origins, sizes, errors = map(np.array, zip(*rows, strict=True))
+    return Silhouettes(frames, times, rays, origins, sizes, errors, mass, density)
 
 
 def discount_rolling(seen: Silhouettes, tilt_axes: np.ndarray) -> Silhouettes:
@@ -190,6 +204,7 @@ def fit_bounces(
     times, rays, sizes, errors = (a[used] for a in (seen.times, seen.rays, seen.sizes, seen.errors))
     count, origin, speed = len(guess.starts), seen.origins[0], guess.impact_speeds[0]
     travel, passing = seen.origins[used] - origin, guess.size / speed
+    light = seen.drag(guess.size) > MIN_DRAG
 
     # Tumbling and lighting change the size slowly, so its errors do not average out.
     design = np.column_stack([np.ones(len(times)), rays - rays.mean(axis=0)])
@@ -204,11 +219,12 @@ def fit_bounces(
         starts = np.append(0, vector[6 : 5 + count] * passing)
         velocities = vector[5 + count : -1].reshape(-1, 3) * size / passing
         spans = np.diff(starts)[:, None]
-        moves = np.vstack(
-            [tilt @ vector[3:6] * size, velocities[:-1] * spans + _DOWN * spans**2 / 2]
-        )
+        drag = seen.drag(size) if light else None
+        moves = np.vstack([tilt @ vector[3:6] * size, fly(velocities[:-1], _DOWN, drag, spans)[0]])
         positions = origin + moves.cumsum(axis=0)
-        return Bounces(tilt, size, starts, positions, velocities, abs(vector[-1]) * passing)
+        return Bounces(
+            tilt, size, starts, positions, velocities, abs(vector[-1]) * passing, drag=drag
+        )
 
     def residuals(vector: np.ndarray, size_error: float) -> np.ndarray:
         path = unpack(vector)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from monophysics.air import AIR_DENSITY
 from monophysics.evaluation.shapes import Shape
 from monophysics.material import Material
 
-AIR_DENSITY = 1.2  # kg/m^3
 # Ranges of the density in kg/m^3, Poisson's ratio, the loss factor, and impact over wave speed.
 SOLD = {
     "rubber": ((900, 1250), (0.42, 0.495), (0.05, 0.3), (0.13, 0.6)),

@@ -29,16 +29,24 @@ WIDE_TILT, MAX_TILT = 0.25, 0.6
 SLOW_MOTION_RATIO, SLOW_MOTION_SIZE = 3.0, 0.25
 
 
-def settle_table(clip: Clip) -> Clip:
+def settle_table(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Clip:
     """The clip with the table and the priors that its fall allows.
+
+    The object's `mass`, kg, or `density`, kg/m^3, gives the air's drag; each is 0 if unknown.
 
     Raises:
         UnusableDropError: The fall is in slow motion, or far from the ground frame's gravity.
     """
-    if not clip.rig.anchored or not clip.whole.any():
+    if not (clip.rig.anchored or mass or density) or not clip.whole.any():
         return clip
-    seen = discount_rolling(silhouettes(clip), level_axes(clip.rig.tilt))
+    seen = discount_rolling(silhouettes(clip, mass, density), level_axes(clip.rig.tilt))
     free = fit_bounces(seen, level_axes(clip.rig.tilt))
+    if not clip.rig.anchored:
+        # Capture has placed the camera by this fall, as if there were no air.
+        if free is None or free.drag is None:
+            return clip
+        sunk = free.seen_as(free.table_point, seen.origins[0])[2]
+        return replace(clip, camera=clip.camera.moved(lift(-float(sunk))))
     if free is None or free.size < SIZES[0]:
         return clip if np.isfinite(clip.rig.height) else _with_spreads(clip, height=1.0)
     if not clip.rig.tilt > WIDE_TILT:

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from monophysics.air import usual_drag
 from monophysics.clip import Clip
 from monophysics.fit.problem import families
 from monophysics.fit.problem.camera_blocks import CAMERA_BLOCKS
@@ -27,8 +28,6 @@ MIN_WAVE, MAX_WAVE = 0.5, 22.0
 # bar that lands on its end 1.6.
 IMPACT_RATE = 1.2
 BUCKLING_STRAIN = 0.07
-# The air's density, kg/m^3, and a blunt body's drag coefficient on the disc of its width.
-AIR_DENSITY, DRAG_COEFFICIENT = 1.2, 0.85
 MIN_DRAG = 0.015  # of the weight, at the impact; less is left out
 
 
@@ -161,8 +160,7 @@ def _drag_prior(mass: float, density: float, _: Clip, fall: Fall) -> Prior | Non
 
 def _air_drag(mass: float, density: float, values: Values, width: np.ndarray) -> np.ndarray:
     usual = np.where(values["porous"] > 0.5, families.POROUS.density[0], families.DENSE.density[0])
-    weight = mass or (density or usual) * np.pi / 6 * width**3
-    return AIR_DENSITY * DRAG_COEFFICIENT * np.pi / 8 * width**2 / weight * np.exp(values["drag"])
+    return usual_drag(width, mass, density or usual) * np.exp(values["drag"])
 
 
 def material_values(material: Material, like: Values, width: float) -> Values:

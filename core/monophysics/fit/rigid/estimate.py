@@ -59,11 +59,14 @@ class RigidDrop:
         return bool(rebounds and not self.outline.lingers)
 
 
-def rigid_drop(clip: Clip) -> RigidDrop | None:
-    """The clip as a rigid body's bounces; None unless the object keeps its outline."""
+def rigid_drop(clip: Clip, mass: float = 0.0, density: float = 0.0) -> RigidDrop | None:
+    """The clip as a rigid body's bounces; None unless the object keeps its outline.
+
+    Its `mass`, kg, or `density`, kg/m^3, gives the air's drag; each is 0 if unknown.
+    """
     if not clip.whole.any():
         return None
-    seen = silhouettes(clip)
+    seen = silhouettes(clip, mass, density)
     # A pose that came from these bounces is not corrected by them twice.
     axes = level_axes(clip.rig.tilt * clip.rig.anchored)
     bounces = fit_bounces(seen, axes, (0.0, clip.rig.height))
@@ -93,7 +96,7 @@ def rigid_estimate(clip: Clip, drop: RigidDrop, settings: FitSettings, device: D
     )
     speed = float(bounces.impact_speeds[0])
     material = _stand_in(solid, speed, float(bounces.velocities[1, 2]) / speed, device)
-    material = material.with_density(density_of(solid, settings))
+    material = replace(material.with_density(density_of(solid, settings)), air_drag=bounces.drag)
     moving = (part + centres[:, None] for part in (solid.points, solid.vertices))
     twin = Twin(
         material=material,
