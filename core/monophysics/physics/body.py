@@ -19,7 +19,7 @@ STENCIL = np.mgrid[:3, :3, :3].reshape(3, -1).T
 MIN_WEIGHT = 1e-12  # so that every node of a stencil has mass
 # Square cells. A vertex with more would have a contact spring too stiff for the time step.
 MAX_AREA = 1.5
-THIN_WALL = 0.6  # cells
+THIN_WALL = 0.75  # cells; tuned on the bending of plates and rings
 WARP_SMOOTHING = 0.01  # the weight of a particle's strain, in cells, against a vertex's error
 
 
@@ -124,7 +124,7 @@ def tether_share(volumes: Any, areas: Any) -> Any:
     bending, and a wall that is thinner than a cell has less of that.
     """
     thickness = 2 * volumes.sum() / areas.sum()
-    return ((thickness / THIN_WALL) ** 2).clip(max=1.0)
+    return (thickness / THIN_WALL).clip(max=1.0)
 
 
 def find_stencils(scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from monophysics.shape.sampling import Occupancy
 VIEWS = 300  # directions from which the solid is looked at, about 12 degrees apart
 ROLLS = 36  # turns about the line of sight
 THUMBNAIL = 40  # px across the silhouette's longest reach
-POLISHED = 24  # best distinct poses of the search that are then fitted closely
+POLISHED = 48  # best distinct poses of the search that are then fitted closely
 MIN_TURN = np.radians(25)  # between those
 SAME_SOLID = 0.93  # two poses that share this much of their volume are one
 OVERLAP_SLACK = 0.08  # a pose whose silhouette's IoU is this far under the best is dropped
@@ -31,7 +31,7 @@ DIRECTIONS = np.stack([np.cos(ANGLES), np.sin(ANGLES)])
 
 @dataclass(frozen=True)
 class Pose:
-    """Takes a point p, measured from the solid's centre, to `size * turn p + centre`."""
+    """Takes a point p of the solid to `size * turn p + centre`."""
 
     turn: Rotation
     size: float
@@ -54,8 +54,8 @@ def facing(direction: np.ndarray) -> Rotation:
 
 def align_to_mask(
     solid: Occupancy, mask: np.ndarray, camera: Camera, most: int, hint: Rotation | None = None
-) -> list[Occupancy]:
-    """The solid in its best distinct poses, in the optical frame with its centre at depth 1.
+) -> list[Pose]:
+    """The solid's best distinct poses, from its frame to the optical one, its centre at depth 1.
 
     Args:
         solid: In any frame and unit.
@@ -97,7 +97,7 @@ def align_to_mask(
         shared = [_look_up(solid, other.undo(pose.place(inside)) + middle) > 0.5 for other in kept]
         if all(share.mean() < SAME_SOLID for share in shared):
             kept.append(pose)
-    return [_posed(solid, middle, hull, pose, view) for pose in kept[:most]]
+    return [_optical(solid, middle, pose, view) for pose in kept[:most]]
 
 
 def _perspective(points: np.ndarray) -> np.ndarray:
@@ -169,14 +169,8 @@ def _look_up(solid: Occupancy, voxels: np.ndarray) -> np.ndarray:
     return ndimage.map_coordinates(solid.values, voxels.T, order=1)
 
 
-def _posed(
-    solid: Occupancy, middle: np.ndarray, hull: np.ndarray, pose: Pose, view: Rotation
-) -> Occupancy:
-    centre = view.apply(pose.centre)
-    optical = Pose(view * pose.turn, pose.size / centre[2], centre / centre[2])
-    corners = optical.place(hull)
-    origin = corners.min(axis=0) - 2 * optical.size
-    shape = np.ceil(np.ptp(corners, axis=0) / optical.size).astype(int) + 5
-    voxels = origin + optical.size * np.indices(shape).reshape(3, -1).T
-    values = _look_up(solid, optical.undo(voxels) + middle).reshape(shape)
-    return Occupancy(values, origin, float(optical.size))
+def _optical(solid: Occupancy, middle: np.ndarray, pose: Pose, view: Rotation) -> Pose:
+    centre, turn = view.apply(pose.centre), view * pose.turn
+    size = pose.size / centre[2] / solid.spacing
+    origin = centre / centre[2] - size * turn.apply(solid.origin + middle * solid.spacing)
+    return Pose(turn, size, origin)

@@ -6,14 +6,17 @@ from monophysics.clip import Clip
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.align import align_to_mask
 from monophysics.shape.optional_parts import check_optional_parts
+from monophysics.shape.remesh import remesh
 from monophysics.shape.sam3d import run_sam3d
-from monophysics.shape.sampling import Occupancy
+from monophysics.shape.sampling import Surface
 from monophysics.shape.voxels import read_shape, solid_of_gaussians
 
-MAX_POSES = 4
+MAX_POSES = 24
 
 
-def candidate_shapes(clip: Clip, frame: int, settings: RefineSettings) -> list[Occupancy]:
+def candidate_shapes(
+    clip: Clip, frame: int, settings: RefineSettings, vertices: int = 600
+) -> list[Surface]:
     """The user's shape, or SAM 3D's, in the distinct poses that fit a frame's mask, best first.
 
     Each is in the optical frame with its centre at depth 1. The frame should show the whole,
@@ -31,4 +34,6 @@ def candidate_shapes(clip: Clip, frame: int, settings: RefineSettings) -> list[O
     else:
         gaussians, hint = run_sam3d(clip.images[frame], clip.masks[frame] > 127, settings)
         solid = solid_of_gaussians(gaussians, "SAM 3D Objects' result")
-    return align_to_mask(solid, clip.masks[frame], clip.camera, MAX_POSES, hint)
+    points, faces = remesh(solid, vertices)
+    poses = align_to_mask(solid, clip.masks[frame], clip.camera, MAX_POSES, hint)
+    return [(pose.place(points), faces) for pose in poses]

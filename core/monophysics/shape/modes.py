@@ -1,6 +1,6 @@
 """A surface of unknown depth: smooth changes along the camera's rays, which keep its outline."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh, solve
@@ -37,6 +37,24 @@ class ShapeSpace:
     faces: np.ndarray
     modes: np.ndarray
 
+    @property
+    def size(self) -> int:
+        """How many coefficients have an effect."""
+        return len(self.modes)
+
+    def carry(
+        self, points: np.ndarray, modes: np.ndarray, anchor: np.ndarray, coefficients: np.ndarray
+    ) -> np.ndarray:
+        """(B, P, 3) where points (P, 3) of the shape `anchor` are in the shapes `coefficients`.
+
+        The `modes` are `modes_at` those points, and the coefficients are (B, MAX_MODES).
+        """
+        return slide(points, (coefficients - anchor) @ modes)
+
+    def moved(self, moves: np.ndarray, anchor: np.ndarray) -> "ShapeSpace":
+        """The space in which the shape `anchor` has its vertices changed by `moves` (S, 3)."""
+        return replace(self, vertices=self.vertices + moves)
+
     def surface(self, coefficients: np.ndarray) -> np.ndarray:
         """(S, 3) vertices for the first modes' `coefficients`."""
         return slide(self.vertices, coefficients @ self.modes[: len(coefficients)])
@@ -50,7 +68,7 @@ class ShapeSpace:
         return (ratios > 1 / MAX_VOLUME_CHANGE) & (ratios < MAX_VOLUME_CHANGE)
 
     def modes_at(self, points: np.ndarray, vertices: np.ndarray) -> np.ndarray:
-        """(MAX_MODES, P) the modes at points (P, 3) around the surface, now at `vertices`."""
+        """(M, P, ...) the modes at points (P, 3) around the surface, now at `vertices`."""
         chosen = _anchors(len(vertices))
         anchors, targets = _whitened(vertices[chosen], vertices), _whitened(points, vertices)
 
@@ -58,7 +76,8 @@ class ShapeSpace:
             return 1 + a @ anchors.T + _bumps(a, anchors)
 
         gram = kernel(anchors) + 1e-3 * np.eye(len(anchors))
-        return (kernel(targets) @ solve(gram, self.modes[:, chosen].T, assume_a="pos")).T
+        weights = solve(gram, kernel(targets).T, assume_a="pos")
+        return np.moveaxis(np.moveaxis(self.modes[:, chosen], 1, -1) @ weights, -1, 1)
 
 
 def slide(points: np.ndarray, change: np.ndarray) -> np.ndarray:

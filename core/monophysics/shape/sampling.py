@@ -13,6 +13,9 @@ VOXELS_PER_PARTICLE = 3  # along each axis
 # A lattice cell that is emptier than this gives its volume to the nearest particle.
 MIN_FILL = 0.3
 
+Surface = tuple[np.ndarray, np.ndarray]
+"""Vertices (S, 3) and faces (F, 3), counter-clockwise seen from outside."""
+
 
 @dataclass(frozen=True)
 class Occupancy:
@@ -35,6 +38,12 @@ def vertex_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     normals = np.zeros_like(vertices)
     np.add.at(normals, faces, np.cross(b - a, c - a)[:, None])
     return normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-30)
+
+
+def face_areas(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(F,) in the square of the vertices' unit."""
+    a, b, c = vertices[faces].transpose(1, 0, 2)
+    return np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
 
 
 def surface_of(occupancy: Occupancy, count: int) -> tuple[np.ndarray, np.ndarray]:

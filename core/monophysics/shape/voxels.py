@@ -12,12 +12,13 @@ from monophysics.gaussians import Gaussians
 from monophysics.shape.ply import is_splat, read_ply
 from monophysics.shape.sampling import Occupancy, enclosed_volume, voxelise
 
-VOXELS = 64  # along the longest side
+VOXELS = 96  # along the longest side
 PADDING = 4  # voxels
 SAMPLES = 200_000  # points on an open mesh or in a splat
 MIN_OPACITY = 0.1  # opacity below which a Gaussian is haze
 STRAY_SHARE = 0.002  # of the Gaussians at each end of an axis, which may be floaters
 CLOSING = 2  # voxels; gaps in a surface up to twice this are sealed
+THIN_FILL, WALL_FILL = 0.9, 0.6  # a surface with no voxel that full beside it fills this much
 MIN_THICKNESS = 0.01  # of the longest side
 
 
@@ -41,12 +42,16 @@ def read_shape(path: Path) -> Occupancy:
         raise InputError(f"{path} holds neither triangles nor Gaussians. Export it as a mesh.")
     vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
     origin, spacing, shape = _grid(vertices, str(path))
+    crossed = np.rint((trimesh.sample.sample_surface(mesh, SAMPLES, seed=0)[0] - origin) / spacing)
     if mesh.is_watertight and mesh.is_winding_consistent:
         faces = faces if enclosed_volume(vertices, faces) > 0 else faces[:, ::-1]
         values = voxelise(vertices, faces, origin - spacing / 2, spacing, shape)
     else:
-        points = trimesh.sample.sample_surface(mesh, SAMPLES, seed=0)[0]
-        values = _fill_shell(np.rint((points - origin) / spacing), shape)
+        values = _fill_shell(crossed, shape)
+    # A wall that is thinner than a voxel would fall apart.
+    skin = tuple(crossed.astype(int).T)
+    thin = ndimage.maximum_filter(values, 3)[skin] < THIN_FILL
+    values[skin] = np.maximum(values[skin], thin * WALL_FILL)
     return _checked(Occupancy(values, origin, spacing), str(path))
 
 

@@ -17,16 +17,16 @@ from monophysics.shape.boxes import boxy_sheets
 from monophysics.shape.given import candidate_shapes
 from monophysics.shape.inflate import inflate
 from monophysics.shape.modes import ShapeSpace, shape_space
-from monophysics.shape.sampling import surface_of
+from monophysics.shape.posed import posed_space
 from monophysics.shape.view import head_on
 
 # The numbers in this file are tuned, on simulated drops.
 
 VERTICES = 600
 BOXES = 4
-# How much of the prior's spread is left for a shape that was recognised, or given by the user.
+# How much of the prior's spread is left for a shape that was recognised, or learned by SAM 3D.
 BOX_PRIOR_SCALE = 0.5
-GIVEN_PRIOR_SCALE = 0.25
+LEARNED_LOOSENESS = 0.5
 FLIGHT_MODES = 6
 FLIGHT_LAW = LAWS[NEO_HOOKEAN]  # any would do: a flight is rigid
 FLIGHT_CELLS = 3.0
@@ -37,8 +37,9 @@ PRUNE_GAP = 12.0
 
 def first_shapes(clip: Clip, frame: int, settings: RefineSettings) -> list[ShapeSpace]:
     """Shapes that cast a frame's silhouette: the user's, or else a round one and some boxy ones."""
-    if given := candidate_shapes(clip, frame, settings):
-        return [shape_space(*surface_of(shape, VERTICES), GIVEN_PRIOR_SCALE) for shape in given]
+    if given := candidate_shapes(clip, frame, settings, VERTICES):
+        looseness = 0.0 if settings.shape else LEARNED_LOOSENESS
+        return [posed_space(*surface, looseness) for surface in given]
     view = head_on(clip.masks[frame], clip.camera)
     half = inflate(view)
     boxes = [view.surface(*sheets, VERTICES) for sheets in boxy_sheets(view, half, BOXES)]

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from monophysics.fit.problem.blocks import DENSITY
-from monophysics.fit.problem.parameters import Parameters
+from monophysics.fit.problem.parameters import Parameters, Phase
 from monophysics.physics.batch import Batch
 from monophysics.physics.body import Body, lay_grid
 from monophysics.physics.drop import PARTICLES_PER_CELL
 from monophysics.physics.kernels.law import Law
-from monophysics.shape.modes import ShapeSpace, slide
+from monophysics.shape.modes import ShapeSpace
 from monophysics.shape.sampling import enclosed_volume, fill
 
 
@@ -26,7 +26,7 @@ class Model:
         cells: Grid cells across the ball of the body's volume.
         body: The shape that `anchor` gives, on its grid.
         anchor: (MAX_MODES,) shape coefficients.
-        node_modes: (MAX_MODES, n) the space's modes at the grid's nodes.
+        node_modes: (M, n, ...) the space's modes at the grid's nodes.
         dt_divisor: Divides the time step.
     """
 
@@ -43,7 +43,7 @@ class Model:
         """The drops that `vectors` (B, P) describe, before cameras at `poses` (B or 1, 4, 4)."""
         values = self.parameters.values(vectors)
         scale = np.exp(values["scale"])
-        nodes = slide(self.body.nodes, (values["shape"] - self.anchor) @ self.node_modes)
+        nodes = self.space.carry(self.body.nodes, self.node_modes, self.anchor, values["shape"])
         nodes[..., :2] += values["offset"][:, None]
         nodes = (
             nodes * scale[:, None, None] @ poses[:, :3, :3].swapaxes(1, 2) + poses[:, None, :3, 3]
@@ -55,6 +55,11 @@ class Model:
                 given[block.quantity] = own
         return Batch(nodes, given.pop("velocity"), given.pop("spin"), given)
 
+    def free(self, phase: Phase, shape_modes: int) -> np.ndarray:
+        """`Parameters.free`, without the modes that the space does not have."""
+        free = self.parameters.free(phase, self.law, min(shape_modes, self.space.size))
+        return free[~np.isin(free, self.parameters.indices("shape")[self.space.size :])]
+
     def regridded(self, vector: np.ndarray, cells: float) -> "Model":
         """The same on a new grid of `cells` across, for the shapes near `vector`'s."""
         return replace(
@@ -64,8 +69,9 @@ class Model:
 
     def warped(self, moves: np.ndarray) -> "Model":
         """The same, with its grid bent so that its surface follows `moves` (S, 3), per distance."""
-        body, space = self.body.warped(moves), self.space
-        return replace(self, body=body, space=replace(space, vertices=space.vertices + moves))
+        return replace(
+            self, body=self.body.warped(moves), space=self.space.moved(moves, self.anchor)
+        )
 
     @cached_property
     def width(self) -> float:

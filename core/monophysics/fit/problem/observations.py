@@ -122,6 +122,24 @@ def outline_of(mask: np.ndarray) -> np.ndarray:
     return max(contours, key=len)[:, ::-1] + (left - 3, top - 3)
 
 
+def unhidden(
+    probes: np.ndarray, distances: np.ndarray, outline: np.ndarray, hidden: np.ndarray, size: float
+) -> np.ndarray:
+    """(K,) False for each probe (K, 2) that the object could reach unseen, where it is cut off.
+
+    All lengths are in px. `distances` (K,) are the probes' from the `outline` (N, 2).
+    """
+    blind = cv2.dilate(np.pad(hidden, 1, constant_values=True).view(np.uint8), np.ones((5, 5)))
+    column, row = np.rint(outline + 1).astype(int).T
+    cut = outline[blind[row.clip(0, len(blind) - 1), column.clip(0, blind.shape[1] - 1)] > 0]
+    valid = np.ones(len(probes), bool)
+    gaps = np.flatnonzero(np.linalg.norm(np.diff(cut, axis=0), axis=1) > CUT_GAP * size)
+    for stretch in np.split(cut, gaps + 1) if len(cut) else ():
+        reach = 0.25 * np.linalg.norm(np.ptp(stretch, axis=0))
+        valid &= cKDTree(stretch).query(probes)[0] > distances + reach + 0.5
+    return valid
+
+
 def _until_rest(clip: Clip, fall: Fall, size: float) -> np.ndarray:
     """The seen frames, without most of those in which the object lies still."""
     last = clip.masks[fall.seen[-1]]
@@ -156,17 +174,7 @@ def _probe(mask: np.ndarray, hidden: np.ndarray, size: float) -> tuple[np.ndarra
     far = FAR_REACH * size * np.column_stack([np.cos(turns), np.sin(turns)])
     probes = centre + np.concatenate([near, far])
     distances = tree.query(probes)[0]
-
-    # A probe is void if the object could reach nearer to it unseen, from where it is cut off.
-    blind = cv2.dilate(np.pad(hidden, 1, constant_values=True).view(np.uint8), np.ones((5, 5)))
-    column, row = np.rint(outline + 1).astype(int).T
-    cut = outline[blind[row.clip(0, len(blind) - 1), column.clip(0, blind.shape[1] - 1)] > 0]
-    valid = np.ones(len(probes), bool)
-    gaps = np.flatnonzero(np.linalg.norm(np.diff(cut, axis=0), axis=1) > CUT_GAP * size)
-    for stretch in np.split(cut, gaps + 1) if len(cut) else ():
-        reach = 0.25 * np.linalg.norm(np.ptp(stretch, axis=0))
-        valid &= cKDTree(stretch).query(probes)[0] > distances + reach + 0.5
-    return probes, distances, valid
+    return probes, distances, unhidden(probes, distances, outline, hidden, size)
 
 
 def _track(clip: Clip, source: int, target: int, size: float) -> tuple[np.ndarray, ...]:

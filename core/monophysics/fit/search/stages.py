@@ -56,7 +56,7 @@ class SearchStage:
 
     def free(self, model: Model) -> np.ndarray:
         """The places of the unknowns that this stage varies."""
-        return model.parameters.free(self.phase, model.law, self.shape_modes)
+        return model.free(self.phase, self.shape_modes)
 
     def restrict(self, problem: Problem) -> Problem:
         """The problem on this stage's window, with its tolerance."""
