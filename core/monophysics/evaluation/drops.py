@@ -8,11 +8,19 @@ from scipy.spatial.transform import Rotation
 
 from monophysics.device import start
 from monophysics.errors import InputError
-from monophysics.evaluation.shapes import Shape
+from monophysics.evaluation.shapes import THIN_RATIO, Shape
 from monophysics.material import Material
 from monophysics.physics.drop import PARTICLES_PER_CELL, simulate_drop
 from monophysics.shape.embedding import Embedding
-from monophysics.shape.sampling import Occupancy, fill, surface_of, voxelise
+from monophysics.shape.remesh import remesh
+from monophysics.shape.sampling import (
+    BALL_THICKNESS,
+    Occupancy,
+    fill,
+    surface_of,
+    thickness,
+    voxelise,
+)
 from monophysics.solid import Solid
 
 TRUE_POINTS = 1024
@@ -116,8 +124,10 @@ def _fill(
     spacing, origin = across / VOXELS_ACROSS, vertices.min(axis=0)
     counts = (np.ptp(vertices, axis=0) / spacing).astype(int) + 2
     shares = voxelise(vertices, faces, origin, spacing, counts)
-    surface, triangles = surface_of(
-        Occupancy(shares, origin + spacing / 2, spacing), int(CONTACT_VERTICES * cells**2)
+    ratio = BALL_THICKNESS / thickness(vertices, faces)
+    mesher, more = (remesh, ratio) if ratio > THIN_RATIO else (surface_of, 1.0)
+    surface, triangles = mesher(
+        Occupancy(shares, origin + spacing / 2, spacing), int(CONTACT_VERTICES * cells**2 * more)
     )
     solid = fill(vertices, faces, across / cells / PARTICLES_PER_CELL)
     random = np.random.default_rng(0)

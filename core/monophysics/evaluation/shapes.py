@@ -3,18 +3,18 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import cv2
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from monophysics.errors import InputError
+from monophysics.evaluation.sweeping import RINGS, SPOKES, TEXELS, revolved, rounded
 from monophysics.evaluation.textures import paint, waves
-from monophysics.shape.sampling import enclosed_volume
+from monophysics.evaluation.thin_shapes import THIN, thin_sheet
+from monophysics.shape.sampling import BALL_THICKNESS, enclosed_volume, thickness
 
 BUILT_IN = ("ball", "blob", "toy", "box", "cylinder", "bottle", "rod", "bent")
-RINGS, SPOKES = 48, 80  # of a built-in shape's mesh
-TEXELS = 4  # along one edge of that mesh
+THIN_RATIO = 2.0  # a body is thin where a ball of its volume is this many times as thick
 MAX_FACES = 500_000
 # In cubes of the longest side. A thinner shape falls between the simulation's particles.
 MIN_VOLUME = 2e-3
@@ -49,6 +49,12 @@ class Shape:
         """The enclosed volume, m^3."""
         return enclosed_volume(self.vertices, self.faces)
 
+    @property
+    def flexibility(self) -> float:
+        """How many times the modulus of a compact body it needs, to deform about as little."""
+        ratio = BALL_THICKNESS / thickness(self.vertices, self.faces)
+        return (ratio / THIN_RATIO) ** 2 * 2 if ratio > THIN_RATIO else 1.0
+
     def sized(self, size: float) -> "Shape":
         """The shape with its centre of mass at the origin and its longest side `size` m long."""
         corners = self.vertices[self.faces] - self.vertices[0]
@@ -58,7 +64,7 @@ class Shape:
 
 
 def built_in(name: str, size: float = 0.1, seed: int = 0, contrast: float = 1.0) -> Shape:
-    """A shape of one of the kinds in `BUILT_IN`. The seed draws its proportions and its texture.
+    """A shape of a kind in `BUILT_IN` or `THIN`. The seed draws its proportions and its texture.
 
     Args:
         name: The kind. `ball` is an exact sphere.
@@ -66,10 +72,11 @@ def built_in(name: str, size: float = 0.1, seed: int = 0, contrast: float = 1.0)
         seed: Any whole number from 0.
         contrast: Of the texture, from 0 (plain) to 1.
     """
-    if name not in BUILT_IN:
-        raise InputError(f"There is no built-in shape {name!r}. Choose from {', '.join(BUILT_IN)}.")
+    if name not in BUILT_IN + THIN:
+        kinds = ", ".join(BUILT_IN + THIN)
+        raise InputError(f"There is no built-in shape {name!r}. Choose from {kinds}.")
     random = np.random.default_rng(seed)
-    sheet = _sheet(name, random)
+    sheet = (thin_sheet if name in THIN else _sheet)(name, random)
     texture = paint(sheet / np.ptp(sheet, axis=(0, 1)).max(), random, contrast)
     ring, spoke = np.mgrid[:RINGS, :SPOKES].reshape(2, -1, 1, 1)
     halves = np.array([[[0, 0], [0, 1], [1, 1]], [[0, 0], [1, 1], [1, 0]]])
@@ -157,7 +164,7 @@ def _sheet(name: str, random: np.random.Generator) -> np.ndarray:
     draw = random.uniform
     if name in ("ball", "blob", "toy"):
         polar = np.linspace(0, np.pi, RINGS * TEXELS + 1)
-        sphere = _revolved(np.stack([np.sin(polar), -np.cos(polar)], axis=1), 2.0, 1.0)
+        sphere = revolved(np.stack([np.sin(polar), -np.cos(polar)], axis=1), 2.0, 1.0)
         if name == "ball":
             return sphere
         radius = np.exp(draw(0.04, 0.14) * waves(sphere, random, wavelength=2.5))
@@ -168,13 +175,13 @@ def _sheet(name: str, random: np.random.Generator) -> np.ndarray:
     if name == "bottle":
         length, neck, shoulder = draw(3.5, 5.5), draw(0.3, 0.5), draw(0.55, 0.7)
         sides = [(1, 0), (draw(0.8, 1), 0.3), (1, shoulder), (neck, shoulder + 0.17), (neck, 1)]
-        return _revolved(_profile(sides, length, 0.015), draw(2, 4), draw(0.55, 1))
+        return revolved(_profile(sides, length, 0.015), draw(2, 4), draw(0.55, 1))
     if name in ("box", "cylinder"):
         profile = _profile([(1, 0), (1, 1)], draw(1.0, 3.6), draw(0.003, 0.015))
-        return _revolved(profile, *((draw(8, 30), draw(0.5, 1)) if name == "box" else (2, 1)))
+        return revolved(profile, *((draw(8, 30), draw(0.5, 1)) if name == "box" else (2, 1)))
     sides = [(draw(0.5, 1), 0), (1, 0.3), (1, 0.7), (draw(0.5, 1), 1)]
     length = draw(6.5, 10)
-    rod = _revolved(_profile(sides, length, 0.02), draw(2, 4), draw(0.75, 1))
+    rod = revolved(_profile(sides, length, 0.02), draw(2, 4), draw(0.75, 1))
     if name == "rod":
         return rod
     bend_radius = length / draw(1.0, 2.6)
@@ -183,24 +190,4 @@ def _sheet(name: str, random: np.random.Generator) -> np.ndarray:
 
 
 def _profile(sides: list[tuple[float, float]], length: float, rounding: float) -> np.ndarray:
-    """Radius and height (rings, 2) along a capped outline; `rounding` is a share of its length."""
-    outline = _evenly(np.array([(0, 0), *sides, (0, 1)]) * [1, length], RINGS * TEXELS + 1)
-    sigma = rounding * len(outline)
-    smooth = cv2.GaussianBlur(outline, (1, 0), sigmaX=1, sigmaY=sigma)
-    smooth[[0, -1], 0] = 0
-    return smooth
-
-
-def _revolved(profile: np.ndarray, squareness: float, aspect: float) -> np.ndarray:
-    """Sweep a profile (rings, 2) around a superellipse whose exponent is `squareness`."""
-    angle = np.linspace(0, 2 * np.pi, 2001)
-    circle = np.stack([np.cos(angle), np.sin(angle)], axis=1)
-    section = circle / np.linalg.norm(circle, squareness, axis=1, keepdims=True) * [1, aspect]
-    flat = profile[:, :1, None] * _evenly(section, SPOKES * TEXELS + 1)
-    return np.dstack([flat, np.broadcast_to(profile[:, 1:], flat.shape[:2])])
-
-
-def _evenly(line: np.ndarray, count: int) -> np.ndarray:
-    along = np.r_[0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum()]
-    steps = np.linspace(0, along[-1], count)
-    return np.stack([np.interp(steps, along, axis) for axis in line.T], axis=1)
+    return rounded(np.array([(0, 0), *sides, (0, 1)]) * [1, length], rounding)

@@ -30,7 +30,7 @@ def remesh(occupancy: Occupancy, least: int) -> tuple[np.ndarray, np.ndarray]:
     triangles = triangles[np.isin(triangles[:, 0], large)]
     area = face_areas(fine, triangles).sum()
     volume = float(occupancy.values.sum())
-    count = int(np.clip(area / (WALL_SPACING * 2 * volume / area) ** 2, least, MAX_VERTICES))
+    count = max(least, min(int(area / (WALL_SPACING * 2 * volume / area) ** 2), MAX_VERTICES))
 
     seeds = np.random.default_rng(0).choice(large, min(count, len(large) // 3), replace=False)
     for _ in range(RELAXATIONS):

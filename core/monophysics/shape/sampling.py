@@ -12,6 +12,7 @@ from monophysics.solid import Solid
 VOXELS_PER_PARTICLE = 3  # along each axis
 # A lattice cell that is emptier than this gives its volume to the nearest particle.
 MIN_FILL = 0.3
+BALL_THICKNESS = 1 / 3  # see `thickness`
 
 Surface = tuple[np.ndarray, np.ndarray]
 """Vertices (S, 3) and faces (F, 3), counter-clockwise seen from outside."""
@@ -100,6 +101,12 @@ def enclosed_volume(vertices: np.ndarray, faces: np.ndarray) -> float:
     """The volume inside a closed surface, in the cube of the vertices' unit."""
     x, y, z = (vertices - vertices.mean(axis=0)).T[:, faces.T]
     return float(sum(x[k] @ (y[k - 2] * z[k - 1] - y[k - 1] * z[k - 2]) for k in range(3)) / 6)
+
+
+def thickness(vertices: np.ndarray, faces: np.ndarray) -> float:
+    """Twice the volume over the area, which is a wall's thickness, in widths of the equal ball."""
+    volume = enclosed_volume(vertices, faces)
+    return float(2 * volume / face_areas(vertices, faces).sum() / np.cbrt(6 / np.pi * volume))
 
 
 def fill(vertices: np.ndarray, faces: np.ndarray, spacing: float) -> Solid:
