@@ -98,10 +98,11 @@ def test_the_papers_preset_gives_its_own_result_when_that_lowers_its_loss(
     bounce, quick, monkeypatch
 ):
     monkeypatch.setattr(estimator, "PAPER", replace(estimator.PAPER, inner_steps=1, resolution=24))
-    found = quick.resume
+    found = quick.resume.found
     stiffer = score(found.problem, found.best.with_values({"wave": found.best["wave"] + 0.4}))
     brief = settings(fit__preset="paper", refine__iterations=60, refine__appearance_iterations=1)
-    refined = refine_estimate(bounce[0], replace(quick, resume=replace(found, best=stiffer)), brief)
+    resume = replace(quick.resume, found=found.with_best(stiffer))
+    refined = refine_estimate(bounce[0], replace(quick, resume=resume), brief)
     assert refined.status == "ok"
     assert refined.twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.3)
 

@@ -9,7 +9,6 @@ import cv2
 import numpy as np
 import pytest
 import trimesh
-from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from monophysics.camera import Camera
@@ -17,10 +16,11 @@ from monophysics.clip import Clip
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.gaussians import Gaussians
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.given import candidate_shapes
+from monophysics.shape.given import MAX_POSES, candidate_shapes
 from monophysics.shape.optional_parts import check_optional_parts
 from monophysics.shape.ply import write_ply
 from monophysics.shape.sam3d import turn_in_view
+from monophysics.shape.sampling import enclosed_volume, voxelise
 from monophysics.shape.voxels import read_shape
 
 CAMERA = Camera(np.array([[400.0, 0, 160], [0, 400, 120], [0, 0, 1]]), 320, 240, np.eye(4))
@@ -64,7 +64,9 @@ def volume(solid):
 def share_covered(shape, mesh):
     """Of points a little under the truly posed surface."""
     points = SIZE * TURN.apply(mesh.vertices - 7 * mesh.vertex_normals) + CENTRE
-    return ndimage.map_coordinates(shape.values, ((points - shape.origin) / shape.spacing).T).mean()
+    origin, spacing = np.minimum(shape[0].min(axis=0), points.min(axis=0)) - 0.01, 0.004
+    inside = voxelise(*shape, origin, spacing, np.full(3, 120))
+    return inside[tuple(((points - origin) / spacing).astype(int).T)].mean()
 
 
 @pytest.mark.parametrize("suffix", ["obj", "stl", "ply", "glb"])
@@ -89,11 +91,11 @@ def test_a_hollow_splat_is_filled_without_its_floaters(tmp_path):
 def test_a_mesh_is_found_in_its_true_pose_and_size(tmp_path):
     lump().apply_translation([500, 0, -70]).export(tmp_path / "a.obj")
     shapes = candidate_shapes(clip_of(lump()), 0, RefineSettings(shape=str(tmp_path / "a.obj")))
-    assert 1 <= len(shapes) <= 4
+    assert 1 <= len(shapes) <= MAX_POSES
     best = max(shapes, key=lambda shape: share_covered(shape, lump()))
     assert share_covered(best, lump()) > 0.95
-    assert volume(best) == pytest.approx(lump().volume * SIZE**3, rel=0.08)
-    centre = best.origin + best.spacing * np.array(ndimage.center_of_mass(best.values))
+    assert enclosed_volume(*best) == pytest.approx(lump().volume * SIZE**3, rel=0.08)
+    centre = trimesh.Trimesh(*best).center_mass
     assert centre == pytest.approx(CENTRE, abs=0.005)
 
 

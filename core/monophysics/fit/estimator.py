@@ -11,26 +11,21 @@ from monophysics.clip import Clip
 from monophysics.device import save_kernels, start
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
-from monophysics.fit.initial.checks import check_flight
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.initial.table import disagreements, settle_table
+from monophysics.fit.initial.thin_bodies import is_given, is_shell
 from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.practice_clip import practice_clip
-from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.problem.problem import Problem, build_problem
-from monophysics.fit.problem.solver import Fit, better, minimise, score
+from monophysics.fit.problem.solver import Fit
 from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
-from monophysics.fit.search import stages
 from monophysics.fit.search.multistart import (
-    QUICK_RESTARTS,
-    STANDARD_RESTARTS,
-    Multistart,
     multistart,
-    restart,
 )
+from monophysics.fit.search.presets import Found, longer_search, quick_search
 from monophysics.fit.shutter import global_shutter_clip
 from monophysics.gaussians import Gaussians
 from monophysics.progress import Progress, silent
@@ -39,20 +34,15 @@ from monophysics.rig import RigPrior
 from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
-# Tuned. The most work for the quick fit's starts, its last stage and its steering. An ordinary drop
-# takes about a third of this; a small, stiff, fast one would take minutes without it.
-QUICK_WORK = (1.2e8, 5e7, 3e7)
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
 
 @dataclass(frozen=True)
-class _Search:
+class _Resume:
     """Where the quick fit left off, with the table's height and the prior that it settled on."""
 
-    problem: Problem
-    coarse: Multistart
-    best: Fit
+    found: Found
     table: float
     rig: RigPrior
 
@@ -80,21 +70,8 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     try:
         # BLAS threads gain nothing on these small matrices, and spin against the kernels' own.
         with threadpool_limits(1, "blas"):
-            clip, device = settle_table(given), start(settings.fit.device)
-            shaped = settings.refine.shape or settings.refine.sam3d_checkout
-            rigid = None if shaped else rigid_drop(clip)
-            conclusive = rigid is not None and rigid.outline.conclusive
-            found = None if conclusive else _quick_search(clip, settings, budget)
-            # A stiff fit's dent that neither an outline nor a contact shows is only its excuse.
-            if found and not (
-                rigid and rigid.rules_out_a_dent and is_stiff(found.problem, found.best)
-            ):
-                estimate = assess(
-                    clip, found.problem, found.best, found.coarse.full, settings.fit, budget
-                )
-            else:
-                assert rigid is not None
-                estimate = rigid_estimate(clip, rigid, settings.fit, device)
+            clip = settle_table(given)
+            estimate, found = _rigid_or_soft(clip, settings, budget)
     except UnusableDropError as error:
         stamp = float(given.times[0])
         return Estimate(
@@ -111,32 +88,35 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     )
     final = not wanted or bool(notes)
     estimate = _finished(given, estimate, budget, notes)
-    return replace(estimate, final=final, resume=None if final else found)
+    resume = None if final or found is None else _Resume(found, clip.ground_height, clip.rig)
+    return replace(estimate, final=final, resume=resume)
 
 
 def refine_estimate(
     clip: Clip, quick: Estimate, settings: Settings, progress: Progress = silent
 ) -> Estimate:
     """The final estimate, which explains the video at least as well as `quick`, its start."""
-    assert isinstance(quick.resume, _Search), "only an estimate that is not final can be refined"
+    assert isinstance(quick.resume, _Resume), "only an estimate that is not final can be refined"
     budget, given = (
         Budget(progress, settings.fit.time_budget, quick.seconds),
         from_first_sight(clip),
     )
-    found = quick.resume
-    clip = replace(given, camera=found.problem.camera, ground_height=found.table, rig=found.rig)
-    problem = replace(found.problem, device=start(settings.fit.device))
+    resume = quick.resume
+    problem = replace(resume.found.problem, device=start(settings.fit.device))
+    found = replace(resume.found, problem=problem)
+    clip = replace(given, camera=problem.camera, ground_height=resume.table, rig=resume.rig)
     notes: list[str] = []
     try:
         with threadpool_limits(1, "blas"):
-            best, rivals, gaussians = found.best, found.coarse.full, None
+            gaussians = None
             if settings.fit.preset == "standard":
-                best, rivals = _longer_search(problem, found, budget)
+                found = longer_search(clip, found, settings, budget)
             try:
-                best, gaussians = _paper_method(clip, problem, best, settings, budget)
+                best, gaussians = _paper_method(clip, problem, found.best, settings, budget)
+                found = found.with_best(best)
             except UnusableDropError as error:
                 notes = [f"The search's estimate stands, without a splat. {error}"]
-            estimate = assess(clip, problem, best, rivals, settings.fit, budget)
+            estimate = assess(clip, problem, found.bodies, found.rivals, settings.fit, budget)
         assert estimate.twin is not None
         twin = replace(estimate.twin, gaussians=gaussians)
         estimate = replace(estimate, twin=twin)
@@ -166,33 +146,17 @@ def warm_up(settings: Settings) -> None:
     save_kernels()
 
 
-def _quick_search(clip: Clip, settings: Settings, budget: Budget) -> _Search:
-    budget.begin("free flight", 25)
-    blocks = blocks_for(settings.fit.mass, settings.fit.density)
-    problem = build_problem(clip, start(settings.fit.device), settings.fit.material, blocks)
-    problem = replace(problem, mass=settings.fit.mass, density=settings.fit.density)
-    flights = fit_flights(
-        problem, first_shapes(clip, problem.fall.reference, settings.refine), budget
-    )
-    check_flight(problem, flights[0])
-    budget.begin("quick fit", 150)
-    budget.max_work = QUICK_WORK[0]
-    coarse = multistart(problem, flights, budget)
-    coarse = restart(problem, coarse, QUICK_RESTARTS, budget)
-    budget.max_work = budget.work + QUICK_WORK[1]
-    best = stages.run_stages(problem, coarse.full, (stages.QUICK_FINAL,), budget)[0]
-    best = _settled(problem, best, budget)
-    budget.max_work = budget.work + QUICK_WORK[2]
-    return _Search(problem, coarse, best, clip.ground_height, clip.rig)
-
-
-def _longer_search(problem: Problem, found: _Search, budget: Budget) -> tuple[Fit, list[Fit]]:
-    """More starts, more shape modes and a finer grid. Returns the best fit and its rivals."""
-    budget.begin("shape search", 300)
-    coarse = restart(problem, found.coarse, STANDARD_RESTARTS, budget)
-    rivals = stages.run_stages(problem, coarse.full, stages.STANDARD_FINALS[:1], budget)
-    best = stages.run_stages(problem, rivals, stages.STANDARD_FINALS[1:], budget)[0]
-    return better(found.best, _settled(problem, best, budget)), rivals
+def _rigid_or_soft(clip: Clip, settings: Settings, budget: Budget) -> tuple[Estimate, Found | None]:
+    """A rigid body's estimate if no frame shows a dent, and else the search's, with its end."""
+    device = start(settings.fit.device)
+    rigid = None if settings.refine.shape or settings.refine.sam3d_checkout else rigid_drop(clip)
+    if rigid and rigid.outline.conclusive:
+        return rigid_estimate(clip, rigid, settings.fit, device), None
+    found = quick_search(clip, settings, budget)
+    # A stiff fit's dent that neither an outline nor a contact shows is only its excuse.
+    if rigid and rigid.rules_out_a_dent and is_stiff(found.problem, found.best):
+        return rigid_estimate(clip, rigid, settings.fit, device), None
+    return assess(clip, found.problem, found.bodies, found.rivals, settings.fit, budget), found
 
 
 def _paper_method(
@@ -205,21 +169,16 @@ def _paper_method(
 
     schedule = STANDARD if settings.fit.preset == "standard" else PAPER
     level = global_shutter_clip(clip, problem.camera_for(fit.vector))
-    best, gaussians = refine_fit(level, problem, fit, schedule, settings.refine, budget)
+    # Gaussians see only outlines, and would spoil a known mesh or a wall that the mass has fixed.
+    refine = settings.refine
+    refine = replace(refine, geometry=False) if is_given(fit) or is_shell(fit) else refine
+    best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget)
     # They are as of when the object's row was exposed in the first frame, not as of its stamp.
     flight = problem.free_flight().simulate(best.model, best.vector[None]).flight
     times = np.array([level.times[0], clip.times[0]]) - problem.epoch(best.vector)
     transform = to_results(clip, problem, best)
     transform[:3, 3] += transform[:3, :3] @ np.diff(flight.centres(times[None])[0], axis=0)[0]
     return best, gaussians.moved(transform)
-
-
-def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:
-    """A fit with its outline on the whole clip and a full curvature, even if time ran out."""
-    if budget.out_of_time:
-        free = stages.QUICK_FINAL.free(fit.model)
-        fit = minimise(problem, fit, free, 1, 0.0, budget)
-    return score(problem, fit)
 
 
 def _finished(given: Clip, estimate: Estimate, budget: Budget, notes: list[str]) -> Estimate:

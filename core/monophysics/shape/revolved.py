@@ -38,11 +38,13 @@ class Revolved:
     Attributes:
         surface: In a unit of its own.
         poses: Those that cast the first silhouette, to the optical frame at a depth of about 1.
+        ends: The radii of its base and its top, over its largest.
         error: Median error of the tangents, in silhouette radii.
     """
 
     surface: Surface
     poses: list[Pose]
+    ends: tuple[float, float]
     error: float
 
 
@@ -88,8 +90,9 @@ def fit_revolved(outlines: list[np.ndarray]) -> Revolved:
     axes = [sign * axis * (1, 1, depth) for sign in (1, -1) for depth in (1, -1)]
     centre = views[0].apply([*own[2:4] * radius, 1.0])
     poses = [Pose(views[0] * _upright(one), radius / centre[2], centre / centre[2]) for one in axes]
+    ends = float(radii[0] / radii.max()), float(radii[-1] / radii.max())
     error = float(np.median(np.abs(tangent_gaps(best))))
-    return Revolved((np.array(mesh.vertices), np.array(mesh.faces)), poses, error)
+    return Revolved((np.array(mesh.vertices), np.array(mesh.faces)), poses, ends, error)
 
 
 def _upright(axis: np.ndarray) -> Rotation:

@@ -1,5 +1,6 @@
 """Where the search starts: shapes that fit the silhouette, and their flights."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -52,7 +53,7 @@ def flight_unknowns(problem: Problem) -> np.ndarray:
     return problem.parameters.free(Phase.FLIGHT, FLIGHT_LAW, FLIGHT_MODES)
 
 
-def fit_flights(problem: Problem, spaces: list[ShapeSpace], budget: Budget) -> list[Fit]:
+def fit_flights(problem: Problem, spaces: Sequence[ShapeSpace], budget: Budget) -> list[Fit]:
     """Fit each shape to the frames before the impact. Returns the hopeful ones, best first."""
     fits: list[Fit] = []
     mean, free = problem.prior.mean, flight_unknowns(problem)

@@ -10,9 +10,11 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.posterior.intervals import with_intervals
 from monophysics.fit.posterior.remarks import with_remarks
 from monophysics.fit.posterior.steering import steer
+from monophysics.fit.posterior.thickness import with_thickness_doubt
 from monophysics.fit.posterior.twin import DIVERGED, make_twin
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
+from monophysics.fit.search.body_odds import Rival
 from monophysics.fit.search.stages import GROWING_STAGES
 from monophysics.results.estimate import Estimate, Interval, Status, Twin
 from monophysics.settings.fit import FitSettings
@@ -39,13 +41,19 @@ LOST = (
 
 
 def assess(
-    clip: Clip, problem: Problem, fit: Fit, rivals: list[Fit], settings: FitSettings, budget: Budget
+    clip: Clip,
+    problem: Problem,
+    bodies: list[Rival],
+    rivals: list[Fit],
+    settings: FitSettings,
+    budget: Budget,
 ) -> Estimate:
-    """The estimate of a fit that was scored on the problem. `rivals` are the search's other ends.
+    """The estimate of the first of `bodies`. `rivals` are the search's other ends with that body.
 
     Raises:
         UnusableDropError: The fit's simulation diverges.
     """
+    fit = bodies[0].fit
     if np.isinf(fit.cost):
         raise UnusableDropError(DIVERGED)
     steering, last_error = steer(problem, fit, budget)
@@ -89,10 +97,12 @@ def assess(
         status, (twin, message) = "too_stiff", too_stiff(twin, float(speed), float(blind))
     else:
         status = "ok"
+        twin, doubt = with_thickness_doubt(twin, problem, bodies, deformed)
         message = (
             f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}. "
-            f"The simulated outline follows the video within {twin.residual:.1%} of its size."
-        )
+            f"The simulated outline follows the video within {twin.residual:.1%} of its size. "
+            + doubt
+        ).strip()
     lost = status != "poor_fit" and not last_error < LOST_ERROR
     return Estimate(
         status,
@@ -106,7 +116,8 @@ def assess(
 
 def is_stiff(problem: Problem, fit: Fit) -> bool:
     """Whether a fit's body is so stiff that its impact deforms it only slightly."""
-    return bool(np.exp(fit["wave"] - fit["scale"]) > STIFF_WAVE * problem.fall.speed)
+    wave = np.exp(fit["wave"] - fit["scale"]) / fit.model.slowness
+    return bool(wave > STIFF_WAVE * problem.fall.speed)
 
 
 def too_stiff(twin: Twin, speed: float, blind_time: float) -> tuple[Twin, str]:

@@ -12,7 +12,10 @@ from monophysics.physics.body import Body, lay_grid
 from monophysics.physics.drop import PARTICLES_PER_CELL
 from monophysics.physics.kernels.law import Law
 from monophysics.shape.modes import ShapeSpace
-from monophysics.shape.sampling import enclosed_volume, fill
+from monophysics.shape.sampling import enclosed_volume, fill, thickness
+
+# Tuned. A body's impact lasts longer by this power of how much thinner it is: see `thickness`.
+COMPACT_THICKNESS, BENDING_POWER = 0.27, 1.3
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ class Model:
             if block.quantity and block.applies(self.law):
                 own = block.value(values, self.width * scale) if block.value else values[block.name]
                 given[block.quantity] = own
+        if "relaxation_time" in given:
+            given["relaxation_time"] *= self.slowness
         return Batch(nodes, given.pop("velocity"), given.pop("spin"), given)
 
     def free(self, phase: Phase, shape_modes: int) -> np.ndarray:
@@ -77,6 +82,12 @@ class Model:
     def width(self) -> float:
         """Diameter of the ball of the first shape's volume, per distance."""
         return _width(self.space.vertices, self.space.faces)
+
+    @cached_property
+    def slowness(self) -> float:
+        """How many times as long the first shape's impact lasts as a compact body's: it bends."""
+        own = thickness(self.space.vertices, self.space.faces)
+        return max(COMPACT_THICKNESS / own, 1.0) ** BENDING_POWER
 
 
 def build_model(

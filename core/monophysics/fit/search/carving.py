@@ -4,6 +4,8 @@ The rollout says where each point of the body is in each frame. Each frame may t
 a little, so that a bounce which was not followed exactly still shows the body from its side.
 """
 
+from dataclasses import dataclass
+
 import cv2
 import numpy as np
 from scipy.linalg import solve
@@ -21,8 +23,7 @@ from monophysics.shape.posed import smooth_changes
 
 REACHES = (0.4, 0.4, 0.25, 0.25, 0.12, 0.12, 0.12)  # of the probes, in each iteration
 PROBES = 64
-MAX_FRAMES = 24
-LOST_ERROR = 0.12
+LOST_ERROR = 0.2
 CHANGES = 240
 OUTLINE_ERROR = 0.008
 INDEPENDENT_PROBES = 16  # of one frame
@@ -31,17 +32,30 @@ DENT_DOUBT = 0.3  # the share of a simulated deformation that may be wrong
 TURN_DOUBT, SHIFT_DOUBT = 3.0, 1.0
 
 
-def carve(clip: Clip, problem: Problem, fit: Fit, symmetry: np.ndarray) -> np.ndarray:
-    """(S, 3) a scored fit's surface, in its space's frame, changed to cast the seen outlines.
+@dataclass(frozen=True)
+class Carving:
+    """A carved surface.
+
+    Attributes:
+        vertices: (S, 3) in the frame of the fit's shape space.
+        errors: (T,) RMS error of each outline that is left, object sizes; NaN for frames not used.
+    """
+
+    vertices: np.ndarray
+    errors: np.ndarray
+
+
+def carve(clip: Clip, problem: Problem, fit: Fit, symmetry: np.ndarray) -> Carving:
+    """A scored fit's surface, changed to cast the seen outlines.
 
     Changes that keep the `symmetry` (G, 3, 3) are the likelier.
     """
     seen, camera = problem.observations, problem.camera_for(fit.vector)
     surface = fit.model.space.surface(fit["shape"])
     usable = np.flatnonzero((fit.outline < LOST_ERROR) & ~clip.is_borrowed[seen.frames])
+    errors = np.full(len(seen), np.nan)
     if not len(usable):
-        return surface
-    usable = np.unique(usable[np.linspace(0, len(usable) - 1, MAX_FRAMES).astype(int)])
+        return Carving(surface, errors)
     nodes = problem.simulate(fit.model, fit.vector[None]).nodes(0).astype(float)
     moving = interpolate(fit.model.body.to_vertices, (nodes[::2] + nodes[1::2])[usable] / 2)
     size = problem.fall.size * float(np.exp(fit["scale"]))
@@ -81,6 +95,7 @@ def carve(clip: Clip, problem: Problem, fit: Fit, symmetry: np.ndarray) -> np.nd
             )
             by_pose = np.hstack([np.cross(now[nearest], along), along])
             typical = (gaps**2).sum() / max(len(gaps), 1)
+            errors[usable[t]] = np.sqrt(typical)
             weights = INDEPENDENT_PROBES / PROBES / (floors[t] + typical + gaps**2 / 4)
             # The frame's pose is eliminated by its Schur complement.
             a, b = by_change, by_pose
@@ -93,7 +108,7 @@ def carve(clip: Clip, problem: Problem, fit: Fit, symmetry: np.ndarray) -> np.nd
         step = solve(shared, pull, assume_a="pos")
         change += step
         poses += np.array(solved) @ np.append(1, -step)
-    return surface + basis @ change * problem.fall.size
+    return Carving(surface + basis @ change * problem.fall.size, errors)
 
 
 def _probes(

@@ -1,0 +1,148 @@
+"""The search for the body itself, where an inflated silhouette may not be it.
+
+A fat, soft body imitates a thin, stiff one, and no descent leads from one to the other. So each
+kind of body gets starts of its own, and is carved by all frames.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from monophysics.clip import Clip
+from monophysics.fit.budget import Budget
+from monophysics.fit.initial import thin_bodies
+from monophysics.fit.initial.materials import first_laws, first_material
+from monophysics.fit.initial.starts import fit_flights
+from monophysics.fit.problem.families import DENSE
+from monophysics.fit.problem.problem import Problem
+from monophysics.fit.problem.solver import Fit, better, ranking_cost, score
+from monophysics.fit.search.body_odds import (
+    Rival,
+    bounce_error,
+    could_be_dense_shell,
+    is_limbed,
+    weigh,
+)
+from monophysics.fit.search.carving import carve
+from monophysics.fit.search.stages import FIRST_IMPACT_STAGES, SearchStage, run_stages
+from monophysics.shape.posed import PosedSpace
+from monophysics.shape.remesh import thickened
+from monophysics.shape.sampling import enclosed_volume
+
+# The numbers in this file are tuned, on simulated drops.
+
+# Errors of a solid's first bounce, in object sizes. Below the first, it is taken for the body.
+GOOD_ERROR, POOR_ERROR, LOST_ERROR = 0.018, 0.03, 0.06
+FLIGHTS = 4
+# After its first look, a body that costs this much more than the solid is given up.
+HOPELESS_FACTOR, HOPELESS_GAP = 1.6, 30.0
+LANDING_STAGES = (
+    replace(FIRST_IMPACT_STAGES[1], candidates=2),
+    SearchStage(1, 2.5, 4.5, 17, 3, 2.0),
+)
+CARVED_STAGES = (
+    SearchStage(1, 1.0, 5.0, 17, 3, 2.0),
+    SearchStage(1, 2.5, 5.0, 17, 3, 1.5),
+    SearchStage(1, np.inf, 5.0, 17, 4, 1.5),
+)
+
+
+@dataclass
+class _Race:
+    """Fits other bodies beside a solid, and carves each for so many rounds."""
+
+    clip: Clip
+    problem: Problem
+    budget: Budget
+    rounds: int
+    given_up: list[Fit] = field(default_factory=list)
+
+    def from_spaces(self, spaces: list[PosedSpace], solid: Fit) -> list[Fit]:
+        """The best of some shapes, unless it is hopeless beside the `solid`."""
+        return self.from_flights(fit_flights(self.problem, spaces, self.budget)[:FLIGHTS], solid)
+
+    def from_flights(self, flights: list[Fit], solid: Fit) -> list[Fit]:
+        """The same for shapes whose flights are known."""
+        if not flights or self.budget.exhausted:
+            return []
+        problem, first = self.problem, replace(FIRST_IMPACT_STAGES[0], candidates=FLIGHTS)
+        restricted, laws = first.restrict(problem), first_laws(problem)
+        # A solid that follows nothing well may have chosen its law for want of a better one.
+        dents = "yield_stress" in solid.model.law.parameters
+        laws = laws if dents and bounce_error(problem, solid) < LOST_ERROR else laws[:1]
+        starts = [first_material(restricted, f, law, first.cells) for f in flights for law in laws]
+        fits = run_stages(problem, starts, (first,), self.budget)
+        if not fits[0].cost < score(restricted, solid).cost * HOPELESS_FACTOR + HOPELESS_GAP:
+            self.given_up.append(fits[0])
+            return []
+        landed = run_stages(problem, fits, LANDING_STAGES, self.budget)[0]
+        return [self.carved(score(problem, landed))]
+
+    def carved(self, fit: Fit) -> Fit:
+        """Carve and fit by turns. Returns the best that was reached, scored."""
+        best = fit
+        for _ in range(self.rounds):
+            if self.budget.exhausted or np.isinf(fit.cost):
+                break
+            space = fit.model.space
+            vertices = carve(self.clip, self.problem, fit, thin_bodies.symmetry_of(fit)).vertices
+            if thin_bodies.is_shell(fit):
+                volume = enclosed_volume(space.vertices, space.faces)
+                vertices = thickened(vertices, space.faces, volume)
+            fit = self.refitted(thin_bodies.reshaped(fit, vertices))
+            best = better(best, fit)
+        return best
+
+    def refitted(self, fit: Fit) -> Fit:
+        """A fit whose body has changed, fitted to more and more frames, and scored."""
+        return score(self.problem, run_stages(self.problem, [fit], CARVED_STAGES, self.budget)[0])
+
+    def finish(self, solid: Fit, shells: list[Fit]) -> list[Rival]:
+        """Weigh the solid against itself at a dense material's volume, and against the shells."""
+        likely = is_limbed(solid) and not self.budget.exhausted
+        dense = map(self.refitted, thin_bodies.as_dense(self.problem, solid) if likely else [])
+        weighed = weigh(self.clip, self.problem, [solid, *shells, *dense])
+        return weighed + [Rival(fit, 0.0) for fit in self.given_up]
+
+
+def quick_bodies(clip: Clip, problem: Problem, solid: Fit, budget: Budget) -> list[Rival]:
+    """The best fit of each kind of body that the evidence leaves open, the likeliest first."""
+    race, shells = _Race(clip, problem, budget, rounds=1), []
+    unexplained = bounce_error(problem, solid) > GOOD_ERROR
+    if could_be_dense_shell(problem, solid) or (unexplained and not _is_dense(problem, solid)):
+        shells = race.from_spaces(thin_bodies.vessels(clip, problem, solid), solid)
+    if unexplained and is_limbed(solid) and not shells:
+        solid = race.carved(solid)
+    poor = bounce_error(problem, solid) > POOR_ERROR
+    if poor and could_be_dense_shell(problem, solid) and not shells:
+        shells = race.from_flights(thin_bodies.shells_of(problem, solid), solid)
+    return race.finish(solid, shells)
+
+
+def standard_bodies(
+    clip: Clip, problem: Problem, solid: Fit, known: list[Rival], budget: Budget
+) -> list[Rival]:
+    """The same with more starts and carving, from a longer search's solid and those `known`."""
+    race = _Race(clip, problem, budget, rounds=2, given_up=[r.fit for r in known if not r.weight])
+    fits = [rival.fit for rival in known if rival.weight]
+    free = [fit for fit in fits if not thin_bodies.is_shell(fit)]
+    solid = min([solid, *free], key=ranking_cost)
+    vessels = [race.carved(fit) for fit in fits if thin_bodies.is_vessel(fit)]
+    if vessels and thin_bodies.is_vessel(known[0].fit):
+        return race.finish(solid, vessels)
+    unexplained = bounce_error(problem, solid) > GOOD_ERROR
+    if unexplained and is_limbed(solid):
+        solids = [race.carved(solid)]
+        for spaces in thin_bodies.limbed_bodies(clip, problem, solid):
+            solids += race.from_spaces(spaces, solid)
+        solid = min(solids, key=ranking_cost)
+    shells = [fit for fit in fits if thin_bodies.is_shell(fit) and not thin_bodies.is_vessel(fit)]
+    error = bounce_error(problem, solid)
+    if error > (GOOD_ERROR if problem.mass else POOR_ERROR) and not _is_dense(problem, solid):
+        shells += race.from_flights(thin_bodies.shells_of(problem, solid), solid)
+    return race.finish(solid, vessels + sorted(shells, key=ranking_cost)[:1])
+
+
+def _is_dense(problem: Problem, solid: Fit) -> bool:
+    """Whether the user's mass leaves no room for a cavity."""
+    return problem.mass / DENSE.density[0] > thin_bodies.MAX_SHELL_SHARE * solid.volume

@@ -1,0 +1,118 @@
+"""The quick search, and the standard preset's longer one that follows it."""
+
+from dataclasses import dataclass, replace
+
+from monophysics.clip import Clip
+from monophysics.device import start
+from monophysics.fit.budget import Budget
+from monophysics.fit.initial.checks import check_flight
+from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.initial.thin_bodies import is_shell
+from monophysics.fit.problem.blocks import blocks_for
+from monophysics.fit.problem.problem import Problem, build_problem
+from monophysics.fit.problem.solver import Fit, better, minimise, score
+from monophysics.fit.search.bodies import quick_bodies, standard_bodies
+from monophysics.fit.search.body_odds import Rival
+from monophysics.fit.search.multistart import (
+    QUICK_RESTARTS,
+    STANDARD_RESTARTS,
+    Multistart,
+    multistart,
+    restart,
+)
+from monophysics.fit.search.stages import QUICK_FINAL, STANDARD_FINALS, run_stages
+from monophysics.settings import Settings
+
+# Tuned. The most work for the quick fit's starts, its last stage, other bodies and its steering. An
+# ordinary drop takes about a third of this; a small, stiff, fast one would take minutes without it.
+QUICK_WORK = (1.2e8, 5e7, 1.2e8, 3e7)
+
+
+@dataclass(frozen=True)
+class Found:
+    """Where a search left off.
+
+    Attributes:
+        problem: What was fitted.
+        coarse: The coarse search among the first shapes.
+        bodies: The best fit of each kind of body, scored, the likeliest first.
+        rivals: Other ends of the search with that kind of body, scored on one problem.
+    """
+
+    problem: Problem
+    coarse: Multistart
+    bodies: list[Rival]
+    rivals: list[Fit]
+
+    @property
+    def best(self) -> Fit:
+        """The answer."""
+        return self.bodies[0].fit
+
+    def with_best(self, fit: Fit) -> "Found":
+        """The same with another fit of the likeliest body."""
+        return replace(self, bodies=[replace(self.bodies[0], fit=fit), *self.bodies[1:]])
+
+
+def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
+    """Search a clip whose table is settled.
+
+    Raises:
+        UnusableDropError: Too little was seen, or it is no free fall.
+    """
+    budget.begin("free flight", 25)
+    given = settings.fit
+    blocks = blocks_for(given.mass, given.density)
+    problem = build_problem(clip, start(given.device), given.material, blocks)
+    problem = replace(problem, mass=given.mass, density=given.density)
+    shapes = first_shapes(clip, problem.fall.reference, settings.refine)
+    flights = fit_flights(problem, shapes, budget)
+    check_flight(problem, flights[0])
+    budget.begin("quick fit", 150)
+    budget.max_work = QUICK_WORK[0]
+    coarse = restart(problem, multistart(problem, flights, budget), QUICK_RESTARTS, budget)
+    budget.max_work = budget.work + QUICK_WORK[1]
+    best = _settled(problem, run_stages(problem, coarse.full, (QUICK_FINAL,), budget)[0], budget)
+    budget.max_work = budget.work + QUICK_WORK[2]
+    free = _may_change_body(settings)
+    bodies = quick_bodies(clip, problem, best, budget) if free else [Rival(best, 1.0)]
+    budget.max_work = budget.work + QUICK_WORK[3]
+    return Found(problem, coarse, bodies, _rivals(problem, bodies[0].fit, coarse.full))
+
+
+def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) -> Found:
+    """More starts, more shape modes, more kinds of body and a finer grid."""
+    budget.begin("shape search", 300)
+    problem, bodies = quick.problem, quick.bodies
+    coarse = restart(problem, quick.coarse, STANDARD_RESTARTS, budget)
+    ends = run_stages(problem, coarse.full, STANDARD_FINALS[:1], budget)
+    if _may_change_body(settings) and not budget.exhausted:
+        bodies = standard_bodies(clip, problem, score(problem, ends[0]), bodies, budget)
+    lead = bodies[0].fit
+    starts = ends if _among(lead, ends) else [lead]
+    best = _settled(problem, run_stages(problem, starts, STANDARD_FINALS[1:], budget)[0], budget)
+    found = Found(problem, coarse, bodies, _rivals(problem, lead, ends))
+    return found.with_best(better(lead, best))
+
+
+def _may_change_body(settings: Settings) -> bool:
+    refine = settings.refine
+    return refine.geometry and not (refine.shape or refine.sam3d_checkout)
+
+
+def _among(fit: Fit, ends: list[Fit]) -> bool:
+    """Whether a fit has one of the first shapes, as the coarse search's `ends` do."""
+    return type(fit.model.space) is type(ends[0].model.space)
+
+
+def _rivals(problem: Problem, best: Fit, ends: list[Fit]) -> list[Fit]:
+    if _among(best, ends):
+        return ends
+    return [best] if is_shell(best) else [best, *(score(problem, end) for end in ends)]
+
+
+def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:
+    """A fit with its outline on the whole clip and a full curvature, even if time ran out."""
+    if budget.out_of_time:
+        fit = minimise(problem, fit, QUICK_FINAL.free(fit.model), 1, 0.0, budget)
+    return score(problem, fit)
