@@ -7,7 +7,7 @@ from skimage.measure import marching_cubes
 from monophysics.shape.sampling import Occupancy, Surface, face_areas, vertex_normals, voxelise
 
 LID_COSINE = 0.75  # the surface is left out where it faces an opening this squarely
-VOXELS_PER_WALL = 2.0
+VOXELS_PER_WALL, MIN_WALL = 2.5, 1.1  # a thinner wall would fall apart
 MIN_VOXELS, MAX_VOXELS = 40, 96  # along the longest side
 
 
@@ -31,9 +31,14 @@ def hollow(surface: Surface, openings: np.ndarray, volume: float) -> Occupancy:
     walls = points[_is_wall(vertex_normals(points, triangles[:, ::-1]), openings)]
     inside = np.argwhere(values > 0)
     shares, depths = values[values > 0], cKDTree(walls).query(inside, eps=0.1)[0]
-    order = np.argsort(depths)
-    thickness = np.interp(volume / spacing**3, np.cumsum(shares[order]), depths[order])
-    values[values > 0] = np.minimum(shares, np.clip(0.5 + max(thickness, 1.2) - depths, 0, 1))
+
+    def filled(thickness: float) -> np.ndarray:
+        return np.minimum(shares, np.clip(0.5 + thickness - depths, 0, 1))
+
+    tried = np.linspace(MIN_WALL, max(2 * wall / spacing, 2 * MIN_WALL), 16)
+    values[values > 0] = filled(
+        np.interp(volume / spacing**3, [filled(t).sum() for t in tried], tried)
+    )
     return Occupancy(values, origin + spacing / 2, float(spacing))
 
 

@@ -22,7 +22,7 @@ WEIGHED_WALL_SPREAD, LIMB_SPREAD = 0.16, 0.09
 # given density, a body that moves alike has a modulus that goes with the inverse square.
 BENDING_POWER = 2.0
 # For a solid that is really a shell the power is of the volume, and varies with the shape.
-HOLLOW_POWER, HOLLOW_POWER_SPREAD = 1.2, 0.5
+HOLLOW_POWER, HOLLOW_POWER_SPREAD = 1.3, 0.8
 # The first bounce's error, in object sizes: a floor, and shares of the deformation for the right
 # kind of body and for the wrong kind. Its logarithm has this standard deviation.
 ERROR_FLOOR, RIGHT_SHARE, WRONG_SHARE, ERROR_SPREAD = 0.008, 0.13, 0.35, 0.4

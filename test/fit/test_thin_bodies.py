@@ -1,0 +1,55 @@
+"""Thin and hollow objects: the fit finds a shell, keeps a given one, and doubts an unseen one."""
+
+import numpy as np
+import pytest
+import trimesh
+
+from monophysics.evaluation.clips import make_clip
+from monophysics.evaluation.drops import Drop
+from monophysics.evaluation.shapes import built_in
+from monophysics.fit.estimator import quick_estimate
+from monophysics.material import Material
+from monophysics.settings.loading import load_settings
+
+TUBE = built_in("tube", 0.1, seed=1)
+RUBBER = Material(2e5, 0.45, friction=0.6, damping_time=6e-4, density=1100.0)
+
+
+@pytest.fixture(scope="module")
+def clip():
+    drop = Drop(TUBE, RUBBER, 0.14, orientation=(0.5, 0.3, 0.1, 0.8), cells=8)
+    return make_clip(drop, rate=60, frames=18, pixels=260)[0]
+
+
+def fitted(clip, **more):
+    given = {"fit.preset": "quick", "fit.horizon": 0.0, "fit.material": "neo_hookean"}
+    given |= {"fit.mass": RUBBER.density * TUBE.volume, **more}
+    estimate = quick_estimate(clip, load_settings(overrides=given))
+    assert estimate.status == "ok"
+    low, high = estimate.twin.intervals["youngs_modulus"]
+    assert low < RUBBER.youngs_modulus < high
+    return estimate, np.log10(high / low)
+
+
+def test_a_tube_is_found_hollow_from_the_video(clip):
+    estimate, width = fitted(clip)
+    assert estimate.twin.solid.volume == pytest.approx(TUBE.volume, rel=0.2)
+    assert estimate.twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.5)
+    assert width < 1.0
+    assert "hollow shell" in estimate.message and "--shape" in estimate.message
+
+
+def test_a_tube_that_is_taken_for_a_solid_is_within_its_interval(clip):
+    estimate, _ = fitted(clip, **{"refine.geometry": False})
+    assert estimate.twin.solid.volume > 2 * TUBE.volume
+    assert estimate.twin.thickness_doubt > 0.5
+    assert "The shape is the doubt" in estimate.message and "--shape" in estimate.message
+
+
+def test_a_given_mesh_keeps_its_cavity_and_leaves_no_doubt(clip, tmp_path):
+    trimesh.Trimesh(TUBE.vertices, TUBE.faces).export(tmp_path / "tube.ply")
+    estimate, width = fitted(clip, **{"refine.shape": str(tmp_path / "tube.ply")})
+    assert estimate.twin.solid.volume == pytest.approx(TUBE.volume, rel=0.12)
+    assert estimate.twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.35)
+    assert (estimate.twin.thickness_doubt, width < 0.7) == (0, True)
+    assert "--shape" not in estimate.message
