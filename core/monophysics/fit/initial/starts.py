@@ -7,6 +7,7 @@ import numpy as np
 
 from monophysics.clip import Clip
 from monophysics.fit.budget import Budget
+from monophysics.fit.initial.balls import ball_prior_scale
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.parameters import Phase
 from monophysics.fit.problem.problem import Problem
@@ -43,6 +44,8 @@ def first_shapes(clip: Clip, frame: int, settings: RefineSettings) -> list[Shape
         return [posed_space(*surface, looseness) for surface in given]
     view = head_on(clip.masks[frame], clip.camera)
     half = inflate(view)
+    if ball := ball_prior_scale(clip, frame):
+        return [shape_space(*view.surface(np.ones_like(half), half, VERTICES), ball)]
     boxes = [view.surface(*sheets, VERTICES) for sheets in boxy_sheets(view, half, BOXES)]
     rounded = shape_space(*view.surface(np.ones_like(half), half, VERTICES), 1.0)
     return [rounded, *(shape_space(*box, BOX_PRIOR_SCALE) for box in boxes)]
