@@ -7,15 +7,18 @@ import trimesh
 from PIL import Image
 from scipy.spatial.transform import Rotation
 
+from monophysics.air import usual_drag
 from monophysics.device import start
 from monophysics.errors import InputError
 from monophysics.evaluation import cameras
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.filming import Film, Look
+from monophysics.evaluation.materials import sold_material
 from monophysics.evaluation.shapes import BUILT_IN, built_in, load_mesh
 from monophysics.evaluation.triangles import rasterise
 from monophysics.material import GRAVITY, Material
+from monophysics.physics.laws import law_of
 from monophysics.shape.embedding import Embedding
 
 CAMERA = cameras.aimed(cameras.pinhole(160, 120), np.zeros(3), 0.4, azimuth=0.0, elevation=0.0)
@@ -153,3 +156,19 @@ def test_a_clip_shows_its_truth_which_falls_turns_and_bounces():
     for mask, centre in zip(clip.masks, truth.centres[:9], strict=False):
         assert centroid(mask) == pytest.approx(clip.camera.project(centre), abs=1.5)
     assert not (clip.masks[:, [0, -1]].any() or clip.masks[:, :, [0, -1]].any())
+
+
+@pytest.mark.parametrize(
+    ("kind", "law"),
+    [
+        ("rubber", "viscoelastic"),
+        ("plush", "viscoelastic"),
+        ("foam", "foam"),
+        ("dough", "plasticine"),
+    ],
+)
+def test_a_sold_material_follows_its_law_and_feels_the_air_by_its_weight(kind, law):
+    material = sold_material(kind, built_in("ball", 0.1, 0), 2.0, np.random.default_rng(0))
+    assert law_of(vars(material)).name == law
+    assert (material.poisson_ratio > 0.4) == (material.density > 800)
+    assert material.air_drag == pytest.approx(usual_drag(0.1, 0, material.density), rel=0.45)

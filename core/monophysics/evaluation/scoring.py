@@ -112,6 +112,8 @@ def _score_material(score: Score, reference: Reference, twin: Twin) -> None:
         "width": np.log10(modulus[1] / modulus[0]) if modulus[0] and modulus[1] else OPEN_WIDTH,
         "covered_nu": covered("poisson_ratio"),
     }
+    if truth.get("relaxation_time"):
+        score.values["log_slow"] = abs(np.log10(material.slow_modulus / truth["slow_modulus"]))
     if true_yield := truth["yield_stress"]:
         found = material.yield_stress
         score.truths["log_yield"] = np.log10(true_yield)

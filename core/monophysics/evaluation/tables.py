@@ -10,7 +10,7 @@ from monophysics.evaluation.scoring import Score
 FORMAT_VERSION = 1
 GUESSED = ("v0", "log_E", "nu", "log_yield")
 TABLES = (
-    (*GUESSED, "model", "covered", "width", "covered_nu", "covered_yield"),
+    (*GUESSED, "log_slow", "model", "covered", "width", "covered_nu", "covered_yield"),
     ("distance", "volume", "shape", "chamfer", "emd", "centre", "psnr", "ssim", "lpips", "seconds"),
 )
 
