@@ -70,7 +70,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     try:
         # BLAS threads gain nothing on these small matrices, and spin against the kernels' own.
         with threadpool_limits(1, "blas"):
-            clip = settle_table(given)
+            clip = settle_table(given, settings.fit.mass, settings.fit.density)
             estimate, found = _rigid_or_soft(clip, settings, budget)
     except UnusableDropError as error:
         stamp = float(given.times[0])
@@ -149,7 +149,8 @@ def warm_up(settings: Settings) -> None:
 def _rigid_or_soft(clip: Clip, settings: Settings, budget: Budget) -> tuple[Estimate, Found | None]:
     """A rigid body's estimate if no frame shows a dent, and else the search's, with its end."""
     device = start(settings.fit.device)
-    rigid = None if settings.refine.shape or settings.refine.sam3d_checkout else rigid_drop(clip)
+    shaped = settings.refine.shape or settings.refine.sam3d_checkout
+    rigid = None if shaped else rigid_drop(clip, settings.fit.mass, settings.fit.density)
     if rigid and rigid.outline.conclusive:
         return rigid_estimate(clip, rigid, settings.fit, device), None
     found = quick_search(clip, settings, budget)
@@ -169,9 +170,12 @@ def _paper_method(
 
     schedule = STANDARD if settings.fit.preset == "standard" else PAPER
     level = global_shutter_clip(clip, problem.camera_for(fit.vector))
-    # Gaussians see only outlines, and would spoil a known mesh or a wall that the mass has fixed.
     refine = settings.refine
-    refine = replace(refine, geometry=False) if is_given(fit) or is_shell(fit) else refine
+    if is_given(fit) or is_shell(fit):
+        # Gaussians see only outlines, and would spoil a known mesh or a wall that the mass has
+        # fixed. That leaves the short schedule nothing that the search has not done.
+        steps = refine.iterations or int(schedule is STANDARD)
+        refine = replace(refine, geometry=False, iterations=steps)
     best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget)
     # They are as of when the object's row was exposed in the first frame, not as of its stamp.
     flight = problem.free_flight().simulate(best.model, best.vector[None]).flight

@@ -7,7 +7,7 @@ from monophysics.device import start
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.checks import check_flight
 from monophysics.fit.initial.starts import first_shapes, fit_flights
-from monophysics.fit.initial.thin_bodies import is_shell
+from monophysics.fit.initial.thin_bodies import is_shell, is_vessel
 from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import Fit, better, minimise, score
@@ -20,12 +20,13 @@ from monophysics.fit.search.multistart import (
     multistart,
     restart,
 )
-from monophysics.fit.search.stages import QUICK_FINAL, STANDARD_FINALS, run_stages
+from monophysics.fit.search.stages import QUICK_FINAL, SHELL_FINAL, STANDARD_FINALS, run_stages
 from monophysics.settings import Settings
 
 # Tuned. The most work for the quick fit's starts, its last stage, other bodies and its steering. An
 # ordinary drop takes about a third of this; a small, stiff, fast one would take minutes without it.
 QUICK_WORK = (1.2e8, 5e7, 1.2e8, 3e7)
+SURE = 0.95  # a vessel's probability, above which no better solid is sought
 
 
 @dataclass(frozen=True)
@@ -84,13 +85,16 @@ def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) 
     """More starts, more shape modes, more kinds of body and a finer grid."""
     budget.begin("shape search", 300)
     problem, bodies = quick.problem, quick.bodies
-    coarse = restart(problem, quick.coarse, STANDARD_RESTARTS, budget)
-    ends = run_stages(problem, coarse.full, STANDARD_FINALS[:1], budget)
+    coarse, ends = quick.coarse, quick.coarse.full[:1]
+    if not (is_vessel(quick.best) and bodies[0].weight > SURE):
+        coarse = restart(problem, coarse, STANDARD_RESTARTS, budget)
+        ends = run_stages(problem, coarse.full, STANDARD_FINALS[:1], budget)
     if _may_change_body(settings) and not budget.exhausted:
         bodies = standard_bodies(clip, problem, score(problem, ends[0]), bodies, budget)
     lead = bodies[0].fit
     starts = ends if _among(lead, ends) else [lead]
-    best = _settled(problem, run_stages(problem, starts, STANDARD_FINALS[1:], budget)[0], budget)
+    final = (SHELL_FINAL,) if is_shell(lead) else STANDARD_FINALS[1:]
+    best = _settled(problem, run_stages(problem, starts, final, budget)[0], budget)
     found = Found(problem, coarse, bodies, _rivals(problem, lead, ends))
     return found.with_best(better(lead, best))
 
