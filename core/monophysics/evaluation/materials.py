@@ -22,7 +22,8 @@ def sold_material(kind: str, shape: Shape, speed: float, random: np.random.Gener
     densities, ratios, losses, strains = SOLD[kind]
     density, loss = log_uniform(random, *densities), log_uniform(random, *losses)
     wave = speed / log_uniform(random, *strains)
-    modulus, lag = density * wave**2, np.cbrt(shape.volume) / wave * log_uniform(random, 0.8, 1.4)
+    modulus = density * wave**2 * shape.flexibility
+    lag = np.cbrt(shape.volume) / wave * log_uniform(random, 0.8, 1.4)
     a, b, c = shape.vertices[shape.faces.T]
     shadow = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 8  # a quarter of the surface
     material = Material(
@@ -39,7 +40,7 @@ def sold_material(kind: str, shape: Shape, speed: float, random: np.random.Gener
         return replace(material, yield_stress=density * speed**2 * log_uniform(random, 0.5, 1.5))
     return replace(
         material,
-        damping_time=material.damping_time * random.uniform(0.15, 0.4),
+        damping_time=material.damping_time * random.uniform(0.15, 0.4) / shape.flexibility**0.5,
         relaxation_time=float(lag),
         buckling_stress=modulus * random.uniform(0.05, 0.1) if kind == "foam" else None,
     )

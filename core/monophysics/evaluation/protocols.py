@@ -175,7 +175,7 @@ def _drop(
     """A random material and pose. `softest` and `stiffest` bound impact speed over wave speed."""
     either = str(random.choice(["elastic", "plastic"]))
     kind = either if recipe.material == "random" else recipe.material
-    impact = density * 2 * GRAVITY * height  # Pa
+    impact = density * 2 * GRAVITY * height * shape.flexibility  # Pa
     modulus, yield_stress = impact / log_uniform(random, stiffest, softest) ** 2, None
     if kind == "plastic":
         yield_stress = impact * log_uniform(random, 0.55, 4.0)
