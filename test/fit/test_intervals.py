@@ -113,3 +113,13 @@ def test_a_ball_of_neither_family_is_called_hollow(modulus, density, loss, hollo
     assert seems_hollow(material, ball) == hollow
     assert not seems_hollow(material, ball.mapped(lambda points: points * [3, 1, 1]))
     assert ("hollow" in with_remarks("", replace(twin, hollow=hollow))) == hollow
+
+
+def test_a_foam_that_fits_nearly_as_well_widens_the_modulus_upwards_only(sure):
+    plain = lossy(sure, 0.0)
+    foam = replace(plain, model=replace(plain.model, law=LAWS["foam"]), cost=53.0)
+    alone = twin_of(plain, [plain])
+    both = twin_of(plain, [plain, foam.with_values({"wave": plain["wave"] + 0.35})])
+    (low, high), ends = alone.intervals["youngs_modulus"], both.intervals["youngs_modulus"]
+    assert ends[0] == pytest.approx(low) and ends[1] > 2 * both.material.youngs_modulus > high
+    assert both.stiffness_spread == pytest.approx(alone.stiffness_spread)

@@ -12,7 +12,8 @@ from monophysics.shape.view import head_on
 MAX_UNEVENNESS = 0.018  # the outline's mean distance from a circle, in radii
 # The hidden side is as uneven as the outline. At this unevenness it would get the whole prior.
 USUAL_UNEVENNESS, MIN_PRIOR_SCALE = 0.1, 0.08
-EARLIER_FRAMES = 2
+MAX_LATE_UNEVENNESS = 0.08  # leaves room for a dent
+EARLIER_FRAMES, LAST_FRAMES = 2, 5
 
 
 def ball_prior_scale(clip: Clip, frame: int) -> float | None:
@@ -24,6 +25,10 @@ def ball_prior_scale(clip: Clip, frame: int) -> float | None:
     each = [_unevenness(clip, k) for k in (frame, *earlier)]
     unevenness = max(each[0], float(np.median(each)))
     if unevenness > MAX_UNEVENNESS:
+        return None
+    # A can or a disc that falls end-on shows its side once it has landed.
+    last = np.flatnonzero(clip.whole)[-LAST_FRAMES:]
+    if np.median([_unevenness(clip, k) for k in last]) > MAX_LATE_UNEVENNESS:
         return None
     return max(unevenness / USUAL_UNEVENNESS, MIN_PRIOR_SCALE)
 

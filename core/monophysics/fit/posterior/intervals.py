@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from monophysics.fit.problem import families
 from monophysics.fit.problem.blocks import relaxation_time, viscous_loss
@@ -10,7 +11,7 @@ from monophysics.fit.problem.solver import Fit, ranking_cost
 from monophysics.material import Material
 from monophysics.results.estimate import Interval, Twin
 
-NINETY = 1.645  # standard deviations
+NINETY, TAIL = 1.645, 0.05  # standard deviations; the chance beyond each end
 
 # The other numbers in this file are tuned; those of `QUANTITIES` by `scripts/benchmark intervals`.
 
@@ -78,10 +79,12 @@ class Doubt:
     Attributes:
         noise: Standard deviation by the cost's curvature.
         prior: Standard deviation by the prior alone.
-        rivals: RMS distance to the rival fits.
+        rivals: RMS distance to the rival fits under the same law.
         coarseness: The grid's cell, in fifths of the body's width.
         blur: The outline's error over the deformation that has to show the quantity.
         other: Standard deviation due to the volume and to an extrapolation.
+        other_law: The chance that a foam is a plain body, or a plain body a foam.
+        other_law_gap: By how much the quantity would then be larger.
     """
 
     noise: float
@@ -90,9 +93,11 @@ class Doubt:
     coarseness: float
     blur: float
     other: float
+    other_law: float = 0.0
+    other_law_gap: float = 0.0
 
     def spread(self, quantity: Quantity) -> float:
-        """The standard deviation, all told."""
+        """The standard deviation, all told, if the law is right."""
         errors = quantity.grid_error * self.coarseness, quantity.shape_error * self.blur
         return float(
             np.linalg.norm([CURVATURE_GAIN * self.noise, self.rivals, self.other, *errors])
@@ -110,6 +115,15 @@ class Doubt:
         """The 90% interval about a value."""
         reach = NINETY * min(self.spread(quantity), MAX_SHARE * quantity.usual_spread)
         offsets = np.array([-reach, reach])
+        if self.other_law > TAIL:
+            # That law's own tail is the interval's on its side.
+            beyond = ndtri(1 - TAIL / self.other_law) * reach / NINETY
+            end = self.other_law_gap + beyond * np.sign(self.other_law_gap)
+            offsets = (
+                np.array([min(-reach, end), max(reach, end)])
+                if end * self.other_law_gap > 0
+                else offsets
+            )
         ends = value * np.exp(offsets) if quantity.logarithmic else value + offsets
         low, high = ends.clip(*quantity.limits)
         return float(low), float(high)
@@ -172,7 +186,11 @@ def doubts(
     prior, coarseness = fit.model.parameters.prior, 5 / fit.model.cells
     steps = prior.step * (np.diag(fit.covariance) > 0) / 10
     nudged = [replace(fit, vector=vector) for vector in fit.vector + np.diag(steps)]
-    others, weights = zip(*_weighted(fit, rivals), strict=True)
+    # Rivals of its own law come first, and then the best of another, if there is one.
+    weighted = sorted(_weighted(fit, rivals), key=lambda pair: -pair[1])
+    own = [pair for pair in weighted if pair[0].model.law == fit.model.law] or [(fit, 1.0)]
+    foreign = [pair for pair in weighted if pair[0].model.law != fit.model.law] or [(fit, 0.0)]
+    others, weights = zip(*own, foreign[0], strict=True)
     materials = fitted_materials(fit, np.array([one.vector for one in (fit, *nudged)]))
     materials += [fitted_materials(other, other.vector[None])[0] for other in others]
     log_volumes = np.log([one.volume for one in (fit, *nudged, *others)])
@@ -190,10 +208,12 @@ def doubts(
         found[name] = Doubt(
             noise=float(np.sqrt(slopes @ fit.covariance @ slopes)),
             prior=float(np.linalg.norm(slopes * prior.spread)) + 1e-12,
-            rivals=float(np.sqrt(np.average(gaps**2, weights=weights))),
+            rivals=float(np.sqrt(np.average(gaps[:-1] ** 2, weights=weights[:-1]))),
             coarseness=coarseness,
             blur=elastic_blur if quantity.elastic else blur,
             other=float(np.hypot(volume_error, EXTRAPOLATION_ERROR * relaxed)),
+            other_law=weights[-1] / (weights[0] + weights[-1]),
+            other_law_gap=float(gaps[-1]),
         )
     return found
 
