@@ -135,6 +135,22 @@ def test_pads_press_where_they_are_put():
     assert abs(end.pad_axis[0]) == pytest.approx(1) and "swing" in end.warnings[0]
 
 
+def test_a_bump_on_a_flat_face_does_not_soften_the_curve():
+    twin = made_twin()
+    vertices = twin.solid.vertices.copy()
+    vertices[np.linalg.norm(vertices - START - [0, 0, 0.02], axis=1).argmin(), 2] += 0.002
+    bumped = squeeze(of(solid=replace(twin.solid, vertices=vertices)), axis=(0, 0, 1))
+    assert bumped.force[5:] == pytest.approx(squeeze(of()).force[5:], rel=0.03)
+    assert bumped.width == pytest.approx(SIDES[2])
+
+
+def test_an_oblique_grasp_turns_the_object_or_loses_it():
+    egg, axis = made_estimate(twin=made_twin("ellipsoid")), (1, 0, 1)
+    assert "turns between the plates" in squeeze(egg, axis=axis, friction=0.1).warnings[0]
+    with pytest.raises(InputError, match="slips out"):
+        squeeze(egg, axis=axis, friction=0.1, pad=(0.01, 0.01))
+
+
 def test_at_rest_it_is_turned_as_it_lies_and_only_a_plastic_body_is_dented():
     twin = made_twin()
     turn = Rotation.from_euler("z", 90, degrees=True).as_matrix() * [1, 1, 0.75]

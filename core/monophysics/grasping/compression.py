@@ -19,6 +19,7 @@ STEPS = 7  # of the plates
 HESSIANS = 2  # for each step; when they are spent, a step gets one. That bounds the time
 STEP_GROWTH = 1.4  # the travel grows with this power of the step's number
 NEAR_PLATE = 0.06  # widths from a plate within which the surface gets smaller cells
+MAX_SLIDE = 0.5  # of a pad's side
 PENALTY = 30.0  # the plates' stiffness, in moduli over a cell's height; less if it flows early
 
 
@@ -30,6 +31,7 @@ class Compression:
         travel: (K,) m.
         force: (K,) on one plate, N.
         inelastic: (K,) the part of the travel that is due to yield or buckling, m.
+        errors: (K,) the share by which each force may be off, for want of iterations.
         surface: (S, 3) the vertices after the last step, in the plates' frame, m.
         slenderness: A cell's side over the thickness of the body's walls or limbs.
     """
@@ -37,6 +39,7 @@ class Compression:
     travel: np.ndarray
     force: np.ndarray
     inelastic: np.ndarray
+    errors: np.ndarray
     surface: np.ndarray
     slenderness: float
 
@@ -74,12 +77,20 @@ def compress(
         equilibrium = Equilibrium(body, plates, HESSIANS * steps)
         travels = travel / width * np.linspace(0, 1, steps + 1) ** STEP_GROWTH
         moves, forces, works = [np.zeros((len(grid.lattice), 3))], [0.0], [0.0]
+        errors = [0.0]
         for k, closing in enumerate(np.diff(travels)):
             plates.half_gap = (1 - travels[k + 1]) / 2
             onward = closing / (travels[k] - travels[k - 1]) if k else 0.0
             guess = moves[k] + onward * (moves[k] - moves[k - 1])
             expected = forces[k] + onward * (forces[k] - forces[k - 1])
-            state = equilibrium.step(moves[k], guess, closing, max(expected, forces[k]))
+            state, error = equilibrium.step(moves[k], guess, closing, max(expected, forces[k]))
+            slid = plates.slid(state.displacements) * width
+            if placement.pad and (slid / placement.pad).max() > MAX_SLIDE:
+                raise InputError(
+                    f"The object slips out of the pads within {travels[k + 1] * width:.3g} m of "
+                    "travel. Give another axis or point, larger pads, more friction or less travel."
+                )
+            errors.append(error)
             moves.append(state.displacements)
             forces.append(plates.force(state.displacements))
             works.append(float(body.weights @ state.strained.response.inelastic))
@@ -94,6 +105,7 @@ def compress(
         force * material.youngs_modulus * width**2,
         # By virtual work: the stress over the force is that of a unit load.
         np.array(works) / np.maximum(force, 1e-30) * width,
+        np.array(errors),
         (vertices + grid.weights(vertices) @ moves[-1]) * width,
         float(np.cbrt(grid.cell_volume) / wall_thickness(vertices, placement.faces)),
     )

@@ -28,7 +28,7 @@ def material_spreads(twin: Twin, hold: float, yielded: np.ndarray) -> np.ndarray
     """
     material = twin.material
     fast = _spreads(twin, "youngs_modulus")
-    modulus = fast if twin.stiffness_spread is None else np.full(2, twin.stiffness_spread)
+    modulus = fast if twin.stiffness_spread is None else np.minimum(fast, twin.stiffness_spread)
     name = "buckling_stress" if material.yield_stress is None else "yield_stress"
     limit = modulus
     if name in twin.intervals and getattr(material, name):

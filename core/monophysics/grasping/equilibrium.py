@@ -56,8 +56,13 @@ class Equilibrium:
             constant.data,
         )
 
-    def step(self, start: np.ndarray, guess: np.ndarray, closing: float, force: float) -> State:
-        """From `start` (N, 3), with the plates `closing` nearer and about `force` expected."""
+    def step(
+        self, start: np.ndarray, guess: np.ndarray, closing: float, force: float
+    ) -> tuple[State, float]:
+        """From `start` (N, 3), with the plates `closing` nearer and about `force` expected.
+
+        Returns the state, and the share by which its force may be off for want of iterations.
+        """
         self._start = start
         self.plates.press(guess, force)
         state = self._state(guess)
@@ -71,7 +76,11 @@ class Equilibrium:
                 break
         state = self._descend(state, solve, closing)  # under friction's last limits
         self.plates.commit(state.displacements)
-        return state
+        found, gain = (
+            self.plates.force(state.displacements),
+            np.vdot(state.gradient, solve(state.gradient)),
+        )
+        return state, float(min(np.sqrt(abs(gain) / (closing * found + 1e-30)), 1))
 
     def _settled(self, state: State, move: np.ndarray, closing: float, slack: float = 1) -> bool:
         """Whether a further `move` (N, 3) would change neither the energy nor the force much."""

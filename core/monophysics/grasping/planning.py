@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
+from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
 from monophysics.grasping import doubt
 from monophysics.grasping.compression import Compression, compress
-from monophysics.grasping.placement import UPRIGHT, narrowest, place
+from monophysics.grasping.placement import UPRIGHT, flattened, narrowest, place
 from monophysics.grasping.squeeze import Squeeze, Verdict
 from monophysics.material import GRAVITY, SLOW_TIME, Material
 from monophysics.results.estimate import Estimate, Twin
@@ -26,6 +28,7 @@ WIDTH_MARGIN = 0.1  # by which one view may overstate the width
 SAMPLES = 31  # of the curve
 SAFETY = 2.0  # on the holding force: a pad's friction is seldom known better
 MIN_PAD = 0.05  # of the object's length; the grid resolves no smaller pad
+TURNED = math.radians(15)
 OFF_CENTRE = 0.15  # of the object's length, from the line of the grasp to the centre of mass
 
 
@@ -58,7 +61,8 @@ def squeeze(
         raise InputError("A point needs a pad's size: plates with no edge touch the same anywhere.")
     centre = solid.centre if point is None else _numbers("point", point, 3)
     direction = _direction(axis, solid.vertices, up if level else None)
-    placement = place(solid.vertices, solid.faces, direction, centre, sides, up)
+    vertices = flattened(solid.vertices, solid.faces, direction)
+    placement = place(vertices, solid.faces, direction, centre, sides, up)
     width = placement.width
     travel = TRAVEL * width if travel is None else travel
     _check(
@@ -66,10 +70,12 @@ def squeeze(
     )
 
     bounded = estimate.status == "too_stiff"
-    steps = compress(placement, _held(twin, hold, bounded), travel, friction)
+    held = _softest(twin) if bounded else held_material(twin.material, hold)
+    steps = compress(placement, held, travel, friction)
     travels = np.linspace(0, travel, SAMPLES)
     force = PchipInterpolator(steps.travel, steps.force)(travels)
     shape = doubt.shape_spreads(twin, travels / width, force, steps.slenderness)
+    shape = np.hypot(shape, np.interp(travels, steps.travel, steps.errors))
     yielded = np.interp(travels, steps.travel, _yielded(steps))
     spreads = np.hypot(shape, doubt.material_spreads(twin, hold, yielded))
     if bounded:  # its modulus is already the least that it can be
@@ -95,6 +101,8 @@ def squeeze(
     material = twin.material
     surface = np.array([placement.vertices, steps.surface]) @ placement.axes.T + placement.centre
     aside = np.linalg.norm(np.cross(solid.centre - centre, direction))
+    turn = Rotation.align_vectors(*(surface - surface.mean(axis=1, keepdims=True)))[0]
+    turned = bool(turn.apply(direction) @ direction < math.cos(TURNED))
     upright = bool(at_rest and abs(direction @ up) > UPRIGHT)
     found = Squeeze(
         axis=direction,
@@ -123,23 +131,26 @@ def squeeze(
         opening=width - closing,
         verdict=verdict,
         message="",
-        warnings=_warnings(twin, bounded, bool(aside > OFF_CENTRE * length), upright),
+        warnings=_warnings(twin, bounded, bool(aside > OFF_CENTRE * length), upright, turned),
         surface=surface,
     )
     return replace(found, message=_in_words(found))
 
 
-def _held(twin: Twin, hold: float, bounded: bool) -> Material:
-    """The elastic or plastic material that stands for the twin's after `hold` seconds."""
-    material = twin.material
+def held_material(material: Material, hold: float) -> Material:
+    """The material that does not relax, and is as stiff as this one after `hold` seconds."""
     modulus = material.modulus_after(hold)
-    if bounded:
-        modulus = twin.intervals["youngs_modulus"][0] or modulus
-        least = twin.intervals.get("yield_stress", (None,))[0]
-        material = replace(material, yield_stress=least or material.yield_stress)
-    relaxed = modulus / material.youngs_modulus
-    buckling = material.buckling_stress and material.buckling_stress * relaxed
-    return replace(material, youngs_modulus=modulus, buckling_stress=buckling)
+    buckling = (
+        material.buckling_stress and material.buckling_stress * modulus / material.youngs_modulus
+    )
+    return replace(material, youngs_modulus=modulus, buckling_stress=buckling, relaxation_time=None)
+
+
+def _softest(twin: Twin) -> Material:
+    """A too stiff twin's material at the lower ends of its intervals."""
+    names = ("youngs_modulus", "yield_stress", "buckling_stress")
+    ends: dict[str, Any] = {name: twin.intervals.get(name, (None, None))[0] for name in names}
+    return replace(twin.material, **{name: end for name, end in ends.items() if end})
 
 
 def _yielded(steps: Compression) -> np.ndarray:
@@ -176,7 +187,9 @@ def _in_words(found: Squeeze) -> str:
     )
 
 
-def _warnings(twin: Twin, bounded: bool, off_centre: bool, upright: bool) -> tuple[str, ...]:
+def _warnings(
+    twin: Twin, bounded: bool, off_centre: bool, upright: bool, turned: bool
+) -> tuple[str, ...]:
     notes = {
         "The object is too stiff to measure, so the force is a lower bound. The drop does not show "
         "what would break it.": bounded,
@@ -186,6 +199,8 @@ def _warnings(twin: Twin, bounded: bool, off_centre: bool, upright: bool) -> tup
         "not count that torque.": off_centre,
         "This axis is upright, so one plate is under the object. To grasp it from above, ask for "
         "a level squeeze.": upright,
+        "The object turns between the plates before it resists, so the curve is rough. Choose an "
+        "axis across two faces that oppose each other.": turned,
     }
     return tuple(note for note, applies in notes.items() if applies)
 

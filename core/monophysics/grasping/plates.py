@@ -51,6 +51,16 @@ class Plates:
         """On one plate."""
         return float(self._springs @ np.abs(self._depths(self._weights @ displacements)) / 2)
 
+    def slid(self, displacements: np.ndarray) -> np.ndarray:
+        """(2,) how far the points in contact have moved along x and y, on the worse plate."""
+        moved = self._weights @ displacements
+        pushes = self._springs * self._depths(moved)
+        means = [
+            part @ moved[:, :2] / (part.sum() + 1e-30)
+            for part in (pushes.clip(0), (-pushes).clip(0))
+        ]
+        return np.abs(means).max(axis=0)
+
     def press(self, displacements: np.ndarray, total: float | None = None) -> None:
         """Set friction's limits from the pressure here, scaled down to at most `total` a plate."""
         normal = self._springs * np.abs(self._depths(self._weights @ displacements))
