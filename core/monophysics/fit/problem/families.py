@@ -22,30 +22,32 @@ class Family:
     """Medians, each with the standard deviation of its logarithm or its logit.
 
     Attributes:
-        poisson_ratio: Its share of `MAX_POISSON` is logit-normal.
+        poisson_ratio: Its share of `MAX_POISSON` is logit-normal, with one spread below the median
+            and one above. Bubbles and fillers lower the ratio of a dense material.
         density: kg/m^3.
         loss_factor: Without the viscous stress's part. The spread is `blocks`' own.
     """
 
-    poisson_ratio: tuple[float, float]
+    poisson_ratio: tuple[float, float, float]
     density: tuple[float, float]
     loss_factor: float
 
 
-DENSE = Family((0.47, 0.6), (1100.0, 0.2), 0.08)
-POROUS = Family((0.15, 0.55), (70.0, 0.75), 0.2)
+DENSE = Family((0.47, 1.1, 0.6), (1100.0, 0.2), 0.08)
+POROUS = Family((0.15, 0.55, 0.55), (70.0, 0.75), 0.2)
 
 
 def poisson_ratio(score: np.ndarray, porous: np.ndarray) -> np.ndarray:
     """The ratio that lies `score` standard deviations above its family's median."""
-    middle, spread = _poisson_logit(porous)
+    middle, spread = _poisson_logit(porous, score < 0)
     return MAX_POISSON * expit(middle + spread * score)
 
 
 def poisson_score(ratio: ArrayLike, porous: np.ndarray) -> np.ndarray:
     """The inverse of `poisson_ratio`."""
-    middle, spread = _poisson_logit(porous)
-    return (logit(np.clip(np.divide(ratio, MAX_POISSON), 1e-3, 1 - 1e-3)) - middle) / spread
+    found = logit(np.clip(np.divide(ratio, MAX_POISSON), 1e-3, 1 - 1e-3))
+    middle, spread = _poisson_logit(porous, found < _poisson_logit(porous, False)[0])
+    return (found - middle) / spread
 
 
 def porous_odds(density: float | None) -> float:
@@ -68,9 +70,9 @@ def porous_odds(density: float | None) -> float:
     )
 
 
-def _poisson_logit(porous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    middle, spread = (
+def _poisson_logit(porous: np.ndarray, below: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    middle, lower, upper = (
         np.where(porous > 0.5, light, dense)
         for light, dense in zip(POROUS.poisson_ratio, DENSE.poisson_ratio, strict=True)
     )
-    return logit(middle / MAX_POISSON), spread
+    return logit(middle / MAX_POISSON), np.where(below, lower, upper)
