@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
@@ -12,6 +14,7 @@ from rclpy.validate_topic_name import validate_topic_name
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from tf2_msgs.msg import TFMessage
 
+from monophysics.capture.io.transports import TRANSPORTS, VIDEO_TYPES, base_topic
 from monophysics.capture.stream import DropStream, Event
 from monophysics.errors import InputError
 from monophysics.settings import Settings
@@ -21,6 +24,11 @@ TF_DEPTH = 100  # messages, as in tf2_ros
 INFO_DEPTH = 5  # messages
 
 _IMAGES = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
+for _name in VIDEO_TYPES:
+    # Only where their packages are installed.
+    with suppress(ImportError):
+        _package, _, _kind = _name.split("/")
+        _IMAGES[_name] = getattr(import_module(f"{_package}.msg"), _kind)
 _INFO = {"sensor_msgs/msg/CameraInfo": CameraInfo}
 _TF = {"tf2_msgs/msg/TFMessage": TFMessage}
 
@@ -102,6 +110,8 @@ class AdaptiveSubscription:
                 f"These are published: {', '.join(others)}." if others else "Is its node running?"
             )
             return f"{self.topic} is silent: nothing publishes it. {hint}"
+        if carried.isdisjoint(self._types) and min(carried) in VIDEO_TYPES:
+            return f"{self.topic} carries {min(carried)}. Install and source that package."
         if carried.isdisjoint(self._types):
             return f"{self.topic} carries {min(carried)}, not {' or '.join(self._types)}."
         return f"{self.topic} is silent, though it has a publisher. Check the driver and network."
@@ -158,7 +168,7 @@ class LiveInput:
                 deliver(take(message, node.get_clock().now().nanoseconds / 1e9, source))
 
             return AdaptiveSubscription(
-                node, [topic, f"{topic}/compressed"], _IMAGES, receive, depth
+                node, [topic + transport for transport in TRANSPORTS], _IMAGES, receive, depth
             )
 
         def transforms(topic: str, static: bool) -> AdaptiveSubscription:
@@ -179,7 +189,7 @@ class LiveInput:
                 raise InputError(f"{topic!r} is not a valid topic name.") from error
         image = node.resolve_topic_name(capture.image_topic or "image")
         # By image_transport's convention, CameraInfo lies beside the raw image's topic.
-        beside = image.removesuffix("/compressed").rpartition("/")[0] + "/camera_info"
+        beside = base_topic(image).rpartition("/")[0] + "/camera_info"
         info = [capture.camera_info_topic] if capture.camera_info_topic else ["camera_info", beside]
         self._followers = {
             "tf": transforms("/tf", False),

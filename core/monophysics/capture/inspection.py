@@ -13,10 +13,12 @@ from monophysics.capture.camera.rig import Rig
 from monophysics.capture.camera.transforms import TransformHistory
 from monophysics.capture.io import topics
 from monophysics.capture.io.bags import IMAGE_TYPES, Bag
-from monophysics.capture.io.decoding import FrameError, read_frame, stamp_of
+from monophysics.capture.io.decoding import FrameError, header_of, read_frame, stamp_of
+from monophysics.capture.io.transports import Unpacker
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 
+KEY_FRAME_WAIT = 10  # samples, within which a video's first key frame must come
 SAMPLED_FRAMES = 60
 SAMPLED_TRANSFORMS = 5000
 SLOW_RATE = 19.0
@@ -89,19 +91,24 @@ def _camera(
     """Facts about one camera, and what it lacks."""
     rig = Rig(settings)
     rig.transforms, rig.image_topic = tree, topic
-    frame, times, fault = None, [], "every message is damaged"
+    times: list[tuple[float, float]] = []
+    frame, fault, unpacker = None, "every message is damaged", Unpacker()
     with closing(bag.messages([topic])) as messages:
-        for _, received, message in islice(messages, SAMPLED_FRAMES):
+        for _, received, message in messages:
+            if len(times) >= SAMPLED_FRAMES * (1 if frame else KEY_FRAME_WAIT):
+                break
             if message:
-                times.append(stamp_of(message) or received)
-                rig.image_frame = message.header.frame_id
+                times.append((stamp_of(message), received))
+                rig.image_frame = header_of(message).frame_id
                 try:
-                    frame = frame or read_frame(message, times[-1])
+                    for image, _ in [] if frame else unpacker.images(message, received):
+                        frame = read_frame(image, stamp_of(image) or received)
                 except FrameError as error:
                     fault = str(error)
     if frame is None:
         return [], [f"Its frames cannot be used: {fault}."]
-    interval = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+    by_stamp, by_arrival = np.median(np.diff(times, axis=0), axis=0) if times[1:] else (0.0, 0.0)
+    interval = float(by_stamp or by_arrival)
     rate = f" at {1 / interval:.1f} Hz" if interval > 0 else ""
     count = bag.topics[topic].count
     facts = [

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from monophysics.capture.camera.calibration import from_camera_info
+from monophysics.capture.camera.clock import StampWatch
 from monophysics.capture.camera.rig import Rig
 from monophysics.capture.camera.transforms import CLOCK_JUMP
 from monophysics.capture.detection.detector import (
@@ -22,11 +23,13 @@ from monophysics.capture.io.decoding import (
     Frame,
     FrameError,
     FrameTooLargeError,
+    header_of,
     read_frame,
     shrunk,
     stamp_of,
 )
 from monophysics.capture.io.replay import BagMessage
+from monophysics.capture.io.transports import Unpacker
 from monophysics.capture.outcomes import DetectorView, Refusal, StreamStatus
 from monophysics.capture.pictures import motion_picture
 from monophysics.capture.recording import Recording, record
@@ -56,6 +59,7 @@ class DropStream:
     def __init__(self, settings: CaptureSettings) -> None:
         self._rig = Rig(settings)
         self._images, self._masks = Timeline(), Timeline()
+        self._readers = {line: (Unpacker(), StampWatch()) for line in (self._images, self._masks)}
         self._masked = bool(settings.mask_topic)
         self._watched = self._masks if self._masked else self._images
         self._duration = settings.clip_duration
@@ -75,16 +79,16 @@ class DropStream:
         return self._rig.camera_frame
 
     def on_image(self, message: Any, received: float, topic: str = "") -> list[Event]:
-        """Take an Image or a CompressedImage.
+        """Take an Image, a CompressedImage or a packet of video.
 
         Args:
             message: The frame.
-            received: When it arrived, s. Used when its stamp is zero.
+            received: When it arrived, s. Used when the stamps are zero or never change.
             topic: Its resolved topic, which messages name and which tells a rectified image.
         """
         self._rig.image_topic = topic or self._rig.image_topic
         if message is not None:
-            self._rig.image_frame = message.header.frame_id
+            self._rig.image_frame = header_of(message).frame_id
         return self._take(self._images, message, received, topic or "the image topic")
 
     def on_mask(self, message: Any, received: float, topic: str = "") -> list[Event]:
@@ -179,21 +183,34 @@ class DropStream:
         return motion_picture(self._images.shots[-1].thumbnail[..., ::-1].copy(), self._moved > 0)
 
     def _take(self, line: Timeline, message: Any, received: float, topic: str) -> list[Event]:
+        events: list[Event] = []
+        unpacker, watch = self._readers[line]
         try:
             if message is None:
                 raise FrameError("the message is damaged")
-            if not stamp_of(message):
-                self._warn(f"stamps {topic}", f"{topic} has zero stamps; receive times are used.")
-            shot = self._shoot(line, read_frame(message, stamp_of(message) or received))
+            for image, arrived in unpacker.images(message, received):
+                time = stamp_of(image)
+                if watch.stuck(time):
+                    if time and time == line.latest:
+                        line.clear()
+                        self._detector = None if line is self._watched else self._detector
+                        self._warnings.pop(f"repeated {topic}", None)
+                    fault = "stamps that never change" if time else "zero stamps"
+                    self._warn(f"stamps {topic}", f"{topic} has {fault}; receive times are used.")
+                    time = arrived
+                events += self._add(line, self._shoot(line, read_frame(image, time)), topic)
         except FrameError as error:
             line.skipped += 1
             self._warn(f"skipped {topic}", f"A frame of {topic} was skipped: {error}.")
             problem = f"The frames of {topic} cannot be used: {error}."
             too_large = isinstance(error, FrameTooLargeError)
-            fresh = problem != self._frame_problem
+            if too_large and problem != self._frame_problem:
+                events.append(Refusal("too_large", problem, received))
             if too_large or not line.taken:
                 self._frame_problem = problem
-            return [Refusal("too_large", problem, received)] if too_large and fresh else []
+        return events
+
+    def _add(self, line: Timeline, shot: Shot, topic: str) -> list[Event]:
         self._frame_problem = ""
         events = self._restart_if_broken(line, shot.frame, topic)
         if shot.time <= line.latest:

@@ -156,7 +156,5 @@ def read_parameters(path: str | Path) -> dict[str, Value]:
     content = read_yaml(path)
     try:
         return check_values(our_parameters(content))
-    except RecursionError as error:
-        raise InputError(f"{path}: an alias refers to itself. Write the values out.") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error

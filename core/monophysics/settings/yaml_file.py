@@ -2,15 +2,18 @@
 
 import codecs
 import re
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, ScalarNode
 
 from monophysics.errors import InputError
 
 LARGEST_FILE = 4 << 20  # bytes; parameter and calibration files hold a few thousand
+MAX_VALUES = 100_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -23,11 +26,12 @@ _UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 _OPENCV = re.compile(r"\A\s*%YAML[: ]1\.0|!!opencv-[\w-]+")
 
 
-def read_yaml(path: str | Path) -> dict[Any, Any]:
+def read_yaml(path: str | Path, first: bool = False) -> dict[Any, Any]:
     """The mapping in a YAML file; an empty file gives an empty one.
 
     Byte-order marks, UTF-16, any line end and OpenCV's dialect are understood. Scalars follow
-    YAML 1.2, so `1e5` is a float. A key that is given twice is refused.
+    YAML 1.2, so `1e5` is a float. A key that is given twice is refused. With `first`,
+    documents after the first are passed over.
 
     Raises:
         InputError: The file is missing, is not YAML or holds no mapping.
@@ -41,8 +45,15 @@ def read_yaml(path: str | Path) -> dict[Any, Any]:
     if len(data) > LARGEST_FILE:
         raise InputError(f"{path} is over {LARGEST_FILE >> 20} MB: it is not the YAML file meant.")
     try:
-        documents = YAML(typ="safe", pure=True).load_all(_OPENCV.sub("", _decode(data)))
-        contents = [document for document in documents if document is not None] or [{}]
+        text = _OPENCV.sub("", _decode(data))
+        if _too_many_values(text):
+            raise InputError(
+                f"{path} has over {MAX_VALUES:,} values once its aliases are written out, or an "
+                "alias refers to itself. Write the values out."
+            )
+        documents = YAML(typ="safe", pure=True).load_all(text)
+        found = (document for document in documents if document is not None)
+        contents = list(islice(found, 1 if first else None)) or [{}]
     except (YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {_explain(error)}.") from error
     if len(contents) > 1:
@@ -53,6 +64,20 @@ def read_yaml(path: str | Path) -> dict[Any, Any]:
     if _UNDECODABLE in _decode(data) and _UNDECODABLE in repr(contents[0]):
         raise InputError(f"{path} has a value that is not UTF-8 text. Save the file as UTF-8.")
     return contents[0]
+
+
+def _too_many_values(text: str) -> bool:
+    """Aliases of aliases grow exponentially, so they are counted before anything is built."""
+    waiting = list(YAML(typ="safe", pure=True).compose_all(text))
+    count = len(waiting)
+    while waiting and count <= MAX_VALUES:
+        node = waiting.pop()
+        if not isinstance(node, ScalarNode):
+            inner = chain(*node.value) if isinstance(node, MappingNode) else node.value
+            before = len(waiting)
+            waiting += inner
+            count += len(waiting) - before
+    return count > MAX_VALUES
 
 
 def _decode(data: bytes) -> str:

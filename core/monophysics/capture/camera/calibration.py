@@ -14,6 +14,10 @@ from monophysics.settings.yaml_file import read_yaml
 _REMEDY = "The camera needs calibrating (the ROS package camera_calibration does it)."
 _FISHEYE_MODELS = ("equidistant", "fisheye", "kannala_brandt4", "kannala_brandt")
 _RADIAL_MODELS = ("plumb_bob", "rational_polynomial", "brown_conrady", "radtan")
+_MAX_OFFSET = 0.11  # of the principal point along both sides, in image sizes; lenses have 0.03
+_ECHOED_KEYS = {"width": "image_width", "height": "image_height", "k": "camera_matrix"}
+_ECHOED_KEYS |= {"d": "distortion_coefficients", "p": "projection_matrix"}
+_UNREAD = ("roi", "binning_x", "binning_y")  # in any file but an echoed message
 _FILE_KEYS = (
     "image_width",
     "image_height",
@@ -104,6 +108,7 @@ class Calibration:
         if not (np.isfinite(matrix).all() and matrix[0, 0] > 0 and matrix[1, 1] > 0):
             raise InputError(f"{self.source} gives no focal length (K is zero). {_REMEDY}")
         matrix[2] = 0, 0, 1
+        centre = matrix[:2, 2].copy()
         binning = np.maximum(self.binning, 1)
         window = self.region[2:] if all(self.region[2:]) else self.size
         if rectified and self.region_moves and window != self.size and self.distortion.any():
@@ -122,7 +127,22 @@ class Calibration:
                 f"{binning[0]}x{binning[1]}, but the images are {width}x{height}. "
                 "The camera needs calibrating at this resolution."
             )
+        self._check_centre(centre)
         return Lens(matrix) if rectified else self._distorting(matrix)
+
+    def _check_centre(self, centre: np.ndarray) -> None:
+        """A matrix of another resolution moves the principal point along the image's diagonal."""
+        shares = centre / np.maximum(self.size, 1)
+        offsets = shares - 0.5
+        scaled = (offsets > _MAX_OFFSET).all() or (offsets < -_MAX_OFFSET).all()
+        if all(self.size) and (scaled or (np.abs(offsets) > 0.5).any()):
+            width, height = np.rint(2 * centre)
+            raise InputError(
+                f"{self.source} has its principal point at ({centre[0]:.0f}, {centre[1]:.0f}) in "
+                f"{self.size[0]}x{self.size[1]} images, so the calibration is for another size, "
+                f"about {width:.0f}x{height:.0f}. Calibrate the camera at this resolution. If its "
+                "images are cropped, give the whole sensor's size and the crop as the roi."
+            )
 
     def _distorting(self, matrix: np.ndarray) -> Lens:
         model = self.model.strip().lower().replace(" ", "_")
@@ -168,12 +188,12 @@ def from_field_of_view(degrees: float, width: int, height: int) -> Lens:
 
 
 def load_calibration(path: Path) -> Calibration:
-    """Read the YAML file that ROS's camera_calibration writes.
+    """Read the YAML of ROS's camera_calibration, of Kalibr, or of `ros2 topic echo` on CameraInfo.
 
     Raises:
         InputError: It cannot be read, or a key is missing or malformed.
     """
-    content = read_yaml(path)
+    content = _as_camera_calibration(read_yaml(path, first=True), path)
 
     def numbers(key: str, count: int | None, default: list[float] | None = None) -> np.ndarray:
         value = content.get(key)
@@ -194,6 +214,7 @@ def load_calibration(path: Path) -> Calibration:
         near = get_close_matches(key, _FILE_KEYS, 1, 0.9)
         if near and near[0] not in content:
             raise InputError(f"{path} has the unknown key '{key}'. Did you mean '{near[0]}'?")
+    x, y, width, height = map(int, numbers("roi", 4, [0] * 4))
     return Calibration(
         source=str(path),
         frame_id="",
@@ -202,4 +223,36 @@ def load_calibration(path: Path) -> Calibration:
         model=str(content.get("distortion_model") or "plumb_bob"),
         distortion=numbers("distortion_coefficients", None, []),
         projection=numbers("projection_matrix", 12, [0.0] * 12),
+        binning=(int(numbers("binning_x", 1, [0])[0]), int(numbers("binning_y", 1, [0])[0])),
+        region=(x, y, width, height),
     )
+
+
+def _as_camera_calibration(content: dict[Any, Any], path: Path) -> dict[Any, Any]:
+    """A file's content under the keys of camera_calibration. Of Kalibr's cameras, the first."""
+    if "k" in content or "K" in content:
+        roi = content.get("roi")
+        keys = ("x_offset", "y_offset", "width", "height")
+        region = [roi.get(key, 0) for key in keys] if isinstance(roi, dict) else None
+        renamed = {_ECHOED_KEYS.get(str(key).lower(), key): value for key, value in content.items()}
+        return renamed | {"roi": region}
+    content = {key: value for key, value in content.items() if key not in _UNREAD}
+    camera = content.get("cam0", content)
+    if not (isinstance(camera, dict) and "intrinsics" in camera and "camera_matrix" not in camera):
+        return content
+    try:
+        (fx, fy, cx, cy), (width, height) = camera["intrinsics"], camera["resolution"]
+        if camera.get("camera_model", "pinhole") != "pinhole":
+            raise ValueError
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} is Kalibr's, but not of a pinhole camera with four intrinsics and a "
+            "resolution. Calibrate with the model pinhole-radtan or pinhole-equi."
+        ) from error
+    return {
+        "image_width": width,
+        "image_height": height,
+        "camera_matrix": [fx, 0, cx, 0, fy, cy, 0, 0, 1],
+        "distortion_model": camera.get("distortion_model"),
+        "distortion_coefficients": camera.get("distortion_coeffs"),
+    }

@@ -22,6 +22,21 @@ LOSS_COST = 0.6
 _BUSIEST = 12  # px of a thumbnail, whose change stands for the frame's
 
 
+class StampWatch:
+    """Tells when one topic's stamps are of no use: zero, or the same from its first frame on."""
+
+    def __init__(self) -> None:
+        self._first: float | None = None
+        self._same = 0
+
+    def stuck(self, stamp: float) -> bool:
+        """Take the next frame's stamp, s. Returns whether its time of arrival must stand in."""
+        self._first = stamp if self._first is None else self._first
+        self._same = self._same + 1 if stamp == self._first else 0
+        self._first = self._first if self._same else np.nan
+        return not stamp or self._same > MAX_REPEATS
+
+
 def frame_changes(thumbnails: Sequence[np.ndarray]) -> np.ndarray:
     """(T,) how much each (h, w, 3) thumbnail differs from the last, where it does most, levels."""
     return np.array([np.inf, *(_change(*pair) for pair in pairwise(thumbnails))])

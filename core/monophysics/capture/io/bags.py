@@ -21,13 +21,13 @@ from monophysics.capture.io.storage import (
     Topic,
     add_topic,
 )
+from monophysics.capture.io.transports import VIDEO_TYPES, ZSTD_START
 from monophysics.errors import InputError
 
-IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage", *VIDEO_TYPES)
 CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 
-_ZSTD_START = b"\x28\xb5\x2f\xfd"
 _FORMATS: dict[bytes, Callable[[Path, ExitStack], Storage]] = {
     b"\x89MCAP": McapStorage,
     b"SQLit": SqliteStorage,
@@ -120,7 +120,7 @@ class Bag(ExitStack):
     def _open_file(self, file: Path) -> Storage:
         with file.open("rb") as source:
             start = source.read(5)
-            if start.startswith(_ZSTD_START):
+            if start.startswith(ZSTD_START):
                 source.seek(0)
                 plain = Path(self.enter_context(tempfile.TemporaryDirectory())) / file.stem
                 reader = zstandard.ZstdDecompressor().stream_reader(source, read_across_frames=True)
@@ -145,7 +145,7 @@ def _deserialise(data: bytes, kind: str, ros1: bool) -> Any:
     try:
         if ros1:
             return _types(ros1).deserialize_ros1(data, TF_TYPES[0] if kind in TF_TYPES else kind)
-        if data[:4] == _ZSTD_START:
+        if data[:4] == ZSTD_START:
             data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
         return _types(ros1).deserialize_cdr(data, kind)
     except Exception:  # The generated readers fail in many ways on damaged bytes.
@@ -158,4 +158,6 @@ def _types(ros1: bool) -> Typestore:
     if TF_TYPES[0] not in store.types:
         definition = "geometry_msgs/TransformStamped[] transforms"
         store.register(get_types_from_msg(definition, TF_TYPES[0]))
+    for name, definition in VIDEO_TYPES.items():
+        store.register(get_types_from_msg(definition, name))
     return store

@@ -18,8 +18,10 @@ from monophysics.rig import RigPrior
 FORMAT_VERSION = 1
 CLIP_NAME = "clip.npz"
 """The name under which a folder's clip is looked for."""
+MAX_BYTES = 2 << 30
+"""Of a clip's arrays, unpacked."""
 
-
+_DAMAGE = (KeyError, ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error)
 _SHUTTER = {"exposure": 0.0, "readout": 0.0, "stamp_row": 0.0}
 
 
@@ -58,6 +60,11 @@ def load_clip(path: Path | str) -> Clip:
     """
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
+            if sum(entry.file_size for entry in stored.zip.infolist()) > MAX_BYTES:
+                raise InputError(
+                    f"{path} unpacks to over {MAX_BYTES >> 30} GiB, which no drop does. "
+                    f"Give a drop's {CLIP_NAME}."
+                )
             version = int(stored["format_version"])
             if version != FORMAT_VERSION:
                 raise InputError(
@@ -82,7 +89,7 @@ def load_clip(path: Path | str) -> Clip:
         _check(clip)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path} is damaged or is not a saved clip ({error}). Give a drop's {CLIP_NAME}."
         ) from error

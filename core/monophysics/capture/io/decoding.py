@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import cv2
@@ -42,6 +43,8 @@ _LAYOUTS: dict[str, tuple[int, int, int | None]] = {
     "8uc4": (1, 4, cv2.COLOR_BGRA2BGR),
 }
 """Bytes a channel, channels, and the conversion to BGR, by encoding."""
+_SEMI_PLANAR = {"nv12": 2, "nv21": 2, "nv24": 1}
+"""Luma pixels along each side of one of chroma."""
 
 
 class FrameError(ValueError):
@@ -139,14 +142,17 @@ def read_frame(message: Any, time: float) -> Frame:
     encoding = encoding_of(message)
     if hasattr(message, "format"):
         width, height = _file_size(data)
-        _check_size(width, height)
+        check_size(width, height)
         return Frame(time, width, height, data, encoding)
     width, height = int(message.width), int(message.height)
-    _check_size(width, height)
+    check_size(width, height)
+    if encoding in _SEMI_PLANAR:
+        image = _semi_planar(data, encoding, width, height, int(message.step))
+        return Frame(time, width, height, image, "bgr8")
     if encoding not in _LAYOUTS:
         raise FrameError(
             f"the encoding '{message.encoding}' is not a colour or mono one that can be read; "
-            "publish rgb8, bgr8, mono8, mono16, Bayer, YUV 4:2:2, JPEG or PNG"
+            "publish rgb8, bgr8, mono8, mono16, Bayer, YUV 4:2:2, NV12, JPEG or PNG"
         )
     depth, channels, _ = _LAYOUTS[encoding]
     row = width * channels * depth
@@ -167,9 +173,17 @@ def encoding_of(message: Any) -> str:
     return str(label).split(";")[0].strip().lower()
 
 
+def header_of(message: Any) -> Any:
+    """An image's or a packet's stamp and frame id."""
+    if hasattr(message, "header"):
+        return message.header
+    return SimpleNamespace(stamp=message.timestamp, frame_id=message.frame_id)
+
+
 def stamp_of(message: Any) -> float:
     """The stamp in a message's header, s."""
-    return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+    stamp = header_of(message).stamp
+    return stamp.sec + 1e-9 * stamp.nanosec
 
 
 def shrunk(image: np.ndarray, factor: int) -> np.ndarray:
@@ -184,7 +198,8 @@ def shrunk(image: np.ndarray, factor: int) -> np.ndarray:
     return image
 
 
-def _check_size(width: int, height: int) -> None:
+def check_size(width: int, height: int) -> None:
+    """Raise `FrameError` for an image of no pixels, or of more than `MAX_PIXELS`."""
     if width * height > MAX_PIXELS:
         raise FrameTooLargeError(
             f"{width}x{height} is over the limit of {MAX_PIXELS // 10**6} megapixels; "
@@ -192,6 +207,29 @@ def _check_size(width: int, height: int) -> None:
         )
     if width * height == 0:
         raise FrameError("it is empty")
+
+
+def _semi_planar(data: np.ndarray, encoding: str, width: int, height: int, step: int) -> np.ndarray:
+    """(H, W, 3) BGR from a plane of luma, which `step` describes, and one of chroma in pairs."""
+    block, step = _SEMI_PLANAR[encoding], max(step, width)
+    if width % block or height % block:
+        raise FrameError(f"{encoding} needs an even width and height")
+    planes = 1 + 2 / block**2
+    if len(data) == step * height and step >= planes * width:
+        step = round(step / planes)  # Some drivers count both planes in the step.
+    if len(data) < planes * step * height:
+        raise FrameError(
+            f"it holds {len(data)} bytes where {planes * step * height:.0f} are needed"
+        )
+    luma = np.ascontiguousarray(data[: step * height].reshape(height, step)[:, :width])
+    rows = data[step * height : round(planes * step * height)].reshape(height // block, -1)
+    chroma = np.ascontiguousarray(rows[:, : 2 * width // block]).reshape(len(rows), -1, 2)
+    if block == 2:
+        order = cv2.COLOR_YUV2BGR_NV12 if encoding == "nv12" else cv2.COLOR_YUV2BGR_NV21
+        return cv2.cvtColorTwoPlane(luma, chroma, order)
+    # OpenCV has the limited range of video only for subsampled chroma, so each pixel is doubled.
+    packed = np.dstack([luma, chroma[..., 0], luma, chroma[..., 1]]).reshape(height, -1, 2)
+    return np.ascontiguousarray(cv2.cvtColor(packed, cv2.COLOR_YUV2BGR_YUY2)[:, ::2])
 
 
 def _file_size(data: np.ndarray) -> tuple[int, int]:

@@ -1,15 +1,17 @@
 """Choose a bag's camera, calibration and transform topics."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import takewhile
 from typing import Any
 
 from monophysics.capture.io.bags import CAMERA_INFO_TYPE, IMAGE_TYPES, TF_TYPES, Bag, absolute
-from monophysics.capture.io.decoding import encoding_of
+from monophysics.capture.io.decoding import FrameError, encoding_of, header_of
+from monophysics.capture.io.transports import TRANSPORTS, Unpacker, base_topic
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 
 _DEPTH_ENCODINGS = ("16uc1", "16sc1", "32fc1", "64fc1")
+_COMPLETE = 0.99  # of the frames of a camera's fullest stream
 
 
 def topics_of(bag: Bag, *types: str) -> list[str]:
@@ -27,6 +29,9 @@ def image_kind(bag: Bag, topic: str) -> str:
     """Whether an image topic is a `camera`, `depth` or a `mask`."""
     _, message = first_message(bag, topic)
     encoding = encoding_of(message) if message else ""
+    if encoding == "zstd":
+        with suppress(FrameError):
+            encoding = encoding_of(Unpacker().images(message, 0.0)[0][0])
     named_depth = "depth" in topic.lower() and encoding == "mono16"
     if encoding in _DEPTH_ENCODINGS or named_depth or topic.endswith("compressedDepth"):
         return "depth"
@@ -35,11 +40,10 @@ def image_kind(bag: Bag, topic: str) -> str:
 
 
 def cameras(bag: Bag, mask_topic: str = "") -> list[str]:
-    """The colour and mono image topics, without the compressed twins of raw ones."""
+    """One colour or mono image topic for each camera: its best complete stream."""
     images = [name for name in topics_of(bag, *IMAGE_TYPES) if name != mask_topic]
     found = [name for name in images if image_kind(bag, name) == "camera"]
-    twins = {f"{name}/compressed" for name in found}
-    return [name for name in found if name not in twins]
+    return [_best_stream(bag, base, found) for base in dict.fromkeys(map(base_topic, found))]
 
 
 def choose_mask(bag: Bag, settings: CaptureSettings) -> str:
@@ -74,7 +78,7 @@ def choose_camera_info(bag: Bag, image_topic: str, settings: CaptureSettings) ->
         pairs = zip(topic.split("/"), image_topic.split("/"), strict=False)
         shared = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
         _, info = first_message(bag, topic)
-        same_frame = bool(info and image and info.header.frame_id == image.header.frame_id)
+        same_frame = bool(info and image and info.header.frame_id == header_of(image).frame_id)
         return shared, same_frame, -topic.count("/")
 
     def belongs_elsewhere(topic: str) -> bool:
@@ -99,11 +103,19 @@ def transform_topics(bag: Bag) -> tuple[list[str], list[str]]:
     return static, [name for name in found if name.endswith("/tf")]
 
 
+def _best_stream(bag: Bag, base: str, topics: list[str]) -> str:
+    """The least lossy of a camera's transports that lacks hardly any of the frames."""
+    streams = [base + transport for transport in TRANSPORTS if base + transport in topics]
+    most = max(bag.topics[name].count for name in streams)
+    return next(name for name in streams if bag.topics[name].count >= _COMPLETE * most)
+
+
 def _named(bag: Bag, name: str, what: str, *types: str) -> str:
     found = topics_of(bag, *types)
-    for candidate in (absolute(name), absolute(name) + "/compressed"):
-        if candidate in found:
-            return candidate
+    if absolute(name) in found:
+        return absolute(name)
+    if absolute(name) in map(base_topic, found):
+        return _best_stream(bag, absolute(name), found)
     raise InputError(
         f"The bag has no {what} topic {name}. Those of the right type: "
         f"{', '.join(found) or 'none'}."
