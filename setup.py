@@ -3,6 +3,14 @@
 from pathlib import Path
 from xml.etree import ElementTree
 
-from setuptools import setup
+import setuptools
 
-setup(version=ElementTree.parse(Path(__file__).with_name("package.xml")).findtext("version"))
+# An older one ignores pyproject.toml, and installs an empty package named UNKNOWN.
+if int(setuptools.__version__.split(".")[0]) < 64:
+    raise SystemExit(
+        f"monophysics needs setuptools 64 or later, and this is {setuptools.__version__}. "
+        "Run `python3 -m pip install --upgrade pip setuptools`, best in a venv, and install again."
+    )
+
+package = ElementTree.parse(Path(__file__).with_name("package.xml"))
+setuptools.setup(version=package.findtext("version"))

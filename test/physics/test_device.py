@@ -12,7 +12,7 @@ from mpm_scenes import run_python
 from monophysics import device
 from monophysics.device import gpus
 from monophysics.errors import InputError
-from monophysics.physics.trial import try_device
+from monophysics.physics.trial import try_device, try_torch
 
 
 @pytest.fixture
@@ -175,3 +175,8 @@ def test_another_thread_count_finds_the_same_kernels_and_keeps_to_its_threads(ad
 
 def test_a_cache_that_cannot_be_written_costs_only_time(add, tmp_path):
     assert add(1, cache=tmp_path / "adding.py" / "cache") == 0
+
+
+def test_the_trial_launches_torchs_kernels():
+    assert try_torch("cpu") is None
+    assert "torch cannot compute on it" in try_torch("cuda:99")

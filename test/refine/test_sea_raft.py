@@ -67,7 +67,11 @@ def test_flow_and_mixture_come_back_in_clip_pixels(settings):
 
 @pytest.mark.parametrize(
     ("weights", "message"),
-    [({"other": torch.zeros(1)}, "lacks 1 of"), ({"answer": torch.zeros(2)}, "Cannot load")],
+    [
+        ({"other": torch.zeros(1)}, "lacks 1 of"),
+        ({"answer": torch.zeros(2)}, "Cannot load"),
+        ({"answer": torch.zeros(6), "deeper": torch.zeros(1)}, "has 1 tensors.*deeper"),
+    ],
 )
 def test_weights_of_another_network_are_refused(settings, weights, message):
     torch.save(weights, settings.sea_raft_weights)

@@ -38,7 +38,20 @@ def try_device(name: str) -> str | None:
     highest = velocity[2] ** 2 / (2 * GRAVITY)
     if not (abs(along - velocity[0] * time) < RADIUS / 50 and 0 < up < highest):
         return "a trial simulation gave a wrong result"
-    return None
+    return None if device.torch_device == "cpu" else try_torch(device.torch_device)
+
+
+def try_torch(name: str) -> str | None:
+    """Launch torch's kernels, which it may lack for a GPU that it reports as available."""
+    import torch
+
+    try:
+        ones = torch.ones(8, 8, device=name, requires_grad=True)
+        (ones @ ones).sum().backward()
+        right = ones.grad is not None and bool((ones.grad == 16).all())
+    except (RuntimeError, AssertionError) as error:
+        return f"torch cannot compute on it: {str(error).partition(chr(10))[0]}"
+    return None if right else "torch gave a wrong result"
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """Differentiable alpha compositing of splats: our own kernels, or gsplat's on CUDA."""
 
+import logging
 import math
 from functools import cache
+from importlib.util import find_spec
 from typing import Any, Literal
 
 import torch
@@ -151,5 +153,11 @@ def _gsplat_works() -> bool:
     splats = Splats(one[..., :2], one * one.new_tensor([1, 0, 1]), one[..., 0], one[..., 0])
     try:
         return bool(_gsplat(splats, one, 2, 2).max() > 0)
-    except (ImportError, AttributeError, RuntimeError, OSError):
+    except (ImportError, AttributeError, RuntimeError, OSError) as error:
+        if find_spec("gsplat"):
+            logging.getLogger(__name__).warning(
+                "gsplat cannot be used (%s), so the slower Taichi rasteriser is. gsplat compiles "
+                "its kernels at first use: install the CUDA toolkit, with nvcc on the PATH.",
+                str(error).partition("\n")[0],
+            )
         return False

@@ -5,6 +5,8 @@ import os
 import shutil
 import subprocess
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +25,11 @@ TO_OPTICAL = Rotation.from_matrix(np.diag([-1.0, -1.0, 1.0]))
 
 
 def run_sam3d(
-    image: np.ndarray, mask: np.ndarray, settings: RefineSettings
+    image: np.ndarray, mask: np.ndarray, settings: RefineSettings, waiting: Callable[[], None]
 ) -> tuple[Gaussians, Rotation]:
     """The splat of the object in an RGB image (H, W, 3) under a bool mask (H, W).
+
+    `waiting` is called every second, so that the caller is not taken to hang, and can cancel.
 
     Returns:
         The Gaussians in the object's own frame, and `turn_in_view` of their pose.
@@ -42,15 +46,8 @@ def run_sam3d(
         folder = Path(name)
         np.savez(folder / "input.npz", image=image, mask=mask)
         try:
-            subprocess.run(
-                [python, RUNNER, checkout, checkout / SAM3D_CONFIG, folder],
-                cwd=checkout,
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=settings.sam3d_timeout,
-                check=True,
-            )
+            command = [python, RUNNER, checkout, checkout / SAM3D_CONFIG, folder]
+            _run(command, checkout, environment, settings.sam3d_timeout, waiting)
             pose = json.loads((folder / "pose.json").read_text())
             turn = turn_in_view(np.array(pose["rotation"]), np.array(pose["translation"]))
         except subprocess.TimeoutExpired as error:
@@ -69,6 +66,29 @@ def run_sam3d(
                 f"SAM 3D Objects gave no pose ({error}). Check refine.sam3d_python."
             ) from error
         return read_ply(folder / "splat.ply"), turn
+
+
+def _run(
+    command: list, folder: Path, environment: dict, timeout: float, waiting: Callable[[], None]
+) -> None:
+    """As `subprocess.run` with `check`."""
+    deadline, null = time.monotonic() + timeout, subprocess.DEVNULL
+    with subprocess.Popen(
+        command, cwd=folder, env=environment, stdin=null, stdout=null, stderr=subprocess.PIPE
+    ) as process:
+        try:
+            while True:
+                try:
+                    said = process.communicate(timeout=1.0)[1]
+                    break
+                except subprocess.TimeoutExpired:
+                    if time.monotonic() > deadline:
+                        raise
+                    waiting()
+        finally:
+            process.kill()
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command, stderr=said)
 
 
 def turn_in_view(rotation: np.ndarray, translation: np.ndarray) -> Rotation:

@@ -96,10 +96,17 @@ def _load_weights(network: torch.nn.Module, path: Path) -> None:
     # A layer that has two names is stored under one of them in a safetensors file.
     state = network.state_dict()
     loaded = {state[name].data_ptr() for name in weights.keys() & state.keys()}
-    missing = [name for name, value in network.named_parameters() if value.data_ptr() not in loaded]
+    tracked = (name for name in state if not name.endswith("num_batches_tracked"))
+    missing = [name for name in tracked if state[name].data_ptr() not in loaded]
     if missing:
         raise InputError(
             f"{path} lacks {len(missing)} of SEA-RAFT's tensors, such as {missing[0]}. "
+            "Set refine.sea_raft_config to the configuration of these weights."
+        )
+    # A deeper network's weights have all of a shallower one's names and shapes.
+    if extra := sorted(weights.keys() - state.keys()):
+        raise InputError(
+            f"{path} has {len(extra)} tensors that this SEA-RAFT lacks, such as {extra[0]}. "
             "Set refine.sea_raft_config to the configuration of these weights."
         )
 

@@ -1,6 +1,6 @@
 """Where the search starts: shapes that fit the silhouette, and their flights."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -37,9 +37,11 @@ FLIGHT_ITERATIONS = 6
 PRUNE_GAP = 12.0
 
 
-def first_shapes(clip: Clip, frame: int, settings: RefineSettings) -> list[ShapeSpace]:
+def first_shapes(
+    clip: Clip, frame: int, settings: RefineSettings, waiting: Callable[[], None] = lambda: None
+) -> list[ShapeSpace]:
     """Shapes that cast a frame's silhouette: the user's, or else a round one and some boxy ones."""
-    if given := candidate_shapes(clip, frame, settings, VERTICES):
+    if given := candidate_shapes(clip, frame, settings, VERTICES, waiting):
         looseness = 0.0 if settings.shape else LEARNED_LOOSENESS
         return [posed_space(*surface, looseness) for surface in given]
     view = head_on(clip.masks[frame], clip.camera)
