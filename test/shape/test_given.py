@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from monophysics.camera import Camera
 from monophysics.clip import Clip
 from monophysics.errors import InputError, UnusableDropError
+from monophysics.evaluation.shapes import built_in
 from monophysics.gaussians import Gaussians
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.given import MAX_POSES, candidate_shapes
@@ -81,6 +82,14 @@ def test_a_mesh_that_is_inside_out_or_open_is_filled(tmp_path):
     trimesh.Trimesh(box.vertices, box.faces[box.face_normals[:, 2] > -1]).export(tmp_path / "o.stl")
     assert volume(read_shape(tmp_path / "inverted.stl")) == pytest.approx(60, rel=0.03)
     assert volume(read_shape(tmp_path / "o.stl")) == pytest.approx(60, rel=0.06)
+
+
+def test_a_cup_with_a_flaw_keeps_its_cavity_and_its_wall(tmp_path):
+    cup = built_in("cup", seed=2)
+    trimesh.Trimesh(cup.vertices, np.delete(cup.faces, [900, 5000], axis=0)).export(
+        tmp_path / "a.ply"
+    )
+    assert volume(read_shape(tmp_path / "a.ply")) == pytest.approx(cup.volume, rel=0.02)
 
 
 def test_a_hollow_splat_is_filled_without_its_floaters(tmp_path):
@@ -182,6 +191,17 @@ def test_sam3d_runs_in_its_own_process_and_its_pose_comes_first(tmp_path):
     shapes = candidate_shapes(clip_of(lump()), 0, sam3d(tmp_path, answer))
     assert share_covered(shapes[0], lump()) > 0.95
     assert int((tmp_path / "pid").read_text()) != os.getpid()
+
+
+def test_a_slow_sam3d_is_not_silent_and_can_be_cancelled(tmp_path):
+    def cancel():
+        if (tmp_path / "pid").exists():
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        candidate_shapes(clip_of(lump()), 0, sam3d(tmp_path, {"sleep": 60}), waiting=cancel)
+    with pytest.raises(ProcessLookupError):
+        os.kill(int((tmp_path / "pid").read_text()), 0)
 
 
 def test_a_failing_sam3d_is_quoted(tmp_path):

@@ -19,6 +19,7 @@ MIN_OPACITY = 0.1  # opacity below which a Gaussian is haze
 STRAY_SHARE = 0.002  # of the Gaussians at each end of an axis, which may be floaters
 CLOSING = 2  # voxels; gaps in a surface up to twice this are sealed
 THIN_FILL, WALL_FILL = 0.9, 0.6  # a surface with no voxel that full beside it fills this much
+AGREEMENT = 0.75  # of two ways to fill a flawed mesh, above which the more exact one is trusted
 MIN_THICKNESS = 0.01  # of the longest side
 
 
@@ -43,11 +44,13 @@ def read_shape(path: Path) -> Occupancy:
     vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
     origin, spacing, shape = _grid(vertices, str(path))
     crossed = np.rint((trimesh.sample.sample_surface(mesh, SAMPLES, seed=0)[0] - origin) / spacing)
-    if mesh.is_watertight and mesh.is_winding_consistent:
-        faces = faces if enclosed_volume(vertices, faces) > 0 else faces[:, ::-1]
-        values = voxelise(vertices, faces, origin - spacing / 2, spacing, shape)
-    else:
-        values = _fill_shell(crossed, shape)
+    faces = faces if enclosed_volume(vertices, faces) > 0 else faces[:, ::-1]
+    values = _enclosed(vertices, faces, origin - spacing / 2, spacing, shape)
+    if not (mesh.is_watertight and mesh.is_winding_consistent):
+        # This needs no closed surface, but makes each wall a little too thick.
+        filled = _fill_shell(crossed, shape)
+        agree = np.minimum(values, filled).sum() > AGREEMENT * np.maximum(values, filled).sum()
+        values = values if agree else filled
     # A wall that is thinner than a voxel would fall apart.
     skin = tuple(crossed.astype(int).T)
     thin = ndimage.maximum_filter(values, 3)[skin] < THIN_FILL
@@ -80,6 +83,17 @@ def _grid(points: np.ndarray, name: str) -> tuple[np.ndarray, float, np.ndarray]
     spacing = float(extent.max()) / VOXELS
     shape = np.ceil(extent / spacing).astype(int) + 2 * PADDING + 1
     return points.min(axis=0) - (PADDING - 0.45) * spacing, spacing, shape
+
+
+def _enclosed(
+    vertices: np.ndarray, faces: np.ndarray, corner: np.ndarray, spacing: float, shape: np.ndarray
+) -> np.ndarray:
+    """`voxelise` along each axis, by majority: a small hole spoils only the rays through it."""
+    votes = []
+    for axes in ([0, 1, 2], [1, 2, 0], [2, 0, 1]):
+        values = voxelise(vertices[:, axes], faces, corner[axes], spacing, shape[axes])
+        votes.append(values.transpose(np.argsort(axes)))
+    return np.median(votes, axis=0)
 
 
 def _fill_shell(voxels: np.ndarray, shape: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ HOLLOW_POWER, HOLLOW_POWER_SPREAD = 1.3, 0.8
 # The first bounce's error, in object sizes: a floor, and shares of the deformation for the right
 # kind of body and for the wrong kind. Its logarithm has this standard deviation.
 ERROR_FLOOR, RIGHT_SHARE, WRONG_SHARE, ERROR_SPREAD = 0.008, 0.13, 0.35, 0.4
+BENDING_ERROR = 0.1  # of the grid, in ln modulus, for each unit of ln `Model.slowness`
 MISSED = 0.15  # the chance that a search for a shell fails to find it
 MIN_WEIGHT = 0.03
 NOTED_DOUBT = 0.1
@@ -51,10 +52,8 @@ def with_thickness_doubt(
     `deformation` is the largest that was seen, in object sizes.
     """
     answer = bodies[0].fit
-    if thin_bodies.is_given(answer):
-        return twin, ""
     possible = [_fitted(problem, rival, answer) for rival in bodies if rival.weight]
-    if not (twin.hollow or thin_bodies.is_shell(answer)):
+    if not (twin.hollow or thin_bodies.is_shell(answer) or thin_bodies.is_given(answer)):
         tried = any(thin_bodies.is_shell(rival.fit) for rival in bodies)
         chance = _unseen_shell_chance(problem, answer, deformation, MISSED if tried else 1.0)
         possible = [replace(body, weight=body.weight * (1 - chance)) for body in possible]
@@ -62,7 +61,7 @@ def with_thickness_doubt(
     possible = [body for body in possible if body.weight > MIN_WEIGHT]
     weights = np.array([body.weight for body in possible]) / sum(b.weight for b in possible)
     doubt = float(np.sqrt(weights @ [b.log_volume**2 + b.thickness_spread**2 for b in possible]))
-    if not doubt:
+    if not any(body.stress_spread or body.log_stress for body in possible):
         return twin, ""
 
     intervals = dict(twin.intervals)
@@ -84,6 +83,8 @@ def with_thickness_doubt(
 
 def _fitted(problem: Problem, rival: Rival, answer: Fit) -> _Body:
     fit, weighed = rival.fit, bool(problem.mass)
+    if thin_bodies.is_given(fit):
+        return _Body(1.0, 0.0, 0.0, 0.0, BENDING_ERROR * np.log(fit.model.slowness))
     log_volume = float(np.log(fit.volume / answer.volume))
     spread = LIMB_SPREAD * body_odds.is_limbed(fit)
     if thin_bodies.is_shell(fit):

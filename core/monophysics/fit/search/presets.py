@@ -1,5 +1,6 @@
 """The quick search, and the standard preset's longer one that follows it."""
 
+import math
 from dataclasses import dataclass, replace
 
 from monophysics.clip import Clip
@@ -20,12 +21,14 @@ from monophysics.fit.search.multistart import (
     multistart,
     restart,
 )
-from monophysics.fit.search.stages import QUICK_FINAL, SHELL_FINAL, STANDARD_FINALS, run_stages
+from monophysics.fit.search.stages import QUICK_FINAL, STANDARD_FINALS, THIN_FINAL, run_stages
 from monophysics.settings import Settings
 
 # Tuned. The most work for the quick fit's starts, its last stage, other bodies and its steering. An
 # ordinary drop takes about a third of this; a small, stiff, fast one would take minutes without it.
 QUICK_WORK = (1.2e8, 5e7, 1.2e8, 3e7)
+RESTART_WORK = 2e8  # the same for the standard preset's further starts
+THIN = 2.5  # a body's `slowness`, above which it gets the cheaper final
 SURE = 0.95  # a vessel's probability, above which no better solid is sought
 
 
@@ -66,7 +69,7 @@ def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
     blocks = blocks_for(given.mass, given.density)
     problem = build_problem(clip, start(given.device), given.material, blocks)
     problem = replace(problem, mass=given.mass, density=given.density)
-    shapes = first_shapes(clip, problem.fall.reference, settings.refine)
+    shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step)
     flights = fit_flights(problem, shapes, budget)
     check_flight(problem, flights[0])
     budget.begin("quick fit", 150)
@@ -87,13 +90,15 @@ def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) 
     problem, bodies = quick.problem, quick.bodies
     coarse, ends = quick.coarse, quick.coarse.full[:1]
     if not (is_vessel(quick.best) and bodies[0].weight > SURE):
+        budget.max_work = budget.work + RESTART_WORK
         coarse = restart(problem, coarse, STANDARD_RESTARTS, budget)
+        budget.max_work = math.inf
         ends = run_stages(problem, coarse.full, STANDARD_FINALS[:1], budget)
     if _may_change_body(settings) and not budget.exhausted:
         bodies = standard_bodies(clip, problem, score(problem, ends[0]), bodies, budget)
     lead = bodies[0].fit
     starts = ends if _among(lead, ends) else [lead]
-    final = (SHELL_FINAL,) if is_shell(lead) else STANDARD_FINALS[1:]
+    final = (THIN_FINAL,) if lead.model.slowness > THIN else STANDARD_FINALS[1:]
     best = _settled(problem, run_stages(problem, starts, final, budget)[0], budget)
     found = Found(problem, coarse, bodies, _rivals(problem, lead, ends))
     return found.with_best(better(lead, best))

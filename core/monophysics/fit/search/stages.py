@@ -81,8 +81,8 @@ STANDARD_FINALS = (
     SearchStage(3, np.inf, 5.0, 33, 12, 1.2, regrid=True),
     SearchStage(1, np.inf, 8.0, 49, 10, 0.8, regrid=True),
 )
-# A shell is stiff and has many particles, and carving has already given it its details.
-SHELL_FINAL = SearchStage(1, np.inf, 7.0, 17, 10, 1.0, regrid=True)
+# A thin body is stiff and has many particles, and its details are carved or given.
+THIN_FINAL = SearchStage(1, np.inf, 7.0, 17, 10, 1.0, regrid=True)
 
 
 def run_stages(
