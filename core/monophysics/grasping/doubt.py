@@ -9,13 +9,16 @@ from monophysics.results.estimate import Twin
 
 NINETY = 1.645  # standard deviations
 
-# These are judged from real objects and from the mechanics' own checks; see docs/grasping.md.
-SHAPE = 0.2  # the unseen side sets the areas that touch the plates
-BUMPS = 0.025  # widths by which a bump that the twin lacks, or has, moves the first touch
+# These are tuned, on `scripts/benchmark forces` and the reference drops. A pair is (down, up).
+SHAPE = (0.1, 0.15)  # the unseen side sets the areas that touch the plates
+# Lengths of the object by which a bump or a warp moves the first touch. It is mostly the twin's.
+BUMPS = (0.006, 0.013)
 MAX_GROWTH = 2.0  # the power of the travel with which a cone's force grows
-HOLLOW = 0.3  # a shell's force grows more slowly with travel than a solid's
+HOLLOW = 0.2  # a shell's force grows more slowly with travel than a solid's
 THICKNESS_SHARE = 0.7  # of the doubt about the thickness: the fitted modulus makes up for the rest
-COARSE_WALL = 0.15  # for each wall's thickness by which a cell is wider than the wall
+# Of a wall that is half a cell thick or less. A real one buckles where it is thinnest, in folds
+# that the grid is too coarse for.
+THIN_WALL = (0.7, 0.15)
 UNKNOWN_LOSS = 0.45  # downward, at half a second, where no loss factor was estimated
 UNKNOWN_MODULUS = 1.0  # where a result has no interval
 USUAL_IMPACT = 0.005  # s; 1 over an impact's angular frequency
@@ -44,18 +47,18 @@ def material_spreads(twin: Twin, hold: float, yielded: np.ndarray) -> np.ndarray
 
 
 def shape_spreads(
-    twin: Twin, squeezed: np.ndarray, force: np.ndarray, slenderness: float
+    twin: Twin, travel: np.ndarray, force: np.ndarray, length: float, slenderness: float
 ) -> np.ndarray:
-    """(K,) for a curve of `force` (K,) against the travel in widths, `squeezed` (K,)."""
-    growth = np.gradient(force, squeezed) * squeezed / (force + 1e-30)
-    bumps = np.minimum(np.abs(growth), MAX_GROWTH) * BUMPS / (squeezed + 2 * BUMPS)
-    structure = [
-        SHAPE,
-        HOLLOW * twin.hollow,
-        THICKNESS_SHARE * twin.thickness_doubt,
-        COARSE_WALL * max(slenderness - 1, 0),
-    ]
-    return np.hypot(bumps, np.linalg.norm(structure))
+    """(2, K) downward and upward, for a curve of `force` (K,) against `travel` (K,), m.
+
+    `length` is the object's, m, and `slenderness` a cell's side over the thickness of its walls.
+    """
+    growth = np.gradient(force, travel) * travel / (force + 1e-30)
+    bump = length * np.array(BUMPS)[:, None]
+    touch = np.minimum(np.abs(growth), MAX_GROWTH) * bump / (travel + 2 * bump)
+    structure = np.hypot(HOLLOW * twin.hollow, THICKNESS_SHARE * twin.thickness_doubt)
+    wall = np.multiply(THIN_WALL, np.clip(slenderness - 1, 0, 1))
+    return np.hypot(touch, np.hypot(np.hypot(SHAPE, wall), structure)[:, None])
 
 
 def _spreads(twin: Twin, name: str) -> np.ndarray:

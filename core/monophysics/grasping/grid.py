@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from monophysics.shape.sampling import enclosed_volume, voxelise
+from monophysics.shape.sampling import enclosed_volume, face_areas, voxelise
 
 VOXELS_PER_CELL = 6  # along a mean cell's side, to measure the part that lies inside
 CONTACTS_PER_CELL = 3  # along a cell's side
@@ -124,9 +124,7 @@ def make_grid(vertices: np.ndarray, faces: np.ndarray, touched: np.ndarray, node
 
 def wall_thickness(vertices: np.ndarray, faces: np.ndarray) -> float:
     """Twice a closed surface's volume over its area: a shell's thickness, a third of a ball's."""
-    a, b, c = vertices[faces].transpose(1, 0, 2)
-    area = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
-    return float(2 * enclosed_volume(vertices, faces) / area)
+    return 2 * enclosed_volume(vertices, faces) / float(face_areas(vertices, faces).sum())
 
 
 def _graded(touched: np.ndarray, count: int, grading: float) -> np.ndarray:

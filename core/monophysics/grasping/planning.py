@@ -55,7 +55,7 @@ def squeeze(
     _check("friction", friction, 0.01, 5, "as a Coulomb coefficient")
     _check("acceleration", acceleration, 0, 1000, "m/s^2")
     solid, up = resting_solid(twin) if at_rest else twin.solid, table_normal(twin)
-    length = float(np.ptp(solid.vertices, axis=0).max())
+    length = 2 * float(np.linalg.norm(solid.vertices - solid.centre, axis=1).max())
     sides = _pad(pad, length)
     if point is not None and sides is None:
         raise InputError("A point needs a pad's size: plates with no edge touch the same anywhere.")
@@ -74,12 +74,12 @@ def squeeze(
     steps = compress(placement, held, travel, friction)
     travels = np.linspace(0, travel, SAMPLES)
     force = PchipInterpolator(steps.travel, steps.force)(travels)
-    shape = doubt.shape_spreads(twin, travels / width, force, steps.slenderness)
+    shape = doubt.shape_spreads(twin, travels, force, length, steps.slenderness)
     shape = np.hypot(shape, np.interp(travels, steps.travel, steps.errors))
     yielded = np.interp(travels, steps.travel, _yielded(steps))
     spreads = np.hypot(shape, doubt.material_spreads(twin, hold, yielded))
     if bounded:  # its modulus is already the least that it can be
-        spreads[0] = np.hypot(shape, doubt.UNKNOWN_LOSS)
+        spreads[0] = np.hypot(shape[0], doubt.UNKNOWN_LOSS)
     low, high = force * np.exp(doubt.NINETY * spreads * [[-1], [1]])
 
     damage_force, damage_interval = None, None
@@ -87,7 +87,7 @@ def squeeze(
     if onset is not None and not bounded:
         damage_force = float(np.interp(onset, travels, force))
         own = doubt.material_spreads(twin, hold, np.ones(1))[:, 0]
-        reach = doubt.NINETY * np.hypot(own, np.interp(onset, travels, shape))
+        reach = doubt.NINETY * np.hypot(own, [np.interp(onset, travels, side) for side in shape])
         damage_interval = (damage_force * math.exp(-reach[0]), damage_force * math.exp(reach[1]))
 
     holding = solid.volume * twin.material.density * (GRAVITY + acceleration) / (2 * friction)
