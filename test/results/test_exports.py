@@ -85,7 +85,7 @@ def test_drakes_model_names_a_mesh_of_the_bodys_volume_and_carries_its_loss(tmp_
     model = ElementTree.parse(exported(tmp_path, "drake", "toy.sdf", material=material))
     names = ("youngs_modulus", "poissons_ratio", "mass_density", "stiffness_damping", "mu_dynamic")
     values = [float(model.findtext(f".//{{http://drake.mit.edu}}{name}")) for name in names]
-    assert values == [3e4, 0.4, 900, 0.002, 0.7]
+    assert values == [3e4, 0.35, 900, 0.002, 0.7]
     lines = (tmp_path / model.findtext(".//uri")).read_text().splitlines()
     count = int(lines[4].split()[1])
     cells = np.loadtxt(lines[6 + count :][: int(lines[5 + count].split()[1])], int)
@@ -120,8 +120,11 @@ def test_the_plain_mesh_is_closed_and_lies_on_the_floor(tmp_path, name):
 
 def test_a_block_sags_as_its_modulus_says():
     twin = made_twin(material=Material(2e4, 0.0, None, 0.0, 0.002, 800.0))
-    data = settle(mujoco.MjModel.from_xml_string(mjcf(soft_body(twin))), 0.6)
-    heights = np.sort(data.flexvert_xpos[:, 2]).reshape(4, -1).mean(axis=1)  # of its four layers
+    body = soft_body(twin)
+    data, rest = settle(mujoco.MjModel.from_xml_string(mjcf(body)), 0.6), body.nodes[:, 2]
+    heights = [
+        data.flexvert_xpos[abs(rest - end) < 0.002, 2].mean() for end in (min(rest), max(rest))
+    ]
     expected = 800 * GRAVITY * SIDES[2] ** 2 / (2 * 2e4)
     assert SIDES[2] - np.ptp(heights) == pytest.approx(expected, rel=0.1)
 
@@ -147,6 +150,7 @@ def test_a_block_slides_as_its_friction_says():
 def test_tetrahedra_keep_the_shape_volume_and_centre(mesh):
     mesh = mesh.copy().apply_transform(trimesh.transformations.euler_matrix(0.3, 0.8, -0.5))
     solid = fill(np.array(mesh.vertices), np.array(mesh.faces), np.cbrt(mesh.volume / 1000))
+    solid = laid_down(solid)
     nodes, elements = tetrahedralise(solid)
     sizes, middles = volumes(nodes, elements), nodes[elements].mean(axis=1)
     assert sizes.min() > 0

@@ -24,7 +24,7 @@ MAX_STEP = 5e-4  # s; a softer body gains nothing, and its contact would be spon
 CONTACT_STEPS = 4  # the contact's time constant, in time steps; MuJoCo needs at least 2
 # Tuned against the MPM's drops. A brace pushes once it is shorter than a share of its length, and
 # all of a kind, were they taut, would add so many shear moduli.
-EDGE_BRACES = (0.75, 2.0)
+EDGE_BRACES = (0.65, 4.0)
 CROSS_BRACES = (0.88, 6.0)  # through each inner face: they shorten when a tetrahedron turns over
 
 

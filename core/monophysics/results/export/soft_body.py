@@ -15,7 +15,7 @@ from monophysics.solid import Solid
 FORMAT_VERSION = 1
 CLEARANCE = 0.05  # object sizes between z = 0 and the body's lowest point
 MIN_DAMPING = 0.02  # share of critical damping, in the body's slowest compression mode
-MAX_POISSON = 0.4  # nearer to a half, linear tetrahedra lock
+MAX_POISSON = 0.35  # nearer to a half, linear tetrahedra lock
 
 
 @dataclass(frozen=True)

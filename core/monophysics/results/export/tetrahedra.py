@@ -7,11 +7,11 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from monophysics.grasping.grid import wall_thickness
-from monophysics.results.pose import box_axes
+from monophysics.grasping.placement import narrowest
 from monophysics.shape.sampling import voxelise
 from monophysics.solid import Solid
 
-CELLS = 120  # lattice cells that fill the body, of six tetrahedra each
+CELLS = 180  # lattice cells that fill the body, of six tetrahedra each
 MAX_CELLS = 500  # for a body with thin walls
 WALLS_PER_CELL = 1.5  # a cell is no wider than so many of them
 MIN_CELLS_ACROSS = 2  # cells along any axis, so that a flat body can bend
@@ -19,7 +19,7 @@ SUBCELLS = 4  # voxels along a cell's side, to measure how full it is
 # Share of a cell that must lie inside the body: the first with which thin parts hold together.
 MIN_FILLS = (0.4, 0.25, 0.12, 0.03)
 MIN_KEPT = 0.8  # share of the body that its largest connected part must hold
-MIN_HEIGHT = 0.55  # share of its height on the lattice that a tetrahedron keeps
+MIN_HEIGHT = 0.6  # share of its height on the lattice that a tetrahedron keeps
 MAX_RESCALE = 0.06  # by which the mesh is shrunk or grown to the solid's volume
 ROUNDS = 20  # of drawing the lattice's boundary onto the surface
 PULL = 0.3  # share of the way that a node moves in a round
@@ -28,15 +28,18 @@ PULL = 0.3  # share of the way that a node moves in a round
 _PATHS = np.array(
     [np.cumsum([[0, 0, 0], *np.eye(3, dtype=int)[list(p)]], axis=0) for p in permutations(range(3))]
 )
+_UP = np.array([0.0, 0.0, 1.0])
 _SIDES = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]  # each facing away from the corner it lacks
 
 
 def tetrahedralise(solid: Solid) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes (V, 3) in m, and tetrahedra (E, 4) of positive volume.
+    """Nodes (V, 3) in m, and tetrahedra (E, 4) of positive volume, of a solid that lies on z = 0.
 
     They sum to the solid's volume, or to more where its walls are far thinner than a cell.
     """
-    axes = box_axes(solid.vertices - solid.centre)
+    # The lattice is upright, or the body would stand on one of its corners and then roll off it.
+    side = narrowest(solid.vertices, _UP)
+    axes = np.stack([side, np.cross(_UP, side), _UP], axis=1)
     local = (solid.vertices - solid.centre) @ axes
     extent = np.ptp(local, axis=0)
     wall = wall_thickness(local, solid.faces)
