@@ -61,6 +61,11 @@ def tetrahedralise(solid: Solid) -> tuple[np.ndarray, np.ndarray]:
         largest = parts == np.bincount(parts[parts > 0]).argmax()
         if fill[largest].sum() >= MIN_KEPT * fill.sum():
             break
+    # A tip fills too little of its cells, so the lattice grows a cell towards what it has left out.
+    around = np.ones((3, 3, 3), bool)
+    missed = (fill >= MIN_FILLS[-1]) & ~ndimage.binary_dilation(largest, around)
+    reaching = ndimage.binary_dilation(missed, around) & (fill >= MIN_FILLS[-1])
+    largest = ndimage.binary_dilation(largest, mask=reaching)
     cells = np.argwhere(largest) - 1
     # Mirroring every other cell keeps the faces matched and favours no diagonal.
     corners = cells[:, None, None] + (_PATHS ^ (cells % 2)[:, None, None])
