@@ -104,7 +104,9 @@ class EstimatorNode(LifecycleNode):
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         settings = self.settings
         try:
-            stream = DropStream(settings.capture)
+            stream = DropStream(
+                settings.capture, settings.node.early_answer and not settings.node.bag
+            )
             if settings.node.bag:
                 self._input = BagInput(settings, stream, self._deliver, self._has_room)
             else:

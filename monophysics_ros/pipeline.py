@@ -1,7 +1,7 @@
 """From a recording to its published estimates. Knows nothing of ROS, and never makes it wait.
 
-Quick fits and predictions have one worker. Refinements have another, of lower priority, so a new
-drop need not wait for the minutes that a refinement takes, and no refinement loses its work.
+Early fits, quick fits and predictions have one worker. Refinements have another, of lower priority,
+so a new drop need not wait for the minutes that a refinement takes, and none loses its work.
 A third segments the recordings: on a thread, that would starve the frames' callbacks of the GIL.
 A fourth squeezes, so that a planner's request waits for no fit.
 """
@@ -45,9 +45,19 @@ class Answer:
 
 
 @dataclass
+class _Preview:
+    """An early fit. Its drop has an id from its answer or from its whole recording, the sooner."""
+
+    id: int = 0
+    answered: bool = False
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+
+@dataclass
 class _Drop:
     id: int
     settings: Settings
+    preview: _Preview
     clip: Clip | None = None
     folder: Path | None = None
     quick: Estimate | None = None
@@ -83,6 +93,7 @@ class Pipeline:
         self._open: dict[int, _Drop] = {}
         self._identified: dict[int, Estimate] = {}
         self._table = TableMemory()
+        self._preview: _Preview | None = None  # of the drop that is being recorded
         self._intake = ThreadPoolExecutor(1, "intake")
         self._outlet = ThreadPoolExecutor(1, "outlet")
         niceness = settings.node.niceness
@@ -101,14 +112,18 @@ class Pipeline:
 
     def take(self, event: Recording | Refusal) -> None:
         """Take what the stream found."""
+        if isinstance(event, Recording) and event.preview:
+            self._fit_early(event)
+            return
+        preview, self._preview = self._preview, None
         if isinstance(event, Recording) and len(self._arriving) > self.settings.node.queue_length:
             self.overflows += 1
             text = "Queue overflow: drops arrive faster than they can be saved. Drop it again."
             event = Refusal("too_large", text, event.stamp)
-        cancelled = threading.Event()
+        cancelled = preview.cancelled if preview else threading.Event()
         with self._lock:
             self._arriving.add(cancelled)
-        self._hand(self._intake, partial(self._admit, event, self.settings, cancelled))
+        self._hand(self._intake, partial(self._admit, event, self.settings, cancelled, preview))
 
     def cancel(self) -> int:
         """Cancel every running and waiting fit, and return how many drops that concerns."""
@@ -185,24 +200,61 @@ class Pipeline:
 
         thread.submit(guarded)
 
-    def _admit(self, event: Recording | Refusal, settings: Settings, flag: threading.Event) -> None:
+    def _fit_early(self, recording: Recording) -> None:
+        """Only on a worker that has nothing better to do."""
+        if self._preview is not None or self._arriving or not self.quick.idle:
+            return
+        self._preview = preview = _Preview()
+        with self._lock:
+            self._arriving.add(preview.cancelled)
+        arguments = {"recording": recording, "table": self._table, "settings": self.settings}
+        self.quick.submit(
+            "early fit", Task("early", arguments, preview.cancelled)
+        ).add_done_callback(
+            lambda done: self._hand(self._outlet, partial(self._answer_early, preview, done))
+        )
+
+    def _answer_early(self, preview: _Preview, done: Future[Estimate | None]) -> None:
+        """A failure needs no word: the whole recording meets it too."""
+        estimate = None if done.exception() else done.result()
+        with self._lock:
+            if estimate is not None and not (preview.answered or preview.cancelled.is_set()):
+                preview.id = preview.id or self._store.next_id()
+                self._publish(Answer(preview.id, estimate, None))
+                self._remember(preview.id, estimate)
+
+    def _remember(self, drop_id: int, estimate: Estimate) -> None:
+        self._identified[drop_id] = estimate
+        if len(self._identified) > MAX_REMEMBERED:
+            del self._identified[min(self._identified)]
+
+    def _admit(
+        self,
+        event: Recording | Refusal,
+        settings: Settings,
+        flag: threading.Event,
+        preview: _Preview | None,
+    ) -> None:
         try:
             clip = self._segment(event) if isinstance(event, Recording) else event
         except Exception as error:  # a drop must not end in silence, whatever went wrong
             self._warn(traceback.format_exc())
             text = f"The drop could not be segmented ({type(error).__name__}: {error})."
             clip = Refusal("too_little_seen", text, event.stamp)
-        if isinstance(clip, Refusal) and clip.reason == "no_drop":
-            path = self._store.root / "no_drop.png"
-            self._note(f"No drop: {with_picture(clip.message, clip.picture, path)}")
-            with self._lock:
-                self._arriving.remove(flag)
-            return
-        drop = _Drop(self._store.next_id(), settings, cancelled=flag)
         with self._lock:
             self._arriving.remove(flag)
-            self._open[drop.id] = drop
-            self.drops += 1
+            preview = preview or _Preview()
+            # What has had an early answer needs a final one, even if it was no drop after all.
+            if preview.id or not (isinstance(clip, Refusal) and clip.reason == "no_drop"):
+                preview.id = preview.id or self._store.next_id()
+                drop = self._open[preview.id] = _Drop(preview.id, settings, preview, cancelled=flag)
+                self.drops += 1
+            else:
+                preview.answered = True
+        if isinstance(clip, Refusal) and not preview.id:
+            path = self._store.root / "no_drop.png"
+            self._note(f"No drop: {with_picture(clip.message, clip.picture, path)}")
+            return
         if isinstance(clip, Refusal):
             path = self._store.root / f"refused_{drop.id % KEPT_PICTURES:03d}.png"
             text = with_picture(clip.message, clip.picture, path)
@@ -271,10 +323,11 @@ class Pipeline:
         estimate = replace(estimate, warnings=estimate.warnings + drop.warnings)
         with self._lock:  # whoever hears the answer finds the state that follows from it
             self._publish(Answer(drop.id, estimate, drop.folder))
+            drop.preview.answered = True
             if estimate.twin is not None:
-                self._identified[drop.id] = estimate
-                if len(self._identified) > MAX_REMEMBERED:
-                    del self._identified[min(self._identified)]
+                self._remember(drop.id, estimate)
+            elif drop.quick is None:
+                self._identified.pop(drop.id, None)  # an early answer is withdrawn
             if estimate.final:
                 del self._open[drop.id]
 

@@ -33,7 +33,8 @@ class Task:
     """A call to be made in a worker.
 
     Attributes:
-        name: `quick`, `refine`, `predict`, `segment` or `squeeze`, or one that readies a worker.
+        name: `early`, `quick`, `refine`, `predict`, `segment` or `squeeze`, or one that readies a
+            worker.
         arguments: The call's keyword arguments.
         cancelled: Set it, from any thread, to stop the task.
     """

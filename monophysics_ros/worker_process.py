@@ -12,13 +12,19 @@ from dataclasses import replace
 from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from monophysics.api import squeeze
+from monophysics.clip import Clip
 from monophysics.errors import MonophysicsError
 from monophysics.progress import Progress
 from monophysics.results.estimate import Estimate
 from monophysics.results.files import save_estimate
+from monophysics.settings import Settings
+
+if TYPE_CHECKING:
+    from monophysics.capture.recording import Recording
+    from monophysics_ros.table import TableMemory
 
 CANCEL = "cancel"
 REPORT_PERIOD = 0.1  # s between progress reports, at least
@@ -81,9 +87,12 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
     from monophysics.results.prediction import predict
 
     if task == "warm_up":
+        import_module("monophysics.capture.recording")  # for an early answer
         return estimator.warm_up(**arguments)
     if task == "predict":
         return predict(**arguments)
+    if task == "early":
+        return _early(**arguments, progress=progress)
     clip, settings = arguments["clip"], arguments["settings"]
     if task == "quick":
         quick = with_grasp(estimator.quick_estimate(clip, settings, progress))
@@ -95,6 +104,19 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
         with contextlib.suppress(OSError, MonophysicsError):  # the node tries too, and reports it
             save_estimate(refined, arguments["folder"], clip)
     return refined
+
+
+def _early(
+    recording: "Recording", table: "TableMemory", settings: Settings, progress: Progress
+) -> Estimate | None:
+    from monophysics.fit.early import early_estimate
+    from monophysics.grasping.conclusion import with_grasp
+
+    clip = recording.to_clip()
+    found = (
+        early_estimate(table.recall(clip), settings, progress) if isinstance(clip, Clip) else None
+    )
+    return found and with_grasp(found)
 
 
 def _reporter(connection: Connection) -> Progress:

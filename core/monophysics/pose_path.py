@@ -47,11 +47,6 @@ class PosePath:
         between = [np.linspace(*span, endpoint=False) for span in spans]
         return np.concatenate([*between, self.times[-1:]])
 
-    def top_speed(self, reach: float) -> float:
-        """The most that a point within `reach` (m) of its origin can move, m/s."""
-        moves = np.linalg.norm(np.diff(self.poses[:, :3, 3], axis=0), axis=1)
-        return float(((moves + reach * self._turns()) / np.diff(self.times)).max(initial=0))
-
     def _rotations(self) -> Rotation:
         return Rotation.from_matrix(self.poses[:, :3, :3])
 

@@ -62,7 +62,7 @@ def fitted(clip, *blocks):
     flight = fit_flights(problem, ball, Budget(silent))[0]
     vector = flight.with_values({"wave": np.log(MATERIAL.youngs_modulus / 1000) / 2}).vector
     fit = Fit(flight.model.regridded(vector, 4.5), vector)
-    return problem, minimise(problem, fit, QUICK_FINAL.free(fit.model), 8, 0.1, Budget(silent))
+    return problem, minimise(problem, fit, QUICK_FINAL.free(fit.model), 8, 0.0, Budget(silent))
 
 
 def test_a_block_that_only_moves_the_eye_is_recovered_with_no_rollout_of_its_own(

@@ -62,7 +62,7 @@ def bouncing():
     ).vector
     fit = Fit(flight.model.regridded(vector, 5), vector)
     free = problem.parameters.indices("scale", "velocity", "spin", "damping", "friction")
-    return clip, truth, problem, minimise(problem, fit, free, 5, 0.1, Budget(silent))
+    return clip, truth, problem, minimise(problem, fit, free, 5, 0.0, Budget(silent))
 
 
 @settings(max_examples=15)

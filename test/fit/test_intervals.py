@@ -10,7 +10,7 @@ from monophysics.device import start
 from monophysics.fit.initial.starts import first_shapes
 from monophysics.fit.posterior.intervals import NINETY, fitted_materials, with_intervals
 from monophysics.fit.posterior.remarks import seems_hollow, with_remarks
-from monophysics.fit.practice_clip import practice_clip
+from monophysics.fit.practice import practice_clip
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.solver import Fit

@@ -62,7 +62,7 @@ def test_two_closing_plates_feel_hookes_law(parallel):
 def test_a_ramp_that_tilts_holds_a_block_only_within_its_friction_angle(friction, slides):
     tilt, foot = 0.3, [SIDE / 2, SIDE / 2, 0]
     ramp = PosePath(np.array([0, 0.1]), np.array([pose(foot), pose(foot, (0, tilt, 0))]))
-    scene = Scene((Collider(half_space, ramp, friction, reach=SIDE),))
+    scene = Scene((Collider(half_space, ramp, friction),))
     path = centres(run(DAMPED, np.array([0.3, 0.35, 0.4]), scene=scene))
     acceleration = np.linalg.norm(np.diff(path, 2, axis=0)) / 0.05**2
     assert acceleration == pytest.approx(

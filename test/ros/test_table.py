@@ -11,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 
 from monophysics.evaluation.protocols import Recipe
 from monophysics.evaluation.synth import make_scene
-from monophysics.fit.practice_clip import practice_clip
+from monophysics.fit.practice import practice_clip
 from monophysics.rig import RigEstimate, RigPrior, lift
 from monophysics_ros.demo.player import Player, read_messages
 from monophysics_ros.messages import table_transform

@@ -6,6 +6,7 @@ air's drag counts where the mass or the density is known.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -113,13 +114,13 @@ class Bounces:
         """Points (..., 3) in the frame before its turn about the camera's `origin` (3,), m."""
         return (points - origin) @ self.tilt + origin
 
-    @property
+    @cached_property
     def contact_heights(self) -> np.ndarray:
         """(J,) of the centre as each contact begins and ends, m."""
         falls, rises = np.abs(self.impact_speeds), np.abs(self.velocities[1:, 2])
         return self.positions[1:, 2] + self.contact_time * falls * rises / (falls + rises + 1e-9)
 
-    @property
+    @cached_property
     def impact_speeds(self) -> np.ndarray:
         """(J,) downwards, m/s."""
         return -fly(self.velocities[:-1], _DOWN, self.drag, np.diff(self.starts)[:, None])[1][:, 2]
@@ -168,22 +169,23 @@ def silhouettes(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Silhouet
     return Silhouettes(frames, times, rays, origins, sizes, errors, mass, density)
 
 
-def discount_rolling(seen: Silhouettes, tilt_axes: np.ndarray) -> Silhouettes:
+def discount_rolling(
+    seen: Silhouettes, tilt_axes: np.ndarray
+) -> tuple[Silhouettes, Bounces | None]:
     """With the frames after a low rebound in doubt, if the fall alone gives a surer scale.
 
-    A body that rocks or rolls is not in free flight, and would pass for a large, far ball.
+    A body that rocks or rolls is not in free flight, and would pass for a large, far ball. Also
+    returns their `fit_bounces`.
     """
-    guess = _first_guess(seen)
-    if guess is None or guess.velocities[1, 2] ** 2 > 2 * GRAVITY * guess.size:
-        return seen
-    landed = seen.times >= guess.starts[1]
-    doubted = replace(seen, errors=np.hypot(seen.errors, ROLLING_ERROR * landed))
+    guess, options = _first_guess(seen), [seen]
+    if guess is not None and guess.velocities[1, 2] ** 2 <= 2 * GRAVITY * guess.size:
+        landed = seen.times >= guess.starts[1]
+        options.append(replace(seen, errors=np.hypot(seen.errors, ROLLING_ERROR * landed)))
 
-    def doubt(option: Silhouettes) -> float:
-        fit = fit_bounces(option, tilt_axes)
-        return fit.scale_spread**2 * max(fit.cost, BALL_COST) if fit else np.inf
+    def doubt(pair: tuple[Silhouettes, Bounces | None]) -> float:
+        return pair[1].scale_spread ** 2 * max(pair[1].cost, BALL_COST) if pair[1] else np.inf
 
-    return min(seen, doubted, key=doubt)
+    return min(((option, fit_bounces(option, tilt_axes)) for option in options), key=doubt)
 
 
 def fit_bounces(

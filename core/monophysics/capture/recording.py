@@ -47,6 +47,7 @@ class Recording:
         masks: The user's mask for each, if there is a mask topic.
         camera_state: The camera.
         warnings: About the stream.
+        preview: Whether it ends just after the first impact. The next event is then the whole drop.
     """
 
     episode: Episode
@@ -54,6 +55,7 @@ class Recording:
     masks: list[Shot] | None
     camera_state: CameraState
     warnings: tuple[str, ...]
+    preview: bool = False
 
     @property
     def stamp(self) -> float:

@@ -44,6 +44,8 @@ GRACE = 1.0
 """How long a closed recording waits for its transforms, calibration and frames, s."""
 MASK_DELAY = 2.0
 """How far masks may lag behind their images, s."""
+PREVIEW_TIME = 0.15
+"""How much of what follows the first impact a preview holds, s."""
 
 _MAX_WARNINGS = 20
 
@@ -53,10 +55,13 @@ class DropStream:
 
     Every call that takes a message is cheap, and returns what the message brought to an end. The
     costly work is `Recording.to_clip`. A recording is held back until the transforms cover it, or
-    briefly at most. Masks are expected when `settings.mask_topic` is not empty.
+    briefly at most. Masks are expected when `settings.mask_topic` is not empty. With `previews`,
+    the start of a drop is also given as a recording of its own, while the rest is still to come.
     """
 
-    def __init__(self, settings: CaptureSettings) -> None:
+    def __init__(self, settings: CaptureSettings, previews: bool = False) -> None:
+        self._previews = previews
+        self._previewed: Episode | None = None
         self._rig = Rig(settings)
         self._images, self._masks = Timeline(), Timeline()
         self._readers = {line: (Unpacker(), StampWatch()) for line in (self._images, self._masks)}
@@ -224,7 +229,7 @@ class DropStream:
             self._warn("memory", "A recording filled the frame buffer and was closed early.")
             self._closed += self._episodes.close_early(shot.time)
             events += self._release(force=True)
-        events += self._release()
+        events += self._release() + self._preview()
         needed = [episode.start for episode in self._episodes.open + self._closed]
         recent = shot.time - LONGEST_FALL - LEAD_IN - MASK_DELAY * (line is not self._watched)
         line.trim(min([recent, *needed]), BUFFER_BYTES if needed else BUFFER_BYTES // 2)
@@ -300,18 +305,39 @@ class DropStream:
         events: list[Event] = []
         while self._closed:
             episode = self._closed[0]
-            try:
-                known = min(self._rig.posed_until(), self._images.latest)
-            except InputError:
-                known = -np.inf
-            ready = known >= episode.end and self._rig.calibrated
-            if not (ready or force or self._watched.latest > episode.end + GRACE):
+            if not (
+                self._is_known(episode.end) or force or self._watched.latest > episode.end + GRACE
+            ):
                 break
             del self._closed[0]
-            shots = self._images.between(episode.start, episode.end + self._images.interval / 2)
-            masks = self._masks.between(episode.start, episode.end) if self._masked else None
-            events.append(record(episode, shots, masks, self._rig, tuple(self._warnings.values())))
+            events.append(self._record(episode))
         return events
+
+    def _preview(self) -> list[Event]:
+        """The start of the one open episode, once."""
+        open_ = self._episodes.open
+        if not self._previews or self._closed or len(open_) != 1 or open_[0] is self._previewed:
+            return []
+        end = open_[0].falls[0].end + PREVIEW_TIME
+        if not (self._watched.latest >= end and self._is_known(end)):
+            return []
+        self._previewed = open_[0]
+        start = self._record(replace(open_[0], falls=list(open_[0].falls), end=end))
+        return [replace(start, preview=True)] if isinstance(start, Recording) else []
+
+    def _is_known(self, time: float) -> bool:
+        """Whether the frames, their poses and their calibration have come up to a time, s."""
+        try:
+            return (
+                min(self._rig.posed_until(), self._images.latest) >= time and self._rig.calibrated
+            )
+        except InputError:
+            return False
+
+    def _record(self, episode: Episode) -> Event:
+        shots = self._images.between(episode.start, episode.end + self._images.interval / 2)
+        masks = self._masks.between(episode.start, episode.end) if self._masked else None
+        return record(episode, shots, masks, self._rig, tuple(self._warnings.values()))
 
     def _warn(self, key: str, text: str) -> None:
         if len(self._warnings) < _MAX_WARNINGS:

@@ -1,6 +1,9 @@
 """One input of `estimate`, from its frames to its folders. The same here and on a cluster."""
 
 import os
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,6 +12,7 @@ from monophysics.capture.outcomes import Refusal
 from monophysics.capture.pictures import PICTURE_NAME, clip_picture, with_picture
 from monophysics.cli import manifest
 from monophysics.cli.display import Display
+from monophysics.cli.reader import drops_of
 from monophysics.cli.status import Exit, explain
 from monophysics.clip import Clip
 from monophysics.errors import InputError
@@ -104,10 +108,18 @@ class _Work:
         return Outcome(status, tuple(self.statuses), tuple(self.refusals), messages)
 
     def _read(self, run: manifest.Run, afresh: bool) -> None:
-        from monophysics.capture.sources import read_drops
+        with closing(drops_of(self.job.input, self.job.settings, self.display.progress)) as drops:
+            count = self._estimate_all(drops, run, afresh)
+        if count == 0:
+            self._begin(run, afresh)
+        run = replace(run, complete=not self.errors, drops=count, refusals=tuple(self.refusals))
+        manifest.write_run(run, self.job.folder)
 
+    def _estimate_all(
+        self, drops: Iterable[Clip | Refusal], run: manifest.Run, afresh: bool
+    ) -> int:
         job, count = self.job, 0
-        for found in read_drops(job.input, job.settings.capture, self.display.progress):
+        for found in drops:
             if isinstance(found, Refusal):
                 self._refuse(self._illustrated(found))
                 continue
@@ -118,18 +130,15 @@ class _Work:
             if _is_final(drop):
                 self._show_stored(drop)
                 continue
-            save_clip(found, drop / CLIP_NAME)
             try:
-                self._fit(found, drop)
+                with _saving(found, drop / CLIP_NAME):
+                    self._fit(found, drop)
             except (InputError, OSError, ImportError):
                 raise  # the next drop would fare no better
             except Exception as error:
                 self.fail(error)
                 self.display.warn(f"The drop is kept in {drop / CLIP_NAME}.")
-        if count == 0:
-            self._begin(run, afresh)
-        run = replace(run, complete=not self.errors, drops=count, refusals=tuple(self.refusals))
-        manifest.write_run(run, job.folder)
+        return count
 
     def _begin(self, run: manifest.Run, afresh: bool) -> None:
         """Called once the input has proved readable, so that a typo costs no earlier result."""
@@ -166,6 +175,18 @@ class _Work:
     def _refuse(self, message: str) -> None:
         self.refusals.append(message)
         self.display.warn(f"{self.job.input}: {message}")
+
+
+@contextmanager
+def _saving(clip: Clip, path: Path) -> Iterator[None]:
+    """Save a clip beside the block's own work, and finish that however the block ends."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with ThreadPoolExecutor(1) as thread:
+        saved = thread.submit(save_clip, clip, path)
+        try:
+            yield
+        finally:
+            saved.result()
 
 
 def _is_final(drop: Path) -> bool:

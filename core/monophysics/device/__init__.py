@@ -15,6 +15,7 @@ os.environ.setdefault("TI_SKIP_VERSION_CHECK", "ON")
 
 import taichi as ti
 
+from monophysics.cores import usable_cores
 from monophysics.device import gpus
 from monophysics.device.kernel_cache import KernelCache
 from monophysics.errors import InputError
@@ -85,7 +86,7 @@ def start_untried(name: str) -> Device:
                 getattr(ti, name),
                 enable_fallback=False,
                 log_level=ti.ERROR,
-                cpu_max_num_threads=_threads(),
+                cpu_max_num_threads=usable_cores(),
                 # This pass hands out at least 512 items a thread, whatever `block_dim` says.
                 make_cpu_multithreading_loop=False,
                 unrolling_limit=0,
@@ -135,13 +136,6 @@ def _start_best() -> Device:
     if faults:
         logging.getLogger(__name__).warning("Computing on %s: %s.", choice, "; ".join(faults))
     return start_untried(choice)
-
-
-def _threads() -> int:
-    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    if asked.isdecimal() and int(asked) > 0:
-        return int(asked)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _torch_has_cuda() -> bool:

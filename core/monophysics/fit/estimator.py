@@ -11,20 +11,16 @@ from monophysics.clip import Clip
 from monophysics.device import save_kernels, start
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
-from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.initial.table import disagreements, settle_table
 from monophysics.fit.initial.thin_bodies import is_given, is_shell
 from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess, is_stiff
-from monophysics.fit.practice_clip import practice_clip
+from monophysics.fit.practice import practice_clip, practise
 from monophysics.fit.problem.fall import from_first_sight
-from monophysics.fit.problem.problem import Problem, build_problem
+from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
-from monophysics.fit.search.multistart import (
-    multistart,
-)
 from monophysics.fit.search.presets import Found, longer_search, quick_search
 from monophysics.fit.shutter import global_shutter_clip
 from monophysics.gaussians import Gaussians
@@ -129,21 +125,22 @@ def refine_estimate(
 def warm_up(settings: Settings) -> None:
     """Compile the kernels that these settings need, by fitting a tiny made-up clip for a moment."""
     check_optional_parts(settings.refine)
-    clip, budget = practice_clip(), Budget(silent, budget=1e-9)
-    problem = build_problem(clip, start(settings.fit.device))
     brief = replace(Settings().refine, iterations=1, appearance_iterations=1)
-    flights = fit_flights(problem, first_shapes(clip, problem.fall.reference, brief), budget)
-    for fit in multistart(problem, flights, budget).full:
-        if settings.fit.preset != "quick" and _can_refine():
-            from monophysics.fit.handover import to_drop_state
-            from monophysics.fit.refine.stages import Refinement
+    clip = practice_clip()
+    _, *landed = practise(settings, every_law=True)
+    if settings.fit.preset != "quick" and _can_refine():
+        from monophysics.fit.handover import to_drop_state
+        from monophysics.fit.refine.stages import Refinement
 
-            both = Refinement(
-                clip, to_drop_state(clip, problem, fit), STANDARD, brief, problem.device
-            )
+        for problem, fit in landed:
+            drop = to_drop_state(clip, problem, fit)
+            both = Refinement(clip, drop, STANDARD, brief, problem.device)
             both.dynamics()
             both.appearance()
     save_kernels()
+    # Saving unloads them, and tracing them again would add seconds to the first drop.
+    for _ in practise(settings, every_law=True):
+        pass
 
 
 def _rigid_or_soft(clip: Clip, settings: Settings, budget: Budget) -> tuple[Estimate, Found | None]:

@@ -81,7 +81,7 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
         "spin": flight.spin[0],
         **material_values(material, problem.parameters.values(like.vector), model.width * scale),
     }
-    vector = like.with_values(values).vector.clip(problem.prior.low, problem.prior.high)
+    vector = like.with_values(values).vector.clip(like.model.prior.low, like.model.prior.high)
     return replace(like, model=model, vector=vector)
 
 
@@ -136,6 +136,6 @@ def _polished(problem: Problem, fit: Fit, budget: Budget) -> Fit:
     budget.begin("polish", POLISH_ITERATIONS)
     free = stages.QUICK_FINAL.free(fit.model)
     restricted = stages.STANDARD_FINALS[-1].restrict(problem)
-    fit = minimise(restricted, fit, free, POLISH_ITERATIONS, stages.MIN_GAIN, budget)
+    fit = minimise(restricted, fit, free, POLISH_ITERATIONS, stages.QUICK_FINAL.min_gain, budget)
     budget.end()
     return fit

@@ -109,6 +109,7 @@ class Geometry:
 
     Attributes:
         gradients: (B, N, 3, 3) each particle's G, m.
+        cofactors: (B, N, 3, 3) of G, m^2.
         cell_volumes: (B, N) det G, m^3.
         volumes: (B, N) m^3.
         node_volumes: (B, n) m^3.
@@ -120,6 +121,7 @@ class Geometry:
     """
 
     gradients: np.ndarray
+    cofactors: np.ndarray
     cell_volumes: np.ndarray
     volumes: np.ndarray
     node_volumes: np.ndarray
@@ -132,8 +134,9 @@ class Geometry:
 
 def interpolate(matrix: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     """Apply one of a body's (P, n) matrices to nodes (B, n, 3), giving (B, P, 3)."""
-    flat = matrix @ nodes.transpose(1, 0, 2).reshape(nodes.shape[1], -1)
-    return flat.reshape(-1, len(nodes), 3).transpose(1, 0, 2)
+    # The rollouts lie side by side in memory, which makes what follows several times faster.
+    flat = matrix @ nodes.transpose(1, 2, 0).reshape(nodes.shape[1], -1)
+    return flat.reshape(-1, 3, len(nodes)).transpose(2, 0, 1)
 
 
 def cofactors(matrices: np.ndarray) -> np.ndarray:
@@ -150,8 +153,8 @@ def cofactors(matrices: np.ndarray) -> np.ndarray:
 def measure(body: Body, nodes: np.ndarray) -> Geometry:
     """The shapes that grids `nodes` (B, n, 3), in m, give a body."""
     columns = interpolate(body.to_gradients, nodes).reshape(len(nodes), -1, 3, 3)
-    first, second, third = columns.transpose(2, 0, 1, 3)
-    cell_volumes = np.einsum("bpa,bpa->bp", first, np.cross(second, third))
+    duals = cofactors(columns)
+    cell_volumes = (columns[:, :, 0] * duals[:, :, 0]).sum(axis=2)
     volumes = np.abs(cell_volumes) * (body.solid.volumes / body.cell**3)
     node_volumes = volumes @ body.to_particles
     centre = (node_volumes[:, None] @ nodes)[:, 0] / node_volumes.sum(axis=1, keepdims=True)
@@ -160,6 +163,7 @@ def measure(body: Body, nodes: np.ndarray) -> Geometry:
     spread = (columns * np.sqrt(volumes)[..., None, None]).reshape(len(nodes), -1, 3)
     return Geometry(
         gradients=columns.swapaxes(2, 3),
+        cofactors=duals.swapaxes(2, 3),
         cell_volumes=cell_volumes,
         volumes=volumes,
         node_volumes=node_volumes,
@@ -188,7 +192,6 @@ class State:
         colliders: (B, C, COLLIDER_ROWS).
         rollouts: (B, ROLLOUT_ROWS).
         min_step: The shortest step that any rollout can take, s.
-        cell: The typical cell's width, m.
         law: The particles'.
         scene: What acts on them.
     """
@@ -202,7 +205,6 @@ class State:
     colliders: np.ndarray
     rollouts: np.ndarray
     min_step: float
-    cell: float
     law: Law
     scene: Scene
 
@@ -241,8 +243,8 @@ def initial_state(
     volume = geometry.volumes.sum(axis=1)
     cell = body.cell * np.cbrt(volume / body.solid.volume)
     turn, spin = (value[:, 0] for value in flight.turns(start[:, None]))
-    gradients = turn[:, None] @ geometry.gradients
-    rest = cofactors(geometry.gradients).swapaxes(2, 3) / geometry.cell_volumes[..., None, None]
+    gradients = np.einsum("bij,bpjk->bpik", np.asfortranarray(turn), geometry.gradients)
+    rest = geometry.cofactors.swapaxes(2, 3) / geometry.cell_volumes[..., None, None]
     affine = np.linalg.inv(geometry.moment) - np.linalg.inv(geometry.lumped_moment)
 
     rollouts = np.zeros((count, mpm.ROLLOUT_ROWS))
@@ -264,10 +266,12 @@ def initial_state(
     min_step = 2 / (np.sqrt(fastest) + material["damping_time"] * fastest)
     rollouts[:, mpm.STEP] = min_step
 
-    particles = np.empty((count, len(body.stencils), mpm.particle_rows(law)), np.float32)
-    particles[..., mpm.PREVIOUS : mpm.VOLUME] = gradients.reshape(count, -1, 9)
-    particles[..., mpm.RESTS :] = np.tile(rest.reshape(count, -1, 9), law.rest_count)
-    particles[..., mpm.particle_rows(law) - 9 * law.histories :] = 0
+    shape = len(body.stencils), mpm.particle_rows(law), count
+    particles = np.zeros(shape, np.float32).transpose(2, 0, 1)
+    firsts = range(mpm.RESTS, mpm.particle_rows(law) - 9 * law.histories, 9)
+    for first, matrices in ((mpm.PREVIOUS, gradients), *((first, rest) for first in firsts)):
+        for i in range(3):
+            particles[..., first + 3 * i : first + 3 * i + 3] = matrices[:, :, i]
     particles[..., mpm.VOLUME] = geometry.volumes
     particles[..., mpm.REST_RATIO] = 1 / geometry.cell_volumes
 
@@ -288,7 +292,6 @@ def initial_state(
         colliders=scene.rows(material["friction"]),
         rollouts=rollouts,
         min_step=float(min_step.min()),
-        cell=float(np.median(cell)),
         law=law,
         scene=scene,
     )

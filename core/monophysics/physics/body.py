@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 from monophysics.solid import Solid
 
 STENCIL = np.mgrid[:3, :3, :3].reshape(3, -1).T
-MIN_WEIGHT = 1e-12  # so that every node of a stencil has mass
+MIN_WEIGHT = 1e-10  # along one axis, so that every node of a stencil has mass
 # Square cells. A vertex with more would have a contact spring too stiff for the time step.
 MAX_AREA = 1.5
 THIN_WALL = 0.75  # cells; tuned on the bending of plates and rings
@@ -35,6 +35,8 @@ class Body:
         stencils: (N, 27) int32 each particle's nodes.
         weights: (N, 27) quadratic B-spline weights.
         gradients: (N, 27, 3) the weights' moving least squares gradients, per cell.
+        splines: (N, 3, 2, 3) the factors of both along each axis: each node's weight, and its
+            weight times four times its offset.
     """
 
     solid: Solid
@@ -44,6 +46,7 @@ class Body:
     stencils: np.ndarray
     weights: np.ndarray
     gradients: np.ndarray
+    splines: np.ndarray
 
     def attach(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Nodes (P, 27) and weights (P, 27) that carry any points (P, 3) of the body, in m.
@@ -51,10 +54,13 @@ class Body:
         A point follows its nearest particle's affine motion. Its own B-spline weights would reach
         nodes with next to no mass.
         """
-        owners = cKDTree(self.solid.points).query(points)[1]
-        offsets = (points - self.solid.points[owners]) / self.cell
+        owners, offsets = self._carriers(points)
         weights = self.weights[owners] + np.einsum("pnc,pc->pn", self.gradients[owners], offsets)
         return self.stencils[owners], weights
+
+    def _carriers(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        owners = cKDTree(self.solid.points).query(points)[1]
+        return owners, (points - self.solid.points[owners]) / self.cell
 
     def shifted(self, shift: np.ndarray) -> "Body":
         """The body and its grid, both moved by `shift` (3,), m."""
@@ -83,9 +89,21 @@ class Body:
         )
 
     @cached_property
-    def surface_stencils(self) -> tuple[np.ndarray, np.ndarray]:
-        """The surface vertices' nodes (S, 27) and weights (S, 27). These touch the table."""
-        return self.attach(self.solid.vertices)
+    def tables(self) -> tuple[np.ndarray, ...]:
+        """The body as the kernels take it, in six flat arrays.
+
+        They are the first node of each of a stencil's nine columns; the `splines`; for each
+        particle and one more, the place in the next two of the first surface vertex that it
+        carries; those vertices' numbers; their offsets from it, in cells; and its longest offset.
+        """
+        (owners, offsets), count = self._carriers(self.solid.vertices), len(self.stencils)
+        order, reaches = np.argsort(owners, kind="stable"), np.zeros(count)
+        np.maximum.at(reaches, owners, np.linalg.norm(offsets, axis=1))
+        firsts = np.searchsorted(owners[order], np.arange(count + 1))
+        parts = self.stencils[:, ::3], self.splines, firsts, order, offsets[order], reaches
+        return tuple(
+            x.astype(np.int32 if x.dtype.kind == "i" else np.float32).ravel() for x in parts
+        )
 
     @cached_property
     def to_particles(self) -> csr_matrix:
@@ -95,7 +113,7 @@ class Body:
     @cached_property
     def to_vertices(self) -> csr_matrix:
         """(S, n) from node positions to surface vertices."""
-        return self.sparse(*self.surface_stencils)
+        return self.sparse(*self.attach(self.solid.vertices))
 
     @cached_property
     def to_gradients(self) -> csr_matrix:
@@ -145,10 +163,11 @@ def lay_grid(solid: Solid, cell: float) -> Body:
     """Put a grid of spacing `cell` (m), with a node at the origin, over a solid."""
     scaled = solid.points / cell
     nodes, stencils = find_stencils(scaled)
-    offsets = STENCIL - (scaled - nodes[stencils[:, 0]])[:, None]
+    offsets = np.arange(3) - (scaled - nodes[stencils[:, 0]])[..., None]
     distance = np.abs(offsets)
     splines = np.where(distance < 0.5, 0.75 - distance**2, 0.5 * (1.5 - distance) ** 2)
-    weights = np.maximum(splines.prod(axis=2), MIN_WEIGHT)
+    splines = np.maximum(splines, MIN_WEIGHT)
+    weights = splines[:, np.arange(3), STENCIL].prod(axis=2)
     return Body(
         solid=solid,
         cell=cell,
@@ -156,5 +175,6 @@ def lay_grid(solid: Solid, cell: float) -> Body:
         nodes=nodes * cell,
         stencils=stencils,
         weights=weights,
-        gradients=4 * weights[..., None] * offsets,
+        gradients=4 * weights[..., None] * offsets[:, np.arange(3), STENCIL],
+        splines=np.stack([splines, 4 * offsets * splines], axis=2),
     )

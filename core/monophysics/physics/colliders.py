@@ -27,14 +27,12 @@ class Collider:
         path: From its frame to the ground frame, on the simulation's clock.
         friction: Coulomb coefficient; None takes the material's.
         sizes: Given to `distance`, m. Other sizes need no new kernel.
-        reach: How far from its origin it can touch the body, m. It matters only if it turns.
     """
 
     distance: contact.DistanceField
     path: PosePath = field(default_factory=lambda: PosePath.still(np.eye(4)))
     friction: float | None = None
     sizes: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    reach: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -69,10 +67,6 @@ class Scene:
         poses = (collider.path.at(times) for collider in self.colliders)
         parts = [part for p in poses for part in (p[:, :3, :3].reshape(-1, 9), p[:, :3, 3])]
         return np.column_stack([times, *parts]).astype(np.float32)
-
-    def top_speed(self) -> float:
-        """The most that any collider's surface moves, m/s."""
-        return max(collider.path.top_speed(collider.reach) for collider in self.colliders)
 
     def to_local(self, points: np.ndarray, times: np.ndarray) -> np.ndarray:
         """(B, S, C * 3) points (B, S, 3) in each collider's frame at `times` (B,), m."""

@@ -73,8 +73,10 @@ class Flight:
 
     def lowest(self, arms: np.ndarray, times: np.ndarray) -> np.ndarray:
         """(B,) height of the lowest of the points `centre + arms` (B, S, 3) at `times` (B,), m."""
+        if not times.any():
+            return self.centre[:, 2] + arms[..., 2].min(axis=1)
         up = self.turns(times[:, None])[0][:, 0, 2]
-        return self.centres(times[:, None])[:, 0, 2] + (arms @ up[..., None])[..., 0].min(axis=1)
+        return self.centres(times[:, None])[:, 0, 2] + np.einsum("bsa,ba->bs", arms, up).min(axis=1)
 
     def landing(self, arms: np.ndarray) -> np.ndarray:
         """(B,) a time from 0 on, just before any point `centre + arms` (B, S, 3) lands, s.

@@ -20,13 +20,14 @@ from monophysics.physics.kernels.lanes import (
     LANES,
     as_rows,
     from_lanes,
+    launch,
     to_lanes,
     whole_rows,
     zero_lanes,
 )
+from monophysics.physics.kernels.rigid import place_nodes
 from monophysics.physics.retry import with_shorter_steps
 
-CONTACT_MARGIN = 0.5  # cells
 # A rollout has diverged when its nodes spread this many times as far as in the undeformed body.
 MAX_SPREAD = 4.0
 
@@ -55,13 +56,16 @@ class Rollouts:
         """(T, C, 3) the force of one rollout's body on each collider, in the ground frame, N."""
         return self.reactions[rollout // LANES, ..., rollout % LANES]
 
-    def select(self, rollouts: np.ndarray) -> "Rollouts":
-        """These rollouts (K,), which may repeat, as a batch without checkpoints."""
-        blocks, lanes = np.divmod(rollouts[_padded(len(rollouts))], LANES)
-        frames, reactions = (
-            to_lanes(part[blocks, ..., lanes]) for part in (self.frames, self.reactions)
-        )
-        return Rollouts(frames, reactions, self.diverged[rollouts], None)
+    def repeated(self, count: int) -> "Rollouts":
+        """The first rollout `count` times, as a batch without checkpoints."""
+
+        def copies(part: np.ndarray) -> np.ndarray:
+            blocks = zero_lanes(-(-count // LANES), *part.shape[1:-1])
+            blocks[:] = part[:1, ..., :1]
+            return blocks
+
+        diverged = np.repeat(self.diverged[0], count)
+        return Rollouts(copies(self.frames), copies(self.reactions), diverged, None)
 
     def checkpoint(self, rollout: int) -> State | None:
         """A batch of one for `resume`: a rollout after the step that reached the last time.
@@ -125,13 +129,13 @@ def simulate(
     # As the kernel will compare them, so that each frame is written exactly once.
     times, start = times.astype(np.float32), start.astype(np.float32)
     frames, reactions = records = _blank_records(body, scene, len(batch), len(times))
-    flying = np.searchsorted(times, start.max(), side="right")
+    flying = int(np.searchsorted(times, start.max(), side="right"))
     if flying:
         early = np.tile(times[:flying], (len(batch), 1))
-        turned = geometry.arms[:, None] @ flight.turns(early)[0].swapaxes(2, 3)
-        turned += flight.centres(early)[:, :, None]
-        turned[early > start[:, None]] = 0
-        frames[:, :flying] = to_lanes(turned)
+        poses = np.concatenate([flight.turns(early)[0], flight.centres(early)[..., None]], axis=3)
+        poses[early > start[:, None]] = 0
+        rows = map(as_rows, (to_lanes(geometry.arms), to_lanes(poses), frames))
+        launch(place_nodes, *rows, len(body.nodes), flying, parallel=device.particle_parallel)
     ending = None
     if start.min() < times[-1] and possible.any():
         state = initial_state(body, batch, geometry, flight, start, scene, dt_divisor)
@@ -266,29 +270,23 @@ def _take_steps(
     coast_from: float,
 ) -> list[np.ndarray]:
     """Returns the state's arrays after the last step, in the layout of `lanes`."""
-    surface_stencils, surface_weights = body.surface_stencils
     changing = [to_lanes(array) for array in state.arrays]
     arrays: list[Any] = [
         *map(as_rows, (*changing, to_lanes(kicks), *records)),
         times,
         state.scene.keys().ravel(),
         kicks.any(axis=(0, 2)).astype(np.int32),
-        body.stencils.ravel(),
-        np.dstack([body.gradients, body.weights]).astype(np.float32).ravel(),
-        surface_stencils.ravel(),
-        surface_weights.astype(np.float32).ravel(),
+        *body.tables,
     ]
     duration = times[-1] - state.rollouts[:, mpm.CLOCK].min()
     max_steps = int(duration / state.min_step) + 2
-    near = np.zeros(len(records[0]) * len(surface_stencils), np.int32)
-    margin, speed = CONTACT_MARGIN * state.cell, state.scene.top_speed()
 
     def run(steps: int) -> None:
         if device.particle_parallel:
             run_rollouts(arrays, float(times[-1]), steps, state.law, state.scene.fields)
         else:
             with whole_rows():
-                run_blocks(*arrays, near, margin, speed, steps, state.law, state.scene.fields)
+                run_blocks(*arrays, steps, state.law, state.scene.fields)
 
     if coast_from >= times[-1]:
         run(max_steps)

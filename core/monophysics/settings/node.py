@@ -13,6 +13,9 @@ class NodeSettings:
     autostart: bool = setting(
         True, "Configure and activate at once. false: wait for a lifecycle manager."
     )
+    early_answer: bool = setting(
+        True, "Also publish an answer from the first impact, while the object still moves."
+    )
     output_dir: str = setting(
         "", "Where each drop gets a folder. Empty: monophysics/NODE_NAME in ROS_HOME (~/.ros)."
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import eigh, solve
+from scipy.linalg import cho_factor, cho_solve, eigh
 from scipy.spatial.distance import cdist
 
 from monophysics.shape.sampling import enclosed_volume
@@ -76,8 +76,9 @@ class ShapeSpace:
             return 1 + a @ anchors.T + _bumps(a, anchors)
 
         gram = kernel(anchors) + 1e-3 * np.eye(len(anchors))
-        weights = solve(gram, kernel(targets).T, assume_a="pos")
-        return np.moveaxis(np.moveaxis(self.modes[:, chosen], 1, -1) @ weights, -1, 1)
+        known = np.moveaxis(self.modes[:, chosen], 1, 0)
+        weights = cho_solve(cho_factor(gram), known.reshape(len(anchors), -1))
+        return np.moveaxis((kernel(targets) @ weights).reshape(-1, *known.shape[1:]), 0, 1)
 
 
 def slide(points: np.ndarray, change: np.ndarray) -> np.ndarray:

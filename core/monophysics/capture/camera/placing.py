@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.capture.ballistics import Bounces, discount_rolling, fit_bounces, silhouettes
+from monophysics.capture.ballistics import Bounces, discount_rolling, silhouettes
 from monophysics.capture.detection.flight import SIZES
 from monophysics.capture.outcomes import Refusal
 from monophysics.clip import Clip
@@ -76,7 +76,7 @@ def slow_motion(clip: Clip, size: float) -> str:
 
 
 def _bounces(clip: Clip, tilt_axes: np.ndarray) -> Bounces | None:
-    return fit_bounces(discount_rolling(silhouettes(clip), tilt_axes), tilt_axes)
+    return discount_rolling(silhouettes(clip), tilt_axes)[1]
 
 
 def _travel_rescaled(clip: Clip, bounces: Bounces) -> Clip:

@@ -33,9 +33,9 @@ def save_clip(clip: Clip, path: Path | str) -> None:
     """
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as draft, draft.open("wb") as file:
-        np.savez_compressed(
-            file,
+    with replacing(path) as draft:
+        _write_archive(
+            draft,
             format_version=FORMAT_VERSION,
             times=clip.times,
             images=clip.images,
@@ -94,6 +94,14 @@ def load_clip(path: Path | str) -> Clip:
             f"{path} is damaged or is not a saved clip ({error}). Give a drop's {CLIP_NAME}."
         ) from error
     return clip
+
+
+def _write_archive(path: Path, **arrays: Any) -> None:
+    """As `np.savez_compressed`, at the fastest level: noisy frames gain little from a higher."""
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, np.asarray(array), allow_pickle=False)
 
 
 def _camera_extras(clip: Clip) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from monophysics.fit.problem.families import DENSE, POROUS, porous_odds
-from monophysics.fit.problem.model import build_model
+from monophysics.fit.problem.model import MAX_STIFFENING, build_model
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, known_density
 from monophysics.material import PLASTICINE
@@ -37,7 +37,8 @@ def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit
     """The best of a grid of materials for a flight, on a grid of `cells` across."""
     parameters, prior = problem.parameters, problem.prior
     own = [block for block in parameters.blocks if block.starts and block.applies(law)]
-    waves = FEWER_WAVES if own else WAVES
+    model = build_model(parameters, flight.model.space, flight.vector, law, cells)
+    waves = (FEWER_WAVES if own else WAVES) * min(np.sqrt(model.slowness), MAX_STIFFENING)
     # Stiffness varies slowest, so that soft rollouts do not wait in one block for stiff ones.
     axes = {"wave": np.log(waves * problem.fall.speed) + flight["scale"], "friction": FRICTIONS}
     axes |= {
@@ -47,7 +48,6 @@ def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit
     vectors = np.tile(flight.vector, (len(grid), 1))
     vectors[:, parameters["porous"]] = porous_odds(known_density(problem, flight)) > 0
     vectors[:, parameters.indices(*axes)] = grid
-    model = build_model(parameters, flight.model.space, flight.vector, law, cells)
     costs = problem.misfit(model, vectors).costs + prior.cost(vectors)
     return Fit(model, vectors[costs.argmin()], costs.min())
 
@@ -59,7 +59,7 @@ def other_family(problem: Problem, fit: Fit) -> Fit | None:
     old, new = (POROUS, DENSE) if fit["porous"] else (DENSE, POROUS)
     loss = fit["loss"] + np.log(old.loss_factor / new.loss_factor)
     other = fit.with_values({"porous": 1 - fit["porous"], "poisson": 0.0, "loss": loss})
-    return replace(other, vector=other.vector.clip(problem.prior.low, problem.prior.high))
+    return replace(other, vector=other.vector.clip(fit.model.prior.low, fit.model.prior.high))
 
 
 def as_foam(problem: Problem, fit: Fit) -> Fit | None:

@@ -29,16 +29,20 @@ BOXES = 4
 # How much of the prior's spread is left for a shape that was recognised, or learned by SAM 3D.
 BOX_PRIOR_SCALE = 0.5
 LEARNED_LOOSENESS = 0.5
-FLIGHT_MODES = 6
+FLIGHT_MODES = 13
 FLIGHT_LAW = LAWS[NEO_HOOKEAN]  # any would do: a flight is rigid
 FLIGHT_CELLS = 3.0
-FLIGHT_ITERATIONS = 6
+FLIGHT_ITERATIONS, FLIGHT_GAIN = 6, 0.1
 # A shape whose flight costs this much more than the best one's is not tried further.
 PRUNE_GAP = 12.0
 
 
 def first_shapes(
-    clip: Clip, frame: int, settings: RefineSettings, waiting: Callable[[], None] = lambda: None
+    clip: Clip,
+    frame: int,
+    settings: RefineSettings,
+    waiting: Callable[[], None] = lambda: None,
+    boxes: int = BOXES,
 ) -> list[ShapeSpace]:
     """Shapes that cast a frame's silhouette: the user's, or else a round one and some boxy ones."""
     if given := candidate_shapes(clip, frame, settings, VERTICES, waiting):
@@ -48,9 +52,9 @@ def first_shapes(
     half = inflate(view)
     if ball := ball_prior_scale(clip, frame):
         return [shape_space(*view.surface(np.ones_like(half), half, VERTICES), ball)]
-    boxes = [view.surface(*sheets, VERTICES) for sheets in boxy_sheets(view, half, BOXES)]
+    boxy = [view.surface(*sheets, VERTICES) for sheets in boxy_sheets(view, half, boxes)]
     rounded = shape_space(*view.surface(np.ones_like(half), half, VERTICES), 1.0)
-    return [rounded, *(shape_space(*box, BOX_PRIOR_SCALE) for box in boxes)]
+    return [rounded, *(shape_space(*box, BOX_PRIOR_SCALE) for box in boxy)]
 
 
 def flight_unknowns(problem: Problem) -> np.ndarray:
@@ -65,8 +69,12 @@ def fit_flights(problem: Problem, spaces: Sequence[ShapeSpace], budget: Budget) 
     for space in spaces:
         if fits and budget.exhausted:
             break
-        fit = Fit(build_model(problem.parameters, space, mean, FLIGHT_LAW, FLIGHT_CELLS), mean)
-        fits.append(minimise(problem.free_flight(), fit, free, FLIGHT_ITERATIONS, 0.5, budget))
+        # Any shape falls about alike, but their spins differ.
+        start = fits[0].with_values({"shape": 0.0, "spin": 0.0}).vector if fits else mean
+        fit = Fit(build_model(problem.parameters, space, mean, FLIGHT_LAW, FLIGHT_CELLS), start)
+        fits.append(
+            minimise(problem.free_flight(), fit, free, FLIGHT_ITERATIONS, FLIGHT_GAIN, budget)
+        )
     fits.sort(key=lambda fit: fit.cost)
     return [fit for fit in fits if fit.cost <= fits[0].cost + PRUNE_GAP]
 
@@ -82,6 +90,6 @@ def other_flights(problem: Problem, flight: Fit, count: int, seed: int) -> list[
     draws = noise @ np.linalg.cholesky(covariance / np.outer(spread, spread)).T * spread
     vectors = np.tile(flight.vector, (2 * len(draws), 1))
     vectors[:, free] += 1.5 * np.concatenate([draws, -draws])
-    vectors = vectors.clip(problem.prior.low, problem.prior.high)
+    vectors = vectors.clip(flight.model.prior.low, flight.model.prior.high)
     valid = flight.model.space.is_valid(vectors[:, problem.parameters["shape"]])
     return [replace(flight, vector=vector) for vector in vectors[valid]]

@@ -39,8 +39,7 @@ def settle_table(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Clip:
     """
     if not (clip.rig.anchored or mass or density) or not clip.whole.any():
         return clip
-    seen = discount_rolling(silhouettes(clip, mass, density), level_axes(clip.rig.tilt))
-    free = fit_bounces(seen, level_axes(clip.rig.tilt))
+    seen, free = discount_rolling(silhouettes(clip, mass, density), level_axes(clip.rig.tilt))
     if not clip.rig.anchored:
         # Capture has placed the camera by this fall, as if there were no air.
         if free is None or free.drag is None:
@@ -86,7 +85,8 @@ def disagreements(given: Clip, height: float, tilt: float) -> tuple[str, ...]:
 
 
 def _settle_tilt(clip: Clip, seen: Silhouettes, level: Bounces) -> tuple[Clip, Bounces]:
-    free = fit_bounces(seen, level_axes(WIDE_TILT))
+    # No tilt can gain more than all of the cost.
+    free = fit_bounces(seen, level_axes(WIDE_TILT)) if level.cost > DISAGREEMENT else None
     # A tilt also excuses a body that is no ball, so it must explain most of the misfit.
     if free is None or level.cost - free.cost < DISAGREEMENT + 2 * free.cost:
         return clip, level

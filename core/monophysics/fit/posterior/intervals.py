@@ -178,6 +178,20 @@ def with_intervals(
     )
 
 
+def widened(twin: Twin, factor: float) -> Twin:
+    """The twin with each end of each interval `factor` times as far from the value."""
+
+    def moved(name: str, end: float | None) -> float | None:
+        value, quantity = getattr(twin.material, name), QUANTITIES[name]
+        if end and quantity.logarithmic:
+            return float(value * (end / value) ** factor)
+        return end and float(np.clip(value + (end - value) * factor, *quantity.limits))
+
+    intervals = {n: (moved(n, low), moved(n, high)) for n, (low, high) in twin.intervals.items()}
+    spread = twin.stiffness_spread and twin.stiffness_spread * factor
+    return replace(twin, intervals=intervals, stiffness_spread=spread)
+
+
 def doubts(
     fit: Fit, rivals: list[Fit], blur: float, elastic_blur: float, volume_power: float
 ) -> dict[str, Doubt]:

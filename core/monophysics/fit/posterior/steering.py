@@ -83,7 +83,7 @@ def _best_kick(
         kicks = np.zeros((len(trials), len(instants), 6))
         kicks[:, 0] = trials
         rollouts = resume(body, state, instants, stretch.device, kicks)
-        return stretch.compare(body, rollouts, [camera], here.anchors if here else None)
+        return stretch.compare(body, rollouts, camera, here.anchors if here else None)
 
     def on_track(here: Misfit) -> bool:
         return bool(here.outline[0, -2:].min() < MAX_DRIFT / 2)

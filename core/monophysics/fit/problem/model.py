@@ -7,6 +7,7 @@ import numpy as np
 
 from monophysics.fit.problem.blocks import DENSITY
 from monophysics.fit.problem.parameters import Parameters, Phase
+from monophysics.least_squares import Prior
 from monophysics.physics.batch import Batch
 from monophysics.physics.body import Body, lay_grid
 from monophysics.physics.drop import PARTICLES_PER_CELL
@@ -16,6 +17,7 @@ from monophysics.shape.sampling import enclosed_volume, fill, thickness
 
 # Tuned. A body's impact lasts longer by this power of how much thinner it is: see `thickness`.
 COMPACT_THICKNESS, BENDING_POWER = 0.27, 1.3
+MAX_STIFFENING = 3.0  # in wave speed; the steps grow with it
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class Model:
 
     def regridded(self, vector: np.ndarray, cells: float) -> "Model":
         """The same on a new grid of `cells` across, for the shapes near `vector`'s."""
+        if cells == self.cells and np.array_equal(vector[self.parameters["shape"]], self.anchor):
+            return self
         return replace(
             build_model(self.parameters, self.space, vector, self.law, cells),
             dt_divisor=self.dt_divisor,
@@ -88,6 +92,13 @@ class Model:
         """How many times as long the first shape's impact lasts as a compact body's: it bends."""
         own = thickness(self.space.vertices, self.space.faces)
         return max(COMPACT_THICKNESS / own, 1.0) ** BENDING_POWER
+
+    @cached_property
+    def prior(self) -> Prior:
+        """The problem's. A body that bends may be that much stiffer, and still show it."""
+        high = self.parameters.prior.high.copy()
+        high[self.parameters["wave"]] += min(np.log(self.slowness), np.log(MAX_STIFFENING))
+        return replace(self.parameters.prior, high=high)
 
 
 def build_model(

@@ -1,6 +1,8 @@
 """What the fit compares a simulation with: outlines, and the motion of the object's texture."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -8,6 +10,7 @@ from scipy.spatial import cKDTree
 from skimage.measure import find_contours
 
 from monophysics.clip import Clip, centroid
+from monophysics.cores import usable_cores
 from monophysics.fit.flow.dis import estimate_flow
 from monophysics.fit.problem.fall import Fall
 
@@ -96,7 +99,8 @@ def measure_clip(clip: Clip, fall: Fall) -> Observations:
     chosen = [_thinned(early, density), _thinned(late, np.ones(len(late)))]
     frames = np.union1d(np.concatenate(chosen), [fall.reference])
     outlines = [_probe(clip.masks[k], clip.hidden[k], size) for k in frames]
-    tracks = [_track(clip, a, b, size) for a, b in zip([frames[0], *frames], frames, strict=False)]
+    with ThreadPoolExecutor(usable_cores()) as pool:  # OpenCV releases the GIL
+        tracks = list(pool.map(partial(_track, clip, size=size), [frames[0], *frames], frames))
     probes, distances, valid = (np.array(part) for part in zip(*outlines, strict=True))
     return Observations(
         size,

@@ -11,7 +11,7 @@ from monophysics.camera import Camera
 from monophysics.clip import Clip
 from monophysics.fit.problem.fall import Fall
 from monophysics.least_squares import Prior
-from monophysics.physics.kernels.lanes import LANES
+from monophysics.physics.kernels.lanes import MAX_LANES
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.laws import LAWS
 
@@ -129,4 +129,5 @@ class Parameters:
         ]
         free = self.indices(*(block.name for block in chosen))
         rollouts = 1 + np.isin(free, self.simulated).sum() + shape_modes
-        return np.concatenate([free, self.indices("shape")[: shape_modes + -rollouts % LANES]])
+        spare = 0 if phase is Phase.FLIGHT else -rollouts % MAX_LANES
+        return np.concatenate([free, self.indices("shape")[: shape_modes + spare]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -183,42 +184,55 @@ class Problem:
         """
         simulated = vectors[:, self.parameters.simulated]
         own = np.append(True, (simulated[1:] != simulated[0]).any(axis=1))
-        motion, sources = self.simulate(model, vectors[own]), np.where(own, own.cumsum() - 1, 0)
-        terms = (
-            [self._landing_term(self.impact_heights(motion)[sources], vectors)]
-            if self.lands
-            else []
-        )
-        rollouts = motion if own.all() else motion.select(sources)
-        return self.compare(model.body, rollouts, self._cameras(vectors), anchors, terms)
+        motion, cameras = self.simulate(model, vectors[own]), self._cameras(vectors)
+        parts: list[tuple[Rollouts, list[Camera]]] = [(motion, [*compress(cameras, own)])]
+        if not own.all():
+            parts.append((motion.repeated(int((~own).sum())), [*compress(cameras, ~own)]))
+        order = np.argsort(np.argsort(~own, kind="stable"))
+        terms = []
+        if self.lands:
+            heights = self.impact_heights(motion)[np.where(own, own.cumsum() - 1, 0)]
+            terms.append(self._landing_term(heights, vectors))
+        return self._misfit(model.body, parts, order, anchors, terms)
 
     def compare(
-        self,
-        body: Body,
-        rollouts: Rollouts,
-        cameras: list[Camera],
-        anchors: TrackAnchors | None = None,
-        terms: Iterable[Term] = (),
+        self, body: Body, rollouts: Rollouts, camera: Camera, anchors: TrackAnchors | None = None
     ) -> Misfit:
-        """Compare rollouts with the observations, through a camera for each or one for all.
+        """Compare rollouts with the observations.
 
         Without `anchors`, the tracks are anchored on the first rollout.
         """
-        seen, count = self.observations, len(rollouts.diverged)
-        projection = project(body, rollouts.frames, cameras, seen, self.fall.row)
-        anchors = anchors or projection.anchor_tracks(body.solid.faces, seen)
+        return self._misfit(body, [(rollouts, [camera])], slice(None), anchors, [])
+
+    def _misfit(
+        self,
+        body: Body,
+        parts: list[tuple[Rollouts, list[Camera]]],
+        order: np.ndarray | slice,
+        anchors: TrackAnchors | None,
+        terms: list[Term],
+    ) -> Misfit:
+        """Of batches end to end, each with a camera for each rollout or one for all, in `order`."""
+        seen, readout, found = self.observations, parts[0][1][0].readout, []
+        for rollouts, cameras in parts:
+            projection = project(body, rollouts.frames, cameras, seen, self.fall.row, readout)
+            anchors = anchors or projection.anchor_tracks(body.solid.faces, seen)
+            measured = projection.distances, projection.moves(anchors), rollouts.diverged
+            found.append([part[: len(rollouts.diverged)] for part in measured])
+        assert anchors is not None
+        distances, moves, diverged = (np.concatenate(x)[order] for x in zip(*found, strict=True))
         with np.errstate(invalid="ignore", over="ignore"):
-            gaps = (projection.distances[:count] - seen.distances) * seen.valid / seen.size
-            slips = (projection.moves(anchors)[:count] - seen.track_moves) / seen.size
+            gaps = (distances - seen.distances) * seen.valid / seen.size
+            slips = (moves - seen.track_moves) / seen.size
             costs, residuals, weights = zip(
                 self._outline_term(gaps), self._track_term(slips), *terms, strict=True
             )
             total = np.sum(costs, axis=0)
             outline = np.sqrt((gaps**2).sum(axis=2) / np.maximum(seen.valid.sum(axis=1), 1))
-        sound = ~rollouts.diverged & np.isfinite(total) & (outline.max(axis=1) < MAX_OUTLINE_ERROR)
+        sound = ~diverged & np.isfinite(total) & (outline.max(axis=1) < MAX_OUTLINE_ERROR)
         return Misfit(
             costs=np.where(sound, total, np.inf),
-            residuals=np.hstack([part.reshape(count, -1) for part in residuals]),
+            residuals=np.hstack([part.reshape(len(gaps), -1) for part in residuals]),
             weights=np.concatenate(weights),
             outline=outline,
             anchors=anchors,

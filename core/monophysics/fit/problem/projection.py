@@ -29,11 +29,13 @@ from monophysics.physics.kernels.lanes import (
     to_lanes,
     zero_lanes,
 )
-from monophysics.physics.kernels.transfer import gather
+from monophysics.physics.kernels.transfer import carried, gather
 
 # A frame's view: the projection matrix, then a + b * row, the share of the way from the frame's
 # first instant to its second at which a row is exposed.
 VIEW_ROWS = 14
+MISSED = 1e4  # m; a face that a track misses ranks as if it were deeper than this
+PROBES_AT_ONCE = 4  # hides the latency of each one's running minimum; divides a frame's probes
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class Projection:
             np.isfinite(observations.track_errors).astype(np.int32),
             vertices,
             weights,
+            np.full(shape, np.inf, np.float32),
         )
         return TrackAnchors(vertices, weights)
 
@@ -86,28 +89,31 @@ class Projection:
 
 
 def project(
-    body: Body, frames: np.ndarray, cameras: list[Camera], observations: Observations, row: float
+    body: Body,
+    frames: np.ndarray,
+    cameras: list[Camera],
+    observations: Observations,
+    row: float,
+    readout: float,
 ) -> Projection:
     """Project `Rollouts.frames` through a camera for each rollout, or one for all.
 
-    The frames are at `Observations.instants` for the first camera's readout. Each pair gives a
+    The frames are at `Observations.instants` for `readout`, s a row. Each pair gives a
     vertex's mean place and its velocity, along which it is moved to the time of its own row. `row`
     is the object's in the reference frame, px.
     """
-    stencils, weights = body.surface_stencils
     slots = len(frames), len(observations)
-    surface = zero_lanes(*slots, len(stencils), 3)
+    surface = zero_lanes(*slots, len(body.solid.vertices), 3)
     squares = zero_lanes(*slots, observations.probes.shape[1])
     views = {
-        key: _view(camera, observations, row, cameras[0].readout)
+        key: _view(camera, observations, row, readout)
         for key, camera in {id(camera): camera for camera in cameras}.items()
     }
     chosen = np.arange(len(frames) * LANES).clip(max=len(cameras) - 1)
     launch(
         _project_and_probe,
         as_rows(frames),
-        stencils.ravel(),
-        weights.astype(np.float32).ravel(),
+        *body.tables[:-1],
         as_rows(to_lanes(np.array([views[id(cameras[k])] for k in chosen]))),
         observations.probes.astype(np.float32).ravel(),
         as_rows(surface),
@@ -135,8 +141,11 @@ def _view(camera: Camera, observations: Observations, row: float, readout: float
 @no_type_check
 def _project_and_probe(
     frames: Rows,
-    stencils: Indices,
-    weights: Floats,
+    runs: Indices,
+    splines: Floats,
+    firsts: Indices,
+    points: Indices,
+    offsets: Floats,
     views: Rows,
     probes: Floats,
     surface: Rows,
@@ -146,39 +155,40 @@ def _project_and_probe(
     parallel: Static,
 ):
     """A slot is one frame of one block of rollouts."""
-    points, probe_count = surface.shape[0] // (3 * slots), squares.shape[0] // slots
-    for item in range(threads(ti.raw_div(surface.shape[0], 3), parallel)):
-        vertex = row_of(item, parallel)
-        nodes = frames.shape[0] // (6 * slots)
-        first = vertex // points * 2 * nodes
-        before = gather(
-            frames, first, stencils, weights, 1, vertex % points, lane_of(item, parallel)
-        )
-        after = gather(
-            frames, first + nodes, stencils, weights, 1, vertex % points, lane_of(item, parallel)
-        )
-        view = load_rows(views, vertex // points * VIEW_ROWS, VIEW_ROWS, lane_of(item, parallel))
-        pixel = _exposed(view, before, after)
-        store_rows(surface, vertex * 3, pixel, lane_of(item, parallel))
+    count, probe_count = points.shape[0], squares.shape[0] // slots
+    particles, nodes = firsts.shape[0] - 1, frames.shape[0] // (6 * slots)
     ti.loop_config(block_dim=64)
-    for item in range(threads(squares.shape[0], parallel)):
-        row = row_of(item, parallel)
-        probe = load_rows(probes, row % (frame_count * probe_count) * 2, 2, None)
+    for item in range(threads(slots * (firsts.shape[0] - 1), parallel)):
+        slot, p = row_of(item, parallel) // particles, row_of(item, parallel) % particles
+        if firsts[p] < firsts[p + 1]:
+            first = slot * 2 * nodes
+            before = gather(frames, first, runs, splines, p, lane_of(item, parallel))
+            after = gather(frames, first + nodes, runs, splines, p, lane_of(item, parallel))
+            view = load_rows(views, slot * VIEW_ROWS, VIEW_ROWS, lane_of(item, parallel))
+            for k in range(firsts[p], firsts[p + 1]):
+                offset = load_rows(offsets, 3 * k, 3, None)
+                pixel = _exposed(view, carried(before, offset), carried(after, offset))
+                store_rows(surface, (slot * count + points[k]) * 3, pixel, lane_of(item, parallel))
+    ti.loop_config(block_dim=16)
+    for item in range(threads(ti.raw_div(squares.shape[0], PROBES_AT_ONCE), parallel)):
+        row = row_of(item, parallel) * PROBES_AT_ONCE
+        places = load_rows(probes, row % (frame_count * probe_count) * 2, 2 * PROBES_AT_ONCE, None)
         least = _nearest(
-            surface, row // probe_count * points, points, probe, lane_of(item, parallel)
+            surface, row // probe_count * count, count, places, lane_of(item, parallel)
         )
-        store_rows(squares, row, [least], lane_of(item, parallel))
+        store_rows(squares, row, least, lane_of(item, parallel))
 
 
 @ti.func
 @no_type_check
-def _nearest(surface: Static, first: int, count: int, probe: Static, lane: Static):
-    """The least squared distance from a probe to `count` vertices from `first` on."""
-    least = constant(1e12, lane)
+def _nearest(surface: Static, first: int, count: int, probes: Static, lane: Static):
+    """The least squared distance from each of some probes to `count` vertices from `first` on."""
+    least = [constant(1e12, lane) for _ in ti.static(range(PROBES_AT_ONCE))]
     for vertex in range(first, first + count):
         x, y = load_rows(surface, vertex * 3, 2, lane)
-        dx, dy = x - probe[0], y - probe[1]
-        least = ti.min(least, dx * dx + dy * dy)
+        for k in ti.static(range(PROBES_AT_ONCE)):
+            dx, dy = x - probes[2 * k], y - probes[2 * k + 1]
+            least[k] = ti.min(least[k], dx * dx + dy * dy)
     return least
 
 
@@ -209,23 +219,26 @@ def _anchor_tracks(
     present: ti.types.ndarray(ti.i32, 2),
     vertices: ti.types.ndarray(ti.math.ivec3, 2),
     weights: ti.types.ndarray(ti.math.vec3, 2),
+    scores: ti.types.ndarray(ti.f32, 2),
 ):
     """Take the nearest face under each track, or else the front face that it misses least."""
-    for frame, track in present:
-        best, before = 1e30, ti.max(frame - 1, 0)
-        for f in range(faces.shape[0] * present[frame, track]):
+    ti.loop_config(block_dim=2)
+    for frame in range(present.shape[0]):
+        before = ti.max(frame - 1, 0)
+        for f in range(faces.shape[0]):
             face = faces[f]
             a, b, c = surface[before, face[0]], surface[before, face[1]], surface[before, face[2]]
-            p, q, r = (
-                a.xy - starts[frame, track],
-                b.xy - starts[frame, track],
-                c.xy - starts[frame, track],
+            area, middle = (b.xy - a.xy).cross(c.xy - a.xy), (a.xy + b.xy + c.xy) / 3
+            reach = ti.max(
+                (a.xy - middle).norm_sqr(), (b.xy - middle).norm_sqr(), (c.xy - middle).norm_sqr()
             )
-            areas = ti.Vector([q.cross(r), r.cross(p), p.cross(q)])
-            if areas.sum() < -1e-3:
-                shares = areas / areas.sum()
-                score = a.z if shares.min() >= 0 else 1e4 + (p + q + r).norm()
-                if score < best:
-                    best = score
-                    vertices[frame, track] = face
-                    weights[frame, track] = ti.max(shares, 0) / ti.max(shares, 0).sum()
+            for track in range(present.shape[1] if area < -1e-3 else 0):
+                start, best = starts[frame, track], scores[frame, track]
+                miss = (start - middle).norm_sqr()
+                if present[frame, track] and (miss <= reach or MISSED + miss < best):
+                    p, q, r = a.xy - start, b.xy - start, c.xy - start
+                    shares = ti.Vector([q.cross(r), r.cross(p), p.cross(q)]) / area
+                    score = a.z if shares.min() >= 0 else MISSED + miss
+                    if score < best:
+                        scores[frame, track], vertices[frame, track] = score, face
+                        weights[frame, track] = ti.max(shares, 0) / ti.max(shares, 0).sum()

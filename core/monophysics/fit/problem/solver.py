@@ -18,11 +18,13 @@ from monophysics.shape.sampling import enclosed_volume
 # The numbers in this file are tuned, on simulated drops.
 
 # A descent that may take this many steps is allowed one poor step.
-PATIENT_ITERATIONS = 8
+PATIENT_ITERATIONS = 10
+NO_GAIN = 0.4
 # A law's own parameters can soak up errors of shape, as in plasticine that hardly yields. The law
 # must win by a gap and a share of its cost, and by a further share the less those parameters do.
 LAW_GAP, LAW_SHARE, IDLE_SHARE = 3.0, 0.05, 0.3
-FOAM_GAP = 1.0  # a porous body is about as likely to buckle as not
+# A porous body is about as likely to buckle as not, but a foam soaks up errors too.
+FOAM_GAP, FOAM_SHARE = 1.0, 0.12
 MAX_FAMILY_COST = 8.0
 
 
@@ -105,15 +107,17 @@ def score(problem: Problem, fit: Fit) -> Fit:
 def minimise(
     problem: Problem, fit: Fit, free: np.ndarray, iterations: int, min_gain: float, budget: Budget
 ) -> Fit:
-    """Lower the cost over the `free` unknowns, until a step gains less than `min_gain`."""
+    """Lower the cost over the `free` unknowns, until a step gains under `min_gain` of it.
+
+    Gains shrink about fourfold from step to step, so what is left is less than the last.
+    """
     model, stalls = fit.model, 0
 
     def evaluate(vectors: np.ndarray, here: Misfit | None) -> Misfit:
         nonlocal model
         if here is not None:
-            return _without_invalid_shapes(
-                model, vectors, problem.misfit(model, vectors, here.anchors)
-            )
+            misfit = problem.misfit(model, vectors, here.anchors)
+            return _without_invalid_shapes(model, vectors, misfit)
         misfit, divisor = with_shorter_steps(
             lambda divisor: problem.misfit(replace(model, dt_divisor=divisor), vectors),
             _unstable,
@@ -123,13 +127,13 @@ def minimise(
         return replace(misfit, costs=misfit.costs + np.inf) if _unstable(misfit) else misfit
 
     fit = Fit(model, fit.vector, history=fit.history)
-    prior = replace(problem.prior, step=problem.prior.step * problem.step_scale)
+    prior = replace(model.prior, step=problem.prior.step * problem.step_scale)
     for step in levenberg_marquardt(evaluate, fit.vector, prior, iterations, free):
         covariance = np.zeros((len(step.point),) * 2)
         covariance[np.ix_(free, free)] = np.linalg.inv(step.curvature)
         fit = replace(fit, model=model, vector=step.point, covariance=covariance)
         fit = _scored(problem, fit, step.cost, step.evaluation.outline[step.index])
-        stalls += bool(step.gain < min_gain)
+        stalls += bool(step.gain < max(min_gain * step.cost, NO_GAIN))
         budget.step(problem.work(model, fit.vector) * (len(free) + TRIALS))
         if budget.exhausted or stalls > (iterations >= PATIENT_ITERATIONS):
             break
@@ -148,7 +152,7 @@ def _penalty(problem: Problem, fit: Fit) -> float:
     odds = porous_odds(known_density(problem, fit))
     family = min(float(np.logaddexp(0, -odds if fit["porous"] else odds)), MAX_FAMILY_COST)
     if fit.model.law.name != PLASTICINE or len(problem.laws) == 1:
-        return family + FOAM_GAP * (fit.model.law.name == FOAM)
+        return family + (FOAM_GAP + FOAM_SHARE * fit.cost if fit.model.law.name == FOAM else 0.0)
     values, blocks = problem.parameters.values(fit.vector), problem.parameters.blocks
     own = [block.idleness for block in blocks if block.idleness and block.applies(fit.model.law)]
     idleness = max((idle(values, problem.fall) for idle in own), default=0.0)
@@ -156,8 +160,13 @@ def _penalty(problem: Problem, fit: Fit) -> float:
 
 
 def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:
-    valid = model.space.is_valid(vectors[:, model.parameters["shape"]])
-    return replace(misfit, costs=np.where(valid, misfit.costs, np.inf))
+    """Only the best trial matters, so the shapes are checked from it on until one is valid."""
+    costs = misfit.costs.copy()
+    for k in np.argsort(costs + model.parameters.prior.cost(vectors)):
+        if model.space.is_valid(vectors[[k], model.parameters["shape"]])[0]:
+            break
+        costs[k] = np.inf
+    return replace(misfit, costs=costs)
 
 
 def _unstable(misfit: Misfit) -> bool:

@@ -24,7 +24,13 @@ from monophysics.fit.search.body_odds import (
     weigh,
 )
 from monophysics.fit.search.carving import carve
-from monophysics.fit.search.stages import FIRST_IMPACT_STAGES, SearchStage, run_stages
+from monophysics.fit.search.stages import (
+    FEW_MODES,
+    FIRST_IMPACT_STAGES,
+    FIRST_LOOK,
+    SearchStage,
+    run_stages,
+)
 from monophysics.shape.posed import PosedSpace
 from monophysics.shape.remesh import thickened
 from monophysics.shape.sampling import enclosed_volume
@@ -37,13 +43,13 @@ FLIGHTS = 4
 # After its first look, a body that costs this much more than the solid is given up.
 HOPELESS_FACTOR, HOPELESS_GAP = 1.6, 30.0
 LANDING_STAGES = (
-    replace(FIRST_IMPACT_STAGES[1], candidates=2),
-    SearchStage(1, 2.5, 4.5, 17, 3, 2.0),
+    replace(FIRST_IMPACT_STAGES[-1], candidates=2),
+    SearchStage(1, 2.5, 4.5, FEW_MODES, 3, 2.0),
 )
 CARVED_STAGES = (
-    SearchStage(1, 1.0, 5.0, 17, 3, 2.0),
-    SearchStage(1, 2.5, 5.0, 17, 3, 1.5),
-    SearchStage(1, np.inf, 5.0, 17, 4, 1.5),
+    SearchStage(1, 1.0, 5.0, FEW_MODES, 3, 2.0),
+    SearchStage(1, 2.5, 5.0, FEW_MODES, 3, 1.5),
+    SearchStage(1, np.inf, 5.0, FEW_MODES, 4, 1.5),
 )
 
 
@@ -65,7 +71,7 @@ class _Race:
         """The same for shapes whose flights are known."""
         if not flights or self.budget.exhausted:
             return []
-        problem, first = self.problem, replace(FIRST_IMPACT_STAGES[0], candidates=FLIGHTS)
+        problem, first = self.problem, replace(FIRST_LOOK, candidates=FLIGHTS, iterations=3)
         restricted, laws = first.restrict(problem), first_laws(problem)
         # A solid that follows nothing well may have chosen its law for want of a better one.
         dents = "yield_stress" in solid.model.law.parameters

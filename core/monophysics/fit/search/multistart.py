@@ -9,8 +9,10 @@ from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, ranking_cost
 from monophysics.fit.search.stages import (
     FIRST_IMPACT_STAGES,
+    FIRST_LOOK,
     GROWING_STAGES,
     USUAL_WORK,
+    SearchStage,
     best_distinct,
     rollout_work,
     run_stages,
@@ -65,22 +67,26 @@ class Multistart:
 def multistart(problem: Problem, flights: list[Fit], budget: Budget) -> Multistart:
     """Land each flight under each law, and keep the best few."""
     draws = other_flights(problem, flights[0], 2, seed=0) if len(flights) < FEW_FLIGHTS else []
-    first_impact = _fit_first_impact(problem, flights + draws, first_laws(problem), budget)
+    first_impact = fit_first_impact(problem, flights + draws, first_laws(problem), budget)
     return Multistart(
         flights, first_impact, run_stages(problem, first_impact, GROWING_STAGES, budget)
     )
 
 
 def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget) -> Multistart:
-    """While the best fit is poor, run more starts from other hidden shapes.
-
-    Then try the best one in the other family and as a foam, where the evidence leaves those open.
-    """
+    """While the best fit is poor, run more starts from other hidden shapes. Then vary it."""
     coarse = _other_shapes(problem, coarse, plan, budget)
+    return with_variants(problem, coarse, GROWING_STAGES[::2], budget)
+
+
+def with_variants(
+    problem: Problem, coarse: Multistart, stages: tuple[SearchStage, ...], budget: Budget
+) -> Multistart:
+    """Try the best fit in the other family and as a foam, where the evidence leaves those open."""
     for variant in (other_family, as_foam):
         start = None if budget.exhausted else variant(problem, coarse.full[0])
         if start is not None:
-            (reached,) = run_stages(problem, [start], GROWING_STAGES[::2], budget)
+            (reached,) = run_stages(problem, [start], stages, budget)
             if reached is not start:
                 coarse = replace(coarse, full=sorted([*coarse.full, reached], key=ranking_cost))
     return coarse
@@ -101,7 +107,7 @@ def _other_shapes(
         laws = tuple(
             dict.fromkeys(fit.model.law for fit in best_distinct(coarse.full, 2, prune=True))
         )
-        first_impact = _fit_first_impact(
+        first_impact = fit_first_impact(
             problem, draws, first_laws(problem) if doubtful else laws, budget
         )
         bar = ranking_cost(coarse.first_impact[0]) * PROMISING_FACTOR + PROMISING_GAP
@@ -121,14 +127,13 @@ def _other_shapes(
     return coarse
 
 
-def _fit_first_impact(
+def fit_first_impact(
     problem: Problem, flights: list[Fit], laws: tuple[Law, ...], budget: Budget
 ) -> list[Fit]:
-    restricted, fits = FIRST_IMPACT_STAGES[0].restrict(problem), []
+    """Land each flight under each law. Returns the hopeful fits, best first."""
+    restricted, fits = FIRST_LOOK.restrict(problem), []
     for flight in flights:
-        fits += [
-            first_material(restricted, flight, law, FIRST_IMPACT_STAGES[0].cells) for law in laws
-        ]
+        fits += [first_material(restricted, flight, law, FIRST_LOOK.cells) for law in laws]
         budget.step()
         if budget.exhausted:
             break

@@ -1,13 +1,15 @@
-"""The quick search, and the standard preset's longer one that follows it."""
+"""The early search, the quick one, and the standard preset's longer one that follows that."""
 
 import math
 from dataclasses import dataclass, replace
 
 from monophysics.clip import Clip
 from monophysics.device import start
+from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.checks import check_flight
-from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.initial.materials import first_laws
+from monophysics.fit.initial.starts import BOXES, first_shapes, fit_flights
 from monophysics.fit.initial.thin_bodies import is_shell, is_vessel
 from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.problem import Problem, build_problem
@@ -18,16 +20,25 @@ from monophysics.fit.search.multistart import (
     QUICK_RESTARTS,
     STANDARD_RESTARTS,
     Multistart,
+    fit_first_impact,
     multistart,
     restart,
+    with_variants,
 )
-from monophysics.fit.search.stages import QUICK_FINAL, STANDARD_FINALS, THIN_FINAL, run_stages
+from monophysics.fit.search.stages import (
+    EARLY_FINAL,
+    QUICK_FINAL,
+    STANDARD_FINALS,
+    THIN_FINAL,
+    run_stages,
+)
 from monophysics.settings import Settings
 
 # Tuned. The most work for the quick fit's starts, its last stage, other bodies and its steering. An
 # ordinary drop takes about a third of this; a small, stiff, fast one would take minutes without it.
 QUICK_WORK = (1.2e8, 5e7, 1.2e8, 3e7)
 RESTART_WORK = 2e8  # the same for the standard preset's further starts
+EARLY_WORK, EARLY_BOXES, EARLY_FLIGHTS = 2e7, 2, 2
 THIN = 2.5  # a body's `slowness`, above which it gets the cheaper final
 SURE = 0.95  # a vessel's probability, above which no better solid is sought
 
@@ -58,20 +69,26 @@ class Found:
         return replace(self, bodies=[replace(self.bodies[0], fit=fit), *self.bodies[1:]])
 
 
+def early_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
+    """As `quick_search` for a clip of one impact, with fewer starts and no other kind of body."""
+    problem, flights = _flights(clip, settings, budget, EARLY_BOXES)
+    budget.begin("early fit", 20)
+    budget.max_work = EARLY_WORK
+    first_impact = fit_first_impact(problem, flights[:EARLY_FLIGHTS], first_laws(problem), budget)
+    ends = run_stages(problem, first_impact, (EARLY_FINAL,), budget)
+    coarse = with_variants(problem, Multistart(flights, first_impact, ends), (EARLY_FINAL,), budget)
+    if budget.exhausted:
+        raise UnusableDropError("The impact is too costly to fit early.")
+    return Found(problem, coarse, [Rival(score(problem, coarse.full[0]), 1.0)], coarse.full)
+
+
 def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
     """Search a clip whose table is settled.
 
     Raises:
         UnusableDropError: Too little was seen, or it is no free fall.
     """
-    budget.begin("free flight", 25)
-    given = settings.fit
-    blocks = blocks_for(given.mass, given.density)
-    problem = build_problem(clip, start(given.device), given.material, blocks)
-    problem = replace(problem, mass=given.mass, density=given.density)
-    shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step)
-    flights = fit_flights(problem, shapes, budget)
-    check_flight(problem, flights[0])
+    problem, flights = _flights(clip, settings, budget, BOXES)
     budget.begin("quick fit", 150)
     budget.max_work = QUICK_WORK[0]
     coarse = restart(problem, multistart(problem, flights, budget), QUICK_RESTARTS, budget)
@@ -102,6 +119,20 @@ def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) 
     best = _settled(problem, run_stages(problem, starts, final, budget)[0], budget)
     found = Found(problem, coarse, bodies, _rivals(problem, lead, ends))
     return found.with_best(better(lead, best))
+
+
+def _flights(
+    clip: Clip, settings: Settings, budget: Budget, boxes: int
+) -> tuple[Problem, list[Fit]]:
+    budget.begin("free flight", 25)
+    given = settings.fit
+    blocks = blocks_for(given.mass, given.density)
+    problem = build_problem(clip, start(given.device), given.material, blocks)
+    problem = replace(problem, mass=given.mass, density=given.density)
+    shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step, boxes)
+    flights = fit_flights(problem, shapes, budget)
+    check_flight(problem, flights[0])
+    return problem, flights
 
 
 def _may_change_body(settings: Settings) -> bool:

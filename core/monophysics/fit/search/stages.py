@@ -18,14 +18,14 @@ FIRST_FRAMES = 3
 # Bounces are chaotic, so a new grid can lose a fit. It is given up if it costs this much more.
 LOST_FACTOR = 1.15
 # A fit is dropped when it costs this much more than the best.
-PRUNE_GAP, PRUNE_FACTOR = 10.0, 1.25
+PRUNE_GAP, PRUNE_FACTOR = 6.0, 1.2
 # Fits of one law and shape space are the same when their shapes and wave speeds are this close.
 SAME_SHAPE, SAME_WAVE = 0.8, 0.1
-MIN_GAIN = 0.4
 # A fit whose rollouts take more work than usual (see `rollout_work`) gets fewer iterations.
 # Counting work instead of seconds keeps the answer the same on every machine.
 USUAL_WORK = 30.0
 MIN_ITERATIONS = 2
+FEW_MODES = 11  # with the other unknowns, these fill two blocks of rollouts
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class SearchStage:
         regrid: Whether the grid is laid over the present shape, or else over the one that it was
             last laid over. Particles come and go with the shape, which moves the minimum. A grid
             that stays keeps later stages from depending on where the one before happened to stop.
+        min_gain: It ends after a step that lowers the cost by less than this share.
     """
 
     candidates: int
@@ -53,6 +54,7 @@ class SearchStage:
     tolerance: float
     phase: Phase = Phase.FINE
     regrid: bool = False
+    min_gain: float = 0.04
 
     def free(self, model: Model) -> np.ndarray:
         """The places of the unknowns that this stage varies."""
@@ -67,22 +69,26 @@ class SearchStage:
         return replace(problem.until(end), tolerance=self.tolerance)
 
 
+# Every start gets one step, however poor it looks, and the better half some more.
+FIRST_LOOK = SearchStage(12, 1.0, 4.0, 3, 1, 2.0, Phase.COARSE)
 FIRST_IMPACT_STAGES = (
-    SearchStage(12, 1.0, 4.0, 5, 3, 2.0, Phase.COARSE),
-    SearchStage(5, 1.0, 4.0, 17, 4, 2.0, regrid=True),
+    FIRST_LOOK,
+    replace(FIRST_LOOK, candidates=6, iterations=2, min_gain=0.1),
+    SearchStage(4, 1.0, 4.0, FEW_MODES, 4, 2.0, regrid=True, min_gain=0.06),
 )
 GROWING_STAGES = (
-    SearchStage(3, 2.5, 4.5, 17, 5, 2.0),
-    SearchStage(2, 5.0, 4.5, 17, 4, 2.0),
-    SearchStage(2, np.inf, 4.5, 17, 6, 1.5),
+    SearchStage(3, 2.5, 4.5, FEW_MODES, 5, 2.0),
+    SearchStage(2, 5.0, 4.5, FEW_MODES, 4, 2.0),
+    SearchStage(2, np.inf, 4.5, FEW_MODES, 6, 1.5),
 )
-QUICK_FINAL = SearchStage(1, np.inf, 5.5, 17, 8, 1.0)
+QUICK_FINAL = SearchStage(1, np.inf, 5.5, FEW_MODES, 8, 1.0, min_gain=0.015)
+EARLY_FINAL = SearchStage(2, np.inf, 4.5, FEW_MODES, 4, 1.5, min_gain=0.06)
 STANDARD_FINALS = (
-    SearchStage(3, np.inf, 5.0, 33, 12, 1.2, regrid=True),
-    SearchStage(1, np.inf, 8.0, 49, 10, 0.8, regrid=True),
+    SearchStage(3, np.inf, 5.0, 27, 8, 1.2, regrid=True, min_gain=0.02),
+    SearchStage(1, np.inf, 8.0, 43, 10, 0.8, regrid=True, min_gain=0.015),
 )
 # A thin body is stiff and has many particles, and its details are carved or given.
-THIN_FINAL = SearchStage(1, np.inf, 7.0, 17, 10, 1.0, regrid=True)
+THIN_FINAL = SearchStage(1, np.inf, 7.0, FEW_MODES, 10, 1.0, regrid=True, min_gain=0.02)
 
 
 def run_stages(
@@ -93,7 +99,7 @@ def run_stages(
         restricted, done = stage.restrict(problem), []
         if restricted.complete and stage == GROWING_STAGES[1]:
             continue  # The next stage is the same.
-        for fit in best_distinct(fits, stage.candidates, prune=stage != FIRST_IMPACT_STAGES[0]):
+        for fit in best_distinct(fits, stage.candidates, prune=stage.phase is Phase.FINE):
             if budget.exhausted:
                 break
             laid_over = fit if stage.regrid else fit.with_values({"shape": fit.model.anchor})
@@ -101,7 +107,7 @@ def run_stages(
             free = stage.free(fit.model)
             affordable = math.ceil(stage.iterations * USUAL_WORK / rollout_work(restricted, fit))
             iterations = min(stage.iterations, max(affordable, MIN_ITERATIONS))
-            reached = minimise(restricted, candidate, free, iterations, MIN_GAIN, budget)
+            reached = minimise(restricted, candidate, free, iterations, stage.min_gain, budget)
             if stage.cells > fit.model.cells and len(fit.outline) == len(problem.observations):
                 before = score(restricted, fit)
                 reached = before if before.cost * LOST_FACTOR < reached.cost else reached

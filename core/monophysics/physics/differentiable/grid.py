@@ -8,7 +8,9 @@ from scipy.spatial import cKDTree
 from torch import Tensor
 
 from monophysics.physics import batch
-from monophysics.physics.body import MAX_AREA, MIN_WEIGHT, find_stencils
+from monophysics.physics.body import MAX_AREA, find_stencils
+
+MIN_MASS = 1e-12  # of a node, in particles
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Grid:
     @property
     def inverse_masses(self) -> Tensor:
         """(n,) finite even where a particle on a cell's edge gives a node no weight."""
-        return 1 / (self.node_volumes + MIN_WEIGHT * self.volumes.detach().mean())
+        return 1 / (self.node_volumes + MIN_MASS * self.volumes.detach().mean())
 
     @torch.no_grad()
     def tables(self) -> Tensor:

@@ -12,7 +12,7 @@ import taichi as ti
 from taichi.lang.impl import expr_init
 
 Value = Any
-"""A Taichi expression: one rollout's number, or a vector with one lane for each of eight."""
+"""A Taichi expression: one rollout's number, or a vector with a lane for each of a block."""
 
 # Where two stretches meet, a shear well below this turns the axes only a little. Otherwise rounding
 # would choose the axes of an unstrained body, and with them the error that one sweep leaves.

@@ -58,12 +58,16 @@ def penalty_contact(
 
 
 def clearance(
-    point: list[Value], fields: tuple[DistanceField, ...], colliders: Value, first: Value
+    point: list[Value],
+    fields: tuple[DistanceField, ...],
+    colliders: Value,
+    first: Value,
+    lane: Value,
 ) -> Value:
-    """A point's distance to the nearest of a block's colliders, whose rows start at `first`, m."""
+    """A point's distance to the nearest of the colliders whose rows start at `first`, m."""
     least = keep(point[0] * 0 + 1e30)
     for k, field in enumerate(fields):
-        distance = _locate(point, field, colliders, first + k * COLLIDER_ROWS, None)[2]
+        distance = _locate(point, field, colliders, first + k * COLLIDER_ROWS, lane)[2]
         least = keep(ti.min(least, distance))
     return least
 

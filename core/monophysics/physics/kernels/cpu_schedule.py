@@ -1,4 +1,4 @@
-"""The CPU's schedule: a block of eight rollouts a thread, with the time loop inside the kernel."""
+"""The CPU's schedule: a block of rollouts a thread, with the time loop inside the kernel."""
 
 from typing import no_type_check
 
@@ -6,7 +6,6 @@ import taichi as ti
 
 from monophysics.physics.kernels import contact
 from monophysics.physics.kernels import step as mpm
-from monophysics.physics.kernels.algebra import dot
 from monophysics.physics.kernels.lanes import (
     Floats,
     Indices,
@@ -15,10 +14,7 @@ from monophysics.physics.kernels.lanes import (
     constant,
     load_rows,
 )
-from monophysics.physics.kernels.transfer import gather, scatter
-
-# A surface point lies outside its particle, so it can outrun the fastest node by this factor.
-OVERREACH = 1.5
+from monophysics.physics.kernels.particle import push_nodes
 
 
 @ti.kernel
@@ -38,13 +34,12 @@ def run_blocks(
     times: Floats,
     keys: Floats,
     kicked: Indices,
-    stencils: Indices,
-    weights: Floats,
-    surface_stencils: Indices,
-    surface_weights: Floats,
-    near: Indices,
-    margin: float,
-    collider_speed: float,
+    runs: Indices,
+    splines: Floats,
+    firsts: Indices,
+    points: Indices,
+    offsets: Floats,
+    reaches: Floats,
     max_steps: int,
     law: Static,
     fields: Static,
@@ -52,49 +47,29 @@ def run_blocks(
     """Run the rollouts for `max_steps` or past the last of `times`, adding nodes to `frames`.
 
     Launch it under `whole_rows`. `kicked` marks the frames that have kicks. `reactions` gets the
-    forces on the colliders, which follow `keys` at up to `collider_speed` (m/s). Only surface
-    points within `margin` (m) of one are tried for contact; `near` is room for their list.
+    forces on the colliders, which follow `keys`. The six arrays from `runs` on are `Body.tables`.
     """
     grid = ti.static(position, velocity, force, nodes)
+    state = ti.static(position, force, particles, contacts, colliders, rollouts)
+    tables = ti.static(runs, splines, firsts, points, offsets, reaches)
     ti.loop_config(block_dim=1)
     for block in range(rollouts.shape[0] // mpm.ROLLOUT_ROWS):
         node_count = position.shape[0] // 3 // (rollouts.shape[0] // mpm.ROLLOUT_ROWS)
-        count, points = stencils.shape[0] // 27, surface_stencils.shape[0] // 27
         first, shared = block * node_count, block * mpm.ROLLOUT_ROWS
         placed = block * ti.static(len(fields)) * contact.COLLIDER_ROWS
-        near_count, travel, pending, steps = 0, 2 * margin, 0, 0
+        pending, steps = 0, 0
         earliest = rollouts[shared + mpm.CLOCK].min()
         for frame in range(times.shape[0]):
             if earliest >= times[frame]:
                 pending = frame + 1
         while pending < times.shape[0] and steps < max_steps:
             steps = steps + 1
-            compression = constant(0.0, None)
-            for p in range(count):
-                gathered = gather(position, first, stencils, weights, mpm.CHANNELS, p, None)
-                own = (block * count + p) * mpm.particle_rows(law)
-                push, here = mpm.particle_force(
-                    gathered, particles, own, rollouts, shared, law, None
-                )
-                scatter(force, first, stencils, weights, push, p, None)
-                compression = ti.max(compression, here)
-
             before = rollouts[shared + mpm.CLOCK]
             contact.place_colliders(colliders, placed, ti.static(len(fields)), keys, before, None)
-            if travel > margin:
-                near_count, travel = 0, 0.0
-                for s in range(points):
-                    point = gather(position, first, surface_stencils, surface_weights, 1, s, None)
-                    if contact.clearance(point, fields, colliders, placed).min() < margin:
-                        near[block * points + near_count] = s
-                        near_count = near_count + 1
-            for k in range(near_count):
-                s = near[block * points + k]
-                point = gather(position, first, surface_stencils, surface_weights, 1, s, None)
-                own = (block * points + s) * contact.contact_rows(ti.static(len(fields)))
-                push = contact.surface_force(point, contacts, own, fields, colliders, placed, None)
-                if dot(push, push).max() > 0:
-                    scatter(force, first, surface_stencils, surface_weights, push, s, None)
+            compression = constant(0.0, None)
+            for p in range(reaches.shape[0]):
+                here = push_nodes(state, tables, block, p, law, fields, None)
+                compression = ti.max(compression, here)
 
             spans = mpm.take_step(rollouts, shared, compression, None)
             moment = [constant(0.0, None) for _ in ti.static(range(9))]
@@ -103,13 +78,9 @@ def run_blocks(
                 for k in ti.static(range(9)):
                     moment[k] = moment[k] + parts[k]
             affine = mpm.affine_acceleration(moment, rollouts, shared, None)
-            fastest, around = (
-                constant(0.0, None),
-                load_rows(rollouts, shared + mpm.GRAVITY, 2, None),
-            )
+            around = load_rows(rollouts, shared + mpm.GRAVITY, 2, None)
             for node in range(first, first + node_count):
-                fastest = ti.max(fastest, mpm.move_node(grid, node, affine, around, spans, None))
-            travel = travel + ((OVERREACH * ti.sqrt(fastest) + collider_speed) * spans[0]).max()
+                mpm.move_node(grid, node, affine, around, spans, None)
 
             clock = rollouts[shared + mpm.CLOCK]
             for frame in range(pending, times.shape[0]):

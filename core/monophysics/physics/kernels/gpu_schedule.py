@@ -1,4 +1,4 @@
-"""The GPU's schedule: a thread for each particle, surface point or node of each rollout."""
+"""The GPU's schedule: a thread for each particle or node of each rollout."""
 
 from typing import no_type_check
 
@@ -7,7 +7,6 @@ import taichi as ti
 
 from monophysics.physics.kernels import contact
 from monophysics.physics.kernels import step as mpm
-from monophysics.physics.kernels.algebra import dot
 from monophysics.physics.kernels.lanes import (
     LANES,
     Floats,
@@ -21,7 +20,7 @@ from monophysics.physics.kernels.lanes import (
     store_rows,
 )
 from monophysics.physics.kernels.law import Law
-from monophysics.physics.kernels.transfer import gather, scatter
+from monophysics.physics.kernels.particle import push_nodes
 
 # Rows in which a rollout's threads meet: the largest compression, the step's two spans, the range
 # of frames that the step reached, and the sums of `force_moment` and of `mass_moments`.
@@ -40,7 +39,7 @@ def run_rollouts(
 ) -> None:
     """Run the rollouts for `max_steps`, or past the time `end`, s.
 
-    `arrays` are those that `run_blocks` takes, up to the surface's weights, and change as there.
+    `arrays` are those that `run_blocks` takes, up to the body's tables, and change as there.
     """
     held = [resident(array) for array in arrays]
     blocks = len(arrays[ROLLOUTS]) // mpm.ROLLOUT_ROWS
@@ -82,40 +81,31 @@ def _step_rollouts(
     times: Floats,
     keys: Floats,
     kicked: Indices,
-    stencils: Indices,
-    weights: Floats,
-    surface_stencils: Indices,
-    surface_weights: Floats,
+    runs: Indices,
+    splines: Floats,
+    firsts: Indices,
+    points: Indices,
+    offsets: Floats,
+    reaches: Floats,
     sums: Rows,
     law: Static,
     fields: Static,
 ):
     """Take one step of every rollout, as `run_blocks` does. `sums` starts as zeros."""
     grid = ti.static(position, velocity, force, nodes)
+    state = ti.static(position, force, particles, contacts, colliders, rollouts)
+    tables = ti.static(runs, splines, firsts, points, offsets, reaches)
     blocks = rollouts.shape[0] // mpm.ROLLOUT_ROWS
     node_count = position.shape[0] // 3 // blocks
-    count, points = stencils.shape[0] // 27, surface_stencils.shape[0] // 27
-
-    for block, p, lane in ti.ndrange(blocks, count, LANES):
-        first, shared = block * node_count, block * mpm.ROLLOUT_ROWS
-        gathered = gather(position, first, stencils, weights, mpm.CHANNELS, p, lane)
-        own = (block * count + p) * mpm.particle_rows(law)
-        push, here = mpm.particle_force(gathered, particles, own, rollouts, shared, law, lane)
-        scatter(force, first, stencils, weights, push, p, lane)
-        ti.atomic_max(sums[block * SUM_ROWS + COMPRESSION][lane], here)
 
     for block, lane in ti.ndrange(blocks, LANES):
         clock = load(rollouts, block * mpm.ROLLOUT_ROWS + mpm.CLOCK, lane)
         placed = block * ti.static(len(fields)) * contact.COLLIDER_ROWS
         contact.place_colliders(colliders, placed, ti.static(len(fields)), keys, clock, lane)
 
-    for block, s, lane in ti.ndrange(blocks, points, LANES):
-        first, placed = block * node_count, block * ti.static(len(fields)) * contact.COLLIDER_ROWS
-        point = gather(position, first, surface_stencils, surface_weights, 1, s, lane)
-        own = (block * points + s) * contact.contact_rows(ti.static(len(fields)))
-        push = contact.surface_force(point, contacts, own, fields, colliders, placed, lane)
-        if dot(push, push) > 0:
-            scatter(force, first, surface_stencils, surface_weights, push, s, lane)
+    for block, p, lane in ti.ndrange(blocks, reaches.shape[0], LANES):
+        here = push_nodes(state, tables, block, p, law, fields, lane)
+        ti.atomic_max(sums[block * SUM_ROWS + COMPRESSION][lane], here)
 
     for block, lane in ti.ndrange(blocks, LANES):
         _advance_clock(rollouts, times, sums, block, lane)

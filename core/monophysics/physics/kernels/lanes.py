@@ -1,4 +1,4 @@
-"""The memory layout of a batch: rollouts lie side by side, eight to a block.
+"""The memory layout of a batch: rollouts lie side by side, `LANES` to a block.
 
 An array has shape (rows, LANES). A CPU thread takes a whole row as one SIMD vector, and passes
 `lane=None` to the functions here; a GPU thread takes one lane of it.
@@ -15,7 +15,17 @@ from taichi.lang import impl, ops
 
 from monophysics.physics.kernels.algebra import Value, keep
 
-LANES = 8
+
+def _has_avx512() -> bool:
+    try:
+        with open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
+            return "avx512f" in next((line for line in lines if line.startswith("flags")), "")
+    except OSError:
+        return False
+
+
+MAX_LANES = 16  # batches are sized for this, so that a fit takes the same path on any processor
+LANES = MAX_LANES if _has_avx512() else 8
 ROW_BYTES = 4 * LANES
 # Masking tells LLVM that an index cannot overflow, so it folds constant offsets into addresses.
 INDEX_MASK = 2**26 - 1
@@ -109,6 +119,11 @@ def lane_of(item: Value, parallel: bool) -> Value:
 def greatest(value: Value, lane: Value) -> Value:
     """The largest number in a thread's lanes."""
     return reduce(ti.max, entries(value, LANES)) if lane is None else value
+
+
+def least(value: Value, lane: Value) -> Value:
+    """The smallest number in a thread's lanes."""
+    return reduce(ti.min, entries(value, LANES)) if lane is None else value
 
 
 def entries(vector: Value, count: int) -> list[Value]:

@@ -15,6 +15,7 @@ from monophysics.physics.kernels.algebra import Matrix, Value, cross, dot, keep
 from monophysics.physics.kernels.lanes import load, load_rows, store_rows
 from monophysics.physics.kernels.law import MAX_CONSTANTS, Law
 from monophysics.physics.kernels.response import particle_response
+from monophysics.physics.kernels.transfer import CHANNELS
 
 # Rows of a particle: G a step ago, volume, `rest_ratio` and `rests` (see `particle_response`).
 PREVIOUS, VOLUME, REST_RATIO, RESTS = 0, 9, 10, 11
@@ -27,8 +28,6 @@ AFFINE, CONSTANTS = 10, 19
 ROLLOUT_ROWS = CONSTANTS + MAX_CONSTANTS
 # Rows of a frame's kick: the change of velocity, then of spin.
 KICK_ROWS = 6
-# A particle's weights for one node: the gradient, then the weight itself.
-CHANNELS = 4
 
 
 def particle_rows(law: Law) -> int:
@@ -134,8 +133,8 @@ def move_node(
     surroundings: list[Value],
     spans: list[Value],
     lane: Value,
-) -> Value:
-    """One leapfrog step of a node. Returns the square of its speed, m^2/s^2.
+) -> None:
+    """One leapfrog step of a node.
 
     `grid` holds the arrays of position, velocity, force and the nodes' constants, and
     `surroundings` are a rollout's GRAVITY and AIR_DRAG.
@@ -150,7 +149,6 @@ def move_node(
     v = _advanced(v, rates, spans[1])
     x = _advanced(load_rows(position, node * 3, 3, lane), v, spans[0])
     _place_node(grid, node, x, v, lane)
-    return dot(v, v)
 
 
 def frame_due(clock: Value, before: Value, time: Value) -> Value:

@@ -1,37 +1,39 @@
-"""Between particles and the grid: weighted sums over a stencil's 27 nodes.
+"""Between particles and the grid: sums over a stencil's 27 nodes, one axis of the spline at a time.
 
-A point has `channels` weights for each node. The three nodes of a column along z are neighbours in
-memory, so a stencil is nine runs of nine rows. Taichi takes annotations in its functions for its
-own types, so `Static` and `int` here are read by it, not by Python.
+With o a node's offset from the particle and w its weight, the four channels weigh the node by
+4 o w along each axis, and by w. The three nodes of a column along z are neighbours in memory, so a
+stencil is nine runs of nine rows. Taichi takes annotations in its functions for its own types, so
+`Static` and `int` here are read by it, not by Python.
 """
 
 from typing import no_type_check
 
 import taichi as ti
 
-from monophysics.physics.kernels.algebra import Value, dot
-from monophysics.physics.kernels.lanes import INDEX_MASK, Static, add_rows, constant, load_rows
+from monophysics.physics.kernels.algebra import Value, dot, keep
+from monophysics.physics.kernels.lanes import (
+    INDEX_MASK,
+    Static,
+    add_rows,
+    constant,
+    load,
+    load_rows,
+)
+
+CHANNELS = 4
+SPLINE_SIZE = 18  # a particle's numbers in `Body.splines`
 
 
 @ti.func
 @no_type_check
 def gather(
-    array: Static,
-    first_node: int,
-    stencils: Static,
-    weights: Static,
-    channels: Static,
-    point: int,
-    lane: Static,
+    array: Static, first_node: int, runs: Static, splines: Static, particle: int, lane: Static
 ):
     """Sums of a nodal vector under each channel's weights: x's channels, then y's, then z's."""
-    sums = [constant(0.0, lane) for _ in ti.static(range(3 * channels))]
-    for run in range(point * 9, point * 9 + 9):
-        row = ((first_node + stencils[run * 3]) * 3) & INDEX_MASK
-        start = (run * 3 * channels) & INDEX_MASK
-        w = [weights[start + k] for k in ti.static(range(3 * channels))]
-        parts = _gather_run(load_rows(array, row, 9, lane), w)
-        for k in ti.static(range(3 * channels)):
+    sums = [constant(0.0, lane) for _ in ti.static(range(3 * CHANNELS))]
+    for plane in range(3):
+        parts = _gather_plane(array, first_node, runs, splines, particle, plane, lane)
+        for k in ti.static(range(3 * CHANNELS)):
             sums[k] = sums[k] + parts[k]
     return sums
 
@@ -41,27 +43,71 @@ def gather(
 def scatter(
     array: Static,
     first_node: int,
-    stencils: Static,
-    weights: Static,
+    runs: Static,
+    splines: Static,
     values: Static,
-    point: int,
+    particle: int,
     lane: Static,
 ):
     """The transpose of `gather`: add `values`, in its order, to the nodes."""
-    channels = ti.static(len(values) // 3)
-    for run in range(point * 9, point * 9 + 9):
-        row = ((first_node + stencils[run * 3]) * 3) & INDEX_MASK
-        start = (run * 3 * channels) & INDEX_MASK
-        w = [weights[start + k] for k in ti.static(range(3 * channels))]
-        add_rows(array, row, _scatter_run(values, w), lane)
+    for plane in range(3):
+        _scatter_plane(array, first_node, runs, splines, values, particle, plane, lane)
 
 
-def _gather_run(rows: list[Value], weights: list[Value]) -> list[Value]:
-    channels = len(weights) // 3
-    return [dot(rows[a::3], weights[c::channels]) for a in range(3) for c in range(channels)]
+def carried(gathered: list[Value], offset: list[Value]) -> list[Value]:
+    """Where a point is that follows a particle's `gather` of positions, `offset` cells from it."""
+    return [keep(dot(gathered[k : k + 3], offset) + gathered[k + 3]) for k in (0, 4, 8)]
 
 
-def _scatter_run(values: list[Value], weights: list[Value]) -> list[Value]:
-    channels = len(weights) // 3
-    spans = [slice(k * channels, (k + 1) * channels) for k in range(3)]
-    return [dot(values[axis], weights[node]) for node in spans for axis in spans]
+def spread(force: list[Value], offset: list[Value]) -> list[Value]:
+    """The transpose of `carried`."""
+    return [value for part in keep(force) for value in (*(part * o for o in offset), part)]
+
+
+def _plane(
+    first_node: Value, runs: Value, splines: Value, particle: Value, plane: Value
+) -> tuple[list[Value], ...]:
+    """A plane of constant x: its runs' first rows, its w and 4 o w, and those along y and z."""
+    start, run = keep(particle * SPLINE_SIZE & INDEX_MASK), keep(particle * 9 + plane * 3)
+    rows = [keep((first_node + load(runs, run + j, None)) * 3 & INDEX_MASK) for j in range(3)]
+    along_x = [load(splines, start + plane + k, None) for k in (0, 3)]
+    return rows, along_x, *(load_rows(splines, start + k, 6, None) for k in (6, 12))
+
+
+def _gather_plane(
+    array: Value,
+    first_node: Value,
+    runs: Value,
+    splines: Value,
+    particle: Value,
+    plane: Value,
+    lane: Value,
+) -> list[Value]:
+    rows, (wx, gx), y, z = _plane(first_node, runs, splines, particle, plane)
+    parts = []
+    for axis in range(3):
+        columns = [[load(array, row + (3 * k + axis), lane) for k in range(3)] for row in rows]
+        plain, along_z = ([dot(column, w) for column in columns] for w in (z[:3], z[3:]))
+        middle = dot(plain, y[:3])
+        parts += [middle * gx, dot(plain, y[3:]) * wx, dot(along_z, y[:3]) * wx, middle * wx]
+    return parts
+
+
+def _scatter_plane(
+    array: Value,
+    first_node: Value,
+    runs: Value,
+    splines: Value,
+    values: list[Value],
+    particle: Value,
+    plane: Value,
+    lane: Value,
+) -> None:
+    rows, (wx, gx), y, z = _plane(first_node, runs, splines, particle, plane)
+    for axis in range(3):
+        by_x, by_y, by_z, plain = values[axis * CHANNELS : (axis + 1) * CHANNELS]
+        middle, along_y, along_z = keep([plain * wx + by_x * gx, by_y * wx, by_z * wx])
+        for j, row in enumerate(rows):
+            line, slope = keep([middle * y[j] + along_y * y[3 + j], along_z * y[j]])
+            for k in range(3):
+                add_rows(array, row + (3 * k + axis), [line * z[k] + slope * z[3 + k]], lane)

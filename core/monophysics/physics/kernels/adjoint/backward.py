@@ -13,13 +13,11 @@ from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.adjoint import layout as at
 from monophysics.physics.kernels.adjoint.forward import (
     by_channel,
-    carried,
+    contact_offset,
     contact_point,
-    contact_weights,
     next_tile,
-    spread,
 )
-from monophysics.physics.kernels.adjoint.layout import Arrays, Quads, increase, quad, xyz
+from monophysics.physics.kernels.adjoint.layout import Arrays, Pairs, Quads, increase, quad, xyz
 from monophysics.physics.kernels.adjoint.response import (
     particle_response_adjoint,
     table_contact,
@@ -42,6 +40,7 @@ from monophysics.physics.kernels.lanes import (
     threads,
 )
 from monophysics.physics.kernels.law import Law
+from monophysics.physics.kernels.transfer import carried, spread
 
 
 @ti.kernel
@@ -53,7 +52,7 @@ def retreat(
     by_nodes: Quads,
     by_particles: Rows,
     by_contacts: Floats,
-    pairs: Rows,
+    pairs: Pairs,
     runs: Indices,
     tables: Floats,
     owners: Indices,
@@ -69,8 +68,8 @@ def retreat(
 ):
     """Undo the steps in the tape's slots before `end`; only the last of them if `parallel`.
 
-    `pairs` is room for two rows a node: its position a step earlier and now, each beside the
-    derivative by its force. One transfer of a row does the work of two.
+    `pairs` is room for two pairs a node: its position a step earlier and now, each beside the
+    derivative by its force. One transfer of a pair does the work of two.
     """
     fixed = ti.static(runs, tables, owners, times, by_frames)
     tape = ti.static(node_tape, rest_tape, anchor_tape, records)
@@ -182,7 +181,7 @@ def _pair(first: list[Value], second: list[Value]) -> Value:
 
 def _gather_pairs(a: Arrays, by: Arrays, pairs: Value, particle: Value) -> None:
     """Leave the particle as it was a step earlier in GATHERED, and the derivative by its PUSH."""
-    channels = [entries(channel, LANES) for channel in gather(a, pairs, 0, particle)]
+    channels = [entries(channel, at.PAIR) for channel in gather(a, pairs, 0, particle)]
     for array, first, half in ((a.particles, at.GATHERED, 0), (by.particles, at.PUSH, 4)):
         values = [channel[half + axis] for axis in range(3) for channel in channels]
         at.store_particle(array, first, values, particle)
@@ -250,15 +249,15 @@ def _undo_touch(
     atomic: bool,
 ) -> None:
     own, owner = at.contact_start(contact), load(a.owners, contact, None)
-    weights = contact_weights(a, contact)
+    offset = contact_offset(a, contact)
     anchor = load_rows(a.anchor_tape, a.taped_anchor(slot, contact), 2, None)
     stiffness, friction = load_rows(a.contacts, own + at.STIFFNESS, 2, None)
     force = keep(table_contact(point, anchor, stiffness, friction)[0])
-    at.add_particle(a.particles, at.PUSH, spread(force, weights), owner, atomic)
+    at.add_particle(a.particles, at.PUSH, spread(force, offset), owner, atomic)
 
     by_push = at.load_particle(by.particles, at.PUSH, 12, owner)
     by_point, by_anchor, *by_constants = table_contact_adjoint(
-        point, anchor, stiffness, friction, carried(by_push, weights), by_new_anchor
+        point, anchor, stiffness, friction, carried(by_push, offset), by_new_anchor
     )
     by_offset = [dot(by_push[c :: mpm.CHANNELS], force) for c in range(3)]
     increase(by.contacts, own + at.OFFSET, [*by_offset, *by_constants], None)
@@ -273,7 +272,7 @@ def _undo_contact_point(
     gathered = at.load_particle(a.particles, at.GATHERED, 12, owner)
     by_offset = [dot(gathered[c :: mpm.CHANNELS], by_point) for c in range(3)]
     increase(by.contacts, at.contact_start(contact) + at.OFFSET, by_offset, None)
-    by_gathered = spread(by_point, contact_weights(a, contact))
+    by_gathered = spread(by_point, contact_offset(a, contact))
     at.add_particle(by.particles, at.GATHERED, by_gathered, owner, atomic)
 
 

@@ -31,8 +31,9 @@ from monophysics.physics.kernels.lanes import (
 )
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.kernels.response import particle_response
+from monophysics.physics.kernels.transfer import carried, spread
 
-TILE_BLOCKS = 8
+TILE_BLOCKS = 64 // LANES
 
 
 @ti.kernel
@@ -169,25 +170,15 @@ def by_channel(values: list[Value]) -> list[Value]:
     return [quad(values[c :: mpm.CHANNELS]) for c in range(mpm.CHANNELS)]
 
 
-def contact_weights(a: Arrays, contact: Value) -> list[Value]:
-    """The share of each of its particle's channels in a contact point."""
-    return [*load_rows(a.contacts, at.contact_start(contact) + at.OFFSET, 3, None), 1.0]
-
-
-def carried(values: list[Value], weights: list[Value]) -> list[Value]:
-    """A particle's twelve numbers at a contact point with these `contact_weights`."""
-    return [dot(values[k : k + 4], weights) for k in (0, 4, 8)]
-
-
-def spread(vector: list[Value], weights: list[Value]) -> list[Value]:
-    """The transpose of `carried`."""
-    return [part * weight for part in keep(vector) for weight in weights]
+def contact_offset(a: Arrays, contact: Value) -> list[Value]:
+    """A contact point's offset from the particle that carries it."""
+    return load_rows(a.contacts, at.contact_start(contact) + at.OFFSET, 3, None)
 
 
 def contact_point(a: Arrays, contact: Value) -> list[Value]:
     """Where a contact point is now."""
     gathered = at.load_particle(a.particles, at.GATHERED, 12, load(a.owners, contact, None))
-    return carried(gathered, contact_weights(a, contact))
+    return carried(gathered, contact_offset(a, contact))
 
 
 def _record_frame(a: Arrays, frame: Value, share: Value, block: Value, lane: Value) -> None:
@@ -244,7 +235,7 @@ def _touch(
     stiffness, friction = load_rows(a.contacts, own + at.STIFFNESS, 2, None)
     force, anchor = table_contact(point, anchor, stiffness, friction)
     store_rows(a.contacts, own + at.ANCHOR, anchor, None)
-    push = spread(force, contact_weights(a, contact))
+    push = spread(force, contact_offset(a, contact))
     at.add_particle(a.particles, at.PUSH, push, load(a.owners, contact, None), atomic)
 
 

@@ -1,6 +1,6 @@
 """The arrays of one rollout. Lengths are in cells, and the density is 1.
 
-One rollout cannot fill a row's lanes with rollouts. Eight particles share a row for the laws, and a
+One rollout cannot fill a row's lanes with rollouts. Particles share a row for the laws, and a
 node's vector fills a quad of four floats for the transfers. The gradients of the nodes, particles
 and contacts lie in arrays of the same layout as their values.
 """
@@ -23,6 +23,8 @@ from monophysics.physics.kernels.lanes import (
 from monophysics.physics.kernels.law import MAX_CONSTANTS, MAX_MEMORY
 
 Quads: Any = ti.types.ndarray(ti.types.vector(4, ti.f32), 1)
+PAIR = 8  # two quads side by side
+Pairs: Any = ti.types.ndarray(ti.types.vector(PAIR, ti.f32), 1)
 
 # Fields of the nodes, each with a quad for every node. ARM is the undeformed offset from the centre
 # and 1 / mass; LEVER is the node's share of the affine acceleration and its tethers' stiffness;

@@ -8,7 +8,7 @@ nodes. Its second holds 4 o and the derivative of w by the particle's position.
 from functools import reduce
 from operator import add
 
-from monophysics.physics.kernels.adjoint.layout import TABLE_SIZE, Arrays, index, xyz
+from monophysics.physics.kernels.adjoint.layout import PAIR, TABLE_SIZE, Arrays, index, xyz
 from monophysics.physics.kernels.algebra import Value, dot, keep
 from monophysics.physics.kernels.lanes import LANES, add_rows, entries, load, load_rows
 
@@ -50,7 +50,7 @@ def scatter(
 def gather_slopes(
     a: Arrays, array: Value, first: Value, particle: Value, channels: list[Value], centre: Value
 ) -> list[Value]:
-    """The derivative of `channels` . `gather` of whole rows by the particle's place in the grid.
+    """The derivative of `channels` . `gather` of pairs by the particle's place in the grid.
 
     `centre` is that gather's last channel. Subtracting it from each node gives the term in which
     the offsets change and the weights do not.
@@ -69,7 +69,7 @@ def gather_slopes(
         planes.append((dot(plain, wy), dot(plain, dy), dot(along_z, wy)))
     plain, along_y, along_z = zip(*planes, strict=True)
     slopes = dot(plain, dx), dot(along_y, wx), dot(along_z, wx)
-    return [reduce(add, entries(slope, LANES)) for slope in slopes]
+    return [reduce(add, entries(slope, PAIR)) for slope in slopes]
 
 
 def _table(a: Arrays, table: Value) -> list[list[list[Value]]]:

@@ -117,7 +117,7 @@ class _Tape:
     def backward(self, by_frames: Tensor) -> list[Tensor]:
         state = copy.deepcopy(self.last_state)
         by_state = [self._place(by_frames.new_zeros(shape)) for shape in self.shapes]
-        pairs = self._empty(2 * self.node_count, LANES)
+        pairs = self._empty(2 * self.node_count, at.PAIR)
         arrays = *state, *by_state, pairs, *self.fixed, self._place(by_frames), *self.slots
         spare_frames = self._empty(*by_frames.shape)
         for index, (checkpoint, steps) in reversed(list(enumerate(self.segments))):

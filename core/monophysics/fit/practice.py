@@ -1,0 +1,51 @@
+"""A tiny made-up clip. Fitting it compiles the kernels before a real drop has to wait for them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from monophysics.camera import Camera
+from monophysics.clip import Clip
+from monophysics.device import start
+from monophysics.fit.budget import Budget
+from monophysics.fit.initial.materials import first_laws
+from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.problem.problem import Problem, build_problem
+from monophysics.fit.problem.solver import Fit, score
+from monophysics.material import GRAVITY, NEO_HOOKEAN
+from monophysics.progress import silent
+from monophysics.settings import Settings
+from monophysics.settings.refine import RefineSettings
+
+SIDE = 96  # px
+RADIUS, DISTANCE, HEIGHT = 0.04, 0.5, 0.12  # m
+
+
+def practise(settings: Settings, every_law: bool = False) -> Iterator[tuple[Problem, Fit]]:
+    """Load the search's kernels, and yield a fit of `practice_clip` after each few.
+
+    Without `every_law`, only those of the laws that every fit tries.
+    """
+    clip = practice_clip()
+    problem = build_problem(clip, start(settings.fit.device), settings.fit.material)
+    shapes = first_shapes(clip, problem.fall.reference, RefineSettings())[:1]
+    (flight,) = fit_flights(problem, shapes, Budget(silent, budget=1e-9))
+    yield problem, flight
+    for law in problem.laws if every_law else first_laws(problem):
+        if law.name != NEO_HOOKEAN or len(problem.laws) == 1:
+            yield problem, score(problem, replace(flight, model=replace(flight.model, law=law)))
+
+
+def practice_clip() -> Clip:
+    """A disc that falls and stops on the table, seen from the side."""
+    pose = np.array([[1, 0, 0, 0], [0, 0, 1, -DISTANCE], [0, -1, 0, HEIGHT], [0, 0, 0, 1.0]])
+    matrix = np.array([[150, 0, SIDE / 2], [0, 150, SIDE / 2], [0, 0, 1.0]])
+    camera, times = Camera(matrix, SIDE, SIDE, pose), np.arange(8) / 30
+    heights = RADIUS + np.maximum(HEIGHT - GRAVITY * times**2 / 2, 0)
+    centres = camera.project(np.outer(heights, [0, 0, 1]))
+    pixels = np.mgrid[:SIDE, :SIDE].T
+    inside = np.linalg.norm(pixels - centres[:, None, None], axis=-1) < 150 * RADIUS / DISTANCE
+    masks = 255 * inside.astype(np.uint8)
+    images = np.repeat(masks[..., None], 3, axis=-1)
+    return Clip(times, images, masks, np.zeros_like(inside), camera, "table")
