@@ -1,24 +1,29 @@
 """Set the intervals' constants on generated drops, and check them on others.
 
-    scripts/benchmark intervals --out DIR [--drops N] [--preset quick|standard]
+    scripts/benchmark intervals --out DIR [--drops N] [--preset quick|standard] [--part K N]
 
 Drop k has the seed k, and the materials, shapes and rigs take turns. Its clip has true masks, so no
 time goes to bags or segmentation. Each fit's doubts and errors are kept in DIR; a stopped run goes
-on where it was. `--drops 0` only reports.
+on where it was. `--drops 0` only reports. `--part K N` fits the Kth of N shares, from 0.
 
 Even seeds set each quantity's `grid_error` and `shape_error`, by the least interval score (Gneiting
 and Raftery). Odd seeds check them, and check the intervals that the fits gave.
+
+A drop's true force is the squeeze of its true shape and material, at 10% and 20% of the width. So
+that row measures the fit and the interval, not the mechanics.
 """
 
 import argparse
 import json
 from collections import Counter
+from contextlib import suppress
 from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from monophysics.atomic import replacing
 from monophysics.errors import InputError
@@ -27,6 +32,10 @@ from monophysics.evaluation.protocols import Recipe, draw_scene
 from monophysics.fit.estimator import estimates
 from monophysics.fit.posterior import intervals
 from monophysics.fit.posterior.intervals import QUANTITIES, Doubt, Quantity
+from monophysics.grasping.compression import compress
+from monophysics.grasping.placement import narrowest, place
+from monophysics.grasping.planning import held_material, squeeze
+from monophysics.material import SLOW_TIME
 from monophysics.settings.loading import load_settings
 
 # Their counts share no factor with each other or with 2, so both halves see every pair.
@@ -34,6 +43,7 @@ MATERIALS = ("rubber", "plush", "dough", "rubber", "foam")
 RIGS = ((), ("miscalibrated",), (), ("rolling_shutter",), ("no_table",), (), ("moving_wrist",))
 CELLS = 9.0  # of the true simulation
 MISS_RATE = 0.1
+TRAVELS = np.array([0.1, 0.2])  # widths
 FACTORS = np.geomspace(0.25, 4, 17)  # tried on each constant
 
 
@@ -75,7 +85,21 @@ def fit_drop(seed: int, preset: str) -> dict:
                 "interval": twin.intervals[name],
                 "doubt": asdict(doubt),
             }
+    with suppress(InputError):
+        record["force"] = force_errors(scene.drop, estimate)
     return record
+
+
+def force_errors(drop, estimate) -> list[list[float]]:
+    """The force and its interval's two ends at `TRAVELS`, in decades above the truth."""
+    shape = drop.shape
+    placement = place(shape.vertices, shape.faces, narrowest(shape.vertices), np.zeros(3))
+    travel = TRAVELS * placement.width
+    steps = compress(placement, held_material(drop.material, SLOW_TIME), travel[-1], 0.5)
+    true = PchipInterpolator(steps.travel, steps.force)(travel)
+    found = squeeze(estimate, travel=travel[-1])
+    curves = found.force, found.force_low, found.force_high
+    return [np.log10(np.interp(travel, found.travel, curve) / true).tolist() for curve in curves]
 
 
 def judged(quantity: Quantity, rows: list[dict], anew: bool = True) -> tuple[int, float, float]:
@@ -135,6 +159,12 @@ def report(records: list[dict]) -> None:
         )
         cells = ", ".join(f"{held}/{len(checking)} {width:.2f}" for held, width, _ in checks)
         print(f"{name:22} {error:6.3f} | {best.grid_error:9.3f} {best.shape_error:6.2f} | {cells}")
+    if forces := [r["force"] for r in fitted if r["seed"] % 2 and "force" in r]:
+        error, low, high = np.swapaxes(forces, 0, 1)
+        held, width = ((low <= 0) & (high >= 0)).sum(), np.median(high - low)
+        print(
+            f"{'force':22} {np.median(abs(error)):6.3f} | {held}/{error.size} {width:.2f} as fitted"
+        )
 
 
 def main() -> None:
@@ -143,10 +173,11 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--drops", type=int, default=300)
     parser.add_argument("--preset", choices=("quick", "standard"), default="quick")
+    parser.add_argument("--part", type=int, nargs=2, default=(0, 1), metavar=("K", "N"))
     options = parser.parse_args()
     folder = options.out / options.preset
     folder.mkdir(parents=True, exist_ok=True)
-    for seed in range(options.drops):
+    for seed in range(options.part[0], options.drops, options.part[1]):
         if not (path := folder / f"{seed:04d}.json").exists():
             record = fit_drop(seed, options.preset)
             with replacing(path) as draft:

@@ -8,6 +8,7 @@ import tempfile
 from array import array
 from contextlib import contextmanager
 from pathlib import Path
+from time import monotonic
 
 import cv2
 import numpy as np
@@ -15,11 +16,12 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 
 from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Player, TimedMessage, read_messages
-from monophysics_ros.demo.rig import Rig
+from monophysics_ros.demo.rig import EXECUTABLE, Rig
 from monophysics_ros.messages import to_time
 
 PROFILE = Path(__file__).parents[1] / "config" / "large_frames.xml"
 RATE = 60.0  # Hz
+START = 1000.0  # s on the images' clock
 DEPTH = 10  # frames that the camera keeps for resending, as with rclcpp's default QoS
 EMPTY_FRAMES = 15  # at the sample's start, which show only the table
 
@@ -44,8 +46,24 @@ class LiveCamera:
         """Turn time back, as a looped bag does. Show the table `until` true, and then the drop."""
         self._player.play(self._cues(until, drop), self._rig.spin)
 
+    def drop_and_hold(self, until):
+        """Show the drop, and then its last frame `until` true.
+
+        Returns what turns a time on the images' clock into one on `time.monotonic`'s.
+        """
+
+        def cues():
+            for cue in self._cues(lambda: True, drop=True):
+                yield cue
+            for count in itertools.takewhile(lambda _: not until(), itertools.count(1)):
+                yield self._cue(self._frames[-1], cue.time + count / RATE)
+
+        began = monotonic()
+        self._player.play(cues(), self._rig.spin)
+        return began - START
+
     def _cues(self, until, drop):
-        time = 1000.0
+        time = START
         for count, frame in enumerate(itertools.cycle(self._frames[:EMPTY_FRAMES])):
             if count >= RATE and until():
                 break
@@ -69,6 +87,7 @@ def parser_for(description):
     parser.add_argument(
         "--default-transport", action="store_true", help=f"run the camera without {PROFILE.name}"
     )
+    parser.add_argument("--estimator", type=Path, default=EXECUTABLE, help="the node to start")
     return parser
 
 
@@ -79,7 +98,7 @@ def watched_camera(given):
     variable = f"{'FASTRTPS' if older else 'FASTDDS'}_DEFAULT_PROFILES_FILE"
     if not given.default_transport:
         os.environ[variable] = str(PROFILE)
-    with tempfile.TemporaryDirectory() as folder, Rig() as rig:
+    with tempfile.TemporaryDirectory() as folder, Rig(given.estimator) as rig:
         rig.environment.pop(variable, None)  # only the camera needs it
         parameters = {
             "capture.image_topic": SAMPLE_IMAGE_TOPIC,

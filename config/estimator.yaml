@@ -110,6 +110,8 @@
       bag: ""
       # Configure and activate at once. false: wait for a lifecycle manager.
       autostart: true
+      # Also publish an answer from the first impact, while the object still moves.
+      early_answer: true
       # Where each drop gets a folder. Empty: monophysics/NODE_NAME in ROS_HOME (~/.ros).
       output_dir: ""
       # Size above which the node's oldest drop folders are deleted, GB. (a number from 0.001 to

@@ -4,15 +4,11 @@ The names in `__all__` are the public API, described in `docs/api.md`. They are 
 use, so that importing one light module does not load the rest.
 """
 
-import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from monophysics.api import *  # noqa: F403
-
-# Taichi prints a banner on standard output when it is imported, by whichever module comes first.
-os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "0")
 
 __all__ = [  # noqa: F405
     "Clip",

@@ -1,6 +1,7 @@
 """Send the sample drop over DDS through the node, and print the grasp and the material."""
 
 import argparse
+import itertools
 import json
 import math
 import sys
@@ -81,9 +82,12 @@ def run(rig: Rig, preset: str, out: Path, console: Console) -> ObjectPhysics:
         rig.wait(lambda: player.heard and rig.status.message)
         player.play(pause=rig.spin)
         console.print(f"Played the sample drop on {SAMPLE_IMAGE_TOPIC}/compressed.")
-        for count in (1, 2):
+        for count in itertools.count(1):
             show_until(count)
             physics, grasp = rig.results[count - 1], rig.grasps[count - 1].grasp
+            if not (physics.final or physics.folder):
+                console.print(f"An early answer, from the first impact: {grasp.message}")
+                continue
             if grasp.verdict != Grasp.VERDICT_NONE:
                 console.print(advice(grasp))
             if physics.status != ObjectPhysics.STATUS_FAILED:

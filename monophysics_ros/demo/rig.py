@@ -34,7 +34,8 @@ class Rig:
         environment: For other processes that are to join in.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, executable: Path = EXECUTABLE) -> None:
+        self._executable = executable
         self.results: list[ObjectPhysics] = []
         self.grasps: list[ObjectGrasp] = []
         self.status = DiagnosticStatus()
@@ -75,7 +76,7 @@ class Rig:
     ) -> None:
         """Start the estimator with these parameters and further ROS arguments."""
         pairs = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
-        command = [str(EXECUTABLE), "--ros-args", *arguments, *pairs]
+        command = [str(self._executable), "--ros-args", *arguments, *pairs]
         self.process = subprocess.Popen(command, env=self.environment, stdout=log, stderr=log)
 
     def stop(self) -> None:

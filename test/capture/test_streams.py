@@ -45,6 +45,7 @@ from monophysics.capture.inspection import inspect_bag
 from monophysics.capture.io.decoding import FrameError, read_frame
 from monophysics.capture.io.transports import VIDEO_TYPES, Unpacker
 from monophysics.capture.io.video import video_frames
+from monophysics.capture.stream import DropStream
 from monophysics.errors import InputError
 from monophysics.evaluation import messages
 from monophysics.settings.capture import CaptureSettings
@@ -288,3 +289,13 @@ def test_an_oversized_file_is_refused_before_it_is_unpacked(tmp_path, make):
     command = [sys.executable, "-c", capped, *arguments, "--out", str(tmp_path / "out")]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, limit in " ".join(done.stderr.split())) == (2, True), done.stderr
+
+
+def test_a_preview_comes_once_soon_after_the_impact_and_then_the_whole_drop():
+    stream = DropStream(CaptureSettings(), previews=True)
+    events = [event for one in [*rig(), *frames()] for event in stream.feed(one)]
+    preview, whole = events + stream.flush()
+    assert (preview.preview, whole.preview) == (True, False)
+    assert 0.1 < preview.shots[-1].time - whole.episode.falls[0].end < 0.2
+    start, clip = preview.to_clip(), whole.to_clip()
+    assert start.times[0] == clip.times[0] and start.times[-1] < clip.times[-1]

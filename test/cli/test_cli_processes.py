@@ -215,3 +215,27 @@ def test_an_absent_scheduler_is_named(monkeypatch, capsys):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         assert main(["estimate", str(SAMPLE), "--out", "out", "--scheduler", address]) == 2
     assert f"No Dask scheduler answers at {address}" in capsys.readouterr().err
+
+
+def test_on_two_cores_another_process_reads_and_its_findings_arrive(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    Path("broken.mcap").write_bytes(b"no bag")
+    script = """
+import multiprocessing, sys
+from pathlib import Path
+from monophysics import InputError, Settings
+from monophysics.cli.reader import drops_of
+
+children = set()
+def progress(*_):
+    children.update(multiprocessing.active_children())
+try:
+    list(drops_of(Path("broken.mcap"), Settings(), progress))
+except InputError as error:
+    print(error)
+(clip,) = drops_of(Path(sys.argv[1]), Settings(), progress)
+print(len(children), len(multiprocessing.active_children()), clip.frame_id, clip.seen.sum() > 20)
+"""
+    done = subprocess.run([sys.executable, "-c", script, SAMPLE], capture_output=True, text=True)
+    assert "broken.mcap" in done.stdout, done.stderr
+    assert done.stdout.splitlines()[-1] == "1 0 table True"

@@ -10,6 +10,7 @@ from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop, simulate
 from monophysics.evaluation.shapes import built_in
 from monophysics.fit import estimator
+from monophysics.fit.early import early_estimate
 from monophysics.fit.estimator import OUT_OF_TIME, quick_estimate, refine_estimate
 from monophysics.fit.problem.solver import score
 from monophysics.material import Material
@@ -54,6 +55,15 @@ def test_an_elastic_drop_gives_back_its_material(quick):
     assert holds(twin, "poisson_ratio", RUBBER.poisson_ratio)
     assert "youngs_modulus" not in twin.unconstrained
     assert twin.density_assumed
+
+
+def test_the_first_impact_alone_gives_an_early_answer_with_a_wider_interval(bounce, quick):
+    early = early_estimate(bounce[0].part(slice(19)), Settings())
+    assert (early.status, early.stage, early.final) == ("ok", "quick", False)
+    assert holds(early.twin, "youngs_modulus", RUBBER.youngs_modulus)
+    (low, high), (lower, higher) = (e.twin.intervals["youngs_modulus"] for e in (quick, early))
+    assert high / low < higher / lower < 10
+    assert early_estimate(bounce[0].part(slice(7)), Settings()) is None  # still falling
 
 
 def test_an_elastic_drop_gives_back_its_motion(bounce, quick):

@@ -5,10 +5,10 @@ from dataclasses import replace
 import mpm_scenes as scenes
 import numpy as np
 import pytest
-import taichi as ti
 import torch
 from mpm_scenes import SPIN, TIMES, VELOCITY
 
+from monophysics.compiler import ti
 from monophysics.device import start
 from monophysics.physics.batch import interpolate
 from monophysics.physics.differentiable import rollout as differentiable

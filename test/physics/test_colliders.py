@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import taichi as ti
 from mpm_scenes import RUBBER, STILL, block, body_of, centres, drops, plates
 from scipy.spatial.transform import Rotation
 
+from monophysics.compiler import ti
 from monophysics.device import start
 from monophysics.material import GRAVITY, Material
 from monophysics.physics.colliders import Collider, Scene, half_space

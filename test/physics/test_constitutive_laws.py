@@ -3,12 +3,12 @@
 import mpm_twin as twin
 import numpy as np
 import pytest
-import taichi as ti
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from monophysics.compiler import ti
 from monophysics.device import start
 from monophysics.physics.kernels.adjoint.response import table_contact
 from monophysics.physics.kernels.algebra import Matrix, jacobi_sweep

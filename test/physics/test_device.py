@@ -86,7 +86,7 @@ def test_auto_points_taichi_at_the_vulkan_device_that_it_tried(monkeypatch, star
 def test_the_real_listing_knows_mesas_software_device(monkeypatch):
     drivers = gpus.glob("/usr/share/vulkan/icd.d/lvp_icd*.json")
     if not drivers:
-        pytest.skip("needs Debian's mesa-vulkan-drivers")
+        pytest.skip("needs a Vulkan device: apt-get install libvulkan1 mesa-vulkan-drivers")
     monkeypatch.setenv("VK_ICD_FILENAMES", ":".join(drivers))
     monkeypatch.setattr(gpus, "CUDA_FILES", ())
     monkeypatch.setattr(gpus, "VULKAN_FILES", (__file__,))
@@ -119,7 +119,7 @@ def add(tmp_path):
     (tmp_path / "tmp").mkdir()
     (tmp_path / "adding.py").write_text("""
 from monophysics import device
-import taichi as ti
+from monophysics.compiler import ti
 
 @ti.kernel
 def add(number: ti.template()) -> int:

@@ -36,11 +36,13 @@ def test_on_the_cpu_back_end(material):
 @pytest.mark.parametrize("law", ["RUBBER", "CLAY"])
 def test_on_vulkan(law, tmp_path):
     if not gpus.vulkan_kinds():
-        pytest.skip("no Vulkan device; Debian's mesa-vulkan-drivers has a software one")
+        pytest.skip("needs a Vulkan device: apt-get install libvulkan1 mesa-vulkan-drivers")
     on_device("vulkan", law, tmp_path)
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")
+@pytest.mark.skipif(
+    not torch.cuda.is_available(), reason="needs an NVIDIA GPU, and torch built for CUDA"
+)
 @pytest.mark.parametrize("law", ["RUBBER", "CLAY", "PLUSH", "SPONGE"])
 def test_on_cuda(law, tmp_path):
     on_device("cuda", law, tmp_path)

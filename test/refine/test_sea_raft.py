@@ -89,7 +89,10 @@ def test_missing_or_damaged_files_are_named(settings):
         sea_raft.SeaRaft(replace(settings, sea_raft_config="a.pth"), "cpu")
 
 
-@pytest.mark.skipif("SEA_RAFT_CHECKOUT" not in os.environ, reason="needs SEA-RAFT's source")
+@pytest.mark.skipif(
+    "SEA_RAFT_CHECKOUT" not in os.environ,
+    reason="needs SEA_RAFT_CHECKOUT, the path of a clone of princeton-vl/SEA-RAFT",
+)
 @pytest.mark.parametrize("suffix", ["pth", "safetensors"])
 def test_the_real_network_loads_and_its_loss_is_our_likelihood(tmp_path, suffix):
     checkout = Path(os.environ["SEA_RAFT_CHECKOUT"])

@@ -39,7 +39,9 @@ import splatting_twin as twin
     environment = {**os.environ, "PYTHONPATH": paths}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
     if done.returncode == NO_DEVICE:
-        pytest.skip(f"Taichi finds no {arch} device")
+        pytest.skip(
+            f"needs a {arch} device; for vulkan: apt-get install libvulkan1 mesa-vulkan-drivers"
+        )
     assert done.returncode == 0, done.stderr.decode()
 
 
@@ -52,7 +54,9 @@ def test_the_parallel_schedule_matches_on_vulkan():
     run_on("vulkan", "twin.assert_matches_twin('parallel')")
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")
+@pytest.mark.skipif(
+    not torch.cuda.is_available(), reason="needs an NVIDIA GPU, and torch built for CUDA"
+)
 @pytest.mark.parametrize("backend", ["parallel", "gsplat"])
 def test_matches_on_cuda(backend):
     run_on("cuda", f"twin.assert_matches_twin({backend!r}, 'cuda')")
@@ -92,7 +96,7 @@ def test_splats_off_the_image_draw_nothing(backend, place):
 
 def test_gsplat_is_called_by_its_signatures_and_conventions(monkeypatch):
     """Its own torch code lists the tiles; only its CUDA compositing is replaced, by the twin."""
-    gsplat = pytest.importorskip("gsplat")
+    gsplat = pytest.importorskip("gsplat", reason="needs gsplat: pip install '.[cuda]'")
     from gsplat.cuda import _torch_impl
 
     signature = inspect.signature(gsplat.rasterize_to_pixels)
@@ -123,7 +127,9 @@ def test_gsplat_is_called_by_its_signatures_and_conventions(monkeypatch):
 
 
 def test_projection_matches_gsplat():
-    reference = pytest.importorskip("gsplat.cuda._torch_impl")
+    reference = pytest.importorskip(
+        "gsplat.cuda._torch_impl", reason="needs gsplat: pip install '.[cuda]'"
+    )
     generator = torch.Generator().manual_seed(0)
     means = torch.rand(40, 3, generator=generator) - torch.tensor([0.5, 0.5, -1.0])
     scales = 0.03 * torch.rand(40, 3, generator=generator)

@@ -95,7 +95,7 @@ def test_drakes_model_names_a_mesh_of_the_bodys_volume_and_carries_its_loss(tmp_
 
 
 def test_usd_opens_the_layer_and_finds_a_closed_body_with_its_material(tmp_path):
-    pytest.importorskip("pxr")
+    pytest.importorskip("pxr", reason="needs pip install usd-core")
     from pxr import Usd, UsdGeom, UsdShade
 
     stage = Usd.Stage.Open(str(exported(tmp_path, "usd", "toy.usda")))

@@ -106,6 +106,42 @@ def until(condition):
         time.sleep(0.01)
 
 
+def previewed(bench):
+    until(lambda: bench.pipeline.quick.idle)
+    preview = Recorded()
+    object.__setattr__(preview, "preview", True)
+    bench.pipeline.take(preview)
+    assert bench.begins() == "early"
+
+
+def test_an_early_answer_shares_its_drops_id_and_has_no_folder(bench):
+    previewed(bench)
+    early = bench.answer("early", QUICK)
+    assert (early.drop_id, early.estimate.final, early.folder) == (1, False, None)
+    bench.drop()
+    final = bench.answer("quick", replace(QUICK, final=True))
+    assert (final.drop_id, final.estimate.final, bench.pipeline.unfinished) == (1, True, 0)
+
+
+@pytest.mark.parametrize("answered", [True, False])
+def test_what_turns_out_to_be_no_drop_is_withdrawn_only_if_it_was_answered(bench, answered):
+    previewed(bench)
+    if answered:
+        bench.answer("early", QUICK)
+    bench.pipeline.take(Refusal("no_drop", "It was lowered."))
+    if answered:
+        last = bench.answer()
+        assert (last.drop_id, last.estimate.status, last.estimate.final) == (1, "failed", True)
+        until(lambda: not bench.pipeline.unfinished)
+        with pytest.raises(TaskError, match="No object"):
+            bench.pipeline.squeeze(1)
+    else:
+        until(lambda: not bench.pipeline.unfinished)
+        bench.replies["early"].put(QUICK)
+        bench.drop()
+        assert bench.answer("quick", replace(QUICK, final=True)).estimate.final
+
+
 def test_a_new_drop_is_answered_during_a_refinement_and_overflow_makes_it_final(refining):
     refining.drop()
     second = refining.answer("quick", QUICK)

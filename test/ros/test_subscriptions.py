@@ -1,8 +1,14 @@
 """Live input over real DDS, with the real stream behind it."""
 
+import struct
+from array import array
+
+import av
+import numpy as np
 import pytest
+import zstandard
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import String
 
 from monophysics.capture.stream import DropStream
@@ -10,6 +16,7 @@ from monophysics.settings.loading import load_settings
 from monophysics_ros import subscriptions
 from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Player, TimedMessage, read_messages
 from monophysics_ros.demo.rig import Rig
+from monophysics_ros.messages import to_time
 
 MESSAGES = read_messages()
 TF, INFO, FRAME = (
@@ -105,3 +112,33 @@ def test_each_kind_of_silence_is_told_apart(rig, monkeypatch):
     assert silent["camera_info"].startswith("/camera/camera_info is silent, though it has a pub")
     assert silent["mask"].startswith("/words carries std_msgs/msg/String")
     assert "/tf_static" in silent["tf"]
+
+
+def zstd_payloads(pixels):
+    height, width, _ = pixels.shape
+    head = struct.pack("<IIBII", height, width, 0, 3 * width, 4) + b"bgr8"
+    return [head + zstandard.compress(pixels.tobytes())] * 8
+
+
+def h264_payloads(pixels):
+    encoder = av.CodecContext.create("libx264", "w")
+    encoder.height, encoder.width = pixels.shape[:2]
+    encoder.pix_fmt, encoder.options = "yuv420p", {"tune": "zerolatency"}
+    frames = [av.VideoFrame.from_ndarray(pixels, "bgr24") for _ in range(8)]
+    return [bytes(packet) for frame in frames for packet in encoder.encode(frame)]
+
+
+@pytest.mark.parametrize(
+    ("transport", "label", "payloads"),
+    [("zstd", "zstd", zstd_payloads), ("compressed", "h264", h264_payloads)],
+)
+def test_packed_and_video_frames_are_unpacked(rig, transport, label, payloads):
+    timed = []
+    for k, data in enumerate(payloads(np.full((48, 64, 3), (200, 100, 50), np.uint8))):
+        message = CompressedImage(format=label, data=array("B", data))
+        message.header.stamp = to_time(100 + k / 30)
+        timed.append(TimedMessage(0.0, f"{SAMPLE_IMAGE_TOPIC}/{transport}", message))
+    watcher, player = Watcher(rig), Player(rig.node, timed)
+    watcher.until(lambda: player.heard)
+    watcher.until(lambda: watcher.stream.status().frames >= 4, player)
+    assert watcher.stream.view().image.mean(axis=(0, 1)) == pytest.approx((50, 100, 200), abs=4)

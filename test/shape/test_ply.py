@@ -32,7 +32,8 @@ def test_round_trip(splat, tmp_path):
 
 
 def test_reads_what_gsplat_exports(splat, tmp_path):
-    torch, gsplat = pytest.importorskip("torch"), pytest.importorskip("gsplat")
+    torch = pytest.importorskip("torch", reason="needs torch: pip install '.[refine]'")
+    gsplat = pytest.importorskip("gsplat", reason="needs gsplat: pip install '.[cuda]'")
     gsplat.export_splats(
         means=torch.tensor(splat.means).float(),
         scales=torch.tensor(splat.scales).log().float(),

@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit
+from monophysics.compiler_names import installed_compiler
 from monophysics.errors import InputError
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.optional_parts import check_optional_parts
@@ -20,7 +21,7 @@ TRIAL_TIMEOUT = 180.0  # s to start the device, which compiles a kernel
 
 # By the names under which they are imported.
 REQUIRED = (
-    *("numpy", "scipy", "cv2", "skimage", "taichi", "rosbags", "mcap"),
+    *("numpy", "scipy", "cv2", "skimage", installed_compiler(), "av", "rosbags", "mcap"),
     *("ruamel.yaml", "lz4", "zstandard", "threadpoolctl", "trimesh", "jinja2", "rich"),
 )
 OPTIONAL = {

@@ -26,7 +26,7 @@ def drops_of(
 ) -> Generator[Clip | Refusal, None, None]:
     """As `capture.sources.read_drops`."""
     # Only a process with no other threads can be forked safely.
-    fresh = "taichi" not in sys.modules and threading.active_count() == 1
+    fresh = "monophysics.compiler" not in sys.modules and threading.active_count() == 1
     if not (fresh and sys.platform == "linux" and usable_cores() > 1):
         yield from _read(path, settings, progress)
         return

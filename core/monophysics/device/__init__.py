@@ -4,17 +4,11 @@ import atexit
 import io
 import logging
 import os
-import warnings
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "0")
-# Taichi would otherwise report to its makers' server.
-os.environ.setdefault("TI_SKIP_VERSION_CHECK", "ON")
-
-import taichi as ti
-
+from monophysics.compiler import ignore_warnings, ti
 from monophysics.cores import usable_cores
 from monophysics.device import gpus
 from monophysics.device.kernel_cache import KernelCache
@@ -74,8 +68,7 @@ def start_untried(name: str) -> Device:
     """Start a back end with no trial. A faulty driver can crash the process."""
     global _running
     _stop()
-    # The kernels call plain Python on purpose, to build their expressions.
-    warnings.filterwarnings("ignore", ".*Calling non-taichi function", SyntaxWarning)
+    ignore_warnings()
     cache = KernelCache()
     # These would override the arguments below, or make Taichi warn on stdout.
     names = "TI_ARCH", "TI_OFFLINE_CACHE_FILE_PATH"

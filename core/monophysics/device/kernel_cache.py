@@ -15,7 +15,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
-import taichi as ti
+from monophysics.compiler import NAME, ti
 
 INDEX = "ticache.tcb"
 KERNELS = "*.tic"
@@ -28,7 +28,7 @@ def shared_folder() -> Path:
     """Where the kernels are kept."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     base = os.environ.get("TI_OFFLINE_CACHE_FILE_PATH") or Path(home, "monophysics")
-    return Path(base).absolute() / "taichi-{}.{}.{}".format(*ti.__version__)
+    return Path(base).absolute() / "{}-{}.{}.{}".format(NAME, *ti.__version__)
 
 
 class KernelCache:
@@ -37,6 +37,8 @@ class KernelCache:
     def __init__(self) -> None:
         self.shared, self.owner = shared_folder(), os.getpid()
         self.private: Path | None = None
+        if NAME != "taichi":  # a fork lays out its cache in its own way, and is left to it
+            return
         with suppress(OSError):
             self.private = Path(tempfile.mkdtemp(prefix=f"{PRIVATE_PREFIX}{self.owner}-"))
             _remove_abandoned(self.private.parent)
@@ -47,6 +49,8 @@ class KernelCache:
     @property
     def options(self) -> dict[str, Any]:
         """Arguments for `ti.init`."""
+        if NAME != "taichi":
+            return {"offline_cache_file_path": str(self.shared)}
         if self.private is None:
             return {"offline_cache": False}
         return {

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-import taichi as ti
+
+from monophysics.compiler import ti
 
 CHANNELS = 4  # of a corner's values and of a pixel: inverse depth, then three attributes
 

@@ -17,10 +17,11 @@ from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.practice import practice_clip, practise
 from monophysics.fit.problem.fall import from_first_sight
-from monophysics.fit.problem.problem import Problem
+from monophysics.fit.problem.problem import OUTLINE_FLOOR, Problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
+from monophysics.fit.search.multistart import DOUBTFUL_RESIDUAL
 from monophysics.fit.search.presets import Found, longer_search, quick_search
 from monophysics.fit.shutter import global_shutter_clip
 from monophysics.gaussians import Gaussians
@@ -30,6 +31,7 @@ from monophysics.rig import RigPrior
 from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
+DETAIL_STEPS = 20  # of the refinement that follows the search
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
@@ -168,11 +170,13 @@ def _paper_method(
     schedule = STANDARD if settings.fit.preset == "standard" else PAPER
     level = global_shutter_clip(clip, problem.camera_for(fit.vector))
     refine = settings.refine
-    if is_given(fit) or is_shell(fit):
-        # Gaussians see only outlines, and would spoil a known mesh or a wall that the mass has
-        # fixed. That leaves the short schedule nothing that the search has not done.
-        steps = refine.iterations or int(schedule is STANDARD)
-        refine = replace(refine, geometry=False, iterations=steps)
+    # Gaussians see only outlines, and would spoil a known mesh or a wall that the mass has fixed.
+    refine = replace(refine, geometry=refine.geometry and not (is_given(fit) or is_shell(fit)))
+    if schedule is STANDARD and not refine.iterations:
+        # The search has done all but the shape's details. Those need outlines that it still misses,
+        # in frames that it has not lost.
+        gains = refine.geometry and OUTLINE_FLOOR < fit.residual < DOUBTFUL_RESIDUAL
+        refine = replace(refine, iterations=DETAIL_STEPS if gains else 1)
     best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget)
     # They are as of when the object's row was exposed in the first frame, not as of its stamp.
     flight = problem.free_flight().simulate(best.model, best.vector[None]).flight

@@ -113,7 +113,7 @@ def refine_fit(
         budget.deadline,
     )
     drop, best = refinement.dynamics(), fit
-    if (
+    if refinement.improved and (
         enclosed_volume(drop.solid.vertices, drop.solid.faces)
         > start.solid.volume / MAX_VOLUME_CHANGE
     ):
@@ -123,7 +123,7 @@ def refine_fit(
         refined = replace(score(problem, refined), covariance=fit.covariance)
         if schedule.follow_surface:
             best = better(fit, refined)
-        elif refinement.improved and np.isfinite(refined.cost):
+        elif np.isfinite(refined.cost):
             # Its Gaussians are fitted to the masks and its surface is not, so the search's measure
             # would always go against it. The paper's own loss has decided.
             best = refined

@@ -9,7 +9,7 @@ from monophysics.results.estimate import Twin
 
 NINETY = 1.645  # standard deviations
 
-# These are tuned, on `scripts/benchmark forces` and the reference drops. A pair is (down, up).
+# These are tuned, on generated and finite-element drops. A pair is (down, up).
 SHAPE = (0.1, 0.15)  # the unseen side sets the areas that touch the plates
 # Lengths of the object by which a bump or a warp moves the first touch. It is mostly the twin's.
 BUMPS = (0.006, 0.013)

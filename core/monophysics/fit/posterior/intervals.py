@@ -13,6 +13,10 @@ from monophysics.results.estimate import Interval, Twin
 
 NINETY, TAIL = 1.645, 0.05  # standard deviations; the chance beyond each end
 
+# By this over the squared cells across, in ln modulus, a grid is softer than a far finer one.
+# Measured on eggs, boxes and rods that land at a sixth to a third of their wave speed.
+GRID_SOFTNESS, MODULI = 1.6, ("youngs_modulus", "buckling_stress")
+
 # The other numbers in this file are tuned; those of `QUANTITIES` by `scripts/benchmark intervals`.
 
 # The curvature trusts that measurement errors are as independent as `problem` counts them.
@@ -233,10 +237,15 @@ def doubts(
 
 
 def fitted_materials(fit: Fit, vectors: np.ndarray) -> list[Material]:
-    """The materials of `vectors` (B, P) under a fit's law, each with a loss factor."""
+    """The materials of `vectors` (B, P) under a fit's law, each with a loss factor.
+
+    They are for a fine grid: the fit has made up for its own grid's softness with a higher modulus.
+    """
     batch = fit.model.batch(vectors, np.eye(4)[None])
     viscous = {"loss_factor": viscous_loss(fit.model.parameters.values(vectors))}
-    batch = replace(batch, materials=viscous | batch.materials)
+    stiffening = np.exp(-GRID_SOFTNESS / fit.model.cells**2)
+    moduli = {name: x * stiffening for name, x in batch.materials.items() if name in MODULI}
+    batch = replace(batch, materials=viscous | batch.materials | moduli)
     return [batch.material(k) for k in range(len(batch))]
 
 

@@ -28,6 +28,9 @@ HOLLOW_POWER, HOLLOW_POWER_SPREAD = 1.3, 0.8
 ERROR_FLOOR, RIGHT_SHARE, WRONG_SHARE, ERROR_SPREAD = 0.008, 0.13, 0.35, 0.4
 BENDING_ERROR = 0.1  # of the grid, in ln modulus, for each unit of ln `Model.slowness`
 MISSED = 0.15  # the chance that a search for a shell fails to find it
+# From about this error of the first bounce on, the fit has not told the stiffness at all. Its
+# logarithm then has the standard deviation of the last.
+LOST_ERROR, LOST_SPREAD, UNTOLD_SPREAD = 0.065, 0.006, 1.6
 MIN_WEIGHT = 0.03
 NOTED_DOUBT = 0.1
 MESH = "A mesh of the object (--shape) would settle it."
@@ -58,6 +61,10 @@ def with_thickness_doubt(
         chance = _unseen_shell_chance(problem, answer, deformation, MISSED if tried else 1.0)
         possible = [replace(body, weight=body.weight * (1 - chance)) for body in possible]
         possible.append(_unseen_shell(problem, answer, chance))
+    lost = float(expit((body_odds.bounce_error(problem, answer) - LOST_ERROR) / LOST_SPREAD))
+    possible = [replace(body, weight=body.weight * (1 - lost)) for body in possible] + [
+        replace(_untold(problem, answer, body), weight=body.weight * lost) for body in possible
+    ]
     possible = [body for body in possible if body.weight > MIN_WEIGHT]
     weights = np.array([body.weight for body in possible]) / sum(b.weight for b in possible)
     doubt = float(np.sqrt(weights @ [b.log_volume**2 + b.thickness_spread**2 for b in possible]))
@@ -113,6 +120,14 @@ def _unseen_shell(problem: Problem, solid: Fit, chance: float) -> _Body:
     thinning = -float(np.log(min(share, thin_bodies.MAX_SHELL_SHARE)))
     power = HOLLOW_POWER + bool(problem.mass)
     return _Body(chance, -thinning, power * thinning, 0.0, HOLLOW_POWER_SPREAD * thinning)
+
+
+def _untold(problem: Problem, answer: Fit, body: _Body) -> _Body:
+    """The same body with any stiffness that a drop could show, whatever the answer's is."""
+    wave, thinning = problem.parameters["wave"], max(-body.log_volume, 0.0)
+    usual = 2 * (problem.prior.mean[wave] + np.log(answer.model.slowness) - answer["wave"])
+    log_stress = usual + HOLLOW_POWER * thinning - bool(problem.mass) * body.log_volume
+    return replace(body, log_stress=float(log_stress), stress_spread=UNTOLD_SPREAD)
 
 
 def _ends(weights: np.ndarray, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:

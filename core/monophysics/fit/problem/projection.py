@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import no_type_check
 
 import numpy as np
-import taichi as ti
 
 from monophysics.camera import Camera
+from monophysics.compiler import ti
 from monophysics.device import start
 from monophysics.fit.problem.observations import Observations
 from monophysics.physics.body import Body

@@ -23,6 +23,8 @@ NO_GAIN = 0.4
 # A law's own parameters can soak up errors of shape, as in plasticine that hardly yields. The law
 # must win by a gap and a share of its cost, and by a further share the less those parameters do.
 LAW_GAP, LAW_SHARE, IDLE_SHARE = 3.0, 0.05, 0.3
+# A plastic body is easy to follow. One that is not followed may only have bounced more luckily.
+LOST_SHARE, LOST_RESIDUAL = 0.2, 0.035
 # A porous body is about as likely to buckle as not, but a foam soaks up errors too.
 FOAM_GAP, FOAM_SHARE = 1.0, 0.12
 MAX_FAMILY_COST = 8.0
@@ -156,7 +158,8 @@ def _penalty(problem: Problem, fit: Fit) -> float:
     values, blocks = problem.parameters.values(fit.vector), problem.parameters.blocks
     own = [block.idleness for block in blocks if block.idleness and block.applies(fit.model.law)]
     idleness = max((idle(values, problem.fall) for idle in own), default=0.0)
-    return family + LAW_GAP + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness)
+    lost = LOST_SHARE * min(fit.residual / LOST_RESIDUAL, 1.0) * problem.complete
+    return family + LAW_GAP + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness + lost)
 
 
 def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:

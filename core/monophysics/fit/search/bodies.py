@@ -99,6 +99,12 @@ class _Race:
             best = better(best, fit)
         return best
 
+    def limbed(self, solid: Fit) -> Fit:
+        """The best of a solid and of the bodies with its limbs in one plane."""
+        kinds = thin_bodies.limbed_bodies(self.clip, self.problem, solid)
+        fits = [fit for spaces in kinds for fit in self.from_spaces(spaces, solid)]
+        return min([solid, *fits], key=ranking_cost)
+
     def refitted(self, fit: Fit) -> Fit:
         """A fit whose body has changed, fitted to more and more frames, and scored."""
         return score(self.problem, run_stages(self.problem, [fit], CARVED_STAGES, self.budget)[0])
@@ -119,6 +125,8 @@ def quick_bodies(clip: Clip, problem: Problem, solid: Fit, budget: Budget) -> li
         shells = race.from_spaces(thin_bodies.vessels(clip, problem, solid), solid)
     if unexplained and is_limbed(solid) and not shells:
         solid = race.carved(solid)
+    if bounce_error(problem, solid) > LOST_ERROR and is_limbed(solid) and not shells:
+        solid = race.limbed(solid)
     poor = bounce_error(problem, solid) > POOR_ERROR
     if poor and could_be_dense_shell(problem, solid) and not shells:
         shells = race.from_flights(thin_bodies.shells_of(problem, solid), solid)
@@ -138,10 +146,7 @@ def standard_bodies(
         return race.finish(solid, vessels)
     unexplained = bounce_error(problem, solid) > GOOD_ERROR
     if unexplained and is_limbed(solid):
-        solids = [race.carved(solid)]
-        for spaces in thin_bodies.limbed_bodies(clip, problem, solid):
-            solids += race.from_spaces(spaces, solid)
-        solid = min(solids, key=ranking_cost)
+        solid = better(race.carved(solid), race.limbed(solid))
     shells = [fit for fit in fits if thin_bodies.is_shell(fit) and not thin_bodies.is_vessel(fit)]
     error = bounce_error(problem, solid)
     if error > (GOOD_ERROR if problem.mass else POOR_ERROR) and not _is_dense(problem, solid):

@@ -46,7 +46,7 @@ class Restarts:
 
 
 QUICK_RESTARTS = Restarts(range(1), 0.011, 1.5)
-STANDARD_RESTARTS = Restarts(range(1, 7), 0.007, 5.0)
+STANDARD_RESTARTS = Restarts(range(1, 5), 0.007, 5.0)
 
 
 @dataclass(frozen=True)

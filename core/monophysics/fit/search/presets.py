@@ -13,7 +13,7 @@ from monophysics.fit.initial.starts import BOXES, first_shapes, fit_flights
 from monophysics.fit.initial.thin_bodies import is_shell, is_vessel
 from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.problem import Problem, build_problem
-from monophysics.fit.problem.solver import Fit, better, minimise, score
+from monophysics.fit.problem.solver import Fit, better, minimise, ranking_cost, score
 from monophysics.fit.search.bodies import quick_bodies, standard_bodies
 from monophysics.fit.search.body_odds import Rival
 from monophysics.fit.search.multistart import (
@@ -30,14 +30,15 @@ from monophysics.fit.search.stages import (
     QUICK_FINAL,
     STANDARD_FINALS,
     THIN_FINAL,
+    best_distinct,
     run_stages,
 )
 from monophysics.settings import Settings
 
 # Tuned. The most work for the quick fit's starts, its last stage, other bodies and its steering. An
 # ordinary drop takes about a third of this; a small, stiff, fast one would take minutes without it.
-QUICK_WORK = (1.2e8, 5e7, 1.2e8, 3e7)
-RESTART_WORK = 2e8  # the same for the standard preset's further starts
+QUICK_WORK = (8e7, 4e7, 1.2e8, 3e7)
+RESTART_WORK = 1e8  # the same for the standard preset's further starts
 EARLY_WORK, EARLY_BOXES, EARLY_FLIGHTS = 2e7, 2, 2
 THIN = 2.5  # a body's `slowness`, above which it gets the cheaper final
 SURE = 0.95  # a vessel's probability, above which no better solid is sought
@@ -89,7 +90,7 @@ def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
         UnusableDropError: Too little was seen, or it is no free fall.
     """
     problem, flights = _flights(clip, settings, budget, BOXES)
-    budget.begin("quick fit", 150)
+    budget.begin("quick fit", 80)
     budget.max_work = QUICK_WORK[0]
     coarse = restart(problem, multistart(problem, flights, budget), QUICK_RESTARTS, budget)
     budget.max_work = budget.work + QUICK_WORK[1]
@@ -103,14 +104,20 @@ def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
 
 def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) -> Found:
     """More starts, more shape modes, more kinds of body and a finer grid."""
-    budget.begin("shape search", 300)
+    budget.begin("shape search", 60)
     problem, bodies = quick.problem, quick.bodies
     coarse, ends = quick.coarse, quick.coarse.full[:1]
     if not (is_vessel(quick.best) and bodies[0].weight > SURE):
-        budget.max_work = budget.work + RESTART_WORK
-        coarse = restart(problem, coarse, STANDARD_RESTARTS, budget)
-        budget.max_work = math.inf
         ends = run_stages(problem, coarse.full, STANDARD_FINALS[:1], budget)
+        if ends[0].residual > STANDARD_RESTARTS.good_residual:
+            budget.max_work = budget.work + RESTART_WORK
+            known, coarse = coarse.full, restart(problem, coarse, STANDARD_RESTARTS, budget)
+            budget.max_work = math.inf
+            hopeful = best_distinct(coarse.full, STANDARD_FINALS[0].candidates, prune=True)
+            new = [fit for fit in hopeful if not any(fit is old for old in known)]
+            if new and not budget.exhausted:
+                ends += run_stages(problem, new, STANDARD_FINALS[:1], budget)
+                ends.sort(key=ranking_cost)
     if _may_change_body(settings) and not budget.exhausted:
         bodies = standard_bodies(clip, problem, score(problem, ends[0]), bodies, budget)
     lead = bodies[0].fit

@@ -85,10 +85,10 @@ QUICK_FINAL = SearchStage(1, np.inf, 5.5, FEW_MODES, 8, 1.0, min_gain=0.015)
 EARLY_FINAL = SearchStage(2, np.inf, 4.5, FEW_MODES, 4, 1.5, min_gain=0.06)
 STANDARD_FINALS = (
     SearchStage(3, np.inf, 5.0, 27, 8, 1.2, regrid=True, min_gain=0.02),
-    SearchStage(1, np.inf, 8.0, 43, 10, 0.8, regrid=True, min_gain=0.015),
+    SearchStage(1, np.inf, 7.5, 27, 8, 0.8, regrid=True, min_gain=0.025),
 )
 # A thin body is stiff and has many particles, and its details are carved or given.
-THIN_FINAL = SearchStage(1, np.inf, 7.0, FEW_MODES, 10, 1.0, regrid=True, min_gain=0.02)
+THIN_FINAL = SearchStage(1, np.inf, 7.0, FEW_MODES, 8, 1.0, regrid=True, min_gain=0.02)
 
 
 def run_stages(

@@ -8,8 +8,7 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-import taichi as ti
-from taichi.lang.impl import expr_init
+from monophysics.compiler import impl, ti
 
 Value = Any
 """A Taichi expression: one rollout's number, or a vector with a lane for each of a block."""
@@ -21,7 +20,7 @@ MIN_SHEAR = 1e-4
 
 def keep(value: Value) -> Value:
     """Give an expression a variable, so that using it twice does not trace it twice."""
-    return expr_init(value)
+    return impl.expr_init(value)
 
 
 def total(terms: Iterable[Value]) -> Value:

@@ -10,9 +10,8 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-import taichi as ti
-from taichi.lang import impl, ops
 
+from monophysics.compiler import impl, ops, ti
 from monophysics.physics.kernels.algebra import Value, keep
 
 

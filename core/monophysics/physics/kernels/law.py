@@ -6,7 +6,6 @@ a branch is a product with `algebra.switch`. `by_x` is the loss's derivative by 
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from monophysics.physics.kernels.algebra import Matrix, Value
@@ -43,9 +42,8 @@ class LawAdjoint(NamedTuple):
     by_constants: list[Value]
 
 
-@dataclass(frozen=True)
-class Law:
-    """An isotropic constitutive law.
+class Law(NamedTuple):
+    """An isotropic constitutive law. No dataclass: Quadrants would unpack that in a kernel's call.
 
     Attributes:
         name: As the setting `fit.material` spells it.
@@ -79,13 +77,11 @@ class Law:
     strength: str | None = None
     work: float = 1.0
 
-    def __post_init__(self) -> None:
-        if self.memory > MAX_MEMORY:
-            raise ValueError(f"The law {self.name} needs a larger MAX_MEMORY.")
-
     @property
     def rest_count(self) -> int:
         """How many rest matrices a particle has."""
+        if self.memory > MAX_MEMORY:
+            raise ValueError(f"The law {self.name} needs a larger MAX_MEMORY.")
         return max(self.memory, 1)
 
     @property

@@ -5,12 +5,10 @@ again as it is crushed. It softens in tension too, which a real foam does not.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import taichi as ti
-
+from monophysics.compiler import ti
 from monophysics.material import BUCKLED_SHARE
 from monophysics.physics.kernels.algebra import Value, keep
 from monophysics.physics.laws import viscoelastic
@@ -33,8 +31,7 @@ def _constants(mu: Any, material: Mapping[str, Any]) -> list[Any]:
     return [*viscoelastic.branch(mu, material), compliance]
 
 
-LAW = replace(
-    viscoelastic.LAW,
+LAW = viscoelastic.LAW._replace(
     name=FOAM,
     stress=partial(viscoelastic.relaxing_stress, softening=buckling),
     adjoint=partial(viscoelastic.relaxing_adjoint, softening=buckling),

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import taichi as ti
-
+from monophysics.compiler import ti
 from monophysics.material import PLASTICINE
 from monophysics.physics.kernels.algebra import (
     Matrix,

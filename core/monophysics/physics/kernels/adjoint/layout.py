@@ -7,9 +7,7 @@ and contacts lie in arrays of the same layout as their values.
 
 from typing import Any
 
-import taichi as ti
-from taichi.lang import ops
-
+from monophysics.compiler import ops, ti
 from monophysics.physics.kernels.algebra import Value, keep
 from monophysics.physics.kernels.lanes import (
     INDEX_MASK,

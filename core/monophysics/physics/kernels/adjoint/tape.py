@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import taichi as ti
 import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
+from monophysics.compiler import ti
 from monophysics.device import Device
 from monophysics.physics.kernels.adjoint import layout as at
 from monophysics.physics.kernels.adjoint.backward import retreat
