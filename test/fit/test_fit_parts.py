@@ -111,7 +111,8 @@ def test_the_fall_gives_the_impact_and_the_scale(bouncing):
     assert fall.impact_time == pytest.approx(landing, abs=1.5 * fall.impact_sigma)
     distance = np.linalg.norm(truth.centres[fall.reference] - clip.camera.position)
     assert fall.distance == pytest.approx(distance, rel=0.15)
-    assert np.exp(fit["scale"]) == pytest.approx(distance, rel=0.03)
+    centre = problem.simulate(fit.model, fit.vector[None]).geometry.centre[0]
+    assert np.linalg.norm(centre - clip.camera.position) == pytest.approx(distance, rel=0.03)
     assert len(problem.observations) < len(problem.all_observations)
 
 

@@ -32,7 +32,7 @@ LEARNED_LOOSENESS = 0.5
 FLIGHT_MODES = 13
 FLIGHT_LAW = LAWS[NEO_HOOKEAN]  # any would do: a flight is rigid
 FLIGHT_CELLS = 3.0
-FLIGHT_ITERATIONS, FLIGHT_GAIN = 6, 0.1
+FLIGHT_ITERATIONS, FLIGHT_GAIN = 6, 0.05
 # A shape whose flight costs this much more than the best one's is not tried further.
 PRUNE_GAP = 12.0
 
