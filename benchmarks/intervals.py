@@ -1,10 +1,10 @@
 """Set the intervals' constants on generated drops, and check them on others.
 
-    scripts/benchmark intervals --out DIR [--drops N] [--preset quick|standard] [--part K N]
+    scripts/benchmark intervals --out DIR [--drops N] [--preset quick|standard] [--first SEED]
 
-Drop k has the seed k, and the materials, shapes and rigs take turns. Its clip has true masks, so no
-time goes to bags or segmentation. Each fit's doubts and errors are kept in DIR; a stopped run goes
-on where it was. `--drops 0` only reports. `--part K N` fits the Kth of N shares, from 0.
+Each drop has its own seed, and the materials, shapes and rigs take turns. Its clip has true masks,
+so no time goes to bags or segmentation. Each fit's doubts and errors are kept in DIR; a stopped run
+goes on where it was. `--drops 0` only reports.
 
 Even seeds set each quantity's `grid_error` and `shape_error`, by the least interval score (Gneiting
 and Raftery). Odd seeds check them, and check the intervals that the fits gave.
@@ -173,11 +173,11 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--drops", type=int, default=300)
     parser.add_argument("--preset", choices=("quick", "standard"), default="quick")
-    parser.add_argument("--part", type=int, nargs=2, default=(0, 1), metavar=("K", "N"))
+    parser.add_argument("--first", type=int, default=12, help="lower seeds set the model itself")
     options = parser.parse_args()
     folder = options.out / options.preset
     folder.mkdir(parents=True, exist_ok=True)
-    for seed in range(options.part[0], options.drops, options.part[1]):
+    for seed in range(options.first, options.first + options.drops):
         if not (path := folder / f"{seed:04d}.json").exists():
             record = fit_drop(seed, options.preset)
             with replacing(path) as draft:

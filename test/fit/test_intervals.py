@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_estimate import made_estimate
+from made_estimate import made_estimate, made_twin
 
 from monophysics.device import start
 from monophysics.fit.initial.starts import first_shapes
 from monophysics.fit.posterior.intervals import NINETY, fitted_materials, with_intervals
+from monophysics.fit.posterior.loss import with_usual_loss
 from monophysics.fit.posterior.remarks import seems_hollow, with_remarks
 from monophysics.fit.practice import practice_clip
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.fit.search.stages import QUICK_FINAL
+from monophysics.material import Material
 from monophysics.physics.laws import LAWS
 from monophysics.settings.refine import RefineSettings
 
@@ -123,3 +125,21 @@ def test_a_foam_that_fits_nearly_as_well_widens_the_modulus_upwards_only(sure):
     (low, high), ends = alone.intervals["youngs_modulus"], both.intervals["youngs_modulus"]
     assert ends[0] == pytest.approx(low) and ends[1] > 2 * both.material.youngs_modulus > high
     assert both.stiffness_spread == pytest.approx(alone.stiffness_spread)
+
+
+def test_a_thin_body_that_was_not_followed_gets_nearly_its_familys_loss():
+    lossy = Material(1e5, 0.45, None, 0.5, 1e-3, loss_factor=0.7, relaxation_time=0.005)
+    slow = lossy.slow_modulus
+    ends = {
+        "loss_factor": (0.5, 1.0),
+        "damping_time": (5e-4, 2e-3),
+        "slow_modulus": (slow / 2, 2 * slow),
+    }
+    twin = replace(made_twin(), material=lossy, intervals=ends, thickness_doubt=0.1, residual=0.04)
+    doubted = with_usual_loss(twin, porous=False)
+    assert 0.14 < doubted.material.loss_factor < 0.18
+    assert doubted.intervals["loss_factor"][0] < 0.14 and doubted.intervals["loss_factor"][1] == 1
+    low, high = doubted.intervals["slow_modulus"]
+    assert low == slow / 2 and 3 * slow < doubted.material.slow_modulus < high
+    for trusted in (replace(twin, residual=0.008), replace(twin, thickness_doubt=0.0)):
+        assert with_usual_loss(trusted, porous=False).material == lossy

@@ -13,6 +13,12 @@ NINETY = 1.645  # standard deviations
 SHAPE = (0.1, 0.15)  # the unseen side sets the areas that touch the plates
 # Lengths of the object by which a bump or a warp moves the first touch. It is mostly the twin's.
 BUMPS = (0.006, 0.013)
+# Of a body that is over twice as long as wide; in full from three times. The depth of its far
+# parts is a guess, so the twin is mostly more crooked than it, and straightens before it resists.
+LONG_BODY = (0.0, 0.55)
+# Of a thin or limbed body that the fit followed badly, between these residuals. Whichever parts it
+# has wrong may be those that the plates meet.
+UNFOLLOWED, RESIDUALS = (0.75, 1.05), (0.01, 0.02)
 MAX_GROWTH = 2.0  # the power of the travel with which a cone's force grows
 HOLLOW = 0.2  # a shell's force grows more slowly with travel than a solid's
 THICKNESS_SHARE = 0.7  # of the doubt about the thickness: the fitted modulus makes up for the rest
@@ -47,18 +53,29 @@ def material_spreads(twin: Twin, hold: float, yielded: np.ndarray) -> np.ndarray
 
 
 def shape_spreads(
-    twin: Twin, travel: np.ndarray, force: np.ndarray, length: float, slenderness: float
+    twin: Twin,
+    travel: np.ndarray,
+    force: np.ndarray,
+    length: float,
+    width: float,
+    slenderness: float,
 ) -> np.ndarray:
     """(2, K) downward and upward, for a curve of `force` (K,) against `travel` (K,), m.
 
-    `length` is the object's, m, and `slenderness` a cell's side over the thickness of its walls.
+    `length` and `width` are the object's, m, and `slenderness` is a cell's side over the thickness
+    of its walls.
     """
     growth = np.gradient(force, travel) * travel / (force + 1e-30)
     bump = length * np.array(BUMPS)[:, None]
     touch = np.minimum(np.abs(growth), MAX_GROWTH) * bump / (travel + 2 * bump)
     structure = np.hypot(HOLLOW * twin.hollow, THICKNESS_SHARE * twin.thickness_doubt)
     wall = np.multiply(THIN_WALL, np.clip(slenderness - 1, 0, 1))
-    return np.hypot(touch, np.hypot(np.hypot(SHAPE, wall), structure)[:, None])
+    long = np.multiply(LONG_BODY, np.clip(length / width - 2, 0, 1))
+    lost = np.multiply(
+        UNFOLLOWED, np.interp(twin.residual, RESIDUALS, (0, twin.thickness_doubt > 0))
+    )
+    steady = np.sqrt(np.square(SHAPE) + wall**2 + long**2 + lost**2 + structure**2)
+    return np.hypot(touch, steady[:, None])
 
 
 def _spreads(twin: Twin, name: str) -> np.ndarray:

@@ -74,7 +74,7 @@ def squeeze(
     steps = compress(placement, held, travel, friction)
     travels = np.linspace(0, travel, SAMPLES)
     force = PchipInterpolator(steps.travel, steps.force)(travels)
-    shape = doubt.shape_spreads(twin, travels, force, length, steps.slenderness)
+    shape = doubt.shape_spreads(twin, travels, force, length, width, steps.slenderness)
     shape = np.hypot(shape, np.interp(travels, steps.travel, steps.errors))
     yielded = np.interp(travels, steps.travel, _yielded(steps))
     spreads = np.hypot(shape, doubt.material_spreads(twin, hold, yielded))

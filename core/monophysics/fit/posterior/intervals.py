@@ -26,6 +26,7 @@ RIVAL_TEMPERATURE = 0.1
 MIN_FAMILY_WEIGHT = 0.1  # a rival's, for its family to stay possible
 # The video leaves a quantity open when it keeps this much of its usual spread.
 OPEN_SHARE = 0.7
+MAX_LIMB_GAIN = 1.25  # of the error due to the shape
 MAX_SHARE = 1.3  # no interval is wider than this much of the usual spread
 # The standard deviation of ln volume that no curvature shows, on a grid of five cells.
 VOLUME_ERROR = 0.13
@@ -63,7 +64,7 @@ class Quantity:
         return float(np.log(value)) if self.logarithmic else value
 
 
-_MODULUS = Quantity(True, 0.15, 1.5, 1.5, stress=True, elastic=True)
+_MODULUS = Quantity(True, 0.1, 1.45, 1.5, stress=True, elastic=True)
 QUANTITIES = {
     "youngs_modulus": _MODULUS,
     "poisson_ratio": Quantity(False, 0.07, 0.15, 0.09, (0.0, 0.5)),
@@ -85,7 +86,8 @@ class Doubt:
         prior: Standard deviation by the prior alone.
         rivals: RMS distance to the rival fits under the same law.
         coarseness: The grid's cell, in fifths of the body's width.
-        blur: The outline's error over the deformation that has to show the quantity.
+        blur: The outline's error over the deformation that has to show the quantity, weighted for
+            the kind of fit.
         other: Standard deviation due to the volume and to an extrapolation.
         other_law: The chance that a foam is a plain body, or a plain body a foam.
         other_law_gap: By how much the quantity would then be larger.
@@ -202,6 +204,8 @@ def doubts(
     """Of each quantity that the fit's law has. Stresses go as the volume to the `-volume_power`."""
     assert fit.covariance is not None, "only a descent gives a covariance"
     prior, coarseness = fit.model.parameters.prior, 5 / fit.model.cells
+    # A finer fit has more modes to mend its shape with, and a limb's depth matters more.
+    hidden = float(np.sqrt(coarseness)) * min(fit.model.slowness, MAX_LIMB_GAIN)
     steps = prior.step * (np.diag(fit.covariance) > 0) / 10
     nudged = [replace(fit, vector=vector) for vector in fit.vector + np.diag(steps)]
     # Rivals of its own law come first, and then the best of another, if there is one.
@@ -228,7 +232,7 @@ def doubts(
             prior=float(np.linalg.norm(slopes * prior.spread)) + 1e-12,
             rivals=float(np.sqrt(np.average(gaps[:-1] ** 2, weights=weights[:-1]))),
             coarseness=coarseness,
-            blur=elastic_blur if quantity.elastic else blur,
+            blur=(elastic_blur if quantity.elastic else blur) * hidden,
             other=float(np.hypot(volume_error, EXTRAPOLATION_ERROR * relaxed)),
             other_law=weights[-1] / (weights[0] + weights[-1]),
             other_law_gap=float(gaps[-1]),

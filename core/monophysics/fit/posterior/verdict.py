@@ -8,6 +8,7 @@ from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.posterior.intervals import with_intervals
+from monophysics.fit.posterior.loss import with_usual_loss
 from monophysics.fit.posterior.remarks import with_remarks
 from monophysics.fit.posterior.steering import steer
 from monophysics.fit.posterior.thickness import with_thickness_doubt
@@ -98,6 +99,7 @@ def assess(
     else:
         status = "ok"
         twin, doubt = with_thickness_doubt(twin, problem, bodies, deformed)
+        twin = with_usual_loss(twin, bool(fit["porous"]))
         message = (
             f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}. "
             f"The simulated outline follows the video within {twin.residual:.1%} of its size. "

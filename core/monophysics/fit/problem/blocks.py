@@ -27,6 +27,7 @@ MIN_WAVE, MAX_WAVE = 0.5, 22.0
 # An impact's angular frequency, in wave speeds over the body's width. Hertz's ball has 1.1, and a
 # bar that lands on its end 1.6.
 IMPACT_RATE = 1.2
+USUAL_DAMPING = 0.05  # of a wave's time to cross the body
 BUCKLING_STRAIN = 0.07
 MIN_DRAG = 0.015  # of the weight, at the impact; less is left out
 
@@ -107,7 +108,7 @@ def _friction_prior(_: Clip, fall: Fall) -> Prior:
 
 def _damping_prior(_: Clip, fall: Fall) -> Prior:
     """ln of the damping time over a wave's time to cross the object."""
-    return Prior.of(np.log(0.05), 0.7, 0.075, np.log(0.004), np.log(0.8))
+    return Prior.of(np.log(USUAL_DAMPING), 0.7, 0.075, np.log(0.004), np.log(0.8))
 
 
 def _damping_time(values: Values, width: np.ndarray) -> np.ndarray:
