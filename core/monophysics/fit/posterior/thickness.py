@@ -27,6 +27,7 @@ HOLLOW_POWER, HOLLOW_POWER_SPREAD = 1.3, 0.8
 # kind of body and for the wrong kind. Its logarithm has this standard deviation.
 ERROR_FLOOR, RIGHT_SHARE, WRONG_SHARE, ERROR_SPREAD = 0.008, 0.13, 0.35, 0.4
 BENDING_ERROR = 0.1  # of the grid, in ln modulus, for each unit of ln `Model.slowness`
+POSE_ERROR = 0.16  # in ln modulus: which limb of a known shape lands first hangs on its pose
 MISSED = 0.15  # the chance that a search for a shell fails to find it
 # From about this error of the first bounce on, the fit has not told the stiffness at all. Its
 # logarithm then has the standard deviation of the last.
@@ -91,7 +92,8 @@ def with_thickness_doubt(
 def _fitted(problem: Problem, rival: Rival, answer: Fit) -> _Body:
     fit, weighed = rival.fit, bool(problem.mass)
     if thin_bodies.is_given(fit):
-        return _Body(1.0, 0.0, 0.0, 0.0, BENDING_ERROR * np.log(fit.model.slowness))
+        errors = BENDING_ERROR * np.log(fit.model.slowness), POSE_ERROR * body_odds.is_limbed(fit)
+        return _Body(1.0, 0.0, 0.0, 0.0, float(np.hypot(*errors)))
     log_volume = float(np.log(fit.volume / answer.volume))
     spread = LIMB_SPREAD * body_odds.is_limbed(fit)
     if thin_bodies.is_shell(fit):

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from monophysics.clip import Clip
 from monophysics.device import start
 from monophysics.errors import UnusableDropError
@@ -40,6 +42,7 @@ from monophysics.settings import Settings
 QUICK_WORK = (8e7, 4e7, 1.2e8, 3e7)
 RESTART_WORK = 1e8  # the same for the standard preset's further starts
 EARLY_WORK, EARLY_BOXES, EARLY_FLIGHTS = 2e7, 2, 2
+HARD_WAVE = 18.0  # impact speeds; so near the limit, a fit will be `too_stiff`
 THIN = 2.5  # a body's `slowness`, above which it gets the cheaper final
 SURE = 0.95  # a vessel's probability, above which no better solid is sought
 
@@ -94,9 +97,16 @@ def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
     budget.max_work = QUICK_WORK[0]
     coarse = restart(problem, multistart(problem, flights, budget), QUICK_RESTARTS, budget)
     budget.max_work = budget.work + QUICK_WORK[1]
-    best = _settled(problem, run_stages(problem, coarse.full, (QUICK_FINAL,), budget)[0], budget)
+    best = coarse.full[0]
+    # A finer grid or a thinner body would be stiffer still, and take the most steps of all.
+    hard = (
+        np.exp(best["wave"] - best["scale"]) > HARD_WAVE * best.model.slowness * problem.fall.speed
+    )
+    if not hard:
+        best = run_stages(problem, coarse.full, (QUICK_FINAL,), budget)[0]
+    best = _settled(problem, best, budget)
     budget.max_work = budget.work + QUICK_WORK[2]
-    free = _may_change_body(settings)
+    free = _may_change_body(settings) and not hard
     bodies = quick_bodies(clip, problem, best, budget) if free else [Rival(best, 1.0)]
     budget.max_work = budget.work + QUICK_WORK[3]
     return Found(problem, coarse, bodies, _rivals(problem, bodies[0].fit, coarse.full))
