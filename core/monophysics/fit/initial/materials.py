@@ -54,7 +54,7 @@ def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit
 
 def other_family(problem: Problem, fit: Fit) -> Fit | None:
     """A fit as a start in the other family, unless the density rules that out."""
-    if abs(porous_odds(known_density(problem, fit))) > OPEN_ODDS:
+    if porous_odds(known_density(problem, fit)) * (1 if fit["porous"] else -1) > OPEN_ODDS:
         return None
     old, new = (POROUS, DENSE) if fit["porous"] else (DENSE, POROUS)
     loss = fit["loss"] + np.log(old.loss_factor / new.loss_factor)
