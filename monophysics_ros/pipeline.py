@@ -207,10 +207,18 @@ class Pipeline:
         self._preview = preview = _Preview()
         with self._lock:
             self._arriving.add(preview.cancelled)
-        arguments = {"recording": recording, "table": self._table, "settings": self.settings}
-        self.quick.submit(
-            "early fit", Task("early", arguments, preview.cancelled)
-        ).add_done_callback(
+        self._hand(self._intake, partial(self._admit_early, recording, self.settings, preview))
+
+    def _admit_early(self, recording: Recording, settings: Settings, preview: _Preview) -> None:
+        try:
+            clip = self._segment(recording)
+        except Exception:  # the whole recording meets it too, and reports it
+            return
+        if isinstance(clip, Refusal):
+            return
+        arguments = {"clip": self._table.recall(clip), "settings": settings}
+        task = Task("early", arguments, preview.cancelled)
+        self.quick.submit("early fit", task).add_done_callback(
             lambda done: self._hand(self._outlet, partial(self._answer_early, preview, done))
         )
 

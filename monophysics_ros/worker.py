@@ -115,11 +115,11 @@ class Worker:
         self._process.wait()
 
     def _converse(self, task: Task, progress: Progress) -> tuple[str, Any]:
-        self._connection.send((task.name, task.arguments))
+        worker_process.send_request(self._connection, (task.name, task.arguments))
         told = False
         while True:
             if task.cancelled.is_set() and not told:
-                self._connection.send(worker_process.CANCEL)
+                worker_process.send_request(self._connection, worker_process.CANCEL)
                 told = True
             if self._connection.poll(WATCH_PERIOD):
                 kind, content = self._connection.recv()

@@ -12,19 +12,13 @@ from dataclasses import replace
 from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from monophysics.api import squeeze
-from monophysics.clip import Clip
 from monophysics.errors import MonophysicsError
 from monophysics.progress import Progress
 from monophysics.results.estimate import Estimate
 from monophysics.results.files import save_estimate
-from monophysics.settings import Settings
-
-if TYPE_CHECKING:
-    from monophysics.capture.recording import Recording
-    from monophysics_ros.table import TableMemory
 
 CANCEL = "cancel"
 REPORT_PERIOD = 0.1  # s between progress reports, at least
@@ -47,10 +41,25 @@ def return_free_memory() -> None:
         trim(0)
 
 
+def send_request(connection: Connection, request: Any) -> None:
+    """Send its arrays one by one. In one pickle, each side would hold a recording twice."""
+    arrays: list[pickle.PickleBuffer] = []
+    rest = pickle.dumps(request, protocol=5, buffer_callback=arrays.append)
+    connection.send((rest, len(arrays)))
+    for array in arrays:
+        connection.send_bytes(array.raw())
+
+
+def receive_request(connection: Connection) -> Any:
+    """What `send_request` sent."""
+    rest, count = connection.recv()
+    return pickle.loads(rest, buffers=[bytearray(connection.recv_bytes()) for _ in range(count)])
+
+
 def serve(connection: Connection) -> None:
     """Answer each `(task, arguments)` with `progress` replies and then one other reply."""
     while True:
-        request = connection.recv()
+        request = receive_request(connection)
         if request == CANCEL:  # it crossed with the answer
             continue
         task, arguments = request
@@ -83,17 +92,18 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
         return arguments["recording"].to_clip()
 
     from monophysics.fit import estimator
+    from monophysics.fit.early import early_estimate
     from monophysics.grasping.conclusion import with_grasp
     from monophysics.results.prediction import predict
 
     if task == "warm_up":
-        import_module("monophysics.capture.recording")  # for an early answer
         return estimator.warm_up(**arguments)
     if task == "predict":
         return predict(**arguments)
-    if task == "early":
-        return _early(**arguments, progress=progress)
     clip, settings = arguments["clip"], arguments["settings"]
+    if task == "early":
+        early = early_estimate(clip, settings, progress)
+        return early and with_grasp(early)
     if task == "quick":
         quick = with_grasp(estimator.quick_estimate(clip, settings, progress))
         # Sealed, because unpickling it on its way through the node would import Taichi there.
@@ -106,19 +116,6 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
     return refined
 
 
-def _early(
-    recording: "Recording", table: "TableMemory", settings: Settings, progress: Progress
-) -> Estimate | None:
-    from monophysics.fit.early import early_estimate
-    from monophysics.grasping.conclusion import with_grasp
-
-    clip = recording.to_clip()
-    found = (
-        early_estimate(table.recall(clip), settings, progress) if isinstance(clip, Clip) else None
-    )
-    return found and with_grasp(found)
-
-
 def _reporter(connection: Connection) -> Progress:
     due = 0.0
 
@@ -127,7 +124,7 @@ def _reporter(connection: Connection) -> Progress:
         if time.monotonic() < due:
             return
         due = time.monotonic() + REPORT_PERIOD
-        if connection.poll() and connection.recv() == CANCEL:
+        if connection.poll() and receive_request(connection) == CANCEL:
             raise _Cancelled
         connection.send(("progress", (stage, float(share))))
 

@@ -156,6 +156,15 @@ sys.exit(monophysics.cli.main.main(["estimate", "bag", "--out", "out"]))
     assert (done.returncode, done.stderr[:8]) == (130, "Stopped.")
 
 
+def test_a_signal_inside_generated_code_gives_its_own_exit_status():
+    Path("unlucky.py").write_text("""
+import signal, sys, monophysics.cli.estimate, monophysics.cli.main
+monophysics.cli.estimate.run = lambda *_: exec("signal.raise_signal(signal.SIGTERM)")
+sys.exit(monophysics.cli.main.main(["estimate", "bag", "--out", "out"]))
+""")
+    assert subprocess.run([sys.executable, "-m", "unlucky"], capture_output=True).returncode == 143
+
+
 @pytest.fixture
 def cluster():
     """A scheduler's address on loopback, and its two workers."""

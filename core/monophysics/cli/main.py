@@ -11,6 +11,10 @@ from monophysics.cli.status import explain
 SIGNALLED = 128  # plus the signal's number, as shells report it
 
 
+class _Stopped(KeyboardInterrupt):
+    """Python kills itself at exit once a plain one has passed through `exec`, even if caught."""
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     terminal = Terminal()
@@ -19,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         terminal.stopped_by = number
         sys.unraisablehook = lambda _: None  # it would print the interrupt's traceback
         signal.signal(number, signal.SIG_DFL)  # a second one does not wait for a kernel to return
-        raise KeyboardInterrupt
+        raise _Stopped
 
     earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:

@@ -58,6 +58,8 @@ def relit(image: np.ndarray, gain: np.ndarray) -> np.ndarray:
 
 def changed(image: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """(H, W) uint8, 1 where two thumbnails differ by more than lighting and noise explain."""
+    if cv2.norm(image, reference, cv2.NORM_INF) <= CHANGE_FLOOR:  # most frames, most of the day
+        return np.zeros(image.shape[:2], np.uint8)
     gain = lighting_gain(image, reference)
     # Brighten the darker one, so that what is clipped in either is clipped in both.
     if gain.mean() >= 1:
