@@ -89,6 +89,16 @@ def test_a_box_is_recognised_from_its_outline():
     _, spaces, volumes = shapes_of("box", Rotation.from_euler("xyz", [0.5, 0.4, 0.7]).as_quat())
     assert len(spaces) > 1
     assert np.abs(volumes[1:] - 1).min() < 0.12
+    assert not any(space.rarity for space in spaces)
+
+
+def test_a_can_is_an_unlikely_cause_of_an_oval_outline():
+    ball = built_in("ball", size=0.1, seed=0)
+    egg = replace(ball, vertices=ball.vertices * [0.7, 0.7, 1.0])
+    clip, _ = make_clip(Drop(egg, MATERIAL, 0.1), frames=2, pixels=160)
+    rounded, *cans = first_shapes(clip, 0, RefineSettings())
+    assert cans and all(can.boxy and can.rarity > 3 for can in cans)
+    assert not (rounded.boxy or rounded.rarity)
 
 
 def test_shape_modes_change_the_depth_and_keep_the_silhouette():

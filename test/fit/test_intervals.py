@@ -85,6 +85,13 @@ def test_a_family_that_the_video_does_not_rule_out_stays_in_the_interval(sure):
     assert far.intervals["poisson_ratio"][0] > 0.3
 
 
+@pytest.mark.parametrize("odd", [{"porous": 1}, {"poisson": -3.5}])
+def test_a_dense_bodys_interval_holds_the_usual_ratio_whatever_was_fitted(sure, odd):
+    twin = twin_of(sure.with_values(odd))
+    low, high = twin.intervals["poisson_ratio"]
+    assert low < twin.material.poisson_ratio < 0.2 and high > 0.47
+
+
 def test_the_more_a_body_relaxes_the_wider_its_slow_modulus(sure):
     lively, dead = (log_spread(lossy(sure, loss), "slow_modulus") for loss in (-2.0, 2.0))
     assert log_spread(lossy(sure, 2.0)) < lively < dead / 1.5

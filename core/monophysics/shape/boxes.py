@@ -26,6 +26,9 @@ EQUAL_AXES_PULL = 0.1
 MAX_EXPONENT = 1.55
 MAX_ERROR = 0.035  # RMS tangent error, in silhouette radii
 MIN_DIFFERENCE = 0.12  # RMS difference of two solids' sheets, in silhouette radii
+# An outline whose tangents are this near an ellipse's, in silhouette radii, is all or not at all
+# elliptical. A box's corners take it further off from any side.
+ELLIPSE_ERRORS = (0.025, 0.04)
 
 
 class _Gaps(NamedTuple):
@@ -60,6 +63,29 @@ def boxy_sheets(view: View, inflated: np.ndarray, most: int) -> list[tuple[np.nd
     return found
 
 
+def ellipticity(view: View) -> float:
+    """From 0 to 1: how surely the outline is an ellipse, which a can shows only end-on."""
+    directions, reach = _tangents(view)
+    radius = np.sqrt((view.mask > 0.5).sum() / np.pi) * view.pitch
+    half = TANGENTS // 2
+    # An ellipse is symmetric about its centre, and its squared half width is a quadratic form.
+    (x, y), width = directions[:half].T, (reach[:half] + reach[half:]) / 2
+    form, middle = np.column_stack([x * x, x * y, y * y]), reach[:half] - width
+    gaps = np.hypot(
+        np.sqrt(np.abs(form @ np.linalg.lstsq(form, width**2, rcond=None)[0])) - width,
+        directions[:half] @ np.linalg.lstsq(directions[:half], middle, rcond=None)[0] - middle,
+    )
+    return float(np.interp(np.sqrt(np.mean(gaps**2)) / radius, ELLIPSE_ERRORS, (1, 0)))
+
+
+def _tangents(view: View) -> tuple[np.ndarray, np.ndarray]:
+    """Directions (TANGENTS, 2) all round, and how far the outline reaches along each."""
+    outline = np.concatenate(find_contours(view.mask, 0.5)) * view.pitch + view.rays[0, 0, :2]
+    angles = np.linspace(0, 2 * np.pi, TANGENTS, endpoint=False)
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    return directions, (outline @ directions.T).max(axis=0)
+
+
 def _norm(parts: np.ndarray, across: np.ndarray, along: np.ndarray) -> np.ndarray:
     """The superquadric norm of (..., 3), with one exponent across the z axis and one along it."""
     x, y, z = np.moveaxis(np.abs(parts) + 1e-9, -1, 0)
@@ -72,10 +98,8 @@ def _fit_superquadrics(view: View, radius: float) -> tuple[np.ndarray, np.ndarra
     A solid is its offset (2) and log half axes (3) in radii, its rotation vector (3), and the two
     exponents of its support function.
     """
-    outline = np.concatenate(find_contours(view.mask, 0.5)) * view.pitch + view.rays[0, 0, :2]
-    angles = np.linspace(0, 2 * np.pi, TANGENTS, endpoint=False)
-    directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    planes = np.column_stack([directions, -(outline @ directions.T).max(axis=0)])
+    directions, reach = _tangents(view)
+    planes = np.column_stack([directions, -reach])
 
     def evaluate(solids: np.ndarray, _: _Gaps | None) -> _Gaps:
         flat = solids.reshape(-1, 10)

@@ -1,6 +1,6 @@
 """A surface of unknown depth: smooth changes along the camera's rays, which keep its outline."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, eigh
@@ -31,11 +31,15 @@ class ShapeSpace:
         vertices: (S, 3) in the optical frame, near depth 1.
         faces: (F, 3).
         modes: (MAX_MODES, S) change of each vertex's inverse distance, largest first.
+        boxy: Whether it was recognised as a box or a can.
+        rarity: Minus ln of the chance that such a shape is so turned as to give this outline.
     """
 
     vertices: np.ndarray
     faces: np.ndarray
     modes: np.ndarray
+    boxy: bool = field(default=False, kw_only=True)
+    rarity: float = field(default=0.0, kw_only=True)
 
     @property
     def size(self) -> int:

@@ -15,7 +15,7 @@ from monophysics.fit.problem.solver import Fit, minimise
 from monophysics.material import NEO_HOOKEAN
 from monophysics.physics.laws import LAWS
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.boxes import boxy_sheets
+from monophysics.shape.boxes import boxy_sheets, ellipticity
 from monophysics.shape.given import candidate_shapes
 from monophysics.shape.inflate import inflate
 from monophysics.shape.modes import ShapeSpace, shape_space
@@ -25,7 +25,8 @@ from monophysics.shape.view import head_on
 # The numbers in this file are tuned, on simulated drops.
 
 VERTICES = 600
-BOXES = 4
+BOXES, END_ON_BOXES = 4, 2
+END_ON_RARITY = 3.4  # -ln of the chance that a can's axis is within 15 degrees of the line of sight
 # How much of the prior's spread is left for a shape that was recognised, or learned by SAM 3D.
 BOX_PRIOR_SCALE = 0.5
 LEARNED_LOOSENESS = 0.5
@@ -52,9 +53,12 @@ def first_shapes(
     half = inflate(view)
     if ball := ball_prior_scale(clip, frame):
         return [shape_space(*view.surface(np.ones_like(half), half, VERTICES), ball)]
+    end_on = ellipticity(view)
+    boxes = min(boxes, END_ON_BOXES) if end_on == 1 else boxes
     boxy = [view.surface(*sheets, VERTICES) for sheets in boxy_sheets(view, half, boxes)]
     rounded = shape_space(*view.surface(np.ones_like(half), half, VERTICES), 1.0)
-    return [rounded, *(shape_space(*box, BOX_PRIOR_SCALE) for box in boxy)]
+    spaces = (shape_space(*box, BOX_PRIOR_SCALE) for box in boxy)
+    return [rounded, *(replace(one, boxy=True, rarity=END_ON_RARITY * end_on) for one in spaces)]
 
 
 def flight_unknowns(problem: Problem) -> np.ndarray:

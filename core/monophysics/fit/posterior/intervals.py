@@ -163,11 +163,8 @@ def with_intervals(
         lag = relaxation_time(fit.model.parameters.values(fit.vector), _width(fit))
         kept = replace(material, relaxation_time=float(lag)).slow_modulus / material.youngs_modulus
         ends["slow_modulus"] = ends["slow_modulus"][0] * kept, ends["slow_modulus"][1]
-    if any(
-        rival["porous"] != fit["porous"] and weight > MIN_FAMILY_WEIGHT
-        for rival, weight in _weighted(fit, rivals)
-    ):
-        other = families.poisson_ratio(np.array([-NINETY, NINETY]), 1 - fit["porous"]).tolist()
+    for porous in _other_families(twin, fit, rivals):
+        other = families.poisson_ratio(np.array([-NINETY, NINETY]), porous).tolist()
         ends["poisson_ratio"] = (
             min(*other, *ends["poisson_ratio"]),
             max(*other, *ends["poisson_ratio"]),
@@ -251,6 +248,18 @@ def fitted_materials(fit: Fit, vectors: np.ndarray) -> list[Material]:
     moduli = {name: x * stiffening for name, x in batch.materials.items() if name in MODULI}
     batch = replace(batch, materials=viscous | batch.materials | moduli)
     return [batch.material(k) for k in range(len(batch))]
+
+
+def _other_families(twin: Twin, fit: Fit, rivals: list[Fit]) -> list[np.ndarray]:
+    """Those whose Poisson's ratios stay possible beside the fitted one, each as its `porous`."""
+    close = (rival for rival, weight in _weighted(fit, rivals) if weight > MIN_FAMILY_WEIGHT)
+    found = [rival["porous"] for rival in close if rival["porous"] != fit["porous"]]
+    if not twin.density_assumed:
+        # A ratio that the density speaks against may only be soaking up the grid's error.
+        usual = np.array(float(families.porous_odds(twin.material.density) > 0))
+        if abs(families.poisson_score(twin.material.poisson_ratio, usual)) > NINETY:
+            found.append(usual)
+    return found
 
 
 def _weighted(fit: Fit, rivals: list[Fit]) -> list[tuple[Fit, float]]:

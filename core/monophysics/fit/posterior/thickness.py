@@ -27,7 +27,7 @@ HOLLOW_POWER, HOLLOW_POWER_SPREAD = 1.3, 0.8
 # kind of body and for the wrong kind. Its logarithm has this standard deviation.
 ERROR_FLOOR, RIGHT_SHARE, WRONG_SHARE, ERROR_SPREAD = 0.008, 0.13, 0.35, 0.4
 BENDING_ERROR = 0.1  # of the grid, in ln modulus, for each unit of ln `Model.slowness`
-POSE_ERROR = 0.16  # in ln modulus: which limb of a known shape lands first hangs on its pose
+POSE_ERROR = 0.28  # in ln modulus: which limb of a known shape lands first hangs on its pose
 MISSED = 0.15  # the chance that a search for a shell fails to find it
 # From about this error of the first bounce on, the fit has not told the stiffness at all. Its
 # logarithm then has the standard deviation of the last.

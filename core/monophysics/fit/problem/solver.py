@@ -28,6 +28,7 @@ LOST_SHARE, LOST_RESIDUAL = 0.2, 0.035
 # A porous body is about as likely to buckle as not, but a foam soaks up errors too.
 FOAM_GAP, FOAM_SHARE = 1.0, 0.12
 MAX_FAMILY_COST = 8.0
+RARITY_SHARE = 0.03  # of its cost, by which a shape must also win for each unit of its rarity
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,12 @@ def _scored(problem: Problem, fit: Fit, cost: np.ndarray, outline: np.ndarray) -
 
 
 def _penalty(problem: Problem, fit: Fit) -> float:
-    """What is believed beforehand about its family and its law, as a cost."""
+    """What is believed beforehand about its shape, its family and its law, as a cost."""
+    rarity = fit.model.space.rarity
+    return _material_penalty(problem, fit) + (rarity and rarity * (1 + RARITY_SHARE * fit.cost))
+
+
+def _material_penalty(problem: Problem, fit: Fit) -> float:
     odds = porous_odds(known_density(problem, fit))
     family = min(float(np.logaddexp(0, -odds if fit["porous"] else odds)), MAX_FAMILY_COST)
     if fit.model.law.name != PLASTICINE or len(problem.laws) == 1:
