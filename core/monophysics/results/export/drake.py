@@ -30,7 +30,8 @@ def sdformat(body: SoftBody, mesh_name: str, notes: Iterable[str] = ()) -> str:
         "poissons_ratio": numbers(material.poisson_ratio),
         "mass_density": numbers(material.density),
         "stiffness_damping": numbers(material.damping_time),
-        "material_model": "neohookean",
+        # Drake's Neo-Hookean body collapses in an impact when its Poisson's ratio is low.
+        "material_model": "corotated",
     }.items():
         SubElement(properties, f"drake:{name}").text = text
     ElementTree.indent(root)
