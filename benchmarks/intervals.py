@@ -7,7 +7,7 @@ so no time goes to bags or segmentation. Each fit's doubts and errors are kept i
 goes on where it was. `--drops 0` only reports.
 
 Even seeds set each quantity's `grid_error` and `shape_error`, by the least interval score (Gneiting
-and Raftery). Odd seeds check them, and check the intervals that the fits gave.
+and Raftery). Odd seeds check them. All seeds check the intervals that the fits gave.
 
 A drop's true force is the squeeze of its true shape and material, at 10% and 20% of the width. So
 that row measures the fit and the interval, not the mechanics.
@@ -150,16 +150,23 @@ def report(records: list[dict]) -> None:
         if not (setting and checking):
             continue
         best = best_constants(quantity, setting)
-        errors = [quantity.scaled(row["found"]) - quantity.scaled(row["true"]) for row in checking]
+        errors = [
+            quantity.scaled(row["found"]) - quantity.scaled(row["true"])
+            for row in setting + checking
+        ]
         error = np.median(np.abs(errors)) / (np.log(10) if quantity.logarithmic else 1)
         checks = (
             judged(best, checking),
             judged(quantity, checking),
-            judged(quantity, checking, False),
+            judged(quantity, setting + checking, False),
         )
-        cells = ", ".join(f"{held}/{len(checking)} {width:.2f}" for held, width, _ in checks)
+        counts = len(checking), len(checking), len(setting + checking)
+        cells = ", ".join(
+            f"{held}/{count} {width:.2f}"
+            for (held, width, _), count in zip(checks, counts, strict=True)
+        )
         print(f"{name:22} {error:6.3f} | {best.grid_error:9.3f} {best.shape_error:6.2f} | {cells}")
-    if forces := [r["force"] for r in fitted if r["seed"] % 2 and "force" in r]:
+    if forces := [r["force"] for r in fitted if "force" in r]:
         error, low, high = np.swapaxes(forces, 0, 1)
         held, width = ((low <= 0) & (high >= 0)).sum(), np.median(high - low)
         print(

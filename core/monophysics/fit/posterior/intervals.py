@@ -70,7 +70,7 @@ QUANTITIES = {
     "poisson_ratio": Quantity(False, 0.07, 0.15, 0.09, (0.0, 0.5)),
     "yield_stress": Quantity(True, 0.12, 0.9, 1.2, stress=True),
     "friction": Quantity(False, 0.05, 0.4, 0.35),
-    "damping_time": Quantity(True, 0.35, 1.5, 0.9),
+    "damping_time": Quantity(True, 0.83, 0.75, 0.9),
     "loss_factor": Quantity(True, 0.2, 1.0, 0.9, elastic=True),
     "slow_modulus": replace(_MODULUS, extrapolated=True),
     "buckling_stress": Quantity(True, 0.3, 1.5, 1.2, stress=True),

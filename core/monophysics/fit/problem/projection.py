@@ -85,7 +85,8 @@ class Projection:
         corners = (
             pixels[:, now, anchors.vertices] - pixels[:, np.maximum(now - 1, 0), anchors.vertices]
         )
-        return from_lanes((corners * anchors.weights[..., None, None]).sum(axis=3))
+        with np.errstate(invalid="ignore"):  # a rollout may have diverged
+            return from_lanes((corners * anchors.weights[..., None, None]).sum(axis=3))
 
 
 def project(
