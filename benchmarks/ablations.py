@@ -99,7 +99,9 @@ def first_guess(clip: Clip, reference: Reference, settings: Settings, factor: fl
     flight = fit_flights(problem, spaces, Budget(silent))[0]
     vector = flight.with_values({"scale": flight["scale"] + np.log(factor)}).vector
     model = build_model(problem.parameters, spaces[0], vector, law_of(truth), CELLS)
-    twin = make_twin(clip, problem, Fit(model, vector), np.zeros(6), settings.fit)
+    fit = Fit(model, vector, covariance=flight.covariance)
+    no_kicks = np.zeros((len(problem.all_observations), 6))
+    twin = make_twin(clip, problem, fit, no_kicks, settings.fit)
     known = {name: truth[name] for name in ("friction", "damping_time")}
     return replace(twin, material=replace(twin.material, **known), residual=0.0)
 
