@@ -115,6 +115,12 @@ def judged(quantity: Quantity, rows: list[dict], anew: bool = True) -> tuple[int
     return int((miss == 0).sum()), float(width), float(np.mean(high - low + 2 / MISS_RATE * miss))
 
 
+def coverage(quantity: Quantity, rows: list[dict], anew: bool) -> str:
+    """`judged`, as a cell of the report."""
+    held, width, _ = judged(quantity, rows, anew)
+    return f"{held}/{len(rows)} {width:.2f}"
+
+
 def best_constants(quantity: Quantity, rows: list[dict]) -> Quantity:
     """Those with the least interval score, among those that cover enough of the rows."""
     options = [
@@ -150,21 +156,11 @@ def report(records: list[dict]) -> None:
         if not (setting and checking):
             continue
         best = best_constants(quantity, setting)
-        errors = [
-            quantity.scaled(row["found"]) - quantity.scaled(row["true"])
-            for row in setting + checking
-        ]
+        rows = setting + checking
+        errors = [quantity.scaled(row["found"]) - quantity.scaled(row["true"]) for row in rows]
         error = np.median(np.abs(errors)) / (np.log(10) if quantity.logarithmic else 1)
-        checks = (
-            judged(best, checking),
-            judged(quantity, checking),
-            judged(quantity, setting + checking, False),
-        )
-        counts = len(checking), len(checking), len(setting + checking)
-        cells = ", ".join(
-            f"{held}/{count} {width:.2f}"
-            for (held, width, _), count in zip(checks, counts, strict=True)
-        )
+        checks = (best, checking, True), (quantity, checking, True), (quantity, rows, False)
+        cells = ", ".join(coverage(*check) for check in checks)
         print(f"{name:22} {error:6.3f} | {best.grid_error:9.3f} {best.shape_error:6.2f} | {cells}")
     if forces := [r["force"] for r in fitted if "force" in r]:
         error, low, high = np.swapaxes(forces, 0, 1)

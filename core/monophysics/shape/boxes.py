@@ -44,8 +44,7 @@ def boxy_sheets(view: View, inflated: np.ndarray, most: int) -> list[tuple[np.nd
 
     Parts of the silhouette that a solid misses get a share of the `inflated` half thickness.
     """
-    inside = view.mask > 0.5
-    radius = np.sqrt(inside.sum() / np.pi) * view.pitch
+    inside, radius = view.mask > 0.5, _radius(view)
     solids, errors = _fit_superquadrics(view, radius)
     found: list[tuple[np.ndarray, np.ndarray]] = []
     tried: list[float] = []
@@ -66,7 +65,6 @@ def boxy_sheets(view: View, inflated: np.ndarray, most: int) -> list[tuple[np.nd
 def ellipticity(view: View) -> float:
     """From 0 to 1: how surely the outline is an ellipse, which a can shows only end-on."""
     directions, reach = _tangents(view)
-    radius = np.sqrt((view.mask > 0.5).sum() / np.pi) * view.pitch
     half = TANGENTS // 2
     # An ellipse is symmetric about its centre, and its squared half width is a quadratic form.
     (x, y), width = directions[:half].T, (reach[:half] + reach[half:]) / 2
@@ -75,7 +73,12 @@ def ellipticity(view: View) -> float:
         np.sqrt(np.abs(form @ np.linalg.lstsq(form, width**2, rcond=None)[0])) - width,
         directions[:half] @ np.linalg.lstsq(directions[:half], middle, rcond=None)[0] - middle,
     )
-    return float(np.interp(np.sqrt(np.mean(gaps**2)) / radius, ELLIPSE_ERRORS, (1, 0)))
+    return float(np.interp(np.sqrt(np.mean(gaps**2)) / _radius(view), ELLIPSE_ERRORS, (1, 0)))
+
+
+def _radius(view: View) -> float:
+    """Of the disc with the silhouette's area."""
+    return np.sqrt((view.mask > 0.5).sum() / np.pi) * view.pitch
 
 
 def _tangents(view: View) -> tuple[np.ndarray, np.ndarray]:

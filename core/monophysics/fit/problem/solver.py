@@ -153,7 +153,8 @@ def _scored(problem: Problem, fit: Fit, cost: np.ndarray, outline: np.ndarray) -
 def _penalty(problem: Problem, fit: Fit) -> float:
     """What is believed beforehand about its shape, its family and its law, as a cost."""
     rarity = fit.model.space.rarity
-    return _material_penalty(problem, fit) + (rarity and rarity * (1 + RARITY_SHARE * fit.cost))
+    shape = rarity * (1 + RARITY_SHARE * fit.cost) if rarity else 0.0  # the cost may be infinite
+    return _material_penalty(problem, fit) + shape
 
 
 def _material_penalty(problem: Problem, fit: Fit) -> float:
