@@ -38,7 +38,7 @@ def assert_says_all_of(new, old, where=""):
         for index, pair in enumerate(zip(new, old, strict=True)):
             assert_says_all_of(*pair, f"{where}/{index}")
     else:
-        assert new == pytest.approx(old, rel=1e-6, abs=1e-6), where
+        assert new == (pytest.approx(old, 1e-6, 1e-6) if isinstance(old, float) else old), where
 
 
 def test_every_flag_is_taken_as_before_and_no_new_one_is_required(release):

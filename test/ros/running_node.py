@@ -39,11 +39,16 @@ def set_parameters(rig, values):
     ).result
 
 
+def number(rig, key):
+    """A number in the latest diagnostics; 0 before the first have come."""
+    return int(rig.value(key) or 0)
+
+
 def ready_worker(rig, queue="quick"):
     """The worker's process, once it is idle."""
 
     def ready():
-        pid = int(rig.value(f"{queue}_pid") or 0)
+        pid = number(rig, f"{queue}_pid")
         return rig.value(f"{queue}_worker") == "ready" and psutil.pid_exists(pid) and pid
 
     return psutil.Process(rig.wait(ready))
@@ -51,12 +56,12 @@ def ready_worker(rig, queue="quick"):
 
 def drop(rig, player):
     """Play the sample, and loop back to its first frame, which ends it. Returns the drop's id."""
-    rig.wait(lambda: player.heard)
-    seen = max([int(rig.wait(lambda: rig.value("drops"))), *(r.drop_id for r in rig.results)])
+    rig.wait(lambda: player.heard and rig.value("drops"))
+    seen = max([number(rig, "drops"), *(r.drop_id for r in rig.results)])
     first_frame = next(item for item in player.timed if item.topic.endswith("compressed"))
     player.play(pause=rig.spin)
     player.play([first_frame])
-    rig.wait(lambda: int(rig.value("drops")) > seen)
+    rig.wait(lambda: number(rig, "drops") > seen)
     return seen + 1
 
 

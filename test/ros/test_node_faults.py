@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from running_node import drop, final, ready_worker, running, set_parameters
+from running_node import drop, final, number, ready_worker, running, set_parameters
 from std_srvs.srv import Trigger
 
 from monophysics.capture.io.clip_file import load_clip
@@ -23,10 +23,12 @@ def rig(tmp_path_factory):
 
 
 def fitting(rig):
-    """Drop the sample. Returns its id once the worker has begun on it."""
+    """Drop the sample on a frozen worker, whose fit never ends. Returns the worker and the id."""
+    worker = ready_worker(rig)
+    worker.suspend()
     drop_id = drop(rig, rig.player)
-    rig.wait(lambda: rig.value("quick_activity").startswith(f"drop {drop_id}, quick:"))
-    return drop_id
+    rig.wait(lambda: rig.value("quick_activity").startswith(f"drop {drop_id}, quick"))
+    return worker, drop_id
 
 
 def ended(process):
@@ -34,8 +36,7 @@ def ended(process):
 
 
 def test_a_killed_worker_gives_a_failure_a_clip_to_refit_and_a_new_worker(rig):
-    worker = ready_worker(rig)
-    drop_id = fitting(rig)
+    worker, drop_id = fitting(rig)
     worker.kill()
     physics = final(rig, drop_id)
     assert physics.status == "failed" and "was killed" in physics.message
@@ -46,9 +47,7 @@ def test_a_killed_worker_gives_a_failure_a_clip_to_refit_and_a_new_worker(rig):
 
 
 def test_overflow_is_reported_and_cancel_ends_every_fit_even_in_a_frozen_worker(rig):
-    worker = ready_worker(rig)
-    first = fitting(rig)
-    worker.suspend()  # so that the fit outlasts two more drops on any machine
+    _, first = fitting(rig)
     drop(rig, rig.player)
     drop(rig, rig.player)
     refused = final(rig, first + 2)
@@ -57,7 +56,7 @@ def test_overflow_is_reported_and_cancel_ends_every_fit_even_in_a_frozen_worker(
     rig.wait(lambda: rig.value("overflows") == "1" and "overflowed" in rig.status.message)
 
     assert rig.call(Trigger, "cancel").message == "Drops cancelled: 2."
-    assert all("cancelled" in final(rig, number).message for number in (first, first + 1))
+    assert all("cancelled" in final(rig, each).message for each in (first, first + 1))
     assert not rig.call(Trigger, "cancel").success
 
 
@@ -90,7 +89,7 @@ def test_a_trigger_with_nothing_falling_is_answered(rig):
 
 
 def test_sigterm_during_a_fit_answers_the_drop_and_leaves_no_process(rig):
-    drop_id = fitting(rig)
+    _, drop_id = fitting(rig)
     node, rig.process = rig.process, None
     workers = psutil.Process(node.pid).children(recursive=True)
     node.send_signal(signal.SIGTERM)
@@ -102,34 +101,33 @@ def test_sigterm_during_a_fit_answers_the_drop_and_leaves_no_process(rig):
     assert sorted(finals) == list(range(1, drop_id + 1))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_no_worker_outlives_a_node_that_ends_while_compiling(tmp_path, number):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_no_worker_outlives_a_node_that_ends_while_compiling(tmp_path, stop):
     with running(tmp_path) as rig:
-        worker = psutil.Process(rig.wait(lambda: int(rig.value("quick_pid") or 0)))
+        worker = psutil.Process(rig.wait(lambda: number(rig, "quick_pid")))
         node, rig.process = rig.process, None
-        node.send_signal(number)
-        assert node.wait(60) == (0 if number == signal.SIGINT else -number)
+        node.send_signal(stop)
+        assert node.wait(60) == (0 if stop == signal.SIGINT else -stop)
         rig.wait(lambda: ended(worker), 60)
     assert "Traceback" not in rig.log.read_text()
 
 
-def test_a_replayed_bag_loses_no_frame_and_a_hung_worker_is_replaced(tmp_path):
+def test_a_hung_worker_is_replaced_and_an_unwritable_folder_named(tmp_path):
     (tmp_path / "drops").write_text("A file in the folder's place: as good as read-only.")
-    with running(tmp_path, node={"bag": SAMPLE / "bag", "hang_timeout": 3}) as rig:
-        rig.wait(lambda: rig.value("quick_worker") == "busy")
-        worker = psutil.Process(int(rig.value("quick_pid")))
+    with running(tmp_path, node={"hang_timeout": 3}) as rig:
+        worker = ready_worker(rig)
         worker.suspend()
-        physics = final(rig, 1)
+        physics = final(rig, drop(rig, Player(rig.node, read_messages())))
         assert physics.status == "failed" and "node.hang_timeout" in physics.message
         assert physics.folder == "" and "could not be saved" in physics.warnings[-1]
-        rig.wait(lambda: rig.value("quick_pid") not in ("0", str(worker.pid)))
+        rig.wait(lambda: number(rig, "quick_pid") not in (0, worker.pid))
         assert ended(worker)
-        assert (rig.value("camera"), rig.value("frames")) == ("finished", "57")
 
 
-def test_a_worker_over_its_memory_limit_fails_the_drop_and_is_tried_again(tmp_path):
+def test_a_worker_over_its_memory_limit_fails_a_replayed_drop_and_is_tried_again(tmp_path):
     with running(tmp_path, node={"bag": SAMPLE / "bag", "memory_limit": 0.02}) as rig:
         physics = final(rig, 1)
         assert physics.status == "failed" and "ran out of memory" in physics.message
-        rig.wait(lambda: int(rig.value("quick_restarts")) > 1)
+        rig.wait(lambda: number(rig, "quick_restarts") > 1 and rig.value("camera") == "finished")
         assert rig.status.level == rig.status.ERROR and "node.memory_limit" in rig.status.message
+        assert number(rig, "frames") == 57

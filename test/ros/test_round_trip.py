@@ -1,6 +1,7 @@
 """One real drop over DDS, through the node and its workers, shared by all of these tests."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,11 +10,12 @@ import numpy as np
 import psutil
 import pytest
 import trimesh
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, Vector3
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 from rich.console import Console
-from running_node import final, ready_worker, running
+from running_node import final, number, ready_worker, running
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Image, PointCloud2
 from visualization_msgs.msg import MarkerArray
@@ -40,9 +42,10 @@ def rig(tmp_path_factory):
     ) as rig:
         player = Player(rig.node, read_messages())
         rig.wait(lambda: player.heard and rig.value("state"))
+        rig.shown = []
+        rig.node.create_subscription(DiagnosticArray, "/diagnostics", rig.shown.append, 1000)
         player.play(pause=rig.spin)  # then silence, which must end the recording
-        rig.shown = set()
-        rig.wait(lambda: rig.shown.add((rig.value("state"), rig.status.message)) or rig.results)
+        rig.wait(lambda: rig.results)
         yield rig
 
 
@@ -87,8 +90,9 @@ def test_the_quick_estimate_is_near_the_truth(rig):
 
 
 def test_diagnostics_showed_the_fit_and_counted_every_frame(rig):
-    assert any(state == "estimating" and "%" in message for state, message in rig.shown)
-    assert int(rig.value("frames")) == 57
+    rig.wait(lambda: any(re.search("estimating.*%", one.status[0].message) for one in rig.shown))
+    rig.wait(lambda: rig.value("camera") != "recording" and number(rig, "drops"))
+    assert number(rig, "frames") == 57
     assert float(rig.value("frame_rate")) == pytest.approx(TRUTH["fps"], rel=0.15)
 
 
@@ -160,9 +164,12 @@ def test_the_example_joins_late_and_uses_the_message_and_the_service(rig):
     printed = subprocess.check_output(
         [sys.executable, example], env=rig.environment, text=True, timeout=600
     )
-    assert f"{rig.results[0].material.youngs_modulus_interval.low:.0f} to" in printed
-    grasp = rig.grasps[0].grasp
-    assert f"opening {grasp.opening:.4f} m, max_effort {grasp.max_effort:.2f} N" in printed
+    # It has heard either stage, by when it joined.
+    final(rig, 1), final_grasp(rig)
+    lows = [physics.material.youngs_modulus_interval.low for physics in rig.results]
+    assert any(f"{low:.0f} to" in printed for low in lows)
+    commands = [(found.grasp.opening, found.grasp.max_effort) for found in rig.grasps]
+    assert any(f"opening {a:.4f} m, max_effort {b:.2f} N" in printed for a, b in commands)
     assert printed.count("max_effort") == 2
     start, end = (float(word) for word in printed.splitlines()[-1].split() if word[:2] == "0.")
     assert 0.1 < start < 0.1 + TRUTH["size"] and 0 < end < 0.1
