@@ -86,7 +86,7 @@ def test_one_drop_and_only_the_object_in_its_masks(name):
     assert -0.005 < clip.times[0] - EPOCH < 0.06
     # Fingers in front take a part away, and such a frame must say that it is in doubt.
     assert (overlap(clip, BUSY[name]) > 0.9 - 10 * clip.mask_errors).all()
-    assert np.median(overlap(clip, BUSY[name])) > 0.92
+    assert np.median(overlap(clip, BUSY[name])) > (0.9 if name == "dark on dark" else 0.95)
     assert np.median(centre_errors(clip)) < 0.7
 
 

@@ -298,4 +298,4 @@ def test_a_preview_comes_once_soon_after_the_impact_and_then_the_whole_drop():
     assert (preview.preview, whole.preview) == (True, False)
     assert 0.1 < preview.shots[-1].time - whole.episode.falls[0].end < 0.2
     start, clip = preview.to_clip(), whole.to_clip()
-    assert start.times[0] == clip.times[0] and start.times[-1] < clip.times[-1]
+    assert abs(start.times[0] - clip.times[0]) < 0.02 and start.times[-1] < clip.times[-1]

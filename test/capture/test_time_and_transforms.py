@@ -219,10 +219,10 @@ def test_an_oversized_camera_is_refused_at_its_first_frame():
 
 
 def test_a_recording_stops_at_its_limits_and_says_so(monkeypatch):
-    whole = len(plain_clip().times)
+    end = plain_clip().times[-1]
     monkeypatch.setattr(recording, "MAX_FRAMES", 24)
     clip = only_clip(rig() + frames())
-    assert len(clip.times) == whole - 4
+    assert clip.times[-1] == pytest.approx(end - 4 / 60)
     assert "limit of 24 frames" in clip.warnings[0]
     monkeypatch.undo()
     monkeypatch.setattr(stream, "BUFFER_BYTES", 16 * 2 * WIDTH * HEIGHT * 3)

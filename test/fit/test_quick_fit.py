@@ -160,6 +160,14 @@ def test_a_hard_object_gets_a_true_lower_bound():
     assert 1e4 < low < hard.youngs_modulus
 
 
+def test_a_dent_that_stays_is_not_too_stiff():
+    clay = Material(2.2e5, 0.35, 8.5e3, 0.6, 1e-4)
+    clip, _ = make_clip(Drop(built_in("ball", size=0.08, seed=0), clay, 0.2), rate=30, frames=12)
+    estimate = quick_estimate(clip, settings(fit__preset="quick"))
+    assert (estimate.status, estimate.twin.material.model) == ("ok", "plasticine")
+    assert holds(estimate.twin, "yield_stress", clay.yield_stress)
+
+
 def test_the_ground_height_lifts_the_result(bounce):
     hurried = settings(fit__time_budget=1e-3)
     level, lifted = (quick_estimate(replace(bounce[0], ground_height=z), hurried) for z in (0, 0.7))

@@ -28,7 +28,10 @@ CONTACT_TIME_SPREAD = 0.4
 THROW_SPREAD, SWERVE_SPREAD = 0.15, 0.1
 # Of a centre that rocks or rolls on the table, about a ball's path, in object sizes:
 ROLLING_ERROR = 0.15
-BALL_COST = 5.0  # tuned: the cost of a body that does move as a ball
+# Of one that is partly hidden, as by a cable; and the least share of the usual area that must show:
+HIDDEN_ERROR, MIN_AREA_SHARE = 0.05, 0.5
+# Of the logarithm of the size: beforehand, about this size, m; and from a fall that is too brief:
+SIZE_SPREAD, USUAL_SIZE, VAGUE_SCALE = 0.8, 0.12, 0.12
 MIN_DRAG = 0.025  # 1/m; less changes the scale by under 1%
 
 _DOWN = np.array([0, 0, -GRAVITY])
@@ -36,7 +39,7 @@ _DOWN = np.array([0, 0, -GRAVITY])
 
 @dataclass(frozen=True)
 class Silhouettes:
-    """The N frames of a clip that show the whole object.
+    """The N frames of a clip that show all of the object, or between those most of it.
 
     Attributes:
         frames: (N,) indices into the clip.
@@ -146,15 +149,18 @@ def level_axes(spread: float) -> np.ndarray:
 
 
 def silhouettes(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Silhouettes:
-    """Measure the frames that show the whole object. See `Silhouettes` for the other two."""
+    """Measure the frames that show the object well. See `Silhouettes` for the other two."""
+    whole, areas = np.flatnonzero(clip.whole), clip.masks.sum(axis=(1, 2))
+    most = clip.seen & (areas > MIN_AREA_SHARE * np.median(areas[whole]))
     rows = []
-    for frame in np.flatnonzero(clip.whole):
+    for frame in np.union1d(whole, whole[0] + np.flatnonzero(most[whole[0] : whole[-1]])):
         mask, camera = clip.masks[frame], clip.camera.at(clip.times[frame])
         centre = centroid(mask)
         ray, time = camera.rays(centre), clip.times[frame] + camera.row_delays(centre[1])
         slant = np.linalg.norm(ray)
         angle = mask.sum() / 255 / np.linalg.det(camera.matrix) / slant**3
-        size, error = 2 * np.sqrt(angle / np.pi), clip.outline_errors[frame]
+        size = 2 * np.sqrt(angle / np.pi)
+        error = np.hypot(clip.outline_errors[frame], 0 if clip.whole[frame] else HIDDEN_ERROR)
         rows.append(
             (
                 frame,
@@ -169,23 +175,33 @@ def silhouettes(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Silhouet
     return Silhouettes(frames, times, rays, origins, sizes, errors, mass, density)
 
 
-def discount_rolling(
-    seen: Silhouettes, tilt_axes: np.ndarray
-) -> tuple[Silhouettes, Bounces | None]:
-    """With the frames after a low rebound in doubt, if the fall alone gives a surer scale.
+def fit_fall(seen: Silhouettes, tilt_axes: np.ndarray) -> tuple[Silhouettes, Bounces | None]:
+    """`fit_bounces` for a body of any shape, and the silhouettes as it has weighted them.
 
-    A body that rocks or rolls is not in free flight, and would pass for a large, far ball. Also
-    returns their `fit_bounces`.
+    One that tumbles, rocks or rolls would pass for a larger ball, further away. So the fall gives
+    the scale, unless it is too brief and the bounces are a ball's.
     """
-    guess, options = _first_guess(seen), [seen]
-    if guess is not None and guess.velocities[1, 2] ** 2 <= 2 * GRAVITY * guess.size:
-        landed = seen.times >= guess.starts[1]
-        options.append(replace(seen, errors=np.hypot(seen.errors, ROLLING_ERROR * landed)))
+    discounted = _discount_rolling(seen)
+    fall = fit_bounces(discounted, tilt_axes)
+    if fall and fall.scale_spread < VAGUE_SCALE:
+        return discounted, fall
+    whole = fit_bounces(seen, tilt_axes)
+    return (seen, whole) if whole and whole.cost < len(seen.times) else (discounted, fall)
 
-    def doubt(pair: tuple[Silhouettes, Bounces | None]) -> float:
-        return pair[1].scale_spread ** 2 * max(pair[1].cost, BALL_COST) if pair[1] else np.inf
 
-    return min(((option, fit_bounces(option, tilt_axes)) for option in options), key=doubt)
+def _discount_rolling(seen: Silhouettes) -> Silhouettes:
+    guess = _first_guess(seen)
+    if guess is None:
+        return seen
+    since = seen.times - guess.starts[1]
+    errors = np.hypot(seen.errors, ROLLING_ERROR * (since >= 0))
+    # What does not leave the table tells nothing more.
+    heights = seen.rays[since >= 0, 2] / np.median(seen.sizes)
+    leaves = heights.max() - heights[0] > 1
+    kept = leaves | (np.cumsum(since > 0) <= 3) | (since < 2 * guess.size / guess.impact_speeds[0])
+    parts = (seen.frames, seen.times, seen.rays, seen.origins, seen.sizes, errors)
+    frames, times, rays, origins, sizes, errors = (part[kept] for part in parts)
+    return Silhouettes(frames, times, rays, origins, sizes, errors, seen.mass, seen.density)
 
 
 def fit_bounces(
@@ -236,6 +252,7 @@ def fit_bounces(
         level, pace = path.velocities[:, :2], path.size / passing
         priors = [
             vector[:2],
+            [np.log(path.size / USUAL_SIZE) / SIZE_SPREAD],
             vector[-1:] / CONTACT_TIME_SPREAD,
             np.diff(path.contact_heights) / (CONTACT_SPREAD * path.size),
             level[0] / (THROW_SPREAD * pace),
@@ -300,6 +317,10 @@ def _first_guess(seen: Silhouettes) -> Bounces | None:
     if impacts[0] > 2:
         weights = 1 / np.hypot(CENTRE_ERROR, seen.errors[free])
         falls = max(-2 * np.polyfit(times[free], places[free, 2], 2, w=weights)[0], falls / 8)
+    # A high bounce shows it better than the last few frames of a fall.
+    arc = slice(impacts[0] + 1, impacts[1 % len(impacts)])
+    if arc.stop - arc.start > max(impacts[0], 3) and np.ptp(places[arc, 2]) > size:
+        falls = -2 * np.polyfit(times[arc], places[arc, 2], 2)[0]
     if not falls > 0:
         return None
     scale = GRAVITY / falls

@@ -1,6 +1,6 @@
 """Pictures of what was tracked, which show the user why there is no estimate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import cv2
@@ -18,11 +18,13 @@ MAX_OUTLINES = 24
 CLOSE_UPS = 8
 
 
-def tracked_picture(images: Sequence[np.ndarray], masks: Mapping[int, np.ndarray]) -> np.ndarray:
+def tracked_picture(
+    images: Mapping[int, np.ndarray], masks: Mapping[int, np.ndarray]
+) -> np.ndarray:
     """(H, W, 3) uint8 RGB: a frame with the outlines of all, from blue to red, above close-ups.
 
     Args:
-        images: (h, w, 3) uint8 RGB frames.
+        images: (h, w, 3) uint8 RGB by frame.
         masks: (h, w) bool by frame, in rising order, at least one; none is empty.
     """
     frames = list(masks)
@@ -50,7 +52,11 @@ def tracked_picture(images: Sequence[np.ndarray], masks: Mapping[int, np.ndarray
 def clip_picture(clip: Clip) -> np.ndarray:
     """As `tracked_picture`, of a clip's masks."""
     masks = {frame: mask > 127 for frame, mask in enumerate(clip.masks) if mask.max() > 127}
-    return tracked_picture(list(clip.images), masks) if masks else _enlarged(clip.images[0])[0]
+    return (
+        tracked_picture(dict(enumerate(clip.images)), masks)
+        if masks
+        else _enlarged(clip.images[0])[0]
+    )
 
 
 def motion_picture(image: np.ndarray, moved: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from monophysics.capture.camera.clock import (
     MIN_MOTION,
+    ON_TIME,
     frame_changes,
     is_bunched,
     regular_times,
@@ -27,11 +28,8 @@ MAX_FRAMES = 600
 FASTEST_RATE = 300.0
 """Frames of a faster camera are thinned to this rate or just below, Hz."""
 
-ON_TIME = 1e-3
-"""Stamps that are all this near a regular clock are kept, s."""
-
 IRREGULAR = 0.2
-"""So are those further from it than this on average, in periods: it is not the camera's."""
+"""Stamps that are further from a regular clock than this on average are kept, in periods."""
 
 STALE_POSE = 1.0
 """A moving transform that is older than this at a drop is worth a warning, s."""

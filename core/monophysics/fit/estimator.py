@@ -32,6 +32,9 @@ from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
 DETAIL_STEPS = 20  # of the refinement that follows the search
+# Probabilities of a rigid body. Above the first no search is run, for it is slowest on just these.
+# Above the others, a search is overruled that ends stiff or poor, or that resolves no deformation at all.
+SURELY_RIGID, LIKELY_RIGID, PERHAPS_RIGID = 0.95, 0.8, 0.3
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
@@ -146,17 +149,20 @@ def warm_up(settings: Settings) -> None:
 
 
 def _rigid_or_soft(clip: Clip, settings: Settings, budget: Budget) -> tuple[Estimate, Found | None]:
-    """A rigid body's estimate if no frame shows a dent, and else the search's, with its end."""
+    """A rigid body's estimate if the evidence is for that, and else the search's, with its end."""
     device = start(settings.fit.device)
     shaped = settings.refine.shape or settings.refine.sam3d_checkout
     rigid = None if shaped else rigid_drop(clip, settings.fit.mass, settings.fit.density)
-    if rigid and rigid.outline.conclusive:
+    if rigid and rigid.probability > SURELY_RIGID:
         return rigid_estimate(clip, rigid, settings.fit, device), None
     found = quick_search(clip, settings, budget)
-    # A stiff fit's dent that neither an outline nor a contact shows is only its excuse.
-    if rigid and rigid.rules_out_a_dent and is_stiff(found.problem, found.best):
+    soft = assess(clip, found.problem, found.bodies, found.rivals, settings.fit, budget)
+    # The search was the soft model's chance to find the deformation that it needs.
+    doubtful = soft.status == "poor_fit" or is_stiff(found.problem, found.best)
+    needed = PERHAPS_RIGID if soft.status == "too_stiff" else LIKELY_RIGID if doubtful else 1.0
+    if rigid and rigid.probability > needed:
         return rigid_estimate(clip, rigid, settings.fit, device), None
-    return assess(clip, found.problem, found.bodies, found.rivals, settings.fit, budget), found
+    return soft, found
 
 
 def _paper_method(

@@ -16,6 +16,8 @@ MAX_REPEATS = 3
 """Of one picture in a row."""
 BUNCHED = 0.5
 """Stamps that are closer than this share of the mean interval were not taken at the exposure."""
+ON_TIME = 1e-3
+"""Stamps that are all this near a regular clock are kept, s."""
 LOSS_COST = 0.6
 """A lost frame is as unlikely as a stamp this many periods off the clock."""
 

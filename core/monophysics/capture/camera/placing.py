@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.capture.ballistics import Bounces, discount_rolling, silhouettes
-from monophysics.capture.detection.flight import SIZES
+from monophysics.capture.ballistics import Bounces, fit_fall, silhouettes
 from monophysics.capture.outcomes import Refusal
+from monophysics.capture.tracking.motion import USUAL_SIZE
 from monophysics.clip import Clip
 from monophysics.pose_path import PosePath
 from monophysics.rig import lift, turn_about
@@ -14,8 +14,8 @@ from monophysics.rig import lift, turn_about
 MAX_SIZE = 0.5
 """A video of an object that seems larger than this is taken for slow motion, m."""
 
-USUAL_SIZE = 0.07
-"""Of what people drop, m."""
+MIN_SIZE = 0.008
+"""Of the smallest object, m."""
 
 ROLL_SPREAD = np.radians(4)
 """How far from upright people hold a camera, rad."""
@@ -39,7 +39,7 @@ def placed_by_fall(clip: Clip, timed: bool) -> Clip | Refusal:
             "the fall, or give camera_height and camera_pitch."
         )
         return Refusal("too_little_seen", message, float(clip.times[0]))
-    if bounces.size < SIZES[0]:
+    if bounces.size < MIN_SIZE:
         message = "Something came down, but much faster than a thing of its size falls."
         return Refusal("no_drop", message, float(clip.times[0]))
     if bounces.size > MAX_SIZE and not timed:
@@ -76,7 +76,7 @@ def slow_motion(clip: Clip, size: float) -> str:
 
 
 def _bounces(clip: Clip, tilt_axes: np.ndarray) -> Bounces | None:
-    return discount_rolling(silhouettes(clip), tilt_axes)[1]
+    return fit_fall(silhouettes(clip), tilt_axes)[1]
 
 
 def _travel_rescaled(clip: Clip, bounces: Bounces) -> Clip:

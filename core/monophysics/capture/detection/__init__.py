@@ -1,1 +1,1 @@
-"""Notice falls in a stream of thumbnails, and tell a drop from other motion."""
+"""Notice falls in a stream of thumbnails."""

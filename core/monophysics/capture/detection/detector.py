@@ -1,8 +1,8 @@
 """Recognise falls in a stream of thumbnails.
 
 Consecutive frames are compared, so no empty frame is needed. A fall is a patch of change whose
-leading edge runs downwards and then stops. The test is cheap and generous: `flight` later tells a
-drop from other motion, with masks and in metres.
+leading edge runs downwards and then stops. The test is cheap and generous: `tracking` later tells
+a drop from other motion.
 """
 
 from collections.abc import Collection

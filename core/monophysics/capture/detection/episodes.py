@@ -13,8 +13,9 @@ SAME_MOMENT = 0.12
 """Falls that are closer than this in time are parts of one event, s."""
 BOUNCE_TIME = 1.0
 """Longest time from a fall's end to the start of its next bounce's descent, s."""
+MAX_DELAY = 2.0
+"""An episode takes in descents that end up to this long after its first, s."""
 MAX_FALLS = 12
-MAX_OPEN = 3
 
 
 @dataclass
@@ -46,40 +47,32 @@ class Episode:
 
 
 class Episodes:
-    """The open episodes of one stream."""
+    """The open episodes of one stream. Which descent is a drop is decided later."""
 
     def __init__(self, duration: float) -> None:
         self.open: list[Episode] = []
         self._duration = duration
-        self._longest: Fall | None = None
-        self._last_end = 0.0
+        self._recent: list[Fall] = []
+        self._rested = True  # since the last descent
 
     def add(self, fall: Fall, forced: bool) -> None:
-        """Open an episode with a fall, or add it to the one that it belongs to."""
-        longest = self._longest
-        if longest is None or fall.start - self._last_end > BOUNCE_TIME:
-            longest = None
-        if longest is None or (_outdoes(fall, longest) and len(self.open) < MAX_OPEN):
-            self._begin(fall, forced, follows=longest is not None)
-            longest = fall
-        elif self.open:
-            episode = self.open[-1]
+        """Add a descent to the open episode, or open one. A mere bounce prolongs nothing."""
+        self._recent = [one for one in self._recent if fall.start - one.end < BOUNCE_TIME]
+        bounce = not forced and _may_be_bounce(fall, self._recent)
+        episode = self.open[-1] if self.open else None
+        if episode and (bounce or fall.end < episode.start + LEAD_IN + MAX_DELAY):
             episode.falls = sorted([*episode.falls, fall], key=lambda one: -one.weight)[:MAX_FALLS]
             episode.forced |= forced
-            if fall.weight > longest.weight:
-                longest = fall
-                episode.end = min(fall.end, episode.start + 2) + self._duration
-        self._longest, self._last_end = longest, fall.end
-
-    def _begin(self, fall: Fall, forced: bool, follows: bool) -> None:
-        episode = Episode([fall], fall.end + self._duration, forced)
-        if follows:
-            episode.since = fall.start
-        if self.open:
-            earlier = self.open[-1]
-            earlier.until = episode.since = fall.start
-            episode.falls += [other for other in earlier.falls if other.end > fall.start]
-        self.open.append(episode)
+            if not bounce:
+                share = 1.0 if fall is episode.falls[0] else 0.5
+                episode.end = max(episode.end, fall.end + share * self._duration)
+        elif not bounce:
+            since = -math.inf if self._rested else fall.start
+            if episode:
+                episode.until = since
+            self.open.append(Episode([fall], fall.end + self._duration, forced, since))
+        self._recent.append(fall)
+        self._rested = False
 
     def close_due(self, time: float, detector: FallDetector) -> list[Episode]:
         """Close those whose object has settled or left, or whose time is up."""
@@ -92,7 +85,7 @@ class Episodes:
 
     def close_all(self, time: float) -> list[Episode]:
         """Close everything at `time`, s, and forget the falls seen."""
-        self._longest = None
+        self._recent, self._rested = [], True
         return self.close_early(time)
 
     def close_early(self, time: float) -> list[Episode]:
@@ -103,12 +96,7 @@ class Episodes:
         return closed
 
 
-def _outdoes(fall: Fall, earlier: Fall) -> bool:
-    """Whether a fall is a later event that cannot be a bounce of the earlier one."""
-    if fall.start <= earlier.end + SAME_MOMENT:
-        return False
-    if not 0.5 < fall.width / earlier.width < 2 and fall.weight > 0.5 * earlier.weight:
-        return True
-    if fall.weight < 0.9 * earlier.weight:
-        return False
-    return fall.speed > 1.25 * earlier.speed or fall.weight > 1.25 * earlier.weight
+def _may_be_bounce(fall: Fall, recent: list[Fall]) -> bool:
+    """Whether a descent follows a greater one after about the time that the rise to it takes."""
+    rise = 2 * (fall.end - fall.start) + SAME_MOMENT
+    return any(one.weight > fall.weight and fall.start - one.end < rise for one in recent)

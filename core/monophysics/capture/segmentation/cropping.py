@@ -1,5 +1,6 @@
 """Turn masked frames into a clip: undistorted, cropped to the object's path, and not too large."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import cv2
@@ -7,7 +8,7 @@ import numpy as np
 
 from monophysics.camera import Camera
 from monophysics.capture.camera.calibration import Lens
-from monophysics.capture.segmentation.patch import Track
+from monophysics.capture.segmentation.cuts import Cut
 from monophysics.capture.segmentation.stack import FINE_WIDTH, Stack
 
 MARGIN = 0.25
@@ -27,7 +28,7 @@ class View:
     off_sensor: np.ndarray
 
     def __call__(self, fine: np.ndarray) -> np.ndarray:
-        """A uint8 image or mask of the fine frames' size, as the clip's camera sees it."""
+        """A uint8 image or mask of the stack's size, as the clip's camera sees it."""
         seen = cv2.remap(fine, *self.maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         seen[self.off_sensor] = 0
         return seen
@@ -43,11 +44,16 @@ class Crop:
     """
 
     def __init__(
-        self, stack: Stack, track: Track, lens: Lens, pose: np.ndarray, warps: np.ndarray | None
+        self,
+        stack: Stack,
+        track: Mapping[int, Cut],
+        lens: Lens,
+        pose: np.ndarray,
+        warps: np.ndarray | None,
     ) -> None:
-        unit = stack.shrink * stack.cell
-        size = unit * np.median([np.diff(patch.box, axis=0).max() for patch in track.values()])
-        rims = {k: stack.to_sensor(cv2.convexHull(patch.points)) for k, patch in track.items()}
+        size = np.median([cut.extent for cut in track.values()])
+        # Beyond the sensor, the outline is a guess and the lens has no model.
+        rims = {k: cut.hull.clip(0, stack.sensor - 1)[:, None] for k, cut in track.items()}
         if warps is not None:
             rims = {
                 k: cv2.perspectiveTransform(rim, np.linalg.inv(warps[k])) for k, rim in rims.items()
@@ -56,8 +62,8 @@ class Crop:
         pitch = float(stack.shrink)
         if size / pitch > 1.2 * FINE_WIDTH:
             pitch = float(size / FINE_WIDTH)
-        margin = MARGIN * size + 2 * unit
-        # On the fine frames' own grid, an undistorted image is copied and not blurred.
+        margin = MARGIN * size + 4 * stack.shrink
+        # On the stack's own grid, an undistorted image is copied and not blurred.
         first = stack.origin + (stack.shrink - 1) / 2
         low = first + pitch * np.floor((ideal.min(axis=0) - margin - first) / pitch)
         width, height = np.ceil((ideal.max(axis=0) + margin - low) / pitch).astype(int).tolist()
@@ -80,6 +86,6 @@ class Crop:
 
     def _view(self, sources: np.ndarray) -> View:
         where = ((sources - self._first) / self._stack.shrink).astype(np.float32)
-        limits = np.array(self._stack.fine[0].shape[1::-1]) - 0.5
+        limits = np.array(self._stack.shape[::-1]) - 0.5
         maps = cv2.convertMaps(where[..., 0], where[..., 1], cv2.CV_16SC2)
         return View((maps[0], maps[1]), ((where < -0.5) | (where > limits)).any(axis=2))

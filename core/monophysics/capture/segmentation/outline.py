@@ -4,14 +4,11 @@ Across the outline, the image passes from the object's colour to the background'
 put where the two areas balance, which under motion blur is where it was at mid-exposure.
 """
 
-from dataclasses import dataclass
-
 import cv2
 import numpy as np
 from scipy.integrate import trapezoid
 from scipy.ndimage import gaussian_filter1d, median_filter
-
-from monophysics.capture.segmentation.patch import Patch
+from skimage.measure import find_contours
 
 SPACING = 1.5
 """Between the points of an outline, px."""
@@ -21,94 +18,54 @@ FAINT_CONTRAST = 15.0
 """An edge this faint is trusted half as much as a clear one, 8-bit levels."""
 MAX_LIFT = 0.7
 """By how much of itself the background may brighten where a shadow leaves it."""
-LONGEST_EXPOSURE = 0.02
-"""s."""
 
-_ROUNDS = 3
+_ROUNDS = 2
 _ACROSS = np.linspace(-1, 1, 13, dtype=np.float32)
-_OFF_FRAME = 4  # coarse px by which a mask is continued past the frame's edge
 _SUBROWS = 4
 
 
-@dataclass(frozen=True)
-class _Profiles:
-    """Lines across an outline.
+def outlines_of(log_odds: np.ndarray, to_image: np.ndarray) -> list[np.ndarray]:
+    """Closed outlines (N, 2) of a crop's log odds, carried to an image by a transform (3, 3).
 
-    Attributes:
-        alpha: (N, K) share of the object along each.
-        trust: (N,) in that, from 0 to 1.
-        crowded: (N,) bool, where something else that moves lies next to the object.
+    The object is on the left of each when y points down.
     """
+    contours = find_contours(
+        np.pad(log_odds, 1, constant_values=-10), 0, positive_orientation="high"
+    )
+    return [
+        _resample((one[:-1, ::-1] - 1) @ to_image[:2, :2].T + to_image[:2, 2])
+        for one in contours
+        if len(one) > 12
+    ]
 
-    alpha: np.ndarray
-    trust: np.ndarray
-    crowded: np.ndarray
 
-
-def fine_mask(
+def refined(
+    points: np.ndarray,
     image: np.ndarray,
-    plate: np.ndarray,
-    patch: Patch,
-    cell: int,
+    background: np.ndarray,
     smear: np.ndarray,
-    occluders: np.ndarray | None = None,
-) -> tuple[np.ndarray, float, float]:
-    """The object's coverage at mid-exposure, and what is in doubt about it.
+    hidden: np.ndarray,
+) -> np.ndarray:
+    """A closed outline (N, 2), moved onto the edges of an image (H, W, 3).
 
     Args:
-        image: (H, W, 3) uint8 fine frame.
-        plate: Its background.
-        patch: The object in the coarse frame.
-        cell: Fine pixels along a coarse pixel's side.
-        smear: (2,) the object's motion during the exposure, px.
-        occluders: (H, W) uint8, not 0 where something stands in front.
-
-    Returns:
-        (H, W) uint8 coverage; the share of its outline that has no clear edge; and the share that
-        borders on something else that moves, and may be hidden by it.
+        points: The outline, px.
+        image: The frame.
+        background: The same without the object.
+        smear: (2,) how far the object moved during the exposure, px.
+        hidden: (H, W), not 0 where something is in front of it.
     """
-    outlines, doubts = [], [np.zeros((1, 2))]
-    for points in _contours(patch, cell):
-        for _ in range(_ROUNDS):
-            normals = _normals(points)
-            reach = SHARP_REACH + 0.55 * np.abs(normals @ smear)
-            profiles = _profiles(image, plate, points, normals, reach)
-            shift = reach * (2 * trapezoid(profiles.alpha, axis=1) / (len(_ACROSS) - 1) - 1)
-            shift = median_filter(shift, 3, mode="wrap")
-            trust, visible = profiles.trust, _within(points, image)
-            if occluders is not None:
-                column, row = np.clip(np.rint(points), 0, np.subtract(image.shape[1::-1], 1)).T
-                trust = trust * (occluders[row.astype(int), column.astype(int)] == 0)
-            shift = _smooth(shift * trust, 1.0) / np.maximum(_smooth(trust, 1.0), 0.4)
-            points = points + shift[:, None] * normals
-            # Where the image says little, the neighbours decide.
-            loose = (1 - _smooth(trust, 1.0))[:, None]
-            points = _resample(points + loose * (_unshrunk(points, 4.0) - points))
-        outlines.append(points)
-        doubts.append(np.column_stack([1 - profiles.trust, profiles.crowded])[visible])
-    faint, crowded = np.concatenate(doubts).mean(axis=0).tolist()
-    return coverage(outlines, image.shape[:2]), faint, crowded
-
-
-def exposure_seen(
-    image: np.ndarray, plate: np.ndarray, patch: Patch, cell: int, velocity: np.ndarray
-) -> float:
-    """The exposure, s, from how much softer a fast object's front and back are than its sides."""
-    speed = float(np.linalg.norm(velocity))
-    points = max(_contours(patch, cell), key=len, default=None)
-    if points is None or not speed:
-        return 0.0
-    normals = _normals(points)
-    reach = SHARP_REACH + min(0.6 * speed * LONGEST_EXPOSURE, 0.12 * cell * np.sqrt(patch.area))
-    profiles = _profiles(image, plate, points, normals, np.full(len(points), reach))
-    # A ramp of length L has an integral of alpha (1 - alpha) of L / 6.
-    softness = 12 * reach * (profiles.alpha * (1 - profiles.alpha)).mean(axis=1)
-    facing, clear = np.abs(normals @ velocity) / speed, profiles.trust > 0.7
-    ends, sides = softness[clear & (facing > 0.8)], softness[clear & (facing < 0.3)]
-    if min(len(ends), len(sides)) < 3:
-        return 0.0
-    excess = np.quantile(ends, 0.3) ** 2 - np.quantile(sides, 0.3) ** 2
-    return min(float(np.sqrt(max(excess, 0))) / speed, LONGEST_EXPOSURE)
+    for _ in range(_ROUNDS):
+        normals = _normals(points)
+        reach = SHARP_REACH + 0.55 * np.abs(normals @ smear)
+        alpha, trust = _profiles(image, background, points, normals, reach)
+        shift = reach * (2 * trapezoid(alpha, axis=1) / (len(_ACROSS) - 1) - 1)
+        shift = median_filter(shift, 3, mode="wrap")
+        column, row = np.clip(np.rint(points), 0, np.subtract(image.shape[1::-1], 1)).T
+        trust = trust * (hidden[row.astype(int), column.astype(int)] == 0)
+        shift = _smooth(shift * trust, 1.0) / np.maximum(_smooth(trust, 1.0), 0.4)
+        points = _resample(points + shift[:, None] * normals)
+    return points
 
 
 def coverage(outlines: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
@@ -139,29 +96,21 @@ def coverage(outlines: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     return mask
 
 
-def _contours(patch: Patch, cell: int) -> list[np.ndarray]:
-    """Smooth outlines in fine px, with the object on the left of each when y points down."""
-    padded = np.pad(np.pad(patch.mask, _OFF_FRAME, mode="edge"), 1).view(np.uint8)
-    found = []
-    for contour in cv2.findContours(padded, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0]:
-        if len(contour) >= 6:
-            points = _unshrunk(contour[:, 0].astype(float) - _OFF_FRAME - 1, 1.5)
-            # A contour runs through the centres of the outermost pixels.
-            points = (points + 0.45 * _normals(points) + 0.5) * cell - 0.5
-            found.append(_resample(points))
-    return found
-
-
 def _profiles(
-    image: np.ndarray, plate: np.ndarray, points: np.ndarray, normals: np.ndarray, reach: np.ndarray
-) -> _Profiles:
+    image: np.ndarray,
+    background: np.ndarray,
+    points: np.ndarray,
+    normals: np.ndarray,
+    reach: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The object's share (N, K) along lines across an outline, and the trust (N,) in each."""
     offsets = np.column_stack([reach[:, None] * _ACROSS, reach + 1, reach + 2])
     where = (points[:, None] + offsets[..., None] * normals[:, None]).astype(np.float32)
     ours, theirs = (
         cv2.remap(
             source, where[..., 0], where[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
         ).astype(np.float32)
-        for source in (image, plate)
+        for source in (image, background)
     )
     shade = (ours[:, -3:] * theirs[:, -3:]).sum((1, 2)) / (
         np.square(theirs[:, -3:]).sum((1, 2)) + 1
@@ -185,7 +134,7 @@ def _profiles(
     weakest = power.min(axis=1) * np.square(level[:, 0])
     trust = weakest / (weakest + FAINT_CONTRAST**2)
     trust *= _within(points, image)
-    return _Profiles(np.clip(alpha, 0, 1), trust, other)
+    return np.clip(alpha, 0, 1), trust
 
 
 def _within(points: np.ndarray, image: np.ndarray) -> np.ndarray:
@@ -222,9 +171,3 @@ def _resample(points: np.ndarray) -> np.ndarray:
 
 def _smooth(values: np.ndarray, sigma: float) -> np.ndarray:
     return gaussian_filter1d(values, sigma, axis=0, mode="wrap")
-
-
-def _unshrunk(points: np.ndarray, sigma: float) -> np.ndarray:
-    """Smoothed points, with the shrinkage that smoothing causes put back."""
-    once = _smooth(points, sigma)
-    return 2 * once - _smooth(once, sigma)

@@ -1,158 +1,130 @@
-"""A recording's frames, decoded, evenly lit, and cut down to where the object is."""
+"""A recording's frames, decoded, evenly lit, held still and cut down to where the object is."""
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
 
 from monophysics.capture.detection.change import lighting_gain, relit
-from monophysics.capture.detection.detector import Fall
-from monophysics.capture.detection.timeline import Shot, thumbnail_shrink
+from monophysics.capture.detection.timeline import thumbnail_shrink
 from monophysics.capture.io.decoding import shrunk
+from monophysics.capture.sequence import FrameSequence
 
 FINE_WIDTH = 300
 """Width of the object, px, beyond which more resolution only costs time."""
 
-COARSE_WIDTH = 64
-"""Width of the object at which it is told from its surroundings, px."""
-
-SURVEY_WIDTH = (14, 44)
-"""Least and greatest width of the object at which it is first sought in the whole view, px."""
+SURVEY_WIDTH = 24
+"""Least width at which the object is followed through the whole view, if the sensor has it, px."""
 
 MAX_PIXELS = 100_000_000
-"""Most pixels in all fine frames together."""
-
-MAX_SURVEY_PIXELS = 20_000_000
-"""Likewise in a survey."""
+"""Most pixels in all frames of a close-up together. A survey has half as many."""
 
 
-@dataclass(frozen=True)
 class Stack:
-    """One window of the sensor at two resolutions. Pixel centres lie at integers.
+    """One window of the sensor at one resolution. A frame is decoded when it is first needed.
 
     Attributes:
         times: (T,) s.
-        fine: T images (H, W, 3) uint8 BGR.
-        coarse: T images (H / cell, W / cell, 3) uint8 BGR.
-        given: T masks (H, W) uint8, if the user's segmenter supplies them; else none.
         origin: (2,) the window's corner on the sensor, px.
-        shrink: Sensor pixels along a fine pixel's side.
-        cell: Fine pixels along a coarse pixel's side.
-        thumbnail_scale: Sensor pixels along the side of a pixel of the detector, as (x, y).
+        shrink: Sensor pixels along the side of one of its own.
+        shape: Its rows and columns.
         sensor: (2,) the sensor's width and height, px.
+        has_masks: Whether the user's segmenter supplies masks.
     """
 
-    times: np.ndarray
-    fine: list[np.ndarray]
-    coarse: list[np.ndarray]
-    given: list[np.ndarray]
-    origin: np.ndarray
-    shrink: int
-    cell: int
-    thumbnail_scale: np.ndarray
-    sensor: np.ndarray
+    def __init__(self, stacks: "Stacks", times: np.ndarray, box: np.ndarray, shrink: int) -> None:
+        low, high = box
+        self._stacks, self._sequence = stacks, stacks.sequence
+        self.times, self.sensor = times, stacks.sensor
+        self.origin, self.shrink, self.has_masks = low, shrink, bool(stacks.sequence.masks)
+        self._size = (high - low) // shrink * shrink
+        self.shape = int(self._size[1] // shrink), int(self._size[0] // shrink)
+        self._images: dict[int, np.ndarray] = {}
+        self._masks: dict[int, np.ndarray] = {}
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        """Rows and columns of a coarse frame."""
-        return self.coarse[0].shape[0], self.coarse[0].shape[1]
-
-    @property
-    def unit(self) -> int:
-        """Sensor pixels along a coarse pixel's side."""
-        return self.shrink * self.cell
-
-    def index(self, time: float) -> int:
-        """The frame nearest to a time."""
-        return int(np.abs(self.times - time).argmin())
-
-    def from_thumbnail(self, box: tuple[int, int, int, int]) -> np.ndarray:
-        """(2, 2) corners, in coarse px, of a detector's box."""
-        return (np.reshape(box, (2, 2)) * self.thumbnail_scale - self.origin) / self.unit
-
-    def coarse_length(self, thumbnail_length: float) -> float:
-        """A length in the detector's px, in coarse px."""
-        return thumbnail_length * float(self.thumbnail_scale[0]) / self.unit
-
-    def to_sensor(self, coarse_pixels: np.ndarray) -> np.ndarray:
-        """Sensor pixels (..., 2) of coarse ones."""
-        return (coarse_pixels + 0.5) * self.unit - 0.5 + self.origin
+    @cached_property
+    def to_sensor(self) -> np.ndarray:
+        """(3, 3) from its pixels, whose centres lie at integers."""
+        x, y = self.origin + (self.shrink - 1) / 2
+        return np.array([[self.shrink, 0, x], [0, self.shrink, y], [0, 0, 1]])
 
     def from_sensor(self, pixels: np.ndarray) -> np.ndarray:
-        """Coarse pixels (..., 2) of the sensor's."""
-        return (pixels + 0.5 - self.origin) / self.unit - 0.5
+        """Its pixels (..., 2) of the sensor's."""
+        return (pixels - self.to_sensor[:2, 2]) / self.shrink
+
+    def image(self, frame: int) -> np.ndarray:
+        """(H, W, 3) uint8 BGR."""
+        if frame not in self._images:
+            shot, small = self._sequence.shots[frame], thumbnail_shrink(*self.sensor)
+            if self.shrink % small == 0 and not self.origin.any():
+                width, height = self._size // small
+                image = shrunk(shot.thumbnail[:height, :width], self.shrink // small)
+            else:
+                image = self._cut(frame, shot.frame.decode())
+            gain = self._stacks.gain(frame)
+            rows = (self.origin[1] + self.shrink * (np.arange(len(image)) + 0.5)) // small
+            self._images[frame] = relit(image, gain[np.minimum(rows.astype(int), len(gain) - 1)])
+        return self._images[frame]
+
+    def given_mask(self, frame: int) -> np.ndarray:
+        """(H, W) uint8 coverage, by the user's segmenter."""
+        assert self._sequence.masks
+        if frame not in self._masks:
+            coverage = self._sequence.masks[frame].frame.coverage()
+            self._masks[frame] = self._cut(frame, cv2.resize(coverage, self.sensor.tolist()))
+        return self._masks[frame]
+
+    def _cut(self, frame: int, image: np.ndarray) -> np.ndarray:
+        (left, top), (width, height) = self.origin.tolist(), self._size.tolist()
+        if self._sequence.warps is None:
+            return shrunk(image[top : top + height, left : left + width], self.shrink).copy()
+        warp = np.array([[1, 0, -left], [0, 1, -top], [0, 0, 1]]) @ self._sequence.warps[frame]
+        held = cv2.warpPerspective(image, warp, (width, height), borderMode=cv2.BORDER_REPLICATE)
+        return shrunk(held, self.shrink)
 
 
-class StackBuilder:
-    """Makes stacks of one run of frames.
+class Stacks:
+    """Makes the stacks of one sequence, all with the lighting of its reference frame.
 
-    Args:
-        shots: The frames.
-        masks: The user's mask for each, if any.
-        reference: The frame whose lighting the others are given.
-        warps: (T, 3, 3) on the sensor, which hold a moving view still, as its thumbnails are.
+    Attributes:
+        sequence: The frames.
+        sensor: (2,) their width and height, px.
+        detector_scale: (2,) sensor pixels along the sides of a pixel of the detector.
     """
 
-    def __init__(
-        self, shots: list[Shot], masks: list[Shot] | None, reference: int, warps: np.ndarray | None
-    ) -> None:
-        self._warps = warps
-        self._shots, self._masks = shots, masks or []
-        self._size = np.array([shots[0].frame.width, shots[0].frame.height])
-        watched = (masks or shots)[0].frame
+    def __init__(self, sequence: FrameSequence) -> None:
+        first, watched = sequence.shots[0].frame, (sequence.masks or sequence.shots)[0].frame
         sides = watched.width, watched.height
-        self._scale = self._size / sides * thumbnail_shrink(*sides)
-        self._gains = [lighting_gain(s.thumbnail, shots[reference].thumbnail) for s in shots]
+        self.sequence, self.sensor = sequence, np.array([first.width, first.height])
+        self.detector_scale = self.sensor / sides * thumbnail_shrink(*sides)
+        self._lit = sequence.shots[sequence.reference].thumbnail
+        self._gains: dict[int, np.ndarray] = {}
         self._surveys: dict[int, Stack] = {}
 
-    def survey(self, fall: Fall) -> Stack:
-        """The whole view, as small as a fall's object allows: mostly the thumbnails themselves."""
-        width, shrink = fall.width * self._scale[0], thumbnail_shrink(*self._size)
-        pixels = self._size.prod() * len(self._shots)
-        while shrink > 1 and width < SURVEY_WIDTH[0] * shrink:
+    def gain(self, frame: int) -> np.ndarray:
+        """(h, 1, 3) a frame's `lighting_gain`, by the rows of its thumbnail."""
+        if frame not in self._gains:
+            self._gains[frame] = lighting_gain(self.sequence.shots[frame].thumbnail, self._lit)
+        return self._gains[frame]
+
+    def survey(self, width: float) -> Stack:
+        """The whole view, as small as an object of `width`, px, allows: mostly the thumbnails."""
+        shrink, pixels = (
+            thumbnail_shrink(*self.sensor),
+            self.sensor.prod() * len(self.sequence.shots),
+        )
+        while shrink > 1 and width < SURVEY_WIDTH * shrink and 8 * pixels < MAX_PIXELS * shrink**2:
             shrink //= 2
-        while width > SURVEY_WIDTH[1] * shrink or pixels > MAX_SURVEY_PIXELS * shrink**2:
-            shrink *= 2
         if shrink not in self._surveys:
-            self._surveys[shrink] = self._stack(np.zeros(2, int), self._size, shrink, 1)
+            box = np.array([(0, 0), self.sensor])
+            self._surveys[shrink] = Stack(self, self.sequence.clocks[0], box, shrink)
         return self._surveys[shrink]
 
-    def close_up(self, box: np.ndarray, width: float) -> Stack:
-        """The view around a box (2, 2) that holds the path of an object of `width`, sensor px."""
-        low = np.maximum(box[0] - 0.7 * width - 16, 0).astype(int)
-        high = np.minimum(box[1] + 0.7 * width + 16, self._size).astype(int)
-        crowded = np.sqrt(np.prod(high - low) * len(self._shots) / MAX_PIXELS)
+    def close_up(self, box: np.ndarray, width: float, times: np.ndarray) -> Stack:
+        """The view around the box (2, 2) of an object's path and `width`, px, at new `times`."""
+        self._surveys.clear()
+        low = np.clip(box[0] - 0.7 * width - 16, 0, self.sensor - 16).astype(int)
+        high = np.clip(box[1] + 0.7 * width + 16, 16, self.sensor).astype(int)
+        crowded = np.sqrt(np.prod(high - low) * len(self.sequence.shots) / MAX_PIXELS)
         shrink = max(round(width / FINE_WIDTH), int(np.ceil(crowded)))
-        return self._stack(low, high, shrink, max(round(width / shrink / COARSE_WIDTH), 1))
-
-    def _stack(self, low: np.ndarray, high: np.ndarray, shrink: int, cell: int) -> Stack:
-        high = high - (high - low) % (shrink * cell)
-
-        def cut(index: int, image: np.ndarray) -> np.ndarray:
-            if self._warps is None:
-                return shrunk(image[low[1] : high[1], low[0] : high[0]], shrink).copy()
-            warp = np.array([[1, 0, -low[0]], [0, 1, -low[1]], [0, 0, 1]]) @ self._warps[index]
-            size = (high - low).tolist()
-            return shrunk(
-                cv2.warpPerspective(image, warp, size, borderMode=cv2.BORDER_REPLICATE), shrink
-            )
-
-        small = thumbnail_shrink(*self._size)
-        from_thumbnails = shrink % small == 0 and not low.any()
-        rows = (np.arange(low[1], high[1], shrink) + shrink // 2) // small
-        fine = []
-        for index, (shot, gain) in enumerate(zip(self._shots, self._gains, strict=True)):
-            if from_thumbnails:
-                image = shrunk(
-                    shot.thumbnail[: high[1] // small, : high[0] // small], shrink // small
-                )
-            else:
-                image = cut(index, shot.frame.decode())
-            fine.append(relit(image, gain[np.minimum(rows, len(gain) - 1)]))
-        given = [
-            cut(index, cv2.resize(mask.frame.coverage(), self._size.tolist()))
-            for index, mask in enumerate(self._masks)
-        ]
-        times = np.array([shot.time for shot in self._shots])
-        coarse = [shrunk(image, cell) for image in fine]
-        return Stack(times, fine, coarse, given, low, shrink, cell, self._scale, self._size)
+        return Stack(self, times, np.array([low, high]), shrink)

@@ -7,22 +7,24 @@ import numpy as np
 from monophysics.capture.ballistics import (
     Bounces,
     Silhouettes,
-    discount_rolling,
     fit_bounces,
+    fit_fall,
     level_axes,
     silhouettes,
 )
-from monophysics.capture.camera.placing import MAX_SIZE, slow_motion, table_spread
-from monophysics.capture.detection.flight import SIZES
+from monophysics.capture.camera.placing import MAX_SIZE, MIN_SIZE, slow_motion, table_spread
 from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.problem.fall import FRAME_HINT
 from monophysics.rig import lift
 
-# A prior is given up when it raises the cost of the bounces by this much: four standard deviations.
+# The tilt's prior is given up when it raises the bounces' cost by this: four standard deviations.
 DISAGREEMENT = 8.0
 # The bounces of a ball place the table of a body that is soft or not round no better, in its sizes.
-BALL_ERROR = 0.3
+BALL_ERROR = 0.15
+# The chance that a named frame is not on the table, as a robot's base often is not; the scale of
+# Cauchy's distribution for its offset, m; and a probability of that too small to act on.
+OFFSET_CHANCE, OFFSET_SCALE, NEGLIGIBLE = 0.4, 0.15, 0.15
 # Standard deviation of a tilt that is in question, and the most that is not a wrong frame, rad.
 WIDE_TILT, MAX_TILT = 0.25, 0.6
 # A fall that is this many times as far away as the table, and so large, is in slow motion, m.
@@ -39,32 +41,44 @@ def settle_table(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Clip:
     """
     if not (clip.rig.anchored or mass or density) or not clip.whole.any():
         return clip
-    seen, free = discount_rolling(silhouettes(clip, mass, density), level_axes(clip.rig.tilt))
+    seen, free = fit_fall(silhouettes(clip, mass, density), level_axes(clip.rig.tilt))
     if not clip.rig.anchored:
         # Capture has placed the camera by this fall, as if there were no air.
         if free is None or free.drag is None:
             return clip
         sunk = free.seen_as(free.table_point, seen.origins[0])[2]
         return replace(clip, camera=clip.camera.moved(lift(-float(sunk))))
-    if free is None or free.size < SIZES[0]:
+    if free is None or free.size < MIN_SIZE:
         return clip if np.isfinite(clip.rig.height) else _with_spreads(clip, height=1.0)
     if not clip.rig.tilt > WIDE_TILT:
         clip, free = _settle_tilt(clip, seen, free)
-    if np.isfinite(clip.rig.height):
-        spread = float(np.hypot(clip.rig.height, BALL_ERROR * free.size))
-        held = fit_bounces(seen, level_axes(clip.rig.tilt), (0.0, spread))
-        if held is None or held.cost - free.cost < DISAGREEMENT:
-            return clip
+    # Where the clip's own, possibly tilted, camera sees the place of the impact.
+    height = float(free.seen_as(free.table_point, seen.origins[0])[2])
+    elsewhere = _probability_elsewhere(height, free, clip.rig.height)
+    if elsewhere < NEGLIGIBLE:
+        return clip
     above = seen.origins[0, 2]
     far = above > 0 and above - free.table > SLOW_MOTION_RATIO * above
     if free.size > (SLOW_MOTION_SIZE if far else 3 * MAX_SIZE):
         raise UnusableDropError(slow_motion(clip, free.size))
-    # Where the clip's own, possibly tilted, camera sees the place of the impact.
-    height = float(free.seen_as(free.table_point, seen.origins[0])[2])
+    # The mean and the variance of the two possibilities together.
+    variance = elsewhere * (table_spread(free) ** 2 + (1 - elsewhere) * height**2)
+    if elsewhere < 1:
+        variance += (1 - elsewhere) * clip.rig.height**2
+    height *= elsewhere
     clip = replace(
         clip, camera=clip.camera.moved(lift(-height)), ground_height=clip.ground_height + height
     )
-    return _with_spreads(clip, height=table_spread(free))
+    return _with_spreads(clip, height=float(np.sqrt(variance)))
+
+
+def _probability_elsewhere(height: float, bounces: Bounces, given_spread: float) -> float:
+    """That the table is not at z = 0 within `given_spread`, if bounces put it at `height`, m."""
+    spread = np.linalg.norm([given_spread, bounces.table_spread, BALL_ERROR * bounces.size])
+    reach = max(OFFSET_SCALE, 2 * bounces.size)
+    there = np.exp(-((height / spread) ** 2) / 2) / (np.sqrt(2 * np.pi) * spread)
+    anywhere = OFFSET_CHANCE / (np.pi * reach * (1 + (height / reach) ** 2))
+    return float(anywhere / (anywhere + (1 - OFFSET_CHANCE) * there))
 
 
 def disagreements(given: Clip, height: float, tilt: float) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.posterior.intervals import with_intervals
 from monophysics.fit.posterior.loss import with_usual_loss
 from monophysics.fit.posterior.remarks import with_remarks
+from monophysics.fit.posterior.shape_check import shape_mismatch
 from monophysics.fit.posterior.steering import steer
 from monophysics.fit.posterior.thickness import with_thickness_doubt
 from monophysics.fit.posterior.twin import DIVERGED, make_twin
@@ -21,12 +22,12 @@ from monophysics.results.estimate import Estimate, Interval, Status, Twin
 from monophysics.settings.fit import FitSettings
 
 # Errors of the outline, in object sizes. The first is the median over the frames after the impact.
-POOR_ERROR = 0.08
+POOR_ERROR = 0.06
+POOR_RIGID_ERROR = 0.1  # a hard body tumbles chaotically from the start, and gets only a bound
 LOST_ERROR = 0.2
+POOR_SHAPE = 0.15  # of `shape_mismatch`
 MIN_ERROR = 0.004  # what a fit can hide by bending the shape
-# A deformation (RMS, in object sizes) below the first of these is never resolved. One below the
-# second is not, if the body is stiff and the outline's error is larger still.
-MIN_DEFORMATION, CLEAR_DEFORMATION = 0.01, 0.03
+MIN_DEFORMATION = 0.01  # RMS, in object sizes; less is never resolved
 SPRING_BACK = 3.0  # the deformation that tells of a plastic body's modulus, in yield strains
 STIFF_WAVE = 8.0  # impact speeds
 # An object whose deformation was not resolved has a wave speed above a bound within these, in
@@ -77,8 +78,16 @@ def assess(
     twin = with_intervals(twin, fit, rivals, blur, settings.mass > 0, max(blur, sprung))
     speed = problem.fall.speed * np.exp(fit["scale"])
     status: Status
-    if least_error > POOR_ERROR:
+    mismatch = shape_mismatch(clip, twin)
+    # A dent stays to be seen in every later frame, however brief the contact was.
+    dented = twin.material.yield_stress and np.median(deformations[landed]) > MIN_DEFORMATION
+    unresolved = deformed < MIN_DEFORMATION and not dented
+    astray = least_error > (POOR_RIGID_ERROR if unresolved else POOR_ERROR)
+    if astray or mismatch > POOR_SHAPE:
         status = "poor_fit"
+        fault = f"after the impact its outline is off by {least_error:.0%} of the object's size"
+        if not astray:
+            fault = f"its shape is {mismatch:.0%} off what the sharp frames show"
         unbounded: Interval = (None, None)
         twin = replace(
             twin,
@@ -86,16 +95,12 @@ def assess(
             unconstrained=tuple(twin.intervals),
         )
         message = (
-            "The simulation does not explain the video: after the impact its outline is off by "
-            f"{least_error:.0%} of the object's size. Do not use these values. "
+            f"The simulation does not explain the video: {fault}. Do not use these values. "
             + (HURRIED_REMEDY if budget.out_of_time else POOR_REMEDY)
         )
-    elif deformed < MIN_DEFORMATION or (
-        is_stiff(problem, fit) and deformed < min(error, CLEAR_DEFORMATION)
-    ):
+    elif unresolved:
         sharp = problem.observations.times[~clip.is_borrowed[frames]] - problem.fall.impact_time
-        blind = sharp[sharp > 0].min(initial=1.0) - sharp[sharp <= 0].max(initial=-1.0)
-        status, (twin, message) = "too_stiff", too_stiff(twin, float(speed), float(blind))
+        status, (twin, message) = "too_stiff", too_stiff(twin, float(speed), sharp)
     else:
         status = "ok"
         twin, doubt = with_thickness_doubt(twin, problem, bodies, deformed)
@@ -122,15 +127,16 @@ def is_stiff(problem: Problem, fit: Fit) -> bool:
     return bool(wave > STIFF_WAVE * problem.fall.speed)
 
 
-def too_stiff(twin: Twin, speed: float, blind_time: float) -> tuple[Twin, str]:
+def too_stiff(twin: Twin, speed: float, sharp: np.ndarray) -> tuple[Twin, str]:
     """A twin with only a lower bound on its modulus, and the verdict in words.
 
     Args:
         twin: Its modulus is a stand-in.
         speed: Of the impact, m/s.
-        blind_time: Between the frames on either side of the impact that show an outline, s.
+        sharp: (N,) times of the frames that show an outline, from the impact, s.
     """
     material, size = twin.material, np.cbrt(6 / np.pi * twin.solid.volume)
+    blind_time = sharp[sharp > 0].min(initial=1.0) - sharp[sharp <= 0].max(initial=-1.0)
     wave = np.clip(CONTACT_CROSSINGS * size / blind_time, *np.multiply(STIFF_BOUNDS, speed))
     bound = float(min(material.density * wave**2, material.youngs_modulus / 2))
     intervals = {"youngs_modulus": (bound, None), "damping_time": (0.0, None)}

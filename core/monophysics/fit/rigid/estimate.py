@@ -21,7 +21,8 @@ from monophysics.fit.initial.starts import VERTICES
 from monophysics.fit.posterior.remarks import seems_hollow, with_remarks
 from monophysics.fit.posterior.twin import PARTICLES, density_of, trajectory_stamps
 from monophysics.fit.posterior.verdict import too_stiff
-from monophysics.fit.rigid.outlines import SteadyOutline, steady_outline
+from monophysics.fit.rigid.evidence import rigid_probability
+from monophysics.fit.rigid.outlines import Departures, outline_departures
 from monophysics.material import GRAVITY, Material
 from monophysics.physics.batch import Batch, interpolate
 from monophysics.physics.body import lay_grid
@@ -40,27 +41,28 @@ STAND_IN = 10.0, 0.3, 0.4
 DAMPINGS = np.geomspace(0.004, 0.8, 8)  # tried for it, in a wave's times to cross the body
 STAND_IN_CELLS = 6.0
 MAX_RESIDUAL = 0.06  # of the bounces, object sizes
-DEAD_STOP = 0.2  # restitution
 ROLLING_RESISTANCE = 0.01  # of the weight
 
 
 @dataclass(frozen=True)
 class RigidDrop:
-    """A drop that a rigid body explains: what was seen of it, its path and its outline."""
+    """A drop as a rigid body's bounces.
+
+    Attributes:
+        seen: What was seen of it.
+        bounces: Its path.
+        departures: Of its outline from the usual one.
+        probability: That no frame shows more than this model does.
+    """
 
     seen: Silhouettes
     bounces: Bounces
-    outline: SteadyOutline
-
-    @property
-    def rules_out_a_dent(self) -> bool:
-        """Whether it rebounds at once. A dead stop, or a long contact, is a dent's own sign."""
-        rebounds = self.bounces.velocities[1, 2] > DEAD_STOP * self.bounces.impact_speeds[0]
-        return bool(rebounds and not self.outline.lingers)
+    departures: Departures
+    probability: float
 
 
 def rigid_drop(clip: Clip, mass: float = 0.0, density: float = 0.0) -> RigidDrop | None:
-    """The clip as a rigid body's bounces; None unless the object keeps its outline.
+    """The clip as a rigid body's bounces; None if it does not bounce as a ball does.
 
     Its `mass`, kg, or `density`, kg/m^3, gives the air's drag; each is 0 if unknown.
     """
@@ -72,16 +74,19 @@ def rigid_drop(clip: Clip, mass: float = 0.0, density: float = 0.0) -> RigidDrop
     bounces = fit_bounces(seen, axes, (0.0, clip.rig.height))
     if bounces is None or bounces.residual > MAX_RESIDUAL:
         return None
-    outline = steady_outline(clip, seen, bounces)
-    return RigidDrop(seen, bounces, outline) if outline else None
+    departures = outline_departures(clip, seen, bounces)
+    if departures is None:
+        return None
+    probability = rigid_probability(departures, bounces, clip.camera.exposure)
+    return RigidDrop(seen, bounces, departures, probability)
 
 
 def rigid_estimate(clip: Clip, drop: RigidDrop, settings: FitSettings, device: Device) -> Estimate:
     """A `too_stiff` estimate, whose stand-in material bounces as high as the object did."""
-    seen, bounces, outline = drop.seen, drop.bounces, drop.outline
+    seen, bounces, departures = drop.seen, drop.bounces, drop.departures
     stamps = trajectory_stamps(clip.times, settings.horizon)
     centres = _path(seen, bounces, stamps - clip.times[0])
-    solid = _solid(clip, outline.frame, bounces.size)
+    solid = _solid(clip, departures.typical, bounces.size)
     # The path is in the levelled frame; results are where the clip's camera sees them.
     origin, up = seen.origins[0], np.array([0, 0, clip.ground_height])
     centres = bounces.seen_as(centres, origin) + up
@@ -113,7 +118,7 @@ def rigid_estimate(clip: Clip, drop: RigidDrop, settings: FitSettings, device: D
         rig=rig,
         hollow=seems_hollow(material, solid),
     )
-    twin, message = too_stiff(twin, speed, outline.blind_time)
+    twin, message = too_stiff(twin, speed, departures.times - bounces.starts[1])
     stamp, message = float(clip.times[0]), with_remarks(message, twin)
     return Estimate("too_stiff", message, stamp, clip.frame_id, twin=twin, warnings=clip.warnings)
 

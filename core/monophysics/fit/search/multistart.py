@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.materials import as_foam, first_laws, first_material, other_family
 from monophysics.fit.initial.starts import other_flights
@@ -26,6 +28,8 @@ from monophysics.physics.kernels.law import Law
 FEW_FLIGHTS = 3
 # Above this residual, in object sizes, even the law is in doubt, and restarts may cost double.
 DOUBTFUL_RESIDUAL = 0.02
+# Above this one, the simulation has lost the object, and gets so many more sets of starts.
+LOST_RESIDUAL, LOST_RESTARTS = 0.05, 2
 # A new start goes on to the later frames when its first impact costs less than this much more.
 PROMISING_GAP, PROMISING_FACTOR = 2.0, 1.05
 
@@ -76,7 +80,19 @@ def multistart(problem: Problem, flights: list[Fit], budget: Budget) -> Multista
 def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget) -> Multistart:
     """While the best fit is poor, run more starts from other hidden shapes. Then vary it."""
     coarse = _other_shapes(problem, coarse, plan, budget)
+    coarse = replace(coarse, full=_followers(problem, coarse.full))
     return with_variants(problem, coarse, GROWING_STAGES[::2], budget)
+
+
+def _followers(problem: Problem, fits: list[Fit]) -> list[Fit]:
+    """Without those that lose the object in its first bounce, unless all do.
+
+    Later bounces are chaotic, so such a fit can cost the least by chance.
+    """
+    frames = GROWING_STAGES[0].restrict(problem).observations.frames
+    landed = np.flatnonzero(frames > problem.fall.last_free)
+    scored = [fit for fit in fits if len(fit.outline) >= len(frames)]
+    return [fit for fit in scored if np.median(fit.outline[landed]) < LOST_RESIDUAL] or fits
 
 
 def with_variants(
@@ -95,8 +111,10 @@ def with_variants(
 def _other_shapes(
     problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget
 ) -> Multistart:
-    for seed in plan.seeds:
+    for seed in range(plan.seeds.start, plan.seeds.stop + LOST_RESTARTS):
         best = coarse.full[0]
+        if seed not in plan.seeds and best.residual < LOST_RESIDUAL:
+            break
         doubtful = best.residual > DOUBTFUL_RESIDUAL
         costly = rollout_work(problem, best) > plan.max_work * USUAL_WORK * (1 + doubtful)
         if budget.exhausted or costly or best.residual < plan.good_residual:

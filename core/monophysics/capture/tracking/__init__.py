@@ -1,0 +1,1 @@
+"""Candidate tracks of the object, and the likelihood that ranks them."""

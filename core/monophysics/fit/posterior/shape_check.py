@@ -1,0 +1,37 @@
+"""Whether any view of the fitted body looks like the sharp frames, wherever it has tumbled to."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from monophysics.clip import Clip
+from monophysics.fit.problem.observations import outline_of
+from monophysics.results.estimate import Twin
+
+VIEWS, FRAMES = 100, 12
+
+_ANGLES = np.linspace(0, np.pi, 16, endpoint=False)
+_ACROSS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def shape_mismatch(clip: Clip, twin: Twin) -> float:
+    """By what share a sharp frame's length or width typically misses the body's likest view."""
+    sharp = np.flatnonzero(clip.whole & ~clip.is_borrowed)
+    planes = Rotation.random(VIEWS, random_state=0).as_matrix()[..., :2]
+    misses = []
+    for frame in sharp[:: max(len(sharp) // FRAMES, 1)]:
+        surface, camera = twin.trajectory.surface[frame], clip.camera.at(clip.times[frame])
+        distance = np.linalg.norm(
+            surface.mean(axis=0) - camera.position - (0, 0, clip.ground_height)
+        )
+        rays = camera.rays(outline_of(clip.masks[frame]))
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        facing = Rotation.align_vectors([rays.mean(axis=0)], [[0, 0, 1]])[0].as_matrix()
+        seen = distance * _length_and_width(rays @ facing[:, :2])
+        misses.append(np.abs(np.log(_length_and_width(surface @ planes) / seen)).max(axis=1).min())
+    return float(np.expm1(np.median(misses))) if misses else 0.0
+
+
+def _length_and_width(points: np.ndarray) -> np.ndarray:
+    """(..., 2) the greatest and the least extent of points (..., N, 2)."""
+    extents = np.ptp(points @ _ACROSS, axis=-2)
+    return np.stack([extents.max(axis=-1), extents.min(axis=-1)], axis=-1)

@@ -1,0 +1,1 @@
+"""The programs that make the weights which the package ships."""

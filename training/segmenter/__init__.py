@@ -1,0 +1,1 @@
+"""Trains the network that cuts the object out of a crop: `python -m training.segmenter`."""
