@@ -103,6 +103,16 @@ def test_a_turn_that_shows_a_new_colour_keeps_the_mask():
     assert overlap(clip).min() > 0.92
 
 
+def test_a_limb_that_falls_with_the_object_is_part_of_it():
+    def limbed(image, time):
+        column, row = np.rint(CAMERA.project(PLAIN.paths[0](time))).astype(int)
+        return cv2.line(image, (column + 10, row), (column + 48, row - 16), PLAIN.colour, 9)
+
+    clip = only_clip(rig() + frames(Scene(paint=limbed)))
+    widths = [cv2.boundingRect((mask > 127).view("u1"))[2] for mask in clip.masks]
+    assert np.median(widths) == pytest.approx(15 + 48 + 4, abs=4)
+
+
 def test_a_video_that_leaves_out_every_sixth_frame_gets_its_clock_back():
     shots = pictures(replace(LIVELY, times=span(-0.03, 0.85, 30)))
     kept = [image for index, (_, image) in enumerate(shots) if index % 6 != 5]

@@ -313,7 +313,8 @@ class Scene:
         )
         strip = cv2.resize(strip, (4 * side, side), interpolation=cv2.INTER_AREA)
         if self._one_in(2):  # a soft lens, or a phone's sharpening
-            strip += random.uniform(-1, 0.8) * (strip - cv2.GaussianBlur(strip, (5, 5), 1.0))
+            sharpening = random.uniform(-1, 0.8)
+            strip = strip + sharpening * (strip - cv2.GaussianBlur(strip, (5, 5), 1.0))
         grain = random.standard_normal((side, 4 * side, random.choice([1, 3])), np.float32)
         strip = (strip + log_uniform(random, 0.3, 6) * grain * self._one_in(1.2)).clip(0, 255)
         pixels = np.rint(strip).astype(np.uint8)

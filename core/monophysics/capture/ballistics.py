@@ -32,6 +32,7 @@ ROLLING_ERROR = 0.15
 HIDDEN_ERROR, MIN_AREA_SHARE = 0.05, 0.5
 # Of the logarithm of the size: beforehand, about this size, m; and from a fall that is too brief:
 SIZE_SPREAD, USUAL_SIZE, VAGUE_SCALE = 0.8, 0.12, 0.12
+SOFT_CLEARANCE = 0.25  # measured on simulated soft bodies, which sink in and lie flat
 MIN_DRAG = 0.025  # 1/m; less changes the scale by under 1%
 
 _DOWN = np.array([0, 0, -GRAVITY])
@@ -85,6 +86,7 @@ class Bounces:
         contact_spread: Likewise, of the contact's time, s.
         cost: Negative log posterior, up to a constant.
         residual: Median distance of the seen centres from the path, in object sizes.
+        clearance: The centre's height over the table as a contact begins, in sizes.
         drag: The air's, which bends the parabolas, 1/m. None where it is unknown or negligible.
     """
 
@@ -101,12 +103,13 @@ class Bounces:
     contact_spread: float = 0.0
     cost: float = 0.0
     residual: float = 0.0
+    clearance: float = 0.5
     drag: float | None = None
 
     @property
     def table(self) -> float:
         """The table's height, m."""
-        return float(self.contact_heights.mean()) - self.size / 2
+        return float(self.contact_heights.mean()) - self.clearance * self.size
 
     @property
     def table_point(self) -> np.ndarray:
@@ -183,6 +186,7 @@ def fit_fall(seen: Silhouettes, tilt_axes: np.ndarray) -> tuple[Silhouettes, Bou
     """
     discounted = _discount_rolling(seen)
     fall = fit_bounces(discounted, tilt_axes)
+    fall = fall and replace(fall, clearance=SOFT_CLEARANCE)
     if fall and fall.scale_spread < VAGUE_SCALE:
         return discounted, fall
     whole = fit_bounces(seen, tilt_axes)

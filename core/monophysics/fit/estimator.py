@@ -33,7 +33,7 @@ from monophysics.shape.optional_parts import check_optional_parts
 
 DETAIL_STEPS = 20  # of the refinement that follows the search
 # Probabilities of a rigid body. Above the first no search is run, for it is slowest on just these.
-# Above the others, a search is overruled that ends stiff or poor, or that resolves no deformation at all.
+# Above the second, a stiff or poor fit is overruled, and above the third one that is `too_stiff`.
 SURELY_RIGID, LIKELY_RIGID, PERHAPS_RIGID = 0.95, 0.8, 0.3
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."

@@ -68,7 +68,7 @@ def close_cuts(segmenter: Segmenter, track: Mapping[int, Cut], frames: range) ->
             continue
         centre = np.array([np.interp(times[frame], times[known], axis) for axis in boxes.T])
         like = clearest([cut for cut in track.values() if cut.frame != frame], frame, times)
-        side = max(nearest.extent / FILL, nearest.extent + 1.6 * nearest.blur)
+        side = max(max(nearest.extent, like.extent) / FILL, nearest.extent + 1.6 * nearest.blur)
         cut = segmenter.cut(frame, Window(centre, side, nearest.window.down), like)
         if cut and cut.fills_window:
             cut = segmenter.cut(frame, Window(cut.centre, 1.3 * side, nearest.window.down), like)

@@ -21,6 +21,8 @@ CLOCK_COST = 1.0
 """Log odds against the second of a sequence's clocks."""
 DROP_COST = 1.0
 """Log odds against a drop beforehand: hands come down more often than objects fall."""
+UNCLEAR_ERROR = 0.03
+"""A track whose best outlines are worse than this is hardly of a loose object, in its sizes."""
 LARGE_SIZE = 0.5
 """Of an object that falls slowly at a frame rate that the user vouches for, m."""
 MIN_SIZE = 10
@@ -96,7 +98,8 @@ def judge(track: Track, sequence: FrameSequence, way: Direction) -> Candidate:
     times, found = _likeliest_clock(track, places, sequence)
     moments, carried = times[frames], found.carried
     fall = min(filter(None, (found.landed, found.falling)), key=lambda one: one.cost)
-    log_odds = carried.cost - fall.cost - DROP_COST
+    unclear = np.quantile([cut.error for cut in cuts], 0.2) / UNCLEAR_ERROR
+    log_odds = carried.cost - fall.cost - DROP_COST - float(unclear) ** 4
     if forced and log_odds < 0:
         fastest = int(carried.velocities[:-2, 0].argmax())
         return Candidate(track, times, log_odds, Flight(*frames[[0, fastest, -1]].tolist()))
@@ -118,6 +121,7 @@ def judge(track: Track, sequence: FrameSequence, way: Direction) -> Candidate:
     first, impact = (int((fall.modes == mode).argmax()) for mode in (Mode.FALLING, Mode.CONTACT))
     if not _is_seen(cuts, moments, impact):
         return refused(log_odds, "too_little_seen", _LANDED_UNSEEN)
+    first *= first > 1  # one frame alone does not show that the object was held
     last = _left_alone(fall, moments, impact)
     return Candidate(track, times, log_odds, Flight(*frames[[first, impact - 1, last]].tolist()))
 
@@ -128,6 +132,9 @@ def _likeliest_clock(
     """The frames' times (T,) under which a track's `places` (N, 2) are best explained, and how."""
     frames, clocks = np.array(list(track)), sequence.clocks
     errors = np.hypot(CENTRE_ERROR, [ERROR_GAIN * cut.error for cut in track.values()])
+    # A mask that gains or loses a piece from one frame to the next has moved its centre too.
+    jumps = np.abs(np.diff(np.log([cut.size for cut in track.values()])))
+    errors = np.hypot(errors, np.maximum(np.append(jumps, 0), np.append(0, jumps)) / 2)
     costs = [CLOCK_COST * index for index in range(len(clocks))]
     if (skipping := clock_with_skips(clocks[0], frames, places, errors)) is not None:
         clocks, costs = [*clocks, skipping], [*costs, CHOICE_COST]

@@ -23,8 +23,8 @@ DISAGREEMENT = 8.0
 # The bounces of a ball place the table of a body that is soft or not round no better, in its sizes.
 BALL_ERROR = 0.15
 # The chance that a named frame is not on the table, as a robot's base often is not; the scale of
-# Cauchy's distribution for its offset, m; and a probability of that too small to act on.
-OFFSET_CHANCE, OFFSET_SCALE, NEGLIGIBLE = 0.4, 0.15, 0.15
+# Cauchy's distribution for its offset, m; and the probability from which the frame is doubted.
+OFFSET_CHANCE, OFFSET_SCALE, DOUBTFUL = 0.4, 0.15, 0.5
 # Standard deviation of a tilt that is in question, and the most that is not a wrong frame, rad.
 WIDE_TILT, MAX_TILT = 0.25, 0.6
 # A fall that is this many times as far away as the table, and so large, is in slow motion, m.
@@ -55,7 +55,7 @@ def settle_table(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Clip:
     # Where the clip's own, possibly tilted, camera sees the place of the impact.
     height = float(free.seen_as(free.table_point, seen.origins[0])[2])
     elsewhere = _probability_elsewhere(height, free, clip.rig.height)
-    if elsewhere < NEGLIGIBLE:
+    if elsewhere < DOUBTFUL:
         return clip
     above = seen.origins[0, 2]
     far = above > 0 and above - free.table > SLOW_MOTION_RATIO * above

@@ -19,6 +19,8 @@ FIT_SPAN = 10.0  # transit times
 MIN_FIT_SPAN = 0.4  # s
 # So many first masks, off by this many object sizes, are left out if a sharp run falls on.
 MAX_SPOILED, SPOILED_ERROR, SHARP_RUN = 4, 0.01, 5
+# A mask with so many times the usual error has lost or gained a part, and is left out anywhere.
+OUTLIER_MULTIPLE = 3.0
 FRAME_HINT = (
     "Check that the image's frame_id is an optical frame (z forward, y down), not a body frame, "
     "and that the ground frame's z points up."
@@ -78,7 +80,9 @@ def trace_fall(clip: Clip) -> Fall:
     """
     pixels = [_pixels(mask) for mask in clip.masks]
     areas = np.array([len(points) for points in pixels])
-    seen, whole = np.flatnonzero(clip.seen), clip.whole
+    errors = clip.outline_errors
+    sound = clip.is_borrowed | (errors < OUTLIER_MULTIPLE * (np.median(errors) + SPOILED_ERROR))
+    seen, whole = np.flatnonzero(clip.seen & sound), clip.whole & sound
     if whole.sum() < 3:
         raise UnusableDropError(
             f"Too little was seen: the whole object shows in {whole.sum()} frames. Keep it in "
