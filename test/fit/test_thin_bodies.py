@@ -13,6 +13,12 @@ from monophysics.settings.loading import load_settings
 
 TUBE = built_in("tube", 0.1, seed=1)
 RUBBER = Material(2e5, 0.45, friction=0.6, damping_time=6e-4, density=1100.0)
+GIVEN = {
+    "fit.preset": "quick",
+    "fit.horizon": 0.0,
+    "fit.material": "neo_hookean",
+    "fit.mass": RUBBER.density * TUBE.volume,
+}
 
 
 @pytest.fixture(scope="module")
@@ -22,9 +28,7 @@ def clip():
 
 
 def fitted(clip, **more):
-    given = {"fit.preset": "quick", "fit.horizon": 0.0, "fit.material": "neo_hookean"}
-    given |= {"fit.mass": RUBBER.density * TUBE.volume, **more}
-    estimate = quick_estimate(clip, load_settings(overrides=given))
+    estimate = quick_estimate(clip, load_settings(overrides=GIVEN | more))
     assert estimate.status == "ok"
     low, high = estimate.twin.intervals["youngs_modulus"]
     assert low < RUBBER.youngs_modulus < high
@@ -39,11 +43,13 @@ def test_a_tube_is_found_hollow_from_the_video(clip):
     assert "hollow shell" in estimate.message and "--shape" in estimate.message
 
 
-def test_a_tube_that_is_taken_for_a_solid_is_within_its_interval(clip):
-    estimate, _ = fitted(clip, **{"refine.geometry": False})
+def test_a_tube_that_is_taken_for_a_solid_is_a_poor_fit(clip):
+    estimate = quick_estimate(clip, load_settings(overrides=GIVEN | {"refine.geometry": False}))
     assert estimate.twin.solid.volume > 2 * TUBE.volume
-    assert estimate.twin.thickness_doubt > 0.5
-    assert "The shape is the doubt" in estimate.message and "--shape" in estimate.message
+    assert (estimate.status, estimate.twin.intervals["youngs_modulus"]) == (
+        "poor_fit",
+        (None, None),
+    )
 
 
 def test_a_given_mesh_keeps_its_cavity_and_leaves_no_doubt(clip, tmp_path):

@@ -32,7 +32,8 @@ ROLLING_ERROR = 0.15
 HIDDEN_ERROR, MIN_AREA_SHARE = 0.05, 0.5
 # Of the logarithm of the size: beforehand, about this size, m; and from a fall that is too brief:
 SIZE_SPREAD, USUAL_SIZE, VAGUE_SCALE = 0.8, 0.12, 0.12
-SOFT_CLEARANCE = 0.25  # measured on simulated soft bodies, which sink in and lie flat
+# A lively body keeps a ball's clearance. Simulated soft ones, which sink in and lie flat, half.
+RESTITUTIONS, CLEARANCES = (0.55, 0.75), (0.25, 0.5)
 MIN_DRAG = 0.025  # 1/m; less changes the scale by under 1%
 
 _DOWN = np.array([0, 0, -GRAVITY])
@@ -186,7 +187,9 @@ def fit_fall(seen: Silhouettes, tilt_axes: np.ndarray) -> tuple[Silhouettes, Bou
     """
     discounted = _discount_rolling(seen)
     fall = fit_bounces(discounted, tilt_axes)
-    fall = fall and replace(fall, clearance=SOFT_CLEARANCE)
+    if fall:
+        restitution = fall.velocities[1, 2] / fall.impact_speeds[0]
+        fall = replace(fall, clearance=float(np.interp(restitution, RESTITUTIONS, CLEARANCES)))
     if fall and fall.scale_spread < VAGUE_SCALE:
         return discounted, fall
     whole = fit_bounces(seen, tilt_axes)
