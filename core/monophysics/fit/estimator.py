@@ -32,9 +32,9 @@ from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
 DETAIL_STEPS = 20  # of the refinement that follows the search
-# Probabilities of a rigid body. Above the first no search is run, for it is slowest on just these.
-# Above the second, a stiff or poor fit is overruled, and above the third one that is `too_stiff`.
-SURELY_RIGID, LIKELY_RIGID, PERHAPS_RIGID = 0.95, 0.8, 0.3
+# The probability of a rigid body above which no search is run, for it is slowest on just these; and
+# those above which a search is overruled, by its status, unless it has found a clearly soft body.
+SURELY_RIGID, OVERRULING = 0.95, {"too_stiff": 0.3, "poor_fit": 0.7, "ok": 0.8}
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
@@ -158,9 +158,8 @@ def _rigid_or_soft(clip: Clip, settings: Settings, budget: Budget) -> tuple[Esti
     found = quick_search(clip, settings, budget)
     soft = assess(clip, found.problem, found.bodies, found.rivals, settings.fit, budget)
     # The search was the soft model's chance to find the deformation that it needs.
-    doubtful = soft.status == "poor_fit" or is_stiff(found.problem, found.best)
-    needed = PERHAPS_RIGID if soft.status == "too_stiff" else LIKELY_RIGID if doubtful else 1.0
-    if rigid and rigid.probability > needed:
+    clear = soft.status == "ok" and not is_stiff(found.problem, found.best)
+    if rigid and not clear and rigid.probability > OVERRULING[soft.status]:
         return rigid_estimate(clip, rigid, settings.fit, device), None
     return soft, found
 

@@ -28,7 +28,7 @@ def best_candidate(stacks: Stacks) -> Candidate | None:
     candidates = _candidates(stacks)
     candidates = [
         one for one in candidates if not any(_is_clearer(other, one, times) for other in candidates)
-    ]
+    ] or candidates
     if not candidates:
         return None
     best = max(candidates, key=lambda one: (one.log_odds > 0, _is_usable(one), one.log_odds))
@@ -88,14 +88,21 @@ def _may_fall_beside(drop: Fall, other: Fall) -> bool:
 
 
 def _is_clearer(other: Candidate, ours: Candidate, times: np.ndarray) -> bool:
-    """Whether another track ends up on the same thing as a drop's, and shows its fall better."""
+    """Whether another track is of the same thing as a drop's, and shows more or shows it better."""
     if other is ours or not isinstance(flight := ours.outcome, Flight):
         return False
-    landed = [cut for frame, cut in ours.track.items() if flight.fastest < frame <= flight.last]
-    if np.mean([_passes_through(other.track, cut.frame, cut.box, times) for cut in landed]) < 0.5:
+    if other.size * PART_RATIO < ours.size:
+        return False
+    if _is_usable(other) and other.size > PART_RATIO * ours.size:
+        falling = [cut for k, cut in other.track.items() if flight.first <= k <= flight.fastest]
+        within = [_passes_through(ours.track, cut.frame, cut.box, times) for cut in falling]
+        return sum(within) > 0.7 * len(within)
+    frames = np.array([frame for frame in ours.track if flight.first <= frame <= flight.last])
+    shared = np.array([_passes_through(other.track, k, ours.track[k].box, times) for k in frames])
+    if max(shared[frames <= flight.fastest].mean(), shared[frames > flight.fastest].mean()) < 0.5:
         return False
     theirs, own = (
-        [cut.error for frame, cut in one.track.items() if flight.first <= frame <= flight.fastest]
+        [cut.error for frame, cut in one.track.items() if flight.first <= frame <= flight.last]
         for one in (other, ours)
     )
     return len(theirs) > 0.7 * len(own) and bool(np.mean(theirs) < np.mean(own))

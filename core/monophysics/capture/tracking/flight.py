@@ -187,8 +187,9 @@ def _likely_sizes(track: Track, camera_state: CameraState) -> list[float]:
 def _is_seen(cuts: list[Cut], times: np.ndarray, impact: int) -> bool:
     """Whether a track shows enough of its sighting `impact` and of what follows."""
     sizes, shares = np.array([(cut.size, cut.seen_share) for cut in cuts]).T
+    usual = np.median(sizes[:impact][-5:])
     # What is mostly hidden is also taken for smaller than it is.
-    shown = (shares > 0.9) | (shares * (sizes / np.median(sizes[:impact])) ** 2 > MIN_SEEN_SHARE)
+    shown = (shares > (1 + MIN_SEEN_SHARE) / 2) | (shares * (sizes / usual) ** 2 > MIN_SEEN_SHARE)
     before, after = np.flatnonzero(shown[:impact]), impact + np.flatnonzero(shown[impact:])
     if not len(before) or len(after) < 2:
         return False

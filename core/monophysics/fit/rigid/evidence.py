@@ -15,7 +15,7 @@ CONTACT_TIMES = np.geomspace(0.02, 1.5, 24)
 """Equally likely beforehand, in the time that the object takes to fall its own size."""
 NOISES = np.geomspace(0.002, 0.1, 18)
 """Likewise: the RMS departure that frames have anyway, in object sizes."""
-MAX_NOISE = 0.02
+MAX_NOISE = 0.012
 """More than this is no noise of the masks: the body turns, and is not round."""
 FAINT_SQUASH = 0.05
 """No fit can tell a modulus from less than this, in object sizes."""
