@@ -7,7 +7,15 @@ import numpy as np
 from numpy.random import Generator
 
 from monophysics.capture.segmentation.network import SIDE, Reference, network_input
-from training.segmenter.sprites import EXTENT, SPRITE, Lighting, draw_holder, draw_object, shaded
+from training.segmenter.sprites import (
+    EXTENT,
+    SPRITE,
+    Lighting,
+    draw_holder,
+    draw_object,
+    pressed,
+    shaded,
+)
 from training.segmenter.textures import (
     any_colour,
     colour_near,
@@ -77,7 +85,8 @@ class Scene:
         if inks and self._one_in(3):
             self.colours[-1] = colour_near(random, behind * random.uniform(0.4, 1), 0.15)
         self.gloss = random.uniform(0.1, 0.9) * self._one_in(3)
-        self.sprite = draw_object(random, self.colours, self.lighting, self.gloss)
+        self.unpressed = draw_object(random, self.colours, self.lighting, self.gloss)
+        self.sprite = pressed(random, self.unpressed) if self._one_in(4) else self.unpressed
         self.gamma = 2 if self._one_in(2) else 1  # real cameras blur in linear light
         self.shadow_depth = random.uniform(0.05, 0.85 if self._one_in(3) else 0.5) * self._one_in(
             1.3
@@ -174,7 +183,7 @@ class Scene:
 
     def _reference(self, place: Placement) -> tuple[np.ndarray, np.ndarray]:
         """The object at another moment, and a mask of it that may be wrong."""
-        random, sprite = self.random, self.sprite
+        random, sprite = self.random, self.unpressed
         other = self._placement(SIDE / 2 + random.normal(0, 1.5, 2))
         share = random.random() ** 2
         matrix = (place.matrix + share * (other.matrix - place.matrix)) * random.normal(1, 0.03)

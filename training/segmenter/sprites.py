@@ -51,7 +51,7 @@ class Lighting:
 def draw_object(
     random: Generator, colours: list[np.ndarray], lighting: Lighting, gloss: float
 ) -> np.ndarray:
-    """A ball, box, can, cup, lump or limbed thing, whose first colour is its main one."""
+    """A ball, box, can, cup, lump, tool or animal, whose first colour is its main one."""
     faces = _SHAPES[random.integers(len(_SHAPES))](random)
     corners = np.concatenate([polygon for polygon, _ in faces])
     middle, zoom = (corners.min(0) + corners.max(0)) / 2, EXTENT / np.ptp(corners, axis=0).max()
@@ -81,6 +81,18 @@ def draw_object(
         facing = np.maximum(normals @ (half / np.linalg.norm(half)).astype("f4"), 0.5)
         image += gloss * facing[..., None] ** np.float32(log_uniform(random, 8, 100))
     return np.dstack([image * alpha[..., None], alpha]).astype(np.float32)
+
+
+def pressed(random: Generator, sprite: np.ndarray) -> np.ndarray:
+    """An object's sprite as an impact flattens its underside."""
+    bottom = np.flatnonzero(sprite[..., 3].any(axis=1))[-1]
+    depth = EXTENT * random.uniform(0.03, 0.25)
+    rows, columns = np.mgrid[:SPRITE, :SPRITE].astype(np.float32)
+    # Seen from above, the rim of the flat part is curved.
+    rim = bottom - depth - random.uniform(0, 0.004) * (columns - SPRITE / 2) ** 2
+    reach = EXTENT * log_uniform(random, 0.02, 0.3)
+    rows += depth * np.exp(np.minimum((rows - rim) / reach, 3))
+    return cv2.remap(sprite, columns, rows, cv2.INTER_LINEAR)
 
 
 def draw_holder(
@@ -192,17 +204,47 @@ def _can(random: Generator) -> list[Face]:
     return faces
 
 
+def _heading(angle: float) -> np.ndarray:
+    return np.array([np.cos(angle), np.sin(angle)])
+
+
 def _limbed(random: Generator) -> list[Face]:
+    """A chain of rounded or square parts that may branch, as a banana or a drill is."""
     joints, faces = [np.zeros(2)], []
-    heading, radius = random.uniform(0, 7), log_uniform(random, 0.13, 0.5)
+    heading, radius = random.uniform(0, 7), log_uniform(random, 0.1, 0.5)
+    part, bend = _capsule if random.random() < 0.5 else _bar, random.choice([0.7, 1.5])
     for _ in range(random.integers(2, 6)):
-        start = joints[-1] if random.random() < 0.7 else joints[random.integers(len(joints))]
-        heading += random.normal(0.3, 0.7)
-        joints.append(
-            start + random.uniform(0.5, 1.2) * np.array([np.cos(heading), np.sin(heading)])
-        )
-        faces.append(_capsule(start, joints[-1], radius * random.uniform(0.65, 1.35)))
+        start = joints[-1] if random.random() < 0.6 else joints[random.integers(len(joints))]
+        heading += random.normal(0.3, bend)
+        joints.append(start + random.uniform(0.5, 1.2) * _heading(heading))
+        back = 0.5 * radius * _heading(heading)  # so that square parts overlap at a bend
+        faces.append(part(start - back, joints[-1], radius * random.uniform(0.55, 1.45)))
     return [(face, None) for face in faces]
 
 
-_SHAPES = (_ball, _ball, _lump, _lump, _box, _box, _box, _can, _can, _can, _limbed)
+def _hinged(random: Generator) -> list[Face]:
+    """Two handles and two jaws about a pivot, as a clamp has. It looks much like a gripper."""
+    axis, radius = random.uniform(0, 7), log_uniform(random, 0.06, 0.2)
+    part, faces = _capsule if random.random() < 0.5 else _bar, [2 * radius * _CIRCLE]
+    for way, length in ((axis, 1.0), (axis + np.pi, random.uniform(0.3, 0.9))):
+        opening, bend = random.uniform(0.15, 0.9), random.uniform(-0.2, 1.4)
+        for side in (-1, 1):
+            knee = 0.6 * length * _heading(way + side * opening)
+            tip = knee + 0.5 * length * _heading(way + side * opening * (1 - bend))
+            faces += [_capsule(np.zeros(2), knee, radius), part(knee, tip, radius)]
+    return [(face, None) for face in faces]
+
+
+def _animal(random: Generator) -> list[Face]:
+    """A trunk with a head, legs, ears or a tail."""
+    spine = random.uniform(0.1, 0.9) * _heading(random.uniform(0, 7))
+    girth = random.uniform(0.3, 0.6)
+    faces = [_capsule(-spine, spine, girth)]
+    for _ in range(random.integers(2, 7)):
+        start = random.uniform(-1, 1) * spine
+        end = start + (girth + random.uniform(0.2, 1.1)) * _heading(random.uniform(0, 7))
+        faces.append(_capsule(start, end, log_uniform(random, 0.08, 0.35)))
+    return [(face, None) for face in faces]
+
+
+_SHAPES = (*[_ball, _lump, _limbed] * 2, *[_box, _can] * 3, _hinged, _animal)

@@ -13,13 +13,14 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from monophysics.air import fly, usual_drag
+from monophysics.capture.tracking.motion import CENTRE_ERROR, SIZE_SPREAD, USUAL_SIZE
 from monophysics.clip import Clip, centroid
 from monophysics.material import GRAVITY
 
 MAX_BOUNCES = 12
 MIN_REBOUND = 0.04  # object sizes
-# Standard deviations. Of a centre, in object sizes, and of the logarithm of a size:
-CENTRE_ERROR, SIZE_ERROR = 0.012, 0.01
+# Standard deviations. Of the logarithm of a size:
+SIZE_ERROR = 0.01
 # Of the centre's height from one contact to the next, in object sizes:
 CONTACT_SPREAD = 0.1
 # Of a contact's duration, in the time that the object takes to fall its own size:
@@ -30,8 +31,8 @@ THROW_SPREAD, SWERVE_SPREAD = 0.15, 0.1
 ROLLING_ERROR = 0.15
 # Of one that is partly hidden, as by a cable; and the least share of the usual area that must show:
 HIDDEN_ERROR, MIN_AREA_SHARE = 0.05, 0.5
-# Of the logarithm of the size: beforehand, about this size, m; and from a fall that is too brief:
-SIZE_SPREAD, USUAL_SIZE, VAGUE_SCALE = 0.8, 0.12, 0.12
+# Of the logarithm of the size, from a fall that is too brief:
+VAGUE_SCALE = 0.12
 # A lively body keeps a ball's clearance. Simulated soft ones, which sink in and lie flat, half.
 RESTITUTIONS, CLEARANCES = (0.55, 0.75), (0.25, 0.5)
 MIN_DRAG = 0.025  # 1/m; less changes the scale by under 1%

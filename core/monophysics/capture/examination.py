@@ -124,8 +124,7 @@ def _track_picture(stacks: Stacks, candidate: Candidate) -> np.ndarray:
     stack = stacks.survey(np.inf)
     images, masks = {}, {}
     for frame, cut in candidate.track.items():
-        to_stack = np.linalg.inv(stack.to_sensor) @ cut.window.to_sensor
-        mask = cv2.warpAffine(cut.mask.view(np.uint8), to_stack[:2], stack.shape[::-1]) > 0
+        mask = cut.on_stack(stack, cut.mask.view(np.uint8)) > 0
         if mask.any():
             images[frame], masks[frame] = stack.image(frame)[..., ::-1].copy(), mask
     return tracked_picture(images, masks) if masks else _descents_picture(stacks.sequence)

@@ -135,6 +135,11 @@ class Cut:
         near = cv2.dilate(self.mask.view(np.uint8), np.ones((3, 3), np.uint8)) > 0
         return not self.in_view[near].all()
 
+    def on_stack(self, stack: Stack, plane: np.ndarray) -> np.ndarray:
+        """A (SIDE, SIDE) uint8 plane of its window, as an image of a stack."""
+        to_stack = stack.from_crop(self.window.to_sensor)
+        return cv2.warpAffine(plane, to_stack[:2], stack.shape[::-1])
+
     @cached_property
     def fills_window(self) -> bool:
         """Whether it reaches the window's edge."""
@@ -150,7 +155,7 @@ class Segmenter:
     def cut(self, frame: int, window: Window, like: Cut | None = None) -> Cut | None:
         """The object nearest to a window's centre, if any. `like` is another view of it."""
         stack = self.stack
-        to_stack = np.linalg.inv(stack.to_sensor) @ window.to_sensor
+        to_stack = stack.from_crop(window.to_sensor)
         crop = _crop(stack.image(frame), to_stack)
         in_view = _in_view(to_stack, stack.shape)
         if stack.has_masks:
@@ -181,9 +186,7 @@ class Segmenter:
 
     def _reference(self, like: Cut, window: Window) -> Reference:
         to_sensor = Window(like.box.mean(axis=0), window.side, window.down).to_sensor
-        pixels = _crop(
-            self.stack.image(like.frame), np.linalg.inv(self.stack.to_sensor) @ to_sensor
-        )
+        pixels = _crop(self.stack.image(like.frame), self.stack.from_crop(to_sensor))
         to_cut = np.linalg.inv(like.window.to_sensor) @ to_sensor
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         log_odds = cv2.warpAffine(like.log_odds, to_cut[:2], (SIDE, SIDE), flags=flags)

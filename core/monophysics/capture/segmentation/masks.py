@@ -11,7 +11,7 @@ from monophysics.capture.segmentation.outline import coverage, outlines_of, refi
 from monophysics.capture.segmentation.stack import Stack
 from monophysics.capture.tracking.following import clearest
 
-FILL = 0.68
+CLOSE_FILL = 0.68
 """Share of a window's side that the object is to take up."""
 MAX_BLUR = 0.3
 """A frame that is smeared over more than this shows no outline of its own, in object sizes."""
@@ -68,7 +68,9 @@ def close_cuts(segmenter: Segmenter, track: Mapping[int, Cut], frames: range) ->
             continue
         centre = np.array([np.interp(times[frame], times[known], axis) for axis in boxes.T])
         like = clearest([cut for cut in track.values() if cut.frame != frame], frame, times)
-        side = max(max(nearest.extent, like.extent) / FILL, nearest.extent + 1.6 * nearest.blur)
+        side = max(
+            max(nearest.extent, like.extent) / CLOSE_FILL, nearest.extent + 1.6 * nearest.blur
+        )
         cut = segmenter.cut(frame, Window(centre, side, nearest.window.down), like)
         if cut and cut.fills_window:
             cut = segmenter.cut(frame, Window(cut.centre, 1.3 * side, nearest.window.down), like)
@@ -106,11 +108,11 @@ def final_outlines(
     whole = [k for k, cut in cuts.items() if not cut.cut_off] or list(cuts)
     # However long the exposure, the sharpest frames have to do.
     limit = max(MAX_BLUR, 1.2 * min(blurs[k] for k in whole))
-    hidden = {k: _on_stack(stack, cut, 255 * _near(cut) * cut.hidden) for k, cut in cuts.items()}
+    hidden = {k: cut.on_stack(stack, 255 * _near(cut) * cut.hidden) for k, cut in cuts.items()}
     lines = {
         k: [
             refined(line, stack.image(k), background, smears[k] / stack.shrink, hidden[k])
-            for line in outlines_of(cut.log_odds, _to_stack(stack, cut))
+            for line in outlines_of(cut.log_odds, stack.from_crop(cut.window.to_sensor))
         ]
         for k, cut in cuts.items()
         if blurs[k] <= limit
@@ -131,17 +133,9 @@ def final_outlines(
 
 
 def _given_outline(stack: Stack, cut: Cut) -> Outline:
-    near = _on_stack(stack, cut, _near(cut))
+    near = cut.on_stack(stack, _near(cut))
     return Outline(stack.given_mask(cut.frame) * near, np.zeros_like(near), 0.0, False)
 
 
 def _near(cut: Cut) -> np.ndarray:
     return cv2.dilate(cut.mask.view(np.uint8), np.ones((7, 7), np.uint8))
-
-
-def _to_stack(stack: Stack, cut: Cut) -> np.ndarray:
-    return np.linalg.inv(stack.to_sensor) @ cut.window.to_sensor
-
-
-def _on_stack(stack: Stack, cut: Cut, plane: np.ndarray) -> np.ndarray:
-    return cv2.warpAffine(plane, _to_stack(stack, cut)[:2], stack.shape[::-1])

@@ -52,6 +52,10 @@ class Stack:
         """Its pixels (..., 2) of the sensor's."""
         return (pixels - self.to_sensor[:2, 2]) / self.shrink
 
+    def from_crop(self, crop_to_sensor: np.ndarray) -> np.ndarray:
+        """(3, 3) to its pixels from those of a crop, given the crop's transform (3, 3)."""
+        return np.linalg.inv(self.to_sensor) @ crop_to_sensor
+
     def image(self, frame: int) -> np.ndarray:
         """(H, W, 3) uint8 BGR."""
         if frame not in self._images:

@@ -10,13 +10,20 @@ from monophysics.capture.outcomes import Reason, Refusal
 from monophysics.capture.segmentation.cuts import Cut
 from monophysics.capture.sequence import FrameSequence
 from monophysics.capture.tracking.following import Track
-from monophysics.capture.tracking.motion import USUAL_SIZE, Explanation, Explanations, Mode, explain
+from monophysics.capture.tracking.motion import (
+    CENTRE_ERROR,
+    USUAL_SIZE,
+    Explanation,
+    Explanations,
+    Mode,
+    explain,
+)
 from monophysics.capture.tracking.skips import CHOICE_COST, clock_with_skips
 
-CENTRE_ERROR, STAMP_ERROR = 0.012, 0.001
-"""Standard deviations of a clear sighting's centre, in object sizes, and of its time, s."""
-ERROR_GAIN = 1.3
-"""What a doubtful outline adds to the first, over its own error."""
+STAMP_ERROR = 0.001
+"""Standard deviation of a sighting's time, s."""
+CENTRE_GAIN = 1.3
+"""The error that a doubtful outline adds to its centre, over its own."""
 CLOCK_COST = 1.0
 """Log odds against the second of a sequence's clocks."""
 DROP_COST = 1.0
@@ -131,7 +138,7 @@ def _likeliest_clock(
 ) -> tuple[np.ndarray, Explanations]:
     """The frames' times (T,) under which a track's `places` (N, 2) are best explained, and how."""
     frames, clocks = np.array(list(track)), sequence.clocks
-    errors = np.hypot(CENTRE_ERROR, [ERROR_GAIN * cut.error for cut in track.values()])
+    errors = np.hypot(CENTRE_ERROR, [CENTRE_GAIN * cut.error for cut in track.values()])
     # A mask that gains or loses a piece from one frame to the next has moved its centre too.
     jumps = np.abs(np.diff(np.log([cut.size for cut in track.values()])))
     errors = np.hypot(errors, np.maximum(np.append(jumps, 0), np.append(0, jumps)) / 2)

@@ -17,14 +17,14 @@ from monophysics.capture.segmentation.cuts import Cut, Segmenter, Window
 Track = dict[int, Cut]
 """The object by frame, in rising order, where it was found."""
 
-FILL = 0.5
+FILL = 0.52
 """Share of a window's side that the object is to take up."""
 PEAKS = 3
 """Changed places that are tried in a frame."""
 
 # The scales of a cut's cost. Of the logarithm of its size, from one view to another; of its
 # colour, as a share of the brightness; and of its outline's error, in object sizes.
-SIZE_SPREAD, COLOUR_SPREAD, ERROR_SCALE = 0.2, 0.3, 0.04
+SIZE_CHANGE, COLOUR_SPREAD, ERROR_SCALE = 0.2, 0.3, 0.04
 GOOD_COST, MAX_COST = 2.0, 7.0
 """A cut below the first needs no rival. One above the second is not the object."""
 
@@ -111,8 +111,8 @@ class _Follower:
     def _cost(self, cut: Cut, elapsed: float) -> float:
         """Negative log probability that a cut is the object, up to a constant."""
         like, last, seed = self._clearest, self.last, self._seed
-        size = (np.log(cut.size / like.size) / SIZE_SPREAD) ** 2 / 2
-        size += (np.log(cut.size / seed.size) / (3 * SIZE_SPREAD)) ** 2 / 2
+        size = (np.log(cut.size / like.size) / SIZE_CHANGE) ** 2 / 2
+        size += (np.log(cut.size / seed.size) / (3 * SIZE_CHANGE)) ** 2 / 2
         colour = np.linalg.norm(cut.colour - np.array([last.colour, like.colour]), axis=1).min()
         colour /= COLOUR_SPREAD * (np.linalg.norm(like.colour) + 40)
         # Blur thins the colour, and leaves the outline in doubt.

@@ -33,6 +33,8 @@ class Mode(IntEnum):
 
 USUAL_SIZE, SIZE_SPREAD = 0.08, 0.6
 """Of what people drop, m, and the standard deviation of its logarithm."""
+CENTRE_ERROR = 0.012
+"""Standard deviation of a clear sighting's centre, in object sizes."""
 
 _SIZES = np.geomspace(0.005, 8.0, 17)  # m; slow motion looks like a very large object
 # The chance of a size that is nothing like those expected. A thing that is lowered smoothly looks

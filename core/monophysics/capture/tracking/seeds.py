@@ -9,13 +9,12 @@ from monophysics.capture.detection.detector import Fall
 from monophysics.capture.segmentation.background import median_frame
 from monophysics.capture.segmentation.cuts import Cut, Segmenter, Window
 from monophysics.capture.segmentation.stack import Stacks
+from monophysics.capture.tracking.following import FILL
 
 TRAVEL_SHARES = (0.5, 0.8, 0.25, 1.0)
 """Where in a descent the object is sought. Half way, it is clear of the hand and of its shadow."""
 WINDOW_WIDTHS = (1.8, 0.8)
 """First windows' sides, in widths of the changed patch. That may hold a hand or a shadow too."""
-FILL = 0.55
-"""Share of a window's side that the object is to take up."""
 WIDER_VIEW, LIMB_RATIO = 2.0, 1.2
 """In a window so many times as wide, a seed gives way to a cut so many times as long."""
 MAX_ERROR, GOOD_ERROR = 0.1, 0.012

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from monophysics.clip import Clip
-from monophysics.fit.problem.observations import outline_of
+from monophysics.fit.problem.observations import head_on_outline
 from monophysics.results.estimate import Twin
 
 VIEWS, FRAMES = 100, 12
@@ -23,10 +23,7 @@ def shape_mismatch(clip: Clip, twin: Twin) -> float:
         distance = np.linalg.norm(
             surface.mean(axis=0) - camera.position - (0, 0, clip.ground_height)
         )
-        rays = camera.rays(outline_of(clip.masks[frame]))
-        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-        facing = Rotation.align_vectors([rays.mean(axis=0)], [[0, 0, 1]])[0].as_matrix()
-        seen = distance * _length_and_width(rays @ facing[:, :2])
+        seen = distance * _length_and_width(head_on_outline(clip, frame)[:, :2])
         misses.append(np.abs(np.log(_length_and_width(surface @ planes) / seen)).max(axis=1).min())
     return float(np.expm1(np.median(misses))) if misses else 0.0
 

@@ -17,7 +17,7 @@ from monophysics.fit.posterior.twin import DIVERGED, make_twin
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.fit.search.body_odds import Rival
-from monophysics.fit.search.stages import GROWING_STAGES
+from monophysics.fit.search.stages import first_bounce_error
 from monophysics.results.estimate import Estimate, Interval, Status, Twin
 from monophysics.settings.fit import FitSettings
 
@@ -63,9 +63,7 @@ def assess(
     frames = problem.observations.frames
     landed = np.flatnonzero(frames > problem.fall.last_free)
     error = float(np.median(fit.outline[landed]))
-    # Later bounces are chaotic, so the first one is enough to clear a fit.
-    first_bounce = landed[landed < len(GROWING_STAGES[0].restrict(problem).observations)]
-    least_error = min(error, float(np.median(fit.outline[first_bounce])))
+    least_error = min(error, first_bounce_error(problem, fit))
     # A frame shows only as much of a deformation as exceeds the doubt about its mask.
     deformations = deformation(twin, frames) - clip.outline_errors[frames]
     # Where the simulation has lost the object, its deformation is not the video's.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from monophysics.clip import Clip, centroid
+from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.material import GRAVITY
 
@@ -17,10 +17,9 @@ MIN_DOWNWARD_SHARE = 0.4
 # Bounces are chaotic, so frames much later than the first would only add noise to the material.
 FIT_SPAN = 10.0  # transit times
 MIN_FIT_SPAN = 0.4  # s
-# So many first masks, off by this many object sizes, are left out if a sharp run falls on.
-MAX_SPOILED, SPOILED_ERROR, SHARP_RUN = 4, 0.01, 5
-# A mask with so many times the usual error has lost or gained a part, and is left out anywhere.
-OUTLIER_MULTIPLE = 3.0
+# A mask with so many times the usual error, which is at least the second number in object sizes,
+# has lost or gained a part, and is left out.
+OUTLIER_MULTIPLE, USUAL_ERROR = 3.0, 0.01
 FRAME_HINT = (
     "Check that the image's frame_id is an optical frame (z forward, y down), not a body frame, "
     "and that the ground frame's z points up."
@@ -81,7 +80,7 @@ def trace_fall(clip: Clip) -> Fall:
     pixels = [_pixels(mask) for mask in clip.masks]
     areas = np.array([len(points) for points in pixels])
     errors = clip.outline_errors
-    sound = clip.is_borrowed | (errors < OUTLIER_MULTIPLE * (np.median(errors) + SPOILED_ERROR))
+    sound = clip.is_borrowed | (errors < OUTLIER_MULTIPLE * (np.median(errors) + USUAL_ERROR))
     seen, whole = np.flatnonzero(clip.seen & sound), clip.whole & sound
     if whole.sum() < 3:
         raise UnusableDropError(
@@ -157,17 +156,8 @@ def trace_fall(clip: Clip) -> Fall:
 
 
 def from_first_sight(clip: Clip) -> Clip:
-    """The clip without the frames before the object shows, or is clear of what held it."""
-    clip = clip.part(slice(int(clip.seen.argmax()), None))
-    # A fall blurs more as it goes on, so doubtful masks ahead of sharp ones hold something else.
-    sharp = clip.whole & ~clip.is_borrowed & (clip.outline_errors < SPOILED_ERROR)
-    first = int(sharp.argmax())
-    spoiled = clip.whole[:first].all() and first <= MAX_SPOILED
-    if not (first and spoiled and sharp[first : first + SHARP_RUN].sum() == SHARP_RUN):
-        return clip
-    rows = [centroid(mask)[1] for mask in clip.masks[first : first + SHARP_RUN]]
-    speeds = np.diff(rows) / np.diff(clip.times[first : first + SHARP_RUN])
-    return clip.part(slice(first, None)) if 0 < speeds[0] < speeds[-1] else clip
+    """The clip without the frames before the object shows."""
+    return clip.part(slice(int(clip.seen.argmax()), None))
 
 
 def _as_if_still(clip: Clip, pixels: np.ndarray) -> np.ndarray:

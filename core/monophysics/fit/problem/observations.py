@@ -7,6 +7,7 @@ from functools import partial
 import cv2
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
 from skimage.measure import find_contours
 
 from monophysics.clip import Clip, centroid
@@ -124,6 +125,13 @@ def outline_of(mask: np.ndarray) -> np.ndarray:
     crop = np.pad(mask[top : top + height, left : left + width], 3).astype(np.float32)
     contours = find_contours(cv2.GaussianBlur(crop, (0, 0), 0.7), 127.5)
     return max(contours, key=len)[:, ::-1] + (left - 3, top - 3)
+
+
+def head_on_outline(clip: Clip, frame: int) -> np.ndarray:
+    """(N, 3) unit rays to a frame's outline, turned so that their mean lies along z."""
+    rays = clip.camera.rays(outline_of(clip.masks[frame]))
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    return rays @ Rotation.align_vectors([rays.mean(axis=0)], [[0, 0, 1]])[0].as_matrix()
 
 
 def unhidden(

@@ -7,11 +7,10 @@ faults are ragged, or only add area, as a shadow does.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from monophysics.capture.ballistics import Bounces, Silhouettes
 from monophysics.clip import Clip
-from monophysics.fit.problem.observations import outline_of
+from monophysics.fit.problem.observations import head_on_outline
 
 ANGLES = np.linspace(-np.pi, np.pi, 64, endpoint=False)
 SMOOTH_HARMONICS = 5
@@ -59,8 +58,7 @@ def outline_departures(clip: Clip, seen: Silhouettes, bounces: Bounces) -> Depar
 
 def _radii(clip: Clip, frame: int) -> np.ndarray:
     """An outline's radius at `ANGLES`, seen head-on, in object sizes."""
-    rays = clip.camera.rays(outline_of(clip.masks[frame]))
-    turned = rays @ Rotation.align_vectors([rays.mean(axis=0)], [[0, 0, 1]])[0].as_matrix()
+    turned = head_on_outline(clip, frame)
     x, y = (turned[:, :2] / turned[:, 2:]).T
     radii = np.interp(ANGLES, np.arctan2(y, x), np.hypot(x, y), period=2 * np.pi)
     return radii / (2 * np.median(radii))

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.materials import as_foam, first_laws, first_material, other_family
 from monophysics.fit.initial.starts import other_flights
@@ -16,6 +14,7 @@ from monophysics.fit.search.stages import (
     USUAL_WORK,
     SearchStage,
     best_distinct,
+    first_bounce_error,
     rollout_work,
     run_stages,
     same_minimum,
@@ -80,19 +79,10 @@ def multistart(problem: Problem, flights: list[Fit], budget: Budget) -> Multista
 def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget) -> Multistart:
     """While the best fit is poor, run more starts from other hidden shapes. Then vary it."""
     coarse = _other_shapes(problem, coarse, plan, budget)
-    coarse = replace(coarse, full=_followers(problem, coarse.full))
+    # A fit that loses the object can cost the least by chance.
+    followers = [fit for fit in coarse.full if first_bounce_error(problem, fit) < LOST_RESIDUAL]
+    coarse = replace(coarse, full=followers or coarse.full)
     return with_variants(problem, coarse, GROWING_STAGES[::2], budget)
-
-
-def _followers(problem: Problem, fits: list[Fit]) -> list[Fit]:
-    """Without those that lose the object in its first bounce, unless all do.
-
-    Later bounces are chaotic, so such a fit can cost the least by chance.
-    """
-    frames = GROWING_STAGES[0].restrict(problem).observations.frames
-    landed = np.flatnonzero(frames > problem.fall.last_free)
-    scored = [fit for fit in fits if len(fit.outline) >= len(frames)]
-    return [fit for fit in scored if np.median(fit.outline[landed]) < LOST_RESIDUAL] or fits
 
 
 def with_variants(

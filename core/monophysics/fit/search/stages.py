@@ -117,6 +117,17 @@ def run_stages(
     return sorted(fits, key=ranking_cost)
 
 
+def first_bounce_error(problem: Problem, fit: Fit) -> float:
+    """The outline's median error in the first bounce, in object sizes; inf if not fitted so far.
+
+    Later bounces are chaotic, so this is what shows whether a fit follows the object.
+    """
+    frames = GROWING_STAGES[0].restrict(problem).observations.frames
+    if len(fit.outline) < len(frames):
+        return np.inf
+    return float(np.median(fit.outline[: len(frames)][frames > problem.fall.last_free]))
+
+
 def rollout_work(problem: Problem, fit: Fit) -> float:
     """What a rollout costs: how often a wave crosses the body in it, weighted by the law."""
     duration = max(
