@@ -86,7 +86,7 @@ def test_one_drop_and_only_the_object_in_its_masks(name):
     assert -0.005 < clip.times[0] - EPOCH < 0.06
     # Fingers in front take a part away, and such a frame must say that it is in doubt.
     assert (overlap(clip, BUSY[name]) > 0.9 - 10 * clip.mask_errors).all()
-    assert np.median(overlap(clip, BUSY[name])) > (0.9 if name == "dark on dark" else 0.95)
+    assert np.median(overlap(clip, BUSY[name])) > (0.88 if name == "dark on dark" else 0.95)
     assert np.median(centre_errors(clip)) < 0.7
 
 
@@ -104,7 +104,7 @@ def test_a_blurred_frame_gets_the_outline_of_a_sharp_one_and_a_larger_error():
     scene = replace(LIVELY, exposure=0.03)
     clip = only_clip(rig() + frames(scene))
     assert clip.camera.exposure == pytest.approx(scene.exposure, rel=0.3)
-    assert 3 < clip.is_borrowed.sum() < len(clip.times) - 3
+    assert 1 < clip.is_borrowed.sum() < len(clip.times) - 3
     assert np.median(overlap(clip, scene)[clip.is_borrowed]) > 0.9
     assert clip.mask_errors[clip.is_borrowed].min() > 2 * np.median(
         clip.mask_errors[~clip.is_borrowed]

@@ -8,9 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from monophysics.capture.detection.detector import Direction
-from monophysics.capture.segmentation.limbs import loose_limbs
 from monophysics.capture.segmentation.network import (
-    COLOUR_ODDS,
     SIDE,
     Reference,
     network_input,
@@ -24,8 +22,6 @@ MAX_GAP = 0.08
 """Parts that are closer together than this are one object, in the crop's sides."""
 
 _MIDDLE = (SIDE - 1) / 2
-_SHARP_BLUR = 0.1  # in the crop's sides
-_LIMB_ODDS = 4.0
 _GIVEN_ODDS = 24.0  # across the edge of a user's mask
 
 
@@ -164,16 +160,8 @@ class Segmenter:
         else:
             early, late = (_crop(image, to_stack) for image in self.backgrounds)
             reference = self._reference(like, window) if like else None
-            planes = network_input(crop, (early, late), in_view, reference)
-            outputs = run_network(planes)
+            outputs = run_network(network_input(crop, (early, late), in_view, reference))
             log_odds, hidden, root_blur = outputs[0], outputs[1] > 0, outputs[2]
-            mask = log_odds > 0
-            # A blurred object's faint ends would pass for limbs.
-            if mask.any() and root_blur[mask].mean() ** 2 < _SHARP_BLUR:
-                limbs = loose_limbs(crop, (early, late), mask, in_view)
-                if limbs is not None and planes[COLOUR_ODDS][limbs].mean() >= 0:
-                    log_odds = np.where(limbs, np.maximum(log_odds, _LIMB_ODDS), log_odds)
-                    hidden &= ~limbs
         ours = _central_part(log_odds > 0)
         if ours is None or not (ours & in_view & (log_odds > 0)).any():
             return None

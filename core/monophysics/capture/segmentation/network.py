@@ -19,9 +19,6 @@ SIDE = 96
 INPUTS, OUTPUTS = 16, 3
 """Channels."""
 
-COLOUR_ODDS = 12
-"""The input that is positive where a colour is the reference object's, and 0 without one."""
-
 WEIGHTS = Path(__file__).with_name("network.onnx")
 
 _BINS = 16  # along each axis of a colour histogram
@@ -67,7 +64,7 @@ def network_input(
     change = cv2.blur(np.minimum(planes[9], planes[10]), (3, 3)) * scale / 3
     planes[11] = change / (3 * np.quantile(change[::4, ::4], 0.3) + 2)
     if reference is not None and reference.mask.any():
-        planes[COLOUR_ODDS] = _colour_odds(crop, reference)
+        planes[12] = _colour_odds(crop, reference)
     planes[:13] *= in_view / (1 + np.abs(planes[:13]))
     planes[13] = ~in_view
     if reference is not None:

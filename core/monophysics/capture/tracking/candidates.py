@@ -7,7 +7,7 @@ import numpy as np
 from monophysics.capture.detection.detector import Fall
 from monophysics.capture.detection.episodes import LEAD_IN, SAME_MOMENT
 from monophysics.capture.outcomes import Refusal
-from monophysics.capture.segmentation.cuts import Cut, Segmenter
+from monophysics.capture.segmentation.cuts import Cut
 from monophysics.capture.segmentation.stack import Stacks
 from monophysics.capture.tracking.flight import Candidate, Flight, judge
 from monophysics.capture.tracking.following import Track, follow
@@ -61,9 +61,7 @@ def _candidates(stacks: Stacks) -> list[Candidate]:
             continue
         segmenter = segmenter_for(stacks, fall)
         if seed := find_seed(stacks, segmenter, fall, is_known):
-            track = _whole_track(
-                segmenter, seed, fall.speed * stacks.detector_scale * fall.direction
-            )
+            track = follow(segmenter, seed, fall.speed * stacks.detector_scale * fall.direction)
             verdicts = [judge(track, sequence, way) for way in ways]
             candidates.append(best := max(verdicts, key=lambda one: one.log_odds))
             if len(candidates) == MAX_TRACKS:
@@ -71,16 +69,6 @@ def _candidates(stacks: Stacks) -> list[Candidate]:
             if best.log_odds > DECISIVE_ODDS and _is_usable(best):
                 drop = drop or fall
     return candidates
-
-
-def _whole_track(segmenter: Segmenter, seed: Cut, velocity: np.ndarray) -> Track:
-    """A seed's track, or a larger and clearer cut's on it: the seed may be of a part only."""
-    track = follow(segmenter, seed, velocity)
-    clearest = min(track.values(), key=lambda cut: cut.error / cut.size)
-    if clearest.size < PART_RATIO * seed.size:
-        return track
-    again = follow(segmenter, clearest, velocity)
-    return min(track, again, key=lambda one: np.mean([cut.error for cut in one.values()]))
 
 
 def _may_fall_beside(drop: Fall, other: Fall) -> bool:

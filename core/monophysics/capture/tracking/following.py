@@ -94,7 +94,8 @@ class _Follower:
         self._velocity = (cut.centre - self.last.centre) / elapsed
         self._top_speed = max(self._top_speed, float(np.linalg.norm(self._velocity)))
         self.last, self._clearest = cut, clearest([self._clearest, cut], cut.frame, self._times)
-        if np.linalg.norm(cut.centre - self._still.centre) > 0.05 * cut.size:
+        # What comes back to where it was lost, as from above the image, has not stood still.
+        if self._missed or np.linalg.norm(cut.centre - self._still.centre) > 0.05 * cut.size:
             self._still = cut
 
     def _cut(self, frame: int, centre: np.ndarray) -> Cut | None:

@@ -1,7 +1,6 @@
 """A first sighting of whatever came down in one of the detector's descents."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,8 +14,6 @@ TRAVEL_SHARES = (0.5, 0.8, 0.25, 1.0)
 """Where in a descent the object is sought. Half way, it is clear of the hand and of its shadow."""
 WINDOW_WIDTHS = (1.8, 0.8)
 """First windows' sides, in widths of the changed patch. That may hold a hand or a shadow too."""
-WIDER_VIEW, LIMB_RATIO = 2.0, 1.2
-"""In a window so many times as wide, a seed gives way to a cut so many times as long."""
 MAX_ERROR, GOOD_ERROR = 0.1, 0.012
 """Of a seed's outline, and of one that ends the search, in object sizes."""
 
@@ -59,14 +56,7 @@ def find_seed(
     # A part of the object, such as a label, can be as clear as the whole.
     usual = np.median([cut.size for cut in found])
     best = min(found, key=lambda cut: _doubt(cut) * max(usual / cut.size, 1) ** 2)
-    if best.error > MAX_ERROR:
-        return None
-    # Only a wider view shows whether what leaves the window is an arm, or the object's own limb.
-    wider = segmenter.cut(best.frame, replace(best.window, side=WIDER_VIEW * best.window.side))
-    if wider and wider.extent > LIMB_RATIO * best.extent and wider.error < MAX_ERROR / 2:
-        window = Window(wider.box.mean(axis=0), wider.extent / FILL, best.window.down)
-        return _centred(segmenter, best.frame, window) or best
-    return best
+    return best if best.error <= MAX_ERROR else None
 
 
 def _doubt(cut: Cut) -> float:
