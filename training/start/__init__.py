@@ -1,0 +1,1 @@
+"""The generator and the training of the network that gives the fit its first guess."""
