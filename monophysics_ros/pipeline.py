@@ -46,9 +46,14 @@ class Answer:
 
 @dataclass
 class _Preview:
-    """An early fit. Its drop has an id from its answer or from its whole recording, the sooner."""
+    """An early fit. Its drop has an id from its answer or from its whole recording, the sooner.
+
+    A drop may offer several recordings of its start. The first that shows a fall is fitted.
+    """
 
     id: int = 0
+    offers: int = 0
+    fitted: bool = False
     answered: bool = False
     cancelled: threading.Event = field(default_factory=threading.Event)
 
@@ -202,20 +207,29 @@ class Pipeline:
 
     def _fit_early(self, recording: Recording) -> None:
         """Only on a worker that has nothing better to do."""
-        if self._preview is not None or self._arriving or not self.quick.idle:
-            return
-        self._preview = preview = _Preview()
-        with self._lock:
-            self._arriving.add(preview.cancelled)
-        self._hand(self._intake, partial(self._admit_early, recording, self.settings, preview))
+        if self._preview is None:
+            if self._arriving or not self.quick.idle:
+                return
+            self._preview = _Preview()
+            with self._lock:
+                self._arriving.add(self._preview.cancelled)
+        preview = self._preview
+        preview.offers += 1
+        admit = partial(self._admit_early, recording, self.settings, preview, preview.offers)
+        self._hand(self._intake, admit)
 
-    def _admit_early(self, recording: Recording, settings: Settings, preview: _Preview) -> None:
+    def _admit_early(
+        self, recording: Recording, settings: Settings, preview: _Preview, offer: int
+    ) -> None:
+        if preview.fitted or offer < preview.offers:
+            return
         try:
             clip = self._segment(recording)
         except Exception:  # the whole recording meets it too, and reports it
             return
         if isinstance(clip, Refusal):
             return
+        preview.fitted = True
         arguments = {"clip": self._table.recall(clip), "settings": settings}
         task = Task("early", arguments, preview.cancelled)
         self.quick.submit("early fit", task).add_done_callback(

@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from monophysics.device import start
+from monophysics.device.kernel_cache import shared_folder
 from monophysics.errors import InputError
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
@@ -19,6 +20,7 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.handover import to_drop_state, to_fit
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.posterior.steering import steer
+from monophysics.fit.practice import compile_if_new
 from monophysics.fit.problem.blocks import BLOCKS
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.solver import Fit, minimise, score
@@ -28,6 +30,7 @@ from monophysics.physics.batch import interpolate
 from monophysics.physics.rollout import simulate
 from monophysics.progress import silent
 from monophysics.results.prediction import predict
+from monophysics.settings import Settings
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.modes import MAX_MODES
 from monophysics.shape.sampling import enclosed_volume, fill
@@ -203,3 +206,15 @@ def test_a_diverging_fit_is_tried_again_with_shorter_steps(bouncing):
 def test_a_prediction_refuses_a_bad_argument_by_name(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         predict(made_estimate().twin, **{"height": 0.1} | arguments)
+
+
+def test_only_a_machine_without_kernels_is_told_that_they_are_compiled(tmp_path, monkeypatch):
+    start("cpu")  # on the usual cache
+    monkeypatch.setenv("TI_OFFLINE_CACHE_FILE_PATH", str(tmp_path))
+    shares = []
+    compile_if_new(Settings(), lambda stage, share: shares.append(share))
+    assert shares == pytest.approx([0, 1 / 3, 2 / 3, 1])
+    shared_folder().mkdir()
+    (shared_folder() / "ticache.tcb").touch()
+    compile_if_new(Settings(), lambda stage, share: shares.append(share))
+    assert len(shares) == 4

@@ -12,6 +12,8 @@ from monophysics.evaluation.shapes import built_in
 from monophysics.fit import estimator
 from monophysics.fit.early import early_estimate
 from monophysics.fit.estimator import OUT_OF_TIME, quick_estimate, refine_estimate
+from monophysics.fit.learned.reading import read_clip
+from monophysics.fit.problem.fall import trace_fall
 from monophysics.fit.problem.solver import score
 from monophysics.material import Material
 from monophysics.results.prediction import predict
@@ -64,6 +66,17 @@ def test_the_first_impact_alone_gives_an_early_answer_with_a_wider_interval(boun
     (low, high), (lower, higher) = (e.twin.intervals["youngs_modulus"] for e in (quick, early))
     assert high / low < higher / lower < 10
     assert early_estimate(bounce[0].part(slice(7)), Settings()) is None  # still falling
+
+
+def test_the_network_reads_a_drop_and_declines_one_that_is_faster_than_it_has_learnt(bounce):
+    clip = bounce[0]
+    fall = trace_fall(clip)
+    guess = read_clip(clip, fall, density=RUBBER.density)
+    low, high = np.exp(guess.quantiles("wave", np.log(fall.distance), [0.02, 0.98]))
+    assert low < np.sqrt(RUBBER.youngs_modulus / RUBBER.density) < high < 5 * low
+    assert np.exp(guess.median("volume", np.log(fall.distance))) == pytest.approx(BLOB.volume, 0.3)
+    assert guess.probabilities["plasticine"] < 0.2
+    assert read_clip(clip, replace(fall, speed=8 * fall.speed)) is None
 
 
 def test_an_elastic_drop_gives_back_its_motion(bounce, quick):

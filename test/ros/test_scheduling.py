@@ -2,6 +2,7 @@
 
 import gc
 import queue
+import threading
 import time
 import weakref
 from dataclasses import replace
@@ -121,6 +122,22 @@ def test_an_early_answer_shares_its_drops_id_and_has_no_folder(bench):
     bench.drop()
     final = bench.answer("quick", replace(QUICK, final=True))
     assert (final.drop_id, final.estimate.final, bench.pipeline.unfinished) == (1, True, 0)
+
+
+def test_a_preview_that_shows_no_drop_leaves_the_early_answer_to_the_next(bench):
+    segment, asked = bench.segment, threading.Event()
+    bench.segment = lambda _: asked.set() or Refusal("no_drop", "A gripper opened.")
+    until(lambda: bench.pipeline.quick.idle)
+    preview = Recorded()
+    object.__setattr__(preview, "preview", True)
+    bench.pipeline.take(preview)
+    assert asked.wait(TIMEOUT)
+    bench.segment = segment
+    previewed(bench)
+    assert bench.answer("early", QUICK).drop_id == 1
+    bench.pipeline.take(preview)
+    bench.drop()  # and no second early fit
+    assert bench.answer("quick", replace(QUICK, final=True)).drop_id == 1
 
 
 @pytest.mark.parametrize("answered", [True, False])

@@ -31,7 +31,9 @@ def make_views(bodies: int, seed: list[int]) -> Views:
     random, inputs, targets = np.random.default_rng(seed), [], []
     for _ in range(bodies):
         for drop in draw_drops(random, draw_body(random)):
-            for rows, target in filter(None, (draw_view(random, drop) for _ in range(VIEWS_A_DROP))):
+            for rows, target in filter(
+                None, (draw_view(random, drop) for _ in range(VIEWS_A_DROP))
+            ):
                 inputs.append(np.zeros((MAX_FRAMES, CHANNELS), np.float16))
                 inputs[-1][: len(rows)] = rows
                 targets.append(target)
@@ -83,7 +85,9 @@ def train(views: Views, epochs: int, seed: int) -> dict[str, np.ndarray]:
             errors = errors_of(outputs, targets[count:]).nanmean(dim=0)
         each = ", ".join(f"{name} {error:.3f}" for name, error in zip(NUMBERS, errors, strict=True))
         held_out = loss(outputs, targets[count:])
-        print(f"epoch {epoch}: loss {held_out:.2f}; {each}; {time.process_time():.0f} s", flush=True)
+        print(
+            f"epoch {epoch}: loss {held_out:.2f}; {each}; {time.process_time():.0f} s", flush=True
+        )
     weights = {name: values.numpy() for name, values in network.state_dict().items()}
     with torch.no_grad():
         pooled = network.pooled(inputs[:: len(inputs) // 20_000 + 1].float()).numpy()

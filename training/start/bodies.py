@@ -11,7 +11,14 @@ from monophysics.evaluation.shapes import built_in
 from monophysics.physics.body import Body, lay_grid
 from monophysics.physics.drop import PARTICLES_PER_CELL
 from monophysics.shape.remesh import remesh
-from monophysics.shape.sampling import Occupancy, Surface, enclosed_volume, fill, thickness, voxelise
+from monophysics.shape.sampling import (
+    Occupancy,
+    Surface,
+    enclosed_volume,
+    fill,
+    thickness,
+    voxelise,
+)
 
 WIDTH = 0.07  # m
 VERTICES = 380
@@ -108,7 +115,9 @@ def _limbs(random: Generator, places: np.ndarray) -> np.ndarray:
     for _ in range(random.integers(2, 6)):
         start = joints[-1] if random.random() < 0.4 else joints[random.integers(len(joints))]
         way = random.normal(size=3) * (1, 1, flat)
-        joints.append((start + way / np.linalg.norm(way) * random.uniform(0.5, 1.1)).clip(-1.2, 1.2))
+        joints.append(
+            (start + way / np.linalg.norm(way) * random.uniform(0.5, 1.1)).clip(-1.2, 1.2)
+        )
         way = joints[-1] - start + 1e-3
         along = ((places - start) @ way / (way @ way)).clip(0, 1)
         distances = np.linalg.norm(places - start - along[..., None] * way, axis=-1)

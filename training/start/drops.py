@@ -86,10 +86,14 @@ def draw_drops(random: Generator, made: TrainingBody) -> Iterator[Drop]:
             "poisson": own.poisson_ratio,
             "thickness": made.thickness,
         }
-        surface = np.ascontiguousarray(interpolate(made.body.to_vertices, motion.nodes(k)), np.float32)
+        surface = np.ascontiguousarray(
+            interpolate(made.body.to_vertices, motion.nodes(k)), np.float32
+        )
         density = _density(random, family)
         mass = density * made.mass_share * numbers["volume"]
-        yield Drop(times, surface, speed, made.mean_width, mass, density, (law, family, made.kind), numbers)
+        yield Drop(
+            times, surface, speed, made.mean_width, mass, density, (law, family, made.kind), numbers
+        )
 
 
 def _density(random: Generator, family: str) -> float:

@@ -115,7 +115,9 @@ def _mask_faults(
     memory = random.uniform(0, 0.9)
     amplitudes = random.normal(size=(count, len(_HARMONICS)))
     amplitudes = lfilter([np.sqrt(1 - memory**2)], [1, -memory], amplitudes, axis=0)
-    faults = levels[:, None] * (amplitudes @ _HARMONICS + random.normal(0, 0.4, (count, DIRECTIONS)))
+    faults = levels[:, None] * (
+        amplitudes @ _HARMONICS + random.normal(0, 0.4, (count, DIRECTIONS))
+    )
     # A shadow adds to the underside or takes from it, and a fault of colour takes off one end.
     underside = np.maximum(-AXES[1], 0) ** 2 * random.normal(0, level)
     faults += np.outer(np.exp(-np.square(times - 0.4)), underside)

@@ -56,12 +56,12 @@ class DropStream:
     Every call that takes a message is cheap, and returns what the message brought to an end. The
     costly work is `Recording.to_clip`. A recording is held back until the transforms cover it, or
     briefly at most. Masks are expected when `settings.mask_topic` is not empty. With `previews`,
-    the start of a drop is also given as a recording of its own, while the rest is still to come.
+    what may be a drop's start is also given as a recording of its own, while the rest is to come.
     """
 
     def __init__(self, settings: CaptureSettings, previews: bool = False) -> None:
         self._previews = previews
-        self._previewed: Episode | None = None
+        self._previewed: Fall | None = None
         self._rig = Rig(settings)
         self._images, self._masks = Timeline(), Timeline()
         self._readers = {line: (Unpacker(), StampWatch()) for line in (self._images, self._masks)}
@@ -314,14 +314,16 @@ class DropStream:
         return events
 
     def _preview(self) -> list[Event]:
-        """The start of the one open episode, once."""
+        """The start of the one open episode, once for each descent that becomes its likeliest."""
         open_ = self._episodes.open
-        if not self._previews or self._closed or len(open_) != 1 or open_[0] is self._previewed:
+        if not self._previews or self._closed or len(open_) != 1:
             return []
-        end = open_[0].falls[0].end + PREVIEW_TIME
-        if not (self._watched.latest >= end and self._is_known(end)):
+        # The fingers that let go often come down before the object does.
+        fall = open_[0].falls[0]
+        end = fall.end + PREVIEW_TIME
+        if fall is self._previewed or not (self._watched.latest >= end and self._is_known(end)):
             return []
-        self._previewed = open_[0]
+        self._previewed = fall
         start = self._record(replace(open_[0], falls=list(open_[0].falls), end=end))
         return [replace(start, preview=True)] if isinstance(start, Recording) else []
 

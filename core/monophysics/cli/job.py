@@ -149,8 +149,10 @@ class _Work:
     def _fit(self, clip: Clip, drop: Path) -> None:
         self.display.progress("Loading the estimator", 0.0)
         from monophysics.fit.estimator import estimates
+        from monophysics.fit.practice import compile_if_new
         from monophysics.grasping.conclusion import with_grasp
 
+        compile_if_new(self.job.settings, self.display.progress)
         for estimate in map(with_grasp, estimates(clip, self.job.settings, self.display.progress)):
             if estimate.status in ("failed", "poor_fit"):
                 named = with_picture(estimate.message, clip_picture(clip), drop / PICTURE_NAME)

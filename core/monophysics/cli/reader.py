@@ -52,10 +52,12 @@ def _read(path: Path, settings: Settings, progress: Progress) -> Iterator[Clip |
 def _loading(settings: Settings) -> Iterator[bool]:
     """Short steps, so that a bad input is reported at once."""
     with suppress(Exception):  # the fit meets the same fault, and reports it
+        from monophysics.device.kernel_cache import has_kernels
         from monophysics.fit.practice import practise
 
         yield True
-        yield from (True for _ in practise(settings))
+        if has_kernels():  # compiling takes far longer, and shows its own progress
+            yield from (True for _ in practise(settings))
 
 
 def _received(

@@ -31,6 +31,13 @@ def shared_folder() -> Path:
     return Path(base).absolute() / "{}-{}.{}.{}".format(NAME, *ti.__version__)
 
 
+def has_kernels() -> bool:
+    """Whether any process has left compiled kernels there."""
+    with suppress(OSError):
+        return any(path.name != "lock" for path in shared_folder().iterdir())
+    return False
+
+
 class KernelCache:
     """One process's view of the cache. A full or read-only disk only costs compiling time."""
 

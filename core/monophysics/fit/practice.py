@@ -8,16 +8,19 @@ import numpy as np
 from monophysics.camera import Camera
 from monophysics.clip import Clip
 from monophysics.device import start
+from monophysics.device.kernel_cache import has_kernels
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.materials import first_laws
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import Fit, score
 from monophysics.material import GRAVITY, NEO_HOOKEAN
-from monophysics.progress import silent
+from monophysics.progress import Progress, silent
 from monophysics.settings import Settings
 from monophysics.settings.refine import RefineSettings
 
+COMPILING = "compiling the simulator, once on each machine"
+PRACTICE_STEPS = 3  # a flight, and a landing under each of two laws
 SIDE = 96  # px
 RADIUS, DISTANCE, HEIGHT = 0.04, 0.5, 0.12  # m
 
@@ -35,6 +38,15 @@ def practise(settings: Settings, every_law: bool = False) -> Iterator[tuple[Prob
     for law in problem.laws if every_law else first_laws(problem):
         if law.name != NEO_HOOKEAN or len(problem.laws) == 1:
             yield problem, score(problem, replace(flight, model=replace(flight.model, law=law)))
+
+
+def compile_if_new(settings: Settings, progress: Progress) -> None:
+    """On a machine that has no kernels cached, compile the search's, and report how far that is."""
+    if has_kernels():
+        return
+    progress(COMPILING, 0.0)
+    for done, _ in enumerate(practise(settings), 1):
+        progress(COMPILING, done / PRACTICE_STEPS)
 
 
 def practice_clip() -> Clip:

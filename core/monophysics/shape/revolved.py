@@ -8,7 +8,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-import trimesh
 from scipy.spatial.transform import Rotation
 
 from monophysics.least_squares import Prior, levenberg_marquardt
@@ -85,6 +84,8 @@ def fit_revolved(outlines: list[np.ndarray]) -> Revolved:
     if radii[0] > radii[-1]:
         radii, axis = radii[::-1], -axis
     outline = np.column_stack([[0, *radii, 0], height * np.array([-1, *LEVELS, 1])])
+    import trimesh  # slow to import
+
     mesh = trimesh.creation.revolve(outline, sections=48)
     # An outline hardly tells towards from away, nor the ends of a straight cup apart.
     axes = [sign * axis * (1, 1, depth) for sign in (1, -1) for depth in (1, -1)]

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import trimesh
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
@@ -31,6 +30,8 @@ def read_shape(path: Path) -> Occupancy:
     """
     if is_splat(path):
         return solid_of_gaussians(read_ply(path), str(path))
+    import trimesh  # slow to import
+
     try:
         loaded = trimesh.load_mesh(path, skip_materials=True, process=False)
         # A new mesh merges the vertices that texture seams had doubled.

@@ -127,7 +127,7 @@ def _thinned(times: np.ndarray) -> np.ndarray:
     """The frames to read, of those at `times` (T,) in transit times."""
     # However slow the camera, two frames of the fall give its speed.
     free = np.count_nonzero(times <= 0)
-    frames = np.flatnonzero(((times > -BEFORE) | (np.arange(len(times)) >= free - 2)))
+    frames = np.flatnonzero((times > -BEFORE) | (np.arange(len(times)) >= free - 2))
     frames = frames[: max(np.count_nonzero(times[frames] < AFTER), 2)]
     if len(frames) <= MAX_FRAMES:
         return frames

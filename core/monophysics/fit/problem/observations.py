@@ -89,8 +89,11 @@ class Observations:
         return self.between(0, int(np.searchsorted(self.times, time, side="right")))
 
 
-def measure_clip(clip: Clip, fall: Fall) -> Observations:
-    """Measure up to MAX_FRAMES of a clip's frames for the fit, and as many after its end."""
+def measure_clip(clip: Clip, fall: Fall, tracked: bool = True) -> Observations:
+    """Measure up to MAX_FRAMES of a clip's frames for the fit, and as many after its end.
+
+    Unless it is `tracked`, there are no tracks, which take most of the time.
+    """
     size = float(2 * np.sqrt((clip.masks[fall.reference] > 127).sum() / np.pi))
     times = clip.times - clip.times[fall.reference]
     frames = _until_rest(clip, fall, size)
@@ -100,8 +103,9 @@ def measure_clip(clip: Clip, fall: Fall) -> Observations:
     chosen = [_thinned(early, density), _thinned(late, np.ones(len(late)))]
     frames = np.union1d(np.concatenate(chosen), [fall.reference])
     outlines = [_probe(clip.masks[k], clip.hidden[k], size) for k in frames]
+    sources = [frames[0], *frames] if tracked else frames
     with ThreadPoolExecutor(usable_cores()) as pool:  # OpenCV releases the GIL
-        tracks = list(pool.map(partial(_track, clip, size=size), [frames[0], *frames], frames))
+        tracks = list(pool.map(partial(_track, clip, size=size), sources, frames))
     probes, distances, valid = (np.array(part) for part in zip(*outlines, strict=True))
     return Observations(
         size,

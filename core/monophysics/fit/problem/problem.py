@@ -285,15 +285,21 @@ class Problem:
 
 
 def build_problem(
-    clip: Clip, device: Device, material: str = "auto", blocks: Iterable[Block] = BLOCKS
+    clip: Clip,
+    device: Device,
+    material: str = "auto",
+    blocks: Iterable[Block] = BLOCKS,
+    tracked: bool = True,
 ) -> Problem:
     """Measure a clip of an object with the law `material`, or any for `auto`.
+
+    Unless it is `tracked`, the texture is left out.
 
     Raises:
         UnusableDropError: Too little was seen, or the fall disagrees with the camera's pose.
     """
     fall = trace_fall(clip)
-    all_observations = measure_clip(clip, fall)
+    all_observations = measure_clip(clip, fall, tracked)
     observations = all_observations.until(fall.fit_end)
     weight = min(1.0, MAX_EFFECTIVE_FRAMES / len(observations))
     parameters = Parameters.of(blocks, clip, fall)

@@ -7,13 +7,13 @@ import numpy as np
 
 from monophysics.clip import Clip
 from monophysics.device import start
-from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.checks import check_flight
-from monophysics.fit.initial.materials import first_laws
+from monophysics.fit.initial.guessed import guessed_start
 from monophysics.fit.initial.starts import BOXES, first_shapes, fit_flights
 from monophysics.fit.initial.thin_bodies import is_shell, is_vessel
 from monophysics.fit.problem.blocks import blocks_for
+from monophysics.fit.problem.guess import Guess
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import Fit, better, minimise, ranking_cost, score
 from monophysics.fit.search.bodies import quick_bodies, standard_bodies
@@ -22,13 +22,12 @@ from monophysics.fit.search.multistart import (
     QUICK_RESTARTS,
     STANDARD_RESTARTS,
     Multistart,
-    fit_first_impact,
     multistart,
     restart,
-    with_variants,
 )
 from monophysics.fit.search.stages import (
-    EARLY_FINAL,
+    EARLY_STAGES,
+    FIRST_LOOK,
     QUICK_FINAL,
     STANDARD_FINALS,
     THIN_FINAL,
@@ -41,10 +40,10 @@ from monophysics.settings import Settings
 # ordinary drop takes about a third of this; a small, stiff, fast one would take minutes without it.
 QUICK_WORK = (8e7, 4e7, 1.2e8, 3e7)
 RESTART_WORK = 1e8  # the same for the standard preset's further starts
-EARLY_WORK, EARLY_BOXES, EARLY_FLIGHTS = 2e7, 2, 2
+EARLY_WORK = 1e7
 HARD_WAVE = 18.0  # impact speeds; so near the limit, a fit will be `too_stiff`
 THIN = 2.5  # a body's `slowness`, above which it gets the cheaper final
-SURE = 0.95  # a vessel's probability, above which no better solid is sought
+SURE = 0.95  # the probability of a kind of body above which no other is sought
 
 
 @dataclass(frozen=True)
@@ -73,17 +72,17 @@ class Found:
         return replace(self, bodies=[replace(self.bodies[0], fit=fit), *self.bodies[1:]])
 
 
-def early_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
-    """As `quick_search` for a clip of one impact, with fewer starts and no other kind of body."""
-    problem, flights = _flights(clip, settings, budget, EARLY_BOXES)
-    budget.begin("early fit", 20)
+def early_search(clip: Clip, guess: Guess, settings: Settings, budget: Budget) -> Found:
+    """A few steps from a guess, on the outlines alone. It raises as `quick_search` does."""
+    rounded = guess.probabilities["round"] + guess.probabilities["hollow"] > SURE
+    problem, flights = _flights(clip, settings, budget, boxes=int(not rounded), tracked=False)
+    budget.begin("early fit", 8)
     budget.max_work = EARLY_WORK
-    first_impact = fit_first_impact(problem, flights[:EARLY_FLIGHTS], first_laws(problem), budget)
-    ends = run_stages(problem, first_impact, (EARLY_FINAL,), budget)
-    coarse = with_variants(problem, Multistart(flights, first_impact, ends), (EARLY_FINAL,), budget)
-    if budget.exhausted:
-        raise UnusableDropError("The impact is too costly to fit early.")
-    return Found(problem, coarse, [Rival(score(problem, coarse.full[0]), 1.0)], coarse.full)
+    landing = FIRST_LOOK.restrict(problem)
+    starts = [guessed_start(landing, guess, flight, FIRST_LOOK.cells) for flight in flights]
+    ends = run_stages(problem, starts, EARLY_STAGES, budget)
+    coarse = Multistart(flights, ends, ends)
+    return Found(problem, coarse, [Rival(score(problem, ends[0]), 1.0)], ends)
 
 
 def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
@@ -139,12 +138,12 @@ def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) 
 
 
 def _flights(
-    clip: Clip, settings: Settings, budget: Budget, boxes: int
+    clip: Clip, settings: Settings, budget: Budget, boxes: int, tracked: bool = True
 ) -> tuple[Problem, list[Fit]]:
     budget.begin("free flight", 25)
     given = settings.fit
     blocks = blocks_for(given.mass, given.density)
-    problem = build_problem(clip, start(given.device), given.material, blocks)
+    problem = build_problem(clip, start(given.device), given.material, blocks, tracked)
     problem = replace(problem, mass=given.mass, density=given.density)
     shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step, boxes)
     flights = fit_flights(problem, shapes, budget)

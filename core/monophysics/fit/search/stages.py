@@ -82,7 +82,10 @@ GROWING_STAGES = (
     SearchStage(2, np.inf, 4.5, FEW_MODES, 6, 1.5),
 )
 QUICK_FINAL = SearchStage(1, np.inf, 5.5, FEW_MODES, 8, 1.0, min_gain=0.015)
-EARLY_FINAL = SearchStage(2, np.inf, 4.5, FEW_MODES, 4, 1.5, min_gain=0.06)
+EARLY_STAGES = (
+    replace(FIRST_LOOK, candidates=2),
+    SearchStage(1, np.inf, 4.0, FEW_MODES, 3, 2.0, min_gain=0.1),
+)
 STANDARD_FINALS = (
     SearchStage(3, np.inf, 5.0, 27, 8, 1.2, regrid=True, min_gain=0.02),
     SearchStage(1, np.inf, 7.5, 27, 8, 0.8, regrid=True, min_gain=0.025),
