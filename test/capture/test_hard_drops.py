@@ -27,6 +27,9 @@ from ball_scene import (
 from test_real_world_drops import LIVELY, SKIN
 
 from monophysics.capture.ballistics import fit_bounces, level_axes, silhouettes
+from monophysics.capture.stream import DropStream
+from monophysics.clip import Clip
+from monophysics.settings.capture import CaptureSettings
 
 
 def carried_in(time):
@@ -49,6 +52,17 @@ def test_a_hand_that_carries_the_object_in_is_not_taken_for_its_fall():
     clip = only_clip(rig() + frames(scene))
     assert -0.04 < clip.times[0] - EPOCH < 0.07
     assert np.median(overlap(clip, scene)) > 0.94
+
+
+def test_a_descent_before_the_fall_does_not_use_up_the_preview():
+    def lowered_beside(image, time):
+        row = round(np.interp(time, (-0.6, -0.4), (15, 60)))
+        return cv2.rectangle(image, (20, row - 14), (44, row), (30, 30, 30), -1)
+
+    stream = DropStream(CaptureSettings(), previews=True)
+    messages = rig() + frames(Scene((dropped(),), span(-0.7, 0.4, 60), paint=lowered_beside))
+    previews = [event for one in messages for event in stream.feed(one) if event.preview]
+    assert [isinstance(one.to_clip(), Clip) for one in previews] == [False, True]
 
 
 def test_a_thick_cable_across_the_landing_place_hides_no_impact():

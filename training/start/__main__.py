@@ -3,6 +3,7 @@
 import argparse
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -106,7 +107,7 @@ def _novelty_measure(pooled: np.ndarray) -> dict[str, np.ndarray]:
 def main() -> None:
     """The command."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", type=int, default=16, help=f"of {BODIES_A_PART} bodies each")
+    parser.add_argument("--parts", type=int, default=12, help=f"of {BODIES_A_PART} bodies each")
     parser.add_argument("--epochs", type=int, default=14)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="a folder that keeps the simulated views")
@@ -117,7 +118,8 @@ def main() -> None:
     with threadpool_limits(1, "blas"):
         views = cached_views(options.parts, options.seed, options.cache)
     weights = train(views, options.epochs, options.seed)
-    np.savez(options.out, **{name: values.astype(np.float16) for name, values in weights.items()})
+    halved: dict[str, Any] = {name: values.astype(np.float16) for name, values in weights.items()}
+    np.savez(options.out, **halved)
 
 
 if __name__ == "__main__":
