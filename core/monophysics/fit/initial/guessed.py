@@ -28,12 +28,13 @@ def guessed_start(problem: Problem, guess: Guess, flight: Fit, cells: float) -> 
     law = max(first_laws(problem), key=lambda one: (one.name == PLASTICINE) == dents)
     parameters, scale = problem.parameters, float(flight["scale"])
     model = build_model(parameters, flight.model.space, flight.vector, law, cells)
-    other, values = "friction", np.array(FRICTIONS)
-    grid = product(guess.quantiles("wave", scale, WAVE_SHARES), values)
+    shares: tuple[float, ...]
     if law.name == PLASTICINE:
-        other, values = "yield", guess.quantiles("yield", scale, YIELD_SHARES)
-        grid = product(guess.quantiles("wave", scale, FEWER_WAVE_SHARES), values)
-    materials = np.array(list(grid))
+        shares, other = FEWER_WAVE_SHARES, "yield"
+        values = guess.quantiles("yield", scale, YIELD_SHARES)
+    else:
+        shares, other, values = WAVE_SHARES, "friction", np.array(FRICTIONS)
+    materials = np.array(list(product(guess.quantiles("wave", scale, shares), values)))
     materials[:, 0] -= THICKENING_POWER * (np.log(flight.volume) - guess.median("volume", scale))
     density = known_density(problem, flight)
     porous = porous_odds(density) > 0 if density else guess.probabilities["porous"] > SURELY_POROUS

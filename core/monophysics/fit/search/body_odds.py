@@ -11,7 +11,7 @@ from monophysics.fit.problem.families import DENSE, POROUS
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.fit.search.carving import carve
-from monophysics.fit.search.stages import GROWING_STAGES
+from monophysics.fit.search.stages import first_bounce
 from monophysics.shape.sampling import face_areas, thickness
 
 # Beforehand: of soft objects with a cup's outline, and of any others, so many are shells for each
@@ -51,12 +51,6 @@ def weigh(clip: Clip, problem: Problem, fits: list[Fit]) -> list[Rival]:
     ]
     rivals = [Rival(fit, float(w)) for fit, w in zip(fits, softmax(scores), strict=True)]
     return sorted(rivals, key=lambda rival: -rival.weight)
-
-
-def first_bounce(problem: Problem) -> slice:
-    """Of the observations, those from the impact through the bounce that follows."""
-    start = np.searchsorted(problem.observations.frames, problem.fall.last_free, "right")
-    return slice(int(start), len(GROWING_STAGES[0].restrict(problem).observations))
 
 
 def bounce_error(problem: Problem, fit: Fit) -> float:

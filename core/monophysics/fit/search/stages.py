@@ -120,15 +120,19 @@ def run_stages(
     return sorted(fits, key=ranking_cost)
 
 
+def first_bounce(problem: Problem) -> slice:
+    """Of the observations, those from the impact through the bounce that follows."""
+    start = np.searchsorted(problem.observations.frames, problem.fall.last_free, "right")
+    return slice(int(start), len(GROWING_STAGES[0].restrict(problem).observations))
+
+
 def first_bounce_error(problem: Problem, fit: Fit) -> float:
     """The outline's median error in the first bounce, in object sizes; inf if not fitted so far.
 
     Later bounces are chaotic, so this is what shows whether a fit follows the object.
     """
-    frames = GROWING_STAGES[0].restrict(problem).observations.frames
-    if len(fit.outline) < len(frames):
-        return np.inf
-    return float(np.median(fit.outline[: len(frames)][frames > problem.fall.last_free]))
+    frames = first_bounce(problem)
+    return np.inf if len(fit.outline) < frames.stop else float(np.median(fit.outline[frames]))
 
 
 def rollout_work(problem: Problem, fit: Fit) -> float:
