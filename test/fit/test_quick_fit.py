@@ -62,6 +62,7 @@ def test_an_elastic_drop_gives_back_its_material(quick):
 def test_the_first_impact_alone_gives_an_early_answer_with_a_wider_interval(bounce, quick):
     early = early_estimate(bounce[0].part(slice(19)), Settings())
     assert (early.status, early.stage, early.final) == ("ok", "quick", False)
+    assert "density is assumed" in early.message
     assert holds(early.twin, "youngs_modulus", RUBBER.youngs_modulus)
     (low, high), (lower, higher) = (e.twin.intervals["youngs_modulus"] for e in (quick, early))
     assert high / low < higher / lower < 10

@@ -15,6 +15,7 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import settle_table
 from monophysics.fit.learned.reading import read_clip
 from monophysics.fit.posterior.intervals import NINETY, widened
+from monophysics.fit.posterior.remarks import with_remarks
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.problem.fall import from_first_sight, trace_fall
 from monophysics.fit.problem.guess import Guess
@@ -46,8 +47,10 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
         with threadpool_limits(1, "blas"):
             clip = settle_table(from_first_sight(clip), given.mass, given.density)
             guess = read_clip(clip, trace_fall(clip), given.mass, given.density)
-            rigid = guess and rigid_drop(clip, given.mass, given.density)
-            if guess is None or (rigid and rigid.probability > 0.5):
+            if guess is None:
+                return None
+            rigid = rigid_drop(clip, given.mass, given.density)
+            if rigid and rigid.probability > 0.5:
                 return None
             found = early_search(clip, guess, settings, budget)
             if is_stiff(found.problem, found.best):
@@ -60,6 +63,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     twin = widened(estimate.twin, WIDENING)
     twin = _with_guessed_modulus(twin, guess, float(found.best["scale"]), given.mass)
     message = f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}. {EARLY}"
+    message = with_remarks(message, twin)
     return replace(estimate, message=message, final=False, twin=twin, seconds=budget.seconds)
 
 
