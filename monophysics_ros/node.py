@@ -97,7 +97,9 @@ class EstimatorNode(LifecycleNode):
         home = Path(os.environ.get("ROS_HOME") or "~/.ros", "monophysics")
         root = Path(own.output_dir or f"{home}{self.get_fully_qualified_name()}")
         store = DropStore(root.expanduser().absolute(), own.disk_limit * 1e9)
-        self._pipeline = Pipeline(self.settings, store, self._publish, self._warn, self._note)
+        self._pipeline = Pipeline(
+            self.settings, store, self._publish, self._publish_grasp, self._warn, self._note
+        )
         self._note(f"Drops are saved in {store.root}.")
         return TransitionCallbackReturn.SUCCESS
 
@@ -170,14 +172,16 @@ class EstimatorNode(LifecycleNode):
             table = table_transform(estimate, capture.table_frame, stream.camera_frame)
             if table is not None:
                 self._table.publish(TFMessage(transforms=[table]))
-        # Both are built first, so that neither is published without the other.
-        physics, grasp = messages.to_object_physics(answer), grasp_messages.to_object_grasp(answer)
-        self._grasps.publish(grasp)
-        self._results.publish(physics)
+        self._results.publish(messages.to_object_physics(answer))
         line = f"Drop {answer.drop_id}, {estimate.stage}: {headline(estimate)}"
         (self._note if estimate.status == "ok" else self._warn)(line)
         if estimate.twin is not None:
             self._visuals.latest, self._visuals.grasp = estimate, estimate.grasp
+
+    def _publish_grasp(self, answer: Answer) -> None:
+        self._grasps.publish(grasp_messages.to_object_grasp(answer))
+        if answer.estimate.twin is not None:
+            self._visuals.grasp = self._visuals.grasp or answer.estimate.grasp
 
     def _note(self, text: str) -> None:
         self.get_logger().info(text)

@@ -3,13 +3,13 @@
 Early fits, quick fits and predictions have one worker. Refinements have another, of lower priority,
 so a new drop need not wait for the minutes that a refinement takes, and none loses its work.
 A third segments the recordings: on a thread, that would starve the frames' callbacks of the GIL.
-A fourth squeezes, so that a planner's request waits for no fit.
+A fourth squeezes, so that a planner's request waits for no fit, and no answer for its grasp.
 """
 
 import threading
 import traceback
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from monophysics.capture.outcomes import Refusal
 from monophysics.capture.pictures import PICTURE_NAME, clip_picture, with_picture
 from monophysics.capture.recording import Recording
 from monophysics.clip import Clip
+from monophysics.grasping.conclusion import with_grasp
 from monophysics.grasping.squeeze import Squeeze
 from monophysics.results.estimate import Estimate, Trajectory
 from monophysics.results.files import RESULT, read_result, save_estimate
@@ -33,6 +34,7 @@ from monophysics_ros.worker_queue import WorkerQueue
 MAX_REMEMBERED = 8  # the latest identified objects, which can be predicted and squeezed
 KEPT_PICTURES = 100  # of refusals; their names then repeat
 REQUESTS_WAITING = 16  # predictions, and as many squeezes
+HEAD_START = 1.5  # s for which an early fit has the cores to itself, at most
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class _Preview:
 
     id: int = 0
     offers: int = 0
-    fitted: bool = False
+    fit: Future[Estimate | None] | None = None
     answered: bool = False
     cancelled: threading.Event = field(default_factory=threading.Event)
 
@@ -67,6 +69,7 @@ class _Drop:
     folder: Path | None = None
     quick: Estimate | None = None
     warnings: tuple[str, ...] = ()
+    clip_saved: threading.Event = field(default_factory=threading.Event)
     cancelled: threading.Event = field(default_factory=threading.Event)
 
 
@@ -77,6 +80,7 @@ class Pipeline:
         settings: May be replaced at any time. A drop keeps those that held when it was seen.
         store: Where clips and results go.
         publish: Called with each answer, from one thread.
+        publish_grasp: Likewise, once that answer has its default grasp and its report.
         warn: Called with what the operator should know, from any thread.
         note: Likewise, with why something that moved was no drop.
     """
@@ -86,10 +90,11 @@ class Pipeline:
         settings: Settings,
         store: DropStore,
         publish: Callable[[Answer], None],
+        publish_grasp: Callable[[Answer], None],
         warn: Callable[[str], None],
         note: Callable[[str], None],
     ) -> None:
-        self._note = note
+        self._note, self._publish_grasp = note, publish_grasp
         self.settings, self._store, self._publish, self._warn = settings, store, publish, warn
         self.drops = self.overflows = 0
         self.disk_problem = ""
@@ -195,7 +200,7 @@ class Pipeline:
     def _refine_settings(self) -> Settings | None:
         return None if self.settings.fit.preset == "quick" else self.settings
 
-    def _hand(self, thread: ThreadPoolExecutor, work: Callable[[], None]) -> None:
+    def _hand(self, thread: ThreadPoolExecutor, work: Callable[[], object]) -> None:
         def guarded() -> None:
             try:
                 work()
@@ -221,7 +226,7 @@ class Pipeline:
     def _admit_early(
         self, recording: Recording, settings: Settings, preview: _Preview, offer: int
     ) -> None:
-        if preview.fitted or offer < preview.offers:
+        if preview.fit or offer < preview.offers:
             return
         try:
             clip = self._segment(recording)
@@ -229,10 +234,10 @@ class Pipeline:
             return
         if isinstance(clip, Refusal):
             return
-        preview.fitted = True
         arguments = {"clip": self._table.recall(clip), "settings": settings}
         task = Task("early", arguments, preview.cancelled)
-        self.quick.submit("early fit", task).add_done_callback(
+        preview.fit = self.quick.submit("early fit", task)
+        preview.fit.add_done_callback(
             lambda done: self._hand(self._outlet, partial(self._answer_early, preview, done))
         )
 
@@ -240,10 +245,19 @@ class Pipeline:
         """A failure needs no word: the whole recording meets it too."""
         estimate = None if done.exception() else done.result()
         with self._lock:
-            if estimate is not None and not (preview.answered or preview.cancelled.is_set()):
-                preview.id = preview.id or self._store.next_id()
-                self._publish(Answer(preview.id, estimate, None))
-                self._remember(preview.id, estimate)
+            if estimate is None or preview.answered or preview.cancelled.is_set():
+                return
+            preview.id = preview.id or self._store.next_id()
+            self._publish(Answer(preview.id, estimate, None))
+            self._remember(preview.id, estimate)
+        self._publish_grasp(Answer(preview.id, self._grasped(estimate), None))
+
+    def _grasped(self, estimate: Estimate) -> Estimate:
+        if estimate.grasp or estimate.twin is None:
+            return estimate
+        task = Task("grasp", {"estimate": estimate})
+        done: Future[Estimate] = self._squeezer.submit("the default grasp", task, urgent=True)
+        return with_grasp(estimate) if done.exception() else done.result()
 
     def _remember(self, drop_id: int, estimate: Estimate) -> None:
         self._identified[drop_id] = estimate
@@ -257,6 +271,8 @@ class Pipeline:
         flag: threading.Event,
         preview: _Preview | None,
     ) -> None:
+        if preview and preview.fit:
+            wait([preview.fit], HEAD_START)
         try:
             clip = self._segment(event) if isinstance(event, Recording) else event
         except Exception as error:  # a drop must not end in silence, whatever went wrong
@@ -284,13 +300,14 @@ class Pipeline:
             self._hand(self._outlet, partial(self._answer, drop, refused))
             return
         drop.clip = clip = self._table.recall(clip)
-        self._save_clip(drop, clip)
         if self.quick.waiting("quick") >= settings.node.queue_length:
             self.overflows += 1
+            self._save_clip(drop, clip)
             text = "Queue overflow: too many drops wait for a fit (node.queue_length)."
             self._hand(self._outlet, partial(self._answer, drop, _failure(drop, text)))
         else:
             self._fit(self.quick, drop, "quick", clip=clip)
+            self._save_clip(drop, clip)
 
     def _segment(self, recording: Recording) -> Clip | Refusal:
         done: Future[Clip | Refusal] = self._segmenter.submit(
@@ -306,6 +323,7 @@ class Pipeline:
         )
 
     def _conclude(self, drop: _Drop, done: Future[Estimate]) -> None:
+        drop.clip_saved.wait()
         error = done.exception()
         if error is None:
             estimate = done.result()
@@ -320,31 +338,28 @@ class Pipeline:
             self.overflows += 1
             estimate = _unrefined(estimate, "queue overflow (node.queue_length).")
         try:
-            self._answer(drop, estimate)
+            grasped = self._answer(drop, estimate)
         except Exception as error:  # numbers that make no message
             self._warn(traceback.format_exc())
             self._answer(drop, _failure(drop, f"The estimate could not be published ({error!r})."))
             return
         if not estimate.final:
-            drop.quick = estimate
+            drop.quick = grasped
             self._fit(
                 self.refine, drop, "refine", clip=drop.clip, quick=estimate, folder=drop.folder
             )
 
-    def _answer(self, drop: _Drop, estimate: Estimate) -> None:
+    def _answer(self, drop: _Drop, estimate: Estimate) -> Estimate:
+        """Save and publish an estimate, and then its grasp. Returns it with that."""
         estimate = replace(estimate, resume=None)
         if drop.clip is not None:
             self._table.learn(drop.clip, estimate)
         if estimate.status in ("failed", "poor_fit") and drop.clip and drop.folder:
             picture, path = clip_picture(drop.clip), drop.folder / PICTURE_NAME
             estimate = replace(estimate, message=with_picture(estimate.message, picture, path))
-        if estimate.twin is None and drop.quick is not None:  # keep the numbers on disk
-            self._save_estimate(drop, _unrefined(drop.quick, estimate.message))
-        else:
-            self._save_estimate(drop, estimate)
-        estimate = replace(estimate, warnings=estimate.warnings + drop.warnings)
+        self._save_estimate(drop, estimate, report=False)
         with self._lock:  # whoever hears the answer finds the state that follows from it
-            self._publish(Answer(drop.id, estimate, drop.folder))
+            self._publish(_answer_of(drop, estimate))
             drop.preview.answered = True
             if estimate.twin is not None:
                 self._remember(drop.id, estimate)
@@ -352,18 +367,29 @@ class Pipeline:
                 self._identified.pop(drop.id, None)  # an early answer is withdrawn
             if estimate.final:
                 del self._open[drop.id]
+        estimate = self._grasped(estimate)
+        self._save_estimate(drop, estimate, report=True)
+        self._publish_grasp(_answer_of(drop, estimate))
+        return estimate
 
     def _save_clip(self, drop: _Drop, clip: Clip) -> None:
         def write() -> None:
             drop.folder = self._store.create(drop.id)
             save_clip(clip, drop.folder / CLIP_NAME)
 
-        self._write(drop, "clip", write)
+        try:
+            self._write(drop, "clip", write)
+        finally:
+            drop.clip_saved.set()
 
-    def _save_estimate(self, drop: _Drop, estimate: Estimate) -> None:
+    def _save_estimate(self, drop: _Drop, estimate: Estimate, report: bool) -> None:
+        if estimate.twin is None and drop.quick is not None:  # keep the numbers on disk
+            estimate = _unrefined(drop.quick, estimate.message)
+
         def write(folder: Path) -> None:
             if not needs_renderer(estimate):
-                save_estimate(estimate, folder, drop.clip, overwrite=True)  # it is this drop's own
+                clip = drop.clip if report else None
+                save_estimate(estimate, folder, clip, overwrite=True)  # it is this drop's own
             elif not ((folder / RESULT).exists() and read_result(folder)["final"]):
                 save_estimate(estimate, folder)  # the worker could not
 
@@ -380,12 +406,19 @@ class Pipeline:
                 f"The {what} could not be saved in {self._store.root}: {cause}. "
                 "Make room there, or set node.output_dir."
             )
-            drop.warnings += (self.disk_problem,)
-            self._warn(self.disk_problem)
+            if self.disk_problem not in drop.warnings:
+                drop.warnings += (self.disk_problem,)
+                self._warn(self.disk_problem)
         with self._lock:
-            unfinished = set(self._open)
+            unfinished = {*self._open, drop.id}
         for folder in self._store.prune(keep=unfinished):
             self._warn(f"Deleted {folder}, to stay under node.disk_limit.")
+
+
+def _answer_of(drop: _Drop, estimate: Estimate) -> Answer:
+    return Answer(
+        drop.id, replace(estimate, warnings=estimate.warnings + drop.warnings), drop.folder
+    )
 
 
 def _failure(drop: _Drop, message: str) -> Estimate:

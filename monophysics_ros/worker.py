@@ -18,6 +18,7 @@ from monophysics.errors import MonophysicsError
 from monophysics.progress import Progress
 from monophysics.settings.node import NodeSettings
 from monophysics_ros import worker_process
+from monophysics_ros.transfer import receive, send
 
 WATCH_PERIOD = 0.1  # s
 CANCEL_GRACE = 3.0  # s for a cancelled task to stop by itself, before its worker is killed
@@ -33,8 +34,8 @@ class Task:
     """A call to be made in a worker.
 
     Attributes:
-        name: `early`, `quick`, `refine`, `predict`, `segment` or `squeeze`, or one that readies a
-            worker.
+        name: `early`, `quick`, `refine`, `predict`, `segment`, `grasp` or `squeeze`, or one that
+            readies a worker.
         arguments: The call's keyword arguments.
         cancelled: Set it, from any thread, to stop the task.
     """
@@ -115,14 +116,14 @@ class Worker:
         self._process.wait()
 
     def _converse(self, task: Task, progress: Progress) -> tuple[str, Any]:
-        worker_process.send_request(self._connection, (task.name, task.arguments))
+        send(self._connection, (task.name, task.arguments))
         told = False
         while True:
             if task.cancelled.is_set() and not told:
-                worker_process.send_request(self._connection, worker_process.CANCEL)
+                send(self._connection, worker_process.CANCEL)
                 told = True
             if self._connection.poll(WATCH_PERIOD):
-                kind, content = self._connection.recv()
+                kind, content = receive(self._connection)
                 self._heard = time.monotonic()
                 if kind != "progress":
                     return kind, content

@@ -16,9 +16,11 @@ from typing import Any
 
 from monophysics.api import squeeze
 from monophysics.errors import MonophysicsError
+from monophysics.grasping.conclusion import with_advice, with_grasp
 from monophysics.progress import Progress
 from monophysics.results.estimate import Estimate
 from monophysics.results.files import save_estimate
+from monophysics_ros.transfer import receive, send
 
 CANCEL = "cancel"
 REPORT_PERIOD = 0.1  # s between progress reports, at least
@@ -41,25 +43,10 @@ def return_free_memory() -> None:
         trim(0)
 
 
-def send_request(connection: Connection, request: Any) -> None:
-    """Send its arrays one by one. In one pickle, each side would hold a recording twice."""
-    arrays: list[pickle.PickleBuffer] = []
-    rest = pickle.dumps(request, protocol=5, buffer_callback=arrays.append)
-    connection.send((rest, len(arrays)))
-    for array in arrays:
-        connection.send_bytes(array.raw())
-
-
-def receive_request(connection: Connection) -> Any:
-    """What `send_request` sent."""
-    rest, count = connection.recv()
-    return pickle.loads(rest, buffers=[bytearray(connection.recv_bytes()) for _ in range(count)])
-
-
 def serve(connection: Connection) -> None:
     """Answer each `(task, arguments)` with `progress` replies and then one other reply."""
     while True:
-        request = receive_request(connection)
+        request = receive(connection)
         if request == CANCEL:  # it crossed with the answer
             continue
         task, arguments = request
@@ -74,7 +61,7 @@ def serve(connection: Connection) -> None:
         except Exception as error:
             traceback.print_exc()
             reply = ("broken", f"crashed ({type(error).__name__}: {error!s:.300})")
-        connection.send(reply)
+        send(connection, reply)
         del request, arguments, reply  # an idle worker holds no clip
         return_free_memory()
 
@@ -88,12 +75,13 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
         return None
     if task == "squeeze":
         return squeeze(**arguments)
+    if task == "grasp":
+        return with_grasp(**arguments)
     if task == "segment":
         return arguments["recording"].to_clip()
 
     from monophysics.fit import estimator
     from monophysics.fit.early import early_estimate
-    from monophysics.grasping.conclusion import with_grasp
     from monophysics.results.prediction import predict
 
     if task == "warm_up":
@@ -103,9 +91,9 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
     clip, settings = arguments["clip"], arguments["settings"]
     if task == "early":
         early = early_estimate(clip, settings, progress)
-        return early and with_grasp(early)
+        return early and with_advice(early)
     if task == "quick":
-        quick = with_grasp(estimator.quick_estimate(clip, settings, progress))
+        quick = with_advice(estimator.quick_estimate(clip, settings, progress))
         # Sealed, because unpickling it on its way through the node would import Taichi there.
         return replace(quick, resume=pickle.dumps(quick.resume))
     quick = replace(arguments["quick"], resume=pickle.loads(arguments["quick"].resume))
@@ -124,9 +112,9 @@ def _reporter(connection: Connection) -> Progress:
         if time.monotonic() < due:
             return
         due = time.monotonic() + REPORT_PERIOD
-        if connection.poll() and receive_request(connection) == CANCEL:
+        if connection.poll() and receive(connection) == CANCEL:
             raise _Cancelled
-        connection.send(("progress", (stage, float(share))))
+        send(connection, ("progress", (stage, float(share))))
 
     return report
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation, Slerp
 
 
 @dataclass(frozen=True)
@@ -32,27 +32,26 @@ class PosePath:
 
     def at(self, times: ArrayLike) -> np.ndarray:
         """(..., 4, 4) the poses at `times` (...), s."""
-        wanted = np.asarray(times, float).clip(self.times[0], self.times[-1])
-        poses = np.tile(self.poses[0].astype(float), (wanted.size, 1, 1))
-        if len(self.times) > 1:
-            poses[:, :3, :3] = Slerp(self.times, self._rotations())(wanted.ravel()).as_matrix()
-            for axis in range(3):
-                poses[:, axis, 3] = np.interp(wanted.ravel(), self.times, self.poses[:, axis, 3])
-        return poses.reshape(*wanted.shape, 4, 4)
+        places = np.interp(
+            np.asarray(times, float), self.times, np.arange(len(self.times), dtype=float)
+        )
+        before = np.ravel(places).astype(int)
+        poses = self.poses[before].astype(float)
+        for pose, key, share in zip(poses, before, np.ravel(places) - before, strict=True):
+            if share:
+                pose[:3, :3] = pose[:3, :3] @ cv2.Rodrigues(share * self._turn(key))[0]
+                pose[:3, 3] += share * (self.poses[key + 1, :3, 3] - pose[:3, 3])
+        return poses.reshape(*np.shape(times), 4, 4)
 
     def subdivided(self, max_turn: float) -> np.ndarray:
         """Its times and more, s, so that it turns by at most `max_turn` rad between two."""
-        counts = np.floor(self._turns() / max_turn).astype(int) + 1
+        angles = (np.linalg.norm(self._turn(key)) for key in range(len(self.times) - 1))
+        counts = [int(angle / max_turn) + 1 for angle in angles]
         spans = zip(self.times, self.times[1:], counts, strict=False)
         between = [np.linspace(*span, endpoint=False) for span in spans]
         return np.concatenate([*between, self.times[-1:]])
 
-    def _rotations(self) -> Rotation:
-        return Rotation.from_matrix(self.poses[:, :3, :3])
-
-    def _turns(self) -> np.ndarray:
-        """(K - 1,) the angles between neighbouring poses, rad."""
-        if len(self.times) == 1:
-            return np.zeros(0)
-        rotations = self._rotations()
-        return (rotations[:-1].inv() * rotations[1:]).magnitude()
+    def _turn(self, key: int) -> np.ndarray:
+        """(3, 1) the rotation vector from a pose to the next, in its own axes, rad."""
+        # SciPy's Slerp takes a millisecond to set up, and a fit makes thousands of paths.
+        return cv2.Rodrigues(self.poses[key, :3, :3].T @ self.poses[key + 1, :3, :3])[0]

@@ -15,6 +15,7 @@ from monophysics.fit.estimator import OUT_OF_TIME, quick_estimate, refine_estima
 from monophysics.fit.learned.reading import read_clip
 from monophysics.fit.problem.fall import trace_fall
 from monophysics.fit.problem.solver import score
+from monophysics.fit.search import presets
 from monophysics.material import Material
 from monophysics.results.prediction import predict
 from monophysics.settings import Settings
@@ -192,3 +193,13 @@ def test_the_ground_height_lifts_the_result(bounce):
     assert predict(lifted.twin, 0.1, duration=0.3).surface[..., 2].min() == pytest.approx(
         0.7, abs=0.01
     )
+
+
+def test_without_the_networks_guess_the_search_says_so_and_still_finds_the_material(
+    bounce, quick, monkeypatch
+):
+    monkeypatch.setattr(presets, "read_clip", lambda *_: None)
+    blind = quick_estimate(bounce[0], Settings())
+    assert "began blind" in blind.message and "began blind" not in quick.message
+    assert holds(blind.twin, "youngs_modulus", RUBBER.youngs_modulus)
+    assert blind.twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.35)

@@ -43,13 +43,11 @@ def test_a_tube_is_found_hollow_from_the_video(clip):
     assert "hollow shell" in estimate.message and "--shape" in estimate.message
 
 
-def test_a_tube_that_is_taken_for_a_solid_is_a_poor_fit(clip):
+def test_a_tube_that_may_not_be_hollowed_gets_no_confident_modulus(clip):
     estimate = quick_estimate(clip, load_settings(overrides=GIVEN | {"refine.geometry": False}))
-    assert estimate.twin.solid.volume > 2 * TUBE.volume
-    assert (estimate.status, estimate.twin.intervals["youngs_modulus"]) == (
-        "poor_fit",
-        (None, None),
-    )
+    low, high = estimate.twin.intervals["youngs_modulus"]
+    assert "youngs_modulus" in estimate.twin.unconstrained
+    assert (low or 0) < RUBBER.youngs_modulus < (high or np.inf)
 
 
 def test_a_given_mesh_keeps_its_cavity_and_leaves_no_doubt(clip, tmp_path):

@@ -12,7 +12,7 @@ from made_estimate import made_clip, made_estimate, made_twin
 
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.recording import Recording
-from monophysics.results.files import load_estimate
+from monophysics.results.files import load_estimate, read_result
 from monophysics.settings.loading import load_settings
 from monophysics_ros import worker_queue
 from monophysics_ros.pipeline import Pipeline
@@ -40,8 +40,12 @@ class Recorded(Recording):
 class Bench:
     def __init__(self, folder):
         self.begun, self.answers, self.replies = queue.Queue(), queue.Queue(), {}
+        self.grasps, self.may_grasp = queue.Queue(), threading.Event()
+        self.may_grasp.set()
         settings = load_settings(overrides={"node.queue_length": 1})
-        self.pipeline = Pipeline(settings, DropStore(folder, 1e9), self.answers.put, print, print)
+        self.pipeline = Pipeline(
+            settings, DropStore(folder, 1e9), self.answers.put, self.grasps.put, print, print
+        )
 
     def run(self, task, progress):
         replies = self.replies[task.name] = queue.Queue()
@@ -80,6 +84,9 @@ def bench(tmp_path, monkeypatch):
         def run(self, task, progress):
             if task.name == "segment":
                 return made.segment(task.arguments["recording"])
+            if task.name == "grasp":
+                assert made.may_grasp.wait(TIMEOUT)
+                return replace(task.arguments["estimate"], warnings=("grasped",))
             readying = task.name in ("warm_up", "stand_by", "ready_to_squeeze")
             return None if readying else made.run(task, progress)
 
@@ -233,3 +240,14 @@ def test_a_refused_drop_is_answered_and_mere_motion_is_not(bench):
     answer = bench.answer()
     assert (answer.drop_id, answer.estimate.status, answer.estimate.stamp) == (1, "failed", 12.0)
     assert answer.estimate.message == "The camera moved."
+
+
+def test_an_answer_waits_for_no_grasp_and_its_files_then_get_that(bench):
+    bench.may_grasp.clear()
+    bench.drop()
+    answer = bench.answer("quick", replace(QUICK, final=True))
+    assert read_result(answer.folder)["final"] and bench.grasps.empty()
+    assert not (answer.folder / "report.html").exists()
+    bench.may_grasp.set()
+    assert bench.grasps.get(timeout=TIMEOUT).estimate.warnings[0] == "grasped"
+    assert read_result(answer.folder)["warnings"] == ["grasped"]

@@ -5,7 +5,8 @@ from torch import nn
 from torch.nn import functional
 
 from monophysics.fit.learned.features import CHANNELS
-from monophysics.fit.learned.network import CHOICES, DILATIONS, NUMBERS, OUTPUTS
+from monophysics.fit.learned.network import DILATIONS, NUMBERS, OUTPUTS
+from monophysics.fit.problem.guess import CHOICES
 
 WIDTH, HEADS, POOLED, HIDDEN = 96, 6, 192, 256
 IMPORTANCE = {"wave": 2.0, "wave_over_volume": 2.0, "volume": 1.0, "yield": 1.0}

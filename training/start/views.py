@@ -14,7 +14,8 @@ from monophysics.fit.learned.features import (
     network_input,
     steiner_point,
 )
-from monophysics.fit.learned.network import CHOICES, NUMBERS
+from monophysics.fit.learned.network import NUMBERS
+from monophysics.fit.problem.guess import CHOICES
 from training.start.drops import Drop
 
 MIN_FRAMES = 5

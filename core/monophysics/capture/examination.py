@@ -24,6 +24,7 @@ from monophysics.capture.sequence import FrameSequence, stabilised, with_odometr
 from monophysics.capture.tracking.candidates import MAX_TRACKS, best_candidate
 from monophysics.capture.tracking.flight import Candidate, Flight
 from monophysics.clip import Clip
+from monophysics.cores import map_on_threads
 from monophysics.pose_path import PosePath
 
 AFTER_IMPACT = 0.1
@@ -78,7 +79,8 @@ def _clip(stacks: Stacks, candidate: Candidate, flight: Flight) -> Clip:
     images = np.empty((*shape, 3), np.uint8)
     masks, hidden = np.zeros(shape, np.uint8), np.ones(shape, bool)
     errors, borrowed = np.zeros(len(frames)), np.zeros(len(frames), bool)
-    for at, frame in enumerate(frames):
+
+    def undistort(at: int, frame: int) -> None:
         view = crop.view(frame)
         images[at] = cv2.cvtColor(view(stack.image(frame)), cv2.COLOR_BGR2RGB)
         if outline := outlines.get(frame):
@@ -87,6 +89,8 @@ def _clip(stacks: Stacks, candidate: Candidate, flight: Flight) -> Clip:
                 view.off_sensor | (view(outline.hidden) > 127),
             )
             errors[at], borrowed[at] = outline.error, outline.borrowed
+
+    map_on_threads(undistort, range(len(frames)), frames)
     times, poses = candidate.times[frames], camera_state.poses[frames]
     rows, top = sequence.shots[0].frame.height / crop.pitch, crop.sensor_top
     camera = replace(

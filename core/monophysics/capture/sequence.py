@@ -74,7 +74,7 @@ class FrameSequence:
 def stabilised(sequence: FrameSequence) -> FrameSequence:
     """The sequence with its camera's motion found and taken out, while it keeps its view."""
     reference, scenery = sequence.reference, _scenery(sequence)
-    thumbnails = [shot.thumbnail for shot in sequence.shots[:: max(len(sequence.shots) // 24, 1)]]
+    thumbnails = [shot.thumbnail for shot in sequence.shots[:: -(-len(sequence.shots) // 24)]]
     seen = view_shifts(sequence.shots[reference].thumbnail, thumbnails, scenery) / max(
         scenery.shape
     )

@@ -153,14 +153,16 @@ class _Work:
         from monophysics.grasping.conclusion import with_grasp
 
         compile_if_new(self.job.settings, self.display.progress)
-        for estimate in map(with_grasp, estimates(clip, self.job.settings, self.display.progress)):
+        for estimate in estimates(clip, self.job.settings, self.display.progress):
+            # Shown first: it waits for no grasp, and is not lost if the disk has filled up.
+            self.display.say(f"{drop}: so far {headline(estimate)}")
+            estimate = with_grasp(estimate) if estimate.final else estimate
             if estimate.status in ("failed", "poor_fit"):
                 named = with_picture(estimate.message, clip_picture(clip), drop / PICTURE_NAME)
                 estimate = replace(estimate, message=named)
-            # Shown first: the numbers are not lost if the disk has filled up.
-            words = summarise(estimate) if estimate.final else f"so far {headline(estimate)}"
-            self.display.say(f"{drop}: {words}")
-            files.save_estimate(estimate, drop, clip)
+            if estimate.final:
+                self.display.say(f"{drop}: {summarise(estimate)}")
+            files.save_estimate(estimate, drop, clip if estimate.final else None)
             self.statuses[drop] = estimate.status
         if (drop / files.REPORT).exists():
             self.display.say(f"Report: {drop / files.REPORT}")

@@ -1,5 +1,7 @@
 """The command's entry point: whatever happens ends as a message and an exit status."""
 
+import atexit
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -8,6 +10,7 @@ from importlib import import_module
 from monophysics.cli.display import Terminal
 from monophysics.cli.status import explain
 
+COLLECTION_THRESHOLD = 50_000  # allocations
 SIGNALLED = 128  # plus the signal's number, as shells report it
 
 
@@ -17,6 +20,9 @@ class _Stopped(KeyboardInterrupt):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
+    # Collecting among the imports' objects, and again at the exit, would take half a second.
+    gc.set_threshold(COLLECTION_THRESHOLD)
+    atexit.register(gc.freeze)
     terminal = Terminal()
 
     def stop(number: int, _frame: object) -> None:

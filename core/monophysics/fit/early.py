@@ -13,20 +13,18 @@ from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import settle_table
-from monophysics.fit.learned.reading import read_clip
 from monophysics.fit.posterior.intervals import NINETY, widened
 from monophysics.fit.posterior.remarks import with_remarks
 from monophysics.fit.posterior.verdict import assess, is_stiff
-from monophysics.fit.problem.fall import from_first_sight, trace_fall
-from monophysics.fit.problem.guess import Guess
+from monophysics.fit.problem.fall import from_first_sight
+from monophysics.fit.problem.guess import MODEL_ERROR, Guess
 from monophysics.fit.rigid.estimate import rigid_drop
-from monophysics.fit.search.presets import early_search
+from monophysics.fit.search.presets import early_search, problem_of
 from monophysics.progress import Progress, silent
 from monophysics.results.estimate import Estimate, Twin
 from monophysics.settings import Settings
 
 # Tuned on finite-element drops.
-MODEL_ERROR = 0.14  # the mean error of a ln stress that the network's own simulator cannot show it
 WIDENING = 1.4  # of the search's intervals: few starts leave few rivals to show what else would fit
 LOSS_ERROR = 1.0  # of the relaxation from the impact's rate to a grasp's, at 90%, as a share of it
 
@@ -46,13 +44,13 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     try:
         with threadpool_limits(1, "blas"):
             clip = settle_table(from_first_sight(clip), given.mass, given.density)
-            guess = read_clip(clip, trace_fall(clip), given.mass, given.density)
-            if guess is None:
+            problem = problem_of(clip, settings, tracked=False)
+            if not problem.guess.familiar:
                 return None
             rigid = rigid_drop(clip, given.mass, given.density)
             if rigid and rigid.probability > 0.5:
                 return None
-            found = early_search(clip, guess, settings, budget)
+            found = early_search(clip, problem, settings, budget)
             if is_stiff(found.problem, found.best):
                 return None
             estimate = assess(clip, found.problem, found.bodies, found.rivals, given, budget)
@@ -61,7 +59,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     if estimate.twin is None or estimate.status != "ok":
         return None
     twin = widened(estimate.twin, WIDENING)
-    twin = _with_guessed_modulus(twin, guess, float(found.best["scale"]), given.mass)
+    twin = _with_guessed_modulus(twin, problem.guess, float(found.best["scale"]), given.mass)
     message = f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}. {EARLY}"
     message = with_remarks(message, twin)
     return replace(estimate, message=message, final=False, twin=twin, seconds=budget.seconds)

@@ -17,11 +17,10 @@ from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.practice import practice_clip, practise
 from monophysics.fit.problem.fall import from_first_sight
-from monophysics.fit.problem.problem import OUTLINE_FLOOR, Problem
+from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
-from monophysics.fit.search.multistart import DOUBTFUL_RESIDUAL
 from monophysics.fit.search.presets import Found, longer_search, quick_search
 from monophysics.fit.shutter import global_shutter_clip
 from monophysics.gaussians import Gaussians
@@ -31,7 +30,6 @@ from monophysics.rig import RigPrior
 from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
-DETAIL_STEPS = 20  # of the refinement that follows the search
 # The probability of a rigid body above which no search is run, for it is slowest on just these; and
 # those above which a search is overruled, by its status, unless it has found a clearly soft body.
 SURELY_RIGID, OVERRULING = 0.95, {"too_stiff": 0.3, "poor_fit": 0.7, "ok": 0.8}
@@ -170,7 +168,7 @@ def _paper_method(
     """Refine the Gaussians, and keep their physics if it explains the video better."""
     if budget.exhausted:
         return fit, None
-    from monophysics.fit.handover import refine_fit
+    from monophysics.fit.handover import fit_appearance, refine_fit
 
     schedule = STANDARD if settings.fit.preset == "standard" else PAPER
     level = global_shutter_clip(clip, problem.camera_for(fit.vector))
@@ -178,11 +176,10 @@ def _paper_method(
     # Gaussians see only outlines, and would spoil a known mesh or a wall that the mass has fixed.
     refine = replace(refine, geometry=refine.geometry and not (is_given(fit) or is_shell(fit)))
     if schedule is STANDARD and not refine.iterations:
-        # The search has done all but the shape's details. Those need outlines that it still misses,
-        # in frames that it has not lost.
-        gains = refine.geometry and OUTLINE_FLOOR < fit.residual < DOUBTFUL_RESIDUAL
-        refine = replace(refine, iterations=DETAIL_STEPS if gains else 1)
-    best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget)
+        # After the search, gradient steps do not lower the errors: see docs/accuracy.md.
+        best, gaussians = fit, fit_appearance(level, problem, fit, schedule, refine, budget)
+    else:
+        best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget)
     # They are as of when the object's row was exposed in the first frame, not as of its stamp.
     flight = problem.free_flight().simulate(best.model, best.vector[None]).flight
     times = np.array([level.times[0], clip.times[0]]) - problem.epoch(best.vector)

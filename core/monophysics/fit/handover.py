@@ -101,17 +101,7 @@ def refine_fit(
         UnusableDropError: The method cannot start.
     """
     start = to_drop_state(clip, problem, fit)
-    # The short schedule keeps to the frames that its result will be judged on.
-    judged = slice(problem.observations.frames[-1] + 1 if schedule.follow_surface else None)
-    refinement = Refinement(
-        clip.part(judged),
-        start,
-        schedule,
-        settings,
-        problem.device,
-        budget.progress,
-        budget.deadline,
-    )
+    refinement = _refinement(clip, problem, start, schedule, settings, budget)
     drop, best = refinement.dynamics(), fit
     if refinement.improved and (
         enclosed_volume(drop.solid.vertices, drop.solid.faces)
@@ -130,6 +120,36 @@ def refine_fit(
     if best is fit:
         refinement.revert()
     return best, refinement.appearance()
+
+
+def fit_appearance(
+    clip: Clip,
+    problem: Problem,
+    fit: Fit,
+    schedule: Schedule,
+    settings: RefineSettings,
+    budget: Budget,
+) -> Gaussians:
+    """As `refine_fit`, but only the paper's second stage, which leaves the fit as it is."""
+    start = to_drop_state(clip, problem, fit)
+    return _refinement(clip, problem, start, schedule, settings, budget).appearance()
+
+
+def _refinement(
+    clip: Clip,
+    problem: Problem,
+    start: DropState,
+    schedule: Schedule,
+    settings: RefineSettings,
+    budget: Budget,
+) -> Refinement:
+    # The short schedule keeps to the frames that its result will be judged on.
+    judged = clip.part(
+        slice(problem.observations.frames[-1] + 1 if schedule.follow_surface else None)
+    )
+    return Refinement(
+        judged, start, schedule, settings, problem.device, budget.progress, budget.deadline
+    )
 
 
 def _polished(problem: Problem, fit: Fit, budget: Budget) -> Fit:

@@ -4,15 +4,21 @@ from dataclasses import replace
 
 from monophysics.errors import MonophysicsError
 from monophysics.grasping.advice import advise
-from monophysics.grasping.planning import squeeze
 from monophysics.results.estimate import Estimate
 
 
+def with_advice(estimate: Estimate) -> Estimate:
+    """The estimate with any advice at the end of its message."""
+    advice = advise(estimate)
+    given = advice in estimate.message
+    return estimate if given else replace(estimate, message=f"{estimate.message} {advice}")
+
+
 def with_grasp(estimate: Estimate) -> Estimate:
-    """The estimate with its `grasp`, and any advice at the end of its message."""
-    advice, estimate = advise(estimate), replace(estimate, grasp=None)
-    if advice not in estimate.message:
-        estimate = replace(estimate, message=f"{estimate.message} {advice}")
+    """The estimate `with_advice`, and with its `grasp`."""
+    from monophysics.grasping.planning import squeeze  # no answer waits for its import
+
+    estimate = replace(with_advice(estimate), grasp=None)
     if estimate.twin is None or estimate.status == "poor_fit":
         return estimate
     try:

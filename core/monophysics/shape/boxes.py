@@ -44,6 +44,8 @@ def boxy_sheets(view: View, inflated: np.ndarray, most: int) -> list[tuple[np.nd
 
     Parts of the silhouette that a solid misses get a share of the `inflated` half thickness.
     """
+    if not most:
+        return []
     inside, radius = view.mask > 0.5, _radius(view)
     solids, errors = _fit_superquadrics(view, radius)
     found: list[tuple[np.ndarray, np.ndarray]] = []

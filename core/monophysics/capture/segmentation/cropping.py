@@ -30,7 +30,8 @@ class View:
     def __call__(self, fine: np.ndarray) -> np.ndarray:
         """A uint8 image or mask of the stack's size, as the clip's camera sees it."""
         seen = cv2.remap(fine, *self.maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        seen[self.off_sensor] = 0
+        if self.off_sensor.any():
+            seen[self.off_sensor] = 0
         return seen
 
 

@@ -10,6 +10,7 @@ from monophysics.capture.segmentation.cuts import Cut, Segmenter, Window
 from monophysics.capture.segmentation.outline import coverage, outlines_of, refined
 from monophysics.capture.segmentation.stack import Stack
 from monophysics.capture.tracking.following import clearest
+from monophysics.cores import map_on_threads
 
 CLOSE_FILL = 0.68
 """Share of a window's side that the object is to take up."""
@@ -61,11 +62,12 @@ def close_cuts(segmenter: Segmenter, track: Mapping[int, Cut], frames: range) ->
     """The object in each of these frames of a close-up, where a rougher track has it."""
     times, known = segmenter.stack.times, np.array(list(track))
     boxes = np.array([cut.box.mean(axis=0) for cut in track.values()])
-    usual_gap, cuts = np.median(np.diff(known)), {}
-    for frame in frames:
+    usual_gap = np.median(np.diff(known))
+
+    def close_cut(frame: int) -> Cut | None:
         nearest = track[int(known[np.abs(known - frame).argmin()])]
         if abs(nearest.frame - frame) > usual_gap:
-            continue
+            return None
         centre = np.array([np.interp(times[frame], times[known], axis) for axis in boxes.T])
         like = clearest([cut for cut in track.values() if cut.frame != frame], frame, times)
         side = max(
@@ -74,9 +76,9 @@ def close_cuts(segmenter: Segmenter, track: Mapping[int, Cut], frames: range) ->
         cut = segmenter.cut(frame, Window(centre, side, nearest.window.down), like)
         if cut and cut.fills_window:
             cut = segmenter.cut(frame, Window(cut.centre, 1.3 * side, nearest.window.down), like)
-        if cut := cut or track.get(frame):
-            cuts[frame] = cut
-    return cuts
+        return cut or track.get(frame)
+
+    return {cut.frame: cut for cut in map_on_threads(close_cut, frames) if cut}
 
 
 def velocities(cuts: Mapping[int, Cut], times: np.ndarray) -> dict[int, np.ndarray]:

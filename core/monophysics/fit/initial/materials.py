@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 
 from monophysics.fit.problem.families import DENSE, POROUS, porous_odds
-from monophysics.fit.problem.model import MAX_STIFFENING, build_model
+from monophysics.fit.problem.guess import HARDLY, SURELY
+from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, known_density
 from monophysics.material import PLASTICINE
@@ -17,10 +18,13 @@ from monophysics.physics.laws.viscoelastic import VISCOELASTIC
 
 # The numbers in this file are tuned, on simulated drops.
 
-# Starting materials: wave speeds, in impact speeds, and frictions. A law with parameters of its
-# own has their `Block.starts` to try as well, so it gets fewer of these.
-WAVES, FRICTIONS = np.geomspace(0.9, 12, 8), np.array([0.05, 0.7])
-FEWER_WAVES = np.array([1.8, 3.0, 5.0, 8.0])
+# One block of rollouts spans these quantiles of the guess's wave speed, each with two frictions. A
+# plastic body's has fewer of them, each with these quantiles of the yield stress.
+WAVE_SHARES, FRICTIONS = (0.12, 0.25, 0.38, 0.5, 0.62, 0.75, 0.85, 0.93), (0.2, 0.75)
+FEWER_WAVE_SHARES, YIELD_SHARES = (0.15, 0.4, 0.65, 0.88), (0.06, 0.3, 0.7, 0.94)
+# A body that is thicker than the guess's moves alike if its wave speed is lower, by this power of
+# their volumes' ratio.
+THICKENING_POWER = 0.5
 # The video may choose the family while ln of the density's odds is within this.
 OPEN_ODDS = 3.0
 # A foam that is as stiff as a plain body at an impact's strains starts from this much more ln wave
@@ -29,26 +33,37 @@ FOAM_WAVE, MAX_BUCKLING_WAVE = 0.3, 15.0
 
 
 def first_laws(problem: Problem) -> tuple[Law, ...]:
-    """The laws under which every start is landed."""
+    """The laws under which a start can be landed."""
     return problem.laws if len(problem.laws) == 1 else (LAWS[VISCOELASTIC], LAWS[PLASTICINE])
 
 
+def likely_laws(problem: Problem) -> tuple[Law, ...]:
+    """Those of `first_laws` that the guess leaves open, the likeliest first."""
+    dents = problem.guess.probabilities[PLASTICINE]
+    chances = {law: dents if law.name == PLASTICINE else 1 - dents for law in first_laws(problem)}
+    first, *others = sorted(chances, key=lambda law: -chances[law])
+    return first, *(law for law in others if chances[law] > HARDLY)
+
+
 def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit:
-    """The best of a grid of materials for a flight, on a grid of `cells` across."""
-    parameters, prior = problem.parameters, problem.prior
-    own = [block for block in parameters.blocks if block.starts and block.applies(law)]
+    """The best of some materials about the guess, for a flight, on a grid of `cells` across."""
+    parameters, guess, scale = problem.parameters, problem.guess, float(flight["scale"])
     model = build_model(parameters, flight.model.space, flight.vector, law, cells)
-    waves = (FEWER_WAVES if own else WAVES) * min(np.sqrt(model.slowness), MAX_STIFFENING)
-    # Stiffness varies slowest, so that soft rollouts do not wait in one block for stiff ones.
-    axes = {"wave": np.log(waves * problem.fall.speed) + flight["scale"], "friction": FRICTIONS}
-    axes |= {
-        block.name: prior.mean[parameters[block.name]] + np.array(block.starts) for block in own
-    }
-    grid = np.array(list(product(*axes.values())))
-    vectors = np.tile(flight.vector, (len(grid), 1))
-    vectors[:, parameters["porous"]] = porous_odds(known_density(problem, flight)) > 0
-    vectors[:, parameters.indices(*axes)] = grid
-    costs = problem.misfit(model, vectors).costs + prior.cost(vectors)
+    shares: tuple[float, ...]
+    if law.name == PLASTICINE:
+        shares, other = FEWER_WAVE_SHARES, "yield"
+        values = guess.quantiles("yield", scale, YIELD_SHARES)
+    else:
+        shares, other, values = WAVE_SHARES, "friction", np.array(FRICTIONS)
+    materials = np.array(list(product(guess.quantiles("wave", scale, shares), values)))
+    materials[:, 0] -= THICKENING_POWER * (np.log(flight.volume) - guess.median("volume", scale))
+    density = known_density(problem, flight)
+    porous = porous_odds(density) > 0 if density else guess.chance("porous") > SURELY
+    start = flight.with_values({"porous": porous, "friction": guess.medians["friction"]})
+    vectors = np.tile(start.vector, (len(materials), 1))
+    vectors[:, parameters.indices("wave", other)] = materials
+    vectors = vectors.clip(model.prior.low, model.prior.high)
+    costs = problem.misfit(model, vectors).costs + problem.prior.cost(vectors)
     return Fit(model, vectors[costs.argmin()], costs.min())
 
 
@@ -64,6 +79,8 @@ def other_family(problem: Problem, fit: Fit) -> Fit | None:
 
 def as_foam(problem: Problem, fit: Fit) -> Fit | None:
     """A porous, viscoelastic fit as a start for a foam, if its impact could buckle one."""
+    if not problem.guess.leaves_open(FOAM):
+        return None
     stiff = np.exp(fit["wave"] - fit["scale"]) > MAX_BUCKLING_WAVE * problem.fall.speed
     if fit.model.law.name != VISCOELASTIC or not fit["porous"] or stiff:
         return None

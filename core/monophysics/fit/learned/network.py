@@ -9,16 +9,10 @@ import numpy as np
 from scipy.special import softmax
 
 from monophysics.fit.learned.features import mirroring
+from monophysics.fit.problem.guess import CHOICES
 
 WEIGHTS = Path(__file__).with_name("network.npz")
 DILATIONS = (1, 1, 2, 4, 1)
-
-CHOICES = {
-    "law": ("viscoelastic", "foam", "plasticine"),
-    "family": ("dense", "porous"),
-    "body": ("round", "boxy", "long", "thin", "vessel", "hollow"),
-}
-"""What it gives probabilities for. A hollow body is a closed shell."""
 
 NUMBERS = {
     "wave": 1.5,  # ln sqrt(E / density), in impact speeds

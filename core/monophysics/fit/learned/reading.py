@@ -12,7 +12,7 @@ from monophysics.fit.learned.features import (
 )
 from monophysics.fit.learned.network import predict
 from monophysics.fit.problem.fall import Fall
-from monophysics.fit.problem.guess import Guess
+from monophysics.fit.problem.guess import Guess, at_unit_distance
 from monophysics.fit.problem.observations import outline_of
 from monophysics.material import GRAVITY
 
@@ -31,8 +31,8 @@ def read_clip(clip: Clip, fall: Fall, mass: float = 0.0, density: float = 0.0) -
     if outlines is None or not _is_covered(outlines):
         return None
     found = predict(network_input(outlines))
-    medians = _at_unit_distance(found.medians, fall.speed, outlines.size / fall.distance)
-    return Guess(medians, found.scales, found.probabilities) if found.novelty < 1 else None
+    medians = at_unit_distance(found.medians, fall.speed, outlines.size / fall.distance)
+    return Guess(medians, found.scales, found.probabilities, True) if found.novelty < 1 else None
 
 
 def _is_covered(outlines: Outlines) -> bool:
@@ -45,13 +45,6 @@ def _is_covered(outlines: Outlines) -> bool:
         ELEVATIONS: outlines.elevation,
     }
     return all(low < value < high for (low, high), value in conditions.items())
-
-
-def _at_unit_distance(medians: dict[str, float], speed: float, size: float) -> dict[str, float]:
-    """The network's numbers, whose units are this speed and size, both per distance."""
-    units = {"wave": speed, "volume": size**3, "wave_over_volume": speed**2 / size**3}
-    units["yield"] = speed**2
-    return {name: value + float(np.log(units.get(name, 1))) for name, value in medians.items()}
 
 
 def clip_outlines(

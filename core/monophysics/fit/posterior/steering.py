@@ -25,7 +25,7 @@ LOOK_AHEAD, MIN_LOOK_AHEAD = 1.5, 4  # transit times; frames
 # A kick's standard deviations, in impact speeds and in radians per transit time.
 KICK_SPREAD = np.repeat([0.08, 0.2], 3)
 KICK_STEP = 0.06  # standard deviations
-ITERATIONS = 3
+ITERATIONS = 2
 LAST_FRAMES = 3
 
 

@@ -59,6 +59,7 @@ def with_thickness_doubt(
     possible = [_fitted(problem, rival, answer) for rival in bodies if rival.weight]
     if not (twin.hollow or thin_bodies.is_shell(answer) or thin_bodies.is_given(answer)):
         tried = any(thin_bodies.is_shell(rival.fit) for rival in bodies)
+        tried |= not problem.guess.leaves_open("vessel")
         chance = _unseen_shell_chance(problem, answer, deformation, MISSED if tried else 1.0)
         possible = [replace(body, weight=body.weight * (1 - chance)) for body in possible]
         possible.append(_unseen_shell(problem, answer, chance))

@@ -36,6 +36,7 @@ STIFF_BOUNDS, CONTACT_CROSSINGS = (2.0, 4.0), 2.0
 MAX_RELAXATION = 4.5  # the modulus at an impact over that in a grasp, at a loss factor of 0.6
 POOR_REMEDY = "Drop one solid object on a clear, flat table, and check the masks in the report."
 HURRIED_REMEDY = "The time budget ended the fit early: raise fit.time_budget."
+UNFAMILIAR = "The drop is unlike those that the network has learnt, so the search began blind."
 LOST = (
     "The simulation lost the object in its later bounces, so the last pose and the prediction are "
     "rough. The material comes from the first bounces."
@@ -108,6 +109,8 @@ def assess(
             f"The simulated outline follows the video within {twin.residual:.1%} of its size. "
             + doubt
         ).strip()
+    if status == "ok" and not problem.guess.familiar:
+        message = f"{message} {UNFAMILIAR}"
     lost = status != "poor_fit" and not last_error < LOST_ERROR
     return Estimate(
         status,

@@ -207,7 +207,6 @@ _BODY_BLOCKS = (
         Phase.IMPACT,
         "yield_stress",
         _yield_stress,
-        starts=(-1.45, -0.63, 0.18, 0.98),
         idleness=_yield_idleness,
     ),
     Block("loss", _loss_prior, Phase.IMPACT, "loss_factor", _loss_factor),

@@ -103,7 +103,7 @@ def _clock(camera: Camera, values: np.ndarray, fall: Fall) -> Camera:
 CAMERA_BLOCKS = (
     Block("table", _table_prior, Phase.FINE, camera=_table),
     Block("table", _loose_table_prior, Phase.ALL, camera=_table),
-    Block("tilt", _tilt_prior, Phase.ALL, camera=_tilt, needs_rollout=False),
+    Block("tilt", _tilt_prior, Phase.FLIGHT | Phase.FINE, camera=_tilt, needs_rollout=False),
     Block("tilt", _loose_tilt_prior, Phase.FLIGHT | Phase.FINE, camera=_tilt),
     # It also shears the body, whose shape came from a frame that was read out row by row.
     Block("readout", _readout_prior, Phase.ALL, camera=_readout),

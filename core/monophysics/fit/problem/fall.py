@@ -14,9 +14,9 @@ STOPPED_SHARE = 0.6
 STILL_FALLING_SHARE = 0.93
 # The image motion must run at least this much along the image of gravity.
 MIN_DOWNWARD_SHARE = 0.4
-# Bounces are chaotic, so frames much later than the first would only add noise to the material.
-FIT_SPAN = 10.0  # transit times
-MIN_FIT_SPAN = 0.4  # s
+# The material is fitted to the first bounce: later ones are chaotic, and cost more than they tell.
+# It is taken to last the longest of these: transit times, times between frames, and s.
+FIT_TRANSITS, FIT_FRAMES, MIN_FIT_SPAN = 4.0, 8.5, 0.15
 # A mask with so many times the usual error, which is at least the second number in object sizes,
 # has lost or gained a part, and is left out.
 OUTLIER_MULTIPLE, USUAL_ERROR = 3.0, 0.01
@@ -44,6 +44,7 @@ class Fall:
         velocity: (3,) at the reference frame, in ground axes, per distance, 1/s.
         speed: At the impact, per distance, 1/s.
         size: Diameter of the disc with the silhouette's area, per distance.
+        frame_gap: The usual time between frames, s.
     """
 
     seen: np.ndarray
@@ -59,6 +60,7 @@ class Fall:
     velocity: np.ndarray
     speed: float
     size: float
+    frame_gap: float
 
     @property
     def transit_time(self) -> float:
@@ -68,7 +70,8 @@ class Fall:
     @property
     def fit_end(self) -> float:
         """The time after the reference frame up to which the material is fitted, s."""
-        return self.impact_time + max(FIT_SPAN * self.transit_time, MIN_FIT_SPAN)
+        spans = FIT_TRANSITS * self.transit_time, FIT_FRAMES * self.frame_gap, MIN_FIT_SPAN
+        return self.impact_time + max(spans)
 
 
 def trace_fall(clip: Clip) -> Fall:
@@ -152,6 +155,7 @@ def trace_fall(clip: Clip) -> Fall:
         velocity=np.array([0, 0, -rate]),
         speed=float(speed),
         size=float(size),
+        frame_gap=float(np.median(gaps)),
     )
 
 

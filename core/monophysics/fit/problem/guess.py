@@ -4,7 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import xlogy
+from scipy.special import logit, xlogy
+
+from monophysics.fit.problem.fall import Fall
+
+CHOICES = {
+    "law": ("viscoelastic", "foam", "plasticine"),
+    "family": ("dense", "porous"),
+    "body": ("round", "boxy", "long", "thin", "vessel", "hollow"),
+}
+"""What a guess has probabilities for. A hollow body is a closed shell."""
+
+# Medians and mean absolute errors for an object that could be any, as in `at_unit_distance`.
+BLIND = {"wave": (1.5, 0.6), "volume": (-1.0, 1.0), "yield": (0.0, 0.7), "friction": (0.6, 0.3)}
+
+# What the search takes for ruled out, for worth a costly trial, and for settled.
+HARDLY, MAYBE, SURELY = 0.1, 0.3, 0.8
+
+# Tuned on finite-element drops.
+TEMPERING = 2.0  # of the expected errors
+MIN_CHANCE = 0.02  # that the network has chosen wrongly, however sure it is
+MODEL_ERROR = 0.14  # the mean error of a logarithm that the network's own simulator cannot show it
 
 
 @dataclass(frozen=True)
@@ -15,15 +35,34 @@ class Guess:
         medians: Of each number, for a body at a distance of 1 m. See `median`.
         scales: The mean absolute error that is expected of each.
         probabilities: Of each law, family and kind of body.
+        familiar: Whether the network has read them from the drop. Else they are any object's.
     """
 
     medians: dict[str, float]
     scales: dict[str, float]
     probabilities: dict[str, float]
+    familiar: bool
 
     def median(self, name: str, log_distance: float) -> float:
         """In SI units, for a body that is so far from the camera, ln m."""
         return self.medians[name] + DISTANCE_POWERS.get(name, 0) * log_distance
+
+    def chance(self, *options: str) -> float:
+        """The probability of any of these laws, families or kinds of body."""
+        return sum(self.probabilities[option] for option in options)
+
+    def leaves_open(self, option: str) -> bool:
+        """Whether a law or a kind of body is worth a trial of its own."""
+        return not self.familiar or self.probabilities[option] > MAYBE
+
+    def log_odds(self, option: str) -> float:
+        """Of a law, a family or a kind of body; 0 for a drop that is not familiar."""
+        chance = np.clip(self.probabilities[option], MIN_CHANCE, 1 - MIN_CHANCE)
+        return float(logit(chance)) if self.familiar else 0.0
+
+    def spread(self, name: str) -> float:
+        """A number's standard deviation as a prior for the search, which sees the same outlines."""
+        return float(np.hypot(TEMPERING * self.scales[name], MODEL_ERROR))
 
     def quantiles(self, name: str, log_distance: float, shares: ArrayLike) -> np.ndarray:
         """The values below which a number lies with these probabilities, as in `median`."""
@@ -34,3 +73,17 @@ class Guess:
 
 DISTANCE_POWERS = {"wave": 1, "volume": 3, "wave_over_volume": -1, "yield": 2}
 """The power of the distance with which each of these logarithms' quantities grows."""
+
+
+def blind_guess(fall: Fall) -> Guess:
+    """What the size and the speed of a fall alone suggest."""
+    medians, scales = ({name: pair[k] for name, pair in BLIND.items()} for k in (0, 1))
+    even = {option: 1 / len(options) for options in CHOICES.values() for option in options}
+    return Guess(at_unit_distance(medians, fall.speed, fall.size), scales, even, familiar=False)
+
+
+def at_unit_distance(medians: dict[str, float], speed: float, size: float) -> dict[str, float]:
+    """`Guess.medians` from numbers whose units are this speed and size, both per distance."""
+    units = {"wave": speed, "volume": size**3, "wave_over_volume": speed**2 / size**3}
+    units["yield"] = speed**2
+    return {name: value + float(np.log(units.get(name, 1))) for name, value in medians.items()}

@@ -1,6 +1,5 @@
 """What the fit compares a simulation with: outlines, and the motion of the object's texture."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,10 +7,9 @@ import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
-from skimage.measure import find_contours
 
 from monophysics.clip import Clip, centroid
-from monophysics.cores import usable_cores
+from monophysics.cores import map_on_threads
 from monophysics.fit.flow.dis import estimate_flow
 from monophysics.fit.problem.fall import Fall
 
@@ -31,6 +29,8 @@ IMPACT_DENSITY = 4.0
 # Once it moves less than this for good, further frames add nothing.
 REST_MOTION = 0.012  # object sizes
 REST_FRAMES = 3
+
+_NEIGHBOURS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 
 
 @dataclass(frozen=True)
@@ -103,9 +103,9 @@ def measure_clip(clip: Clip, fall: Fall, tracked: bool = True) -> Observations:
     chosen = [_thinned(early, density), _thinned(late, np.ones(len(late)))]
     frames = np.union1d(np.concatenate(chosen), [fall.reference])
     outlines = [_probe(clip.masks[k], clip.hidden[k], size) for k in frames]
-    sources = [frames[0], *frames] if tracked else frames
-    with ThreadPoolExecutor(usable_cores()) as pool:  # OpenCV releases the GIL
-        tracks = list(pool.map(partial(_track, clip, size=size), sources, frames))
+    # The later frames only steer the twin, for which their outlines do.
+    sources = np.where(tracked & (times[frames] <= fall.fit_end), [frames[0], *frames[:-1]], frames)
+    tracks = map_on_threads(partial(_track, clip, size=size), sources, frames)
     probes, distances, valid = (np.array(part) for part in zip(*outlines, strict=True))
     return Observations(
         size,
@@ -127,8 +127,15 @@ def outline_of(mask: np.ndarray) -> np.ndarray:
     """(N, 2) columns and rows, px, along the longest outline of an (H, W) uint8 coverage."""
     left, top, width, height = cv2.boundingRect(mask)
     crop = np.pad(mask[top : top + height, left : left + width], 3).astype(np.float32)
-    contours = find_contours(cv2.GaussianBlur(crop, (0, 0), 0.7), 127.5)
-    return max(contours, key=len)[:, ::-1] + (left - 3, top - 3)
+    crop = cv2.GaussianBlur(crop, (0, 0), 0.7) - 127.5
+    borders = cv2.findContours((crop > 0).view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+    border = max(borders[0], key=len)[:, 0].astype(int)
+    # Half coverage is crossed between each pixel of the border and each neighbour outside.
+    around = border[:, None] + _NEIGHBOURS
+    pixel, side = np.nonzero(crop[around[..., 1], around[..., 0]] <= 0)
+    inner, outer = (crop[at[:, 1], at[:, 0]] for at in (border[pixel], around[pixel, side]))
+    shares = inner / (inner - outer)
+    return border[pixel] + _NEIGHBOURS[side] * shares[:, None] + (left - 3, top - 3)
 
 
 def head_on_outline(clip: Clip, frame: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Named blocks of unknowns, and the vector that holds them. `blocks` lists the blocks."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Flag, auto
 from functools import cached_property
 
@@ -54,9 +54,8 @@ class Block:
         value: That quantity (B, ...) in SI units, from all blocks' values and the body's width, m.
         camera: The camera, changed by this block's values (size,).
         needs_rollout: False if it changes only how a rollout is seen.
-        starts: For a parameter that only some laws read: the offsets from the prior's mean at which
-            the search starts.
-        idleness: For such a parameter: from 0 to 1, how near it is to having no effect.
+        idleness: For a parameter that only some laws read: from 0 to 1, how near it is to having no
+            effect.
     """
 
     name: str
@@ -66,7 +65,6 @@ class Block:
     value: Callable[[Values, np.ndarray], np.ndarray] | None = None
     camera: Callable[[Camera, np.ndarray, Fall], Camera] | None = None
     needs_rollout: bool = True
-    starts: tuple[float, ...] = ()
     idleness: Callable[[Values, Fall], float] | None = None
 
     def applies(self, law: Law) -> bool:
@@ -97,6 +95,13 @@ class Parameters:
         slices = {block.name: slice(*ends[k : k + 2]) for k, block in enumerate(priors)}
         fields = zip(*(vars(prior).values() for prior in priors.values()), strict=True)
         return Parameters(tuple(priors), slices, Prior(*map(np.concatenate, fields)))
+
+    def believing(self, name: str, mean: float, spread: float) -> "Parameters":
+        """The same with another normal prior for a block that is a single number."""
+        means, spreads, place = self.prior.mean.copy(), self.prior.spread.copy(), self[name]
+        means[place] = np.clip(mean, self.prior.low[place], self.prior.high[place])
+        spreads[place] = spread
+        return replace(self, prior=replace(self.prior, mean=means, spread=spreads))
 
     def __len__(self) -> int:
         return len(self.prior.mean)

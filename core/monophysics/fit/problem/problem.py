@@ -9,8 +9,9 @@ import numpy as np
 from monophysics.camera import Camera
 from monophysics.clip import Clip
 from monophysics.device import Device
-from monophysics.fit.problem.blocks import BLOCKS
+from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.fall import Fall, trace_fall
+from monophysics.fit.problem.guess import Guess, blind_guess
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.observations import Observations, measure_clip
 from monophysics.fit.problem.parameters import Block, Parameters
@@ -68,7 +69,8 @@ class Problem:
 
     Attributes:
         camera: The clip's, before any block has changed it.
-        fall: The first guesses.
+        fall: The first guesses at the motion.
+        guess: Those at the material and the body.
         observations: The frames to explain.
         all_observations: Those and the later frames, which are too late to tell the material.
         parameters: The unknowns and their prior.
@@ -85,6 +87,7 @@ class Problem:
 
     camera: Camera
     fall: Fall
+    guess: Guess
     observations: Observations
     all_observations: Observations
     parameters: Parameters
@@ -107,6 +110,12 @@ class Problem:
     def step_scale(self) -> float:
         """Multiplies the finite-difference steps: the smoother the cost, the longer they may be."""
         return self.tolerance if self.table else FLIGHT_STEP_SCALE
+
+    def with_guess(self, guess: Guess) -> "Problem":
+        """The same with the network's guess, which is also the prior of the wave speed."""
+        wave = guess.median("wave", np.log(self.fall.distance))
+        parameters = self.parameters.believing("wave", wave, guess.spread("wave"))
+        return replace(self, guess=guess, parameters=parameters)
 
     def free_flight(self) -> "Problem":
         """The same for the frames before the impact, of a rigid body that is about to land."""
@@ -288,12 +297,16 @@ def build_problem(
     clip: Clip,
     device: Device,
     material: str = "auto",
-    blocks: Iterable[Block] = BLOCKS,
+    blocks: Iterable[Block] | None = None,
+    *,
+    mass: float = 0.0,
+    density: float = 0.0,
     tracked: bool = True,
 ) -> Problem:
     """Measure a clip of an object with the law `material`, or any for `auto`.
 
-    Unless it is `tracked`, the texture is left out.
+    The user's `mass`, kg, and `density`, kg/m^3, are 0 if unknown. Unless it is `tracked`, the
+    texture is left out.
 
     Raises:
         UnusableDropError: Too little was seen, or the fall disagrees with the camera's pose.
@@ -301,9 +314,16 @@ def build_problem(
     fall = trace_fall(clip)
     all_observations = measure_clip(clip, fall, tracked)
     observations = all_observations.until(fall.fit_end)
-    weight = min(1.0, MAX_EFFECTIVE_FRAMES / len(observations))
-    parameters = Parameters.of(blocks, clip, fall)
-    laws = tuple(LAWS.values()) if material == "auto" else (LAWS[material],)
     return Problem(
-        clip.camera, fall, observations, all_observations, parameters, device, weight, laws
+        camera=clip.camera,
+        fall=fall,
+        guess=blind_guess(fall),
+        observations=observations,
+        all_observations=all_observations,
+        parameters=Parameters.of(blocks or blocks_for(mass, density), clip, fall),
+        device=device,
+        weight=min(1.0, MAX_EFFECTIVE_FRAMES / len(observations)),
+        laws=tuple(LAWS.values()) if material == "auto" else (LAWS[material],),
+        mass=mass,
+        density=density,
     )

@@ -17,8 +17,8 @@ from monophysics.shape.sampling import enclosed_volume
 
 # The numbers in this file are tuned, on simulated drops.
 
-# A descent that may take this many steps is allowed one poor step.
-PATIENT_ITERATIONS = 10
+# A descent whose outline is still this far off is allowed one poor step, in object sizes.
+PATIENT_RESIDUAL = 0.03
 NO_GAIN = 0.4
 # A law's own parameters can soak up errors of shape, as in plasticine that hardly yields. The law
 # must win by a gap and a share of its cost, and by a further share the less those parameters do.
@@ -138,7 +138,7 @@ def minimise(
         fit = _scored(problem, fit, step.cost, step.evaluation.outline[step.index])
         stalls += bool(step.gain < max(min_gain * step.cost, NO_GAIN))
         budget.step(problem.work(model, fit.vector) * (len(free) + TRIALS))
-        if budget.exhausted or stalls > (iterations >= PATIENT_ITERATIONS):
+        if budget.exhausted or stalls > (fit.residual > PATIENT_RESIDUAL and problem.table):
             break
     return fit
 
@@ -166,7 +166,8 @@ def _material_penalty(problem: Problem, fit: Fit) -> float:
     own = [block.idleness for block in blocks if block.idleness and block.applies(fit.model.law)]
     idleness = max((idle(values, problem.fall) for idle in own), default=0.0)
     lost = LOST_SHARE * min(fit.residual / LOST_RESIDUAL, 1.0) * problem.complete
-    return family + LAW_GAP + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness + lost)
+    gap = -problem.guess.log_odds(PLASTICINE) if problem.guess.familiar else LAW_GAP
+    return family + gap + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness + lost)
 
 
 def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:

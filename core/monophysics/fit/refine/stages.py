@@ -88,24 +88,27 @@ class Refinement:
         )
         frames = choose_frames(clip, schedule.max_frames, start.impact)
         targets = crop_targets(clip, frames, schedule.resolution, device.torch_device)
-        self._objective = Objective(clip, targets, settings)
+        self._targets = targets
         rollout = _first_rollout(model, targets)
         if not schedule.follow_surface and time.monotonic() < deadline:
             # The start competes with iterates that have had these steps.
             optimiser = model.optimiser(schedule.rates, SHAPE)
             random = torch.Generator().manual_seed(0)
             alpha_steps(model, rollout, targets, optimiser, schedule.inner_steps, random)
-        with torch.no_grad():
-            loss = self._objective.total_loss(model, rollout).item()
-        self._first = self._best = _Iterate(loss, model, rollout)
+        self._first = self._best = _Iterate(math.inf, model, rollout)
 
     @torch.enable_grad()
     def dynamics(self) -> DropState:
         """Refine geometry and physics. Returns the iterate that explains the whole clip best."""
         now = time.monotonic()
         deadline = now + DYNAMICS_SHARE * (self._deadline - now)
+        objective, first = Objective(self._clip, self._targets, self._settings), self._first
+        with torch.no_grad():
+            self._first = replace(
+                first, loss=objective.total_loss(first.model, first.rollout).item()
+            )
         self._best, self.history = _refine_dynamics(
-            self._first, self._objective, self._schedule, self._progress, deadline
+            self._first, objective, self._schedule, self._progress, deadline
         )
         return self._best.model.drop()
 
@@ -124,7 +127,7 @@ class Refinement:
         model, rollout, schedule = self._best.model, self._best.rollout, self._schedule
         targets = crop_targets(
             self._clip,
-            self._objective.targets.frames,
+            self._targets.frames,
             schedule.appearance_resolution,
             model.device.torch_device,
         )

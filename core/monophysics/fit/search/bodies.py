@@ -14,6 +14,7 @@ from monophysics.fit.initial import thin_bodies
 from monophysics.fit.initial.materials import first_laws, first_material
 from monophysics.fit.initial.starts import fit_flights
 from monophysics.fit.problem.families import DENSE
+from monophysics.fit.problem.guess import SURELY
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, better, ranking_cost, score
 from monophysics.fit.search.body_odds import (
@@ -43,12 +44,12 @@ FLIGHTS = 4
 # After its first look, a body that costs this much more than the solid is given up.
 HOPELESS_FACTOR, HOPELESS_GAP = 1.6, 30.0
 LANDING_STAGES = (
-    replace(FIRST_IMPACT_STAGES[-1], candidates=2),
+    replace(FIRST_IMPACT_STAGES[-1], candidates=2, iterations=3),
     SearchStage(1, 2.5, 4.5, FEW_MODES, 3, 2.0),
 )
 CARVED_STAGES = (
     SearchStage(1, 1.0, 5.0, FEW_MODES, 3, 2.0),
-    SearchStage(1, 2.5, 5.0, FEW_MODES, 3, 1.5),
+    SearchStage(1, 1.8, 5.0, FEW_MODES, 2, 2.0),
     SearchStage(1, np.inf, 5.0, FEW_MODES, 4, 1.5),
 )
 
@@ -119,15 +120,16 @@ class _Race:
 
 def quick_bodies(clip: Clip, problem: Problem, solid: Fit, budget: Budget) -> list[Rival]:
     """The best fit of each kind of body that the evidence leaves open, the likeliest first."""
-    race, shells = _Race(clip, problem, budget, rounds=1), []
+    race, shells, guess = _Race(clip, problem, budget, rounds=1), [], problem.guess
     unexplained = bounce_error(problem, solid) > GOOD_ERROR
-    if could_be_dense_shell(problem, solid) or (unexplained and not _is_dense(problem, solid)):
+    room = could_be_dense_shell(problem, solid) or (unexplained and not _is_dense(problem, solid))
+    if guess.chance("vessel") > SURELY or (room and guess.leaves_open("vessel")):
         shells = race.from_spaces(thin_bodies.vessels(clip, problem, solid), solid)
     if unexplained and is_limbed(solid) and not shells:
         solid = race.carved(solid)
-    if bounce_error(problem, solid) > LOST_ERROR and is_limbed(solid) and not shells:
-        solid = race.limbed(solid)
-    poor = bounce_error(problem, solid) > POOR_ERROR
+        if bounce_error(problem, solid) > LOST_ERROR or guess.chance("thin") > SURELY:
+            solid = race.limbed(solid)
+    poor = bounce_error(problem, solid) > POOR_ERROR and guess.leaves_open("vessel")
     if poor and could_be_dense_shell(problem, solid) and not shells:
         shells = race.from_flights(thin_bodies.shells_of(problem, solid), solid)
     return race.finish(solid, shells)
@@ -145,11 +147,11 @@ def standard_bodies(
     if vessels and thin_bodies.is_vessel(known[0].fit):
         return race.finish(solid, vessels)
     unexplained = bounce_error(problem, solid) > GOOD_ERROR
-    if unexplained and is_limbed(solid):
+    if unexplained and is_limbed(solid) and problem.guess.leaves_open("thin"):
         solid = better(race.carved(solid), race.limbed(solid))
     shells = [fit for fit in fits if thin_bodies.is_shell(fit) and not thin_bodies.is_vessel(fit)]
-    error = bounce_error(problem, solid)
-    if error > (GOOD_ERROR if problem.mass else POOR_ERROR) and not _is_dense(problem, solid):
+    poor = bounce_error(problem, solid) > (GOOD_ERROR if problem.mass else POOR_ERROR)
+    if poor and problem.guess.leaves_open("vessel") and not _is_dense(problem, solid):
         shells += race.from_flights(thin_bodies.shells_of(problem, solid), solid)
     return race.finish(solid, vessels + sorted(shells, key=ranking_cost)[:1])
 

@@ -46,7 +46,9 @@ def weigh(clip: Clip, problem: Problem, fits: list[Fit]) -> list[Rival]:
     if len(fits) == 1:
         return [Rival(fits[0], 1.0)]
     scores = [
-        np.log(_prior(problem, fit, fits[0])) - EVIDENCE * np.log(shape_error(clip, problem, fit))
+        np.log(_prior(problem, fit, fits[0]))
+        + _guessed(problem, fit)
+        - EVIDENCE * np.log(shape_error(clip, problem, fit))
         for fit in fits
     ]
     rivals = [Rival(fit, float(w)) for fit, w in zip(fits, softmax(scores), strict=True)]
@@ -105,6 +107,16 @@ def _prior(problem: Problem, fit: Fit, solid: Fit) -> float:
         return odds * density
     thick = wall(solid, fit.volume / solid.volume)
     return odds * _log_normal(thick, thin_bodies.USUAL_WALL, WALL_SPREAD)
+
+
+def _guessed(problem: Problem, fit: Fit) -> float:
+    """ln of how well a fit's volume and its kind of body agree with the network's guess."""
+    guess = problem.guess
+    if not guess.familiar:
+        return 0.0
+    gap = np.log(fit.volume) - guess.median("volume", float(fit["scale"]))
+    vessel = guess.log_odds("vessel") * thin_bodies.is_shell(fit)
+    return float(vessel - abs(gap) / guess.spread("volume"))
 
 
 def _density_prior(density: float) -> float:

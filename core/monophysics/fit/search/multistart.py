@@ -3,15 +3,23 @@
 from dataclasses import dataclass, replace
 
 from monophysics.fit.budget import Budget
-from monophysics.fit.initial.materials import as_foam, first_laws, first_material, other_family
+from monophysics.fit.initial.materials import (
+    as_foam,
+    first_laws,
+    first_material,
+    likely_laws,
+    other_family,
+)
 from monophysics.fit.initial.starts import other_flights
+from monophysics.fit.problem.guess import SURELY
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit, ranking_cost
+from monophysics.fit.problem.solver import Fit, ranking_cost, score
 from monophysics.fit.search.stages import (
     FIRST_IMPACT_STAGES,
     FIRST_LOOK,
-    GROWING_STAGES,
+    MIDDLE_WINDOWS,
     USUAL_WORK,
+    WHOLE_WINDOW,
     SearchStage,
     best_distinct,
     first_bounce_error,
@@ -28,7 +36,7 @@ FEW_FLIGHTS = 3
 # Above this residual, in object sizes, even the law is in doubt, and restarts may cost double.
 DOUBTFUL_RESIDUAL = 0.02
 # Above this one, the simulation has lost the object, and gets so many more sets of starts.
-LOST_RESIDUAL, LOST_RESTARTS = 0.05, 2
+LOST_RESIDUAL, LOST_RESTARTS = 0.05, 1
 # A new start goes on to the later frames when its first impact costs less than this much more.
 PROMISING_GAP, PROMISING_FACTOR = 2.0, 1.05
 
@@ -48,8 +56,8 @@ class Restarts:
     max_work: float
 
 
-QUICK_RESTARTS = Restarts(range(1), 0.011, 1.5)
-STANDARD_RESTARTS = Restarts(range(1, 5), 0.007, 5.0)
+QUICK_RESTARTS = Restarts(range(1), 0.016, 2.0)
+STANDARD_RESTARTS = Restarts(range(1, 3), 0.014, 5.0)
 
 
 @dataclass(frozen=True)
@@ -70,19 +78,26 @@ class Multistart:
 def multistart(problem: Problem, flights: list[Fit], budget: Budget) -> Multistart:
     """Land each flight under each law, and keep the best few."""
     draws = other_flights(problem, flights[0], 2, seed=0) if len(flights) < FEW_FLIGHTS else []
-    first_impact = fit_first_impact(problem, flights + draws, first_laws(problem), budget)
-    return Multistart(
-        flights, first_impact, run_stages(problem, first_impact, GROWING_STAGES, budget)
-    )
+    first_impact = fit_first_impact(problem, flights + draws, likely_laws(problem), budget)
+    return Multistart(flights, first_impact, _through_the_bounce(problem, first_impact, budget))
+
+
+def _through_the_bounce(problem: Problem, landed: list[Fit], budget: Budget) -> list[Fit]:
+    """Fit the whole window: by steps, if the best fit so far loses the object in it."""
+    if landed and not score(problem, landed[0]).residual < LOST_RESIDUAL:
+        landed = run_stages(problem, landed, MIDDLE_WINDOWS, budget)
+    return run_stages(problem, landed, (WHOLE_WINDOW,), budget)
 
 
 def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget) -> Multistart:
     """While the best fit is poor, run more starts from other hidden shapes. Then vary it."""
-    coarse = _other_shapes(problem, coarse, plan, budget)
+    # More starts do not mend a solid that stands for another kind of body.
+    if problem.guess.chance("thin", "vessel") < SURELY:
+        coarse = _other_shapes(problem, coarse, plan, budget)
     # A fit that loses the object can cost the least by chance.
     followers = [fit for fit in coarse.full if first_bounce_error(problem, fit) < LOST_RESIDUAL]
     coarse = replace(coarse, full=followers or coarse.full)
-    return with_variants(problem, coarse, GROWING_STAGES[::2], budget)
+    return with_variants(problem, coarse, (WHOLE_WINDOW,), budget)
 
 
 def with_variants(
@@ -103,7 +118,7 @@ def _other_shapes(
 ) -> Multistart:
     for seed in range(plan.seeds.start, plan.seeds.stop + LOST_RESTARTS):
         best = coarse.full[0]
-        if seed not in plan.seeds and best.residual < LOST_RESIDUAL:
+        if seed not in plan.seeds and first_bounce_error(problem, best) < LOST_RESIDUAL:
             break
         doubtful = best.residual > DOUBTFUL_RESIDUAL
         costly = rollout_work(problem, best) > plan.max_work * USUAL_WORK * (1 + doubtful)
@@ -124,7 +139,7 @@ def _other_shapes(
             for f in first_impact
             if ranking_cost(f) < bar and not any(same_minimum(f, o) for o in coarse.first_impact)
         ]
-        full = run_stages(problem, new[:2], GROWING_STAGES, budget)
+        full = _through_the_bounce(problem, new[:2], budget)
         # Fits that time cut short were scored on another window, and cannot be compared.
         if not budget.exhausted:
             both = (

@@ -9,11 +9,11 @@ from monophysics.clip import Clip
 from monophysics.device import start
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.checks import check_flight
-from monophysics.fit.initial.guessed import guessed_start
+from monophysics.fit.initial.materials import first_material, likely_laws
 from monophysics.fit.initial.starts import BOXES, first_shapes, fit_flights
 from monophysics.fit.initial.thin_bodies import is_shell, is_vessel
-from monophysics.fit.problem.blocks import blocks_for
-from monophysics.fit.problem.guess import Guess
+from monophysics.fit.learned.reading import read_clip
+from monophysics.fit.problem.guess import HARDLY
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import Fit, better, minimise, ranking_cost, score
 from monophysics.fit.search.bodies import quick_bodies, standard_bodies
@@ -37,9 +37,9 @@ from monophysics.fit.search.stages import (
 from monophysics.settings import Settings
 
 # Tuned. The most work for the quick fit's starts, its last stage, other bodies and its steering. An
-# ordinary drop takes about a third of this; a small, stiff, fast one would take minutes without it.
-QUICK_WORK = (8e7, 4e7, 1.2e8, 3e7)
-RESTART_WORK = 1e8  # the same for the standard preset's further starts
+# ordinary drop takes a fifth of this; a small, stiff, fast one would take minutes without it.
+QUICK_WORK = (5e7, 1.5e7, 1e8, 1e7)
+RESTART_WORK = 5e7  # the same for the standard preset's further starts
 EARLY_WORK = 1e7
 HARD_WAVE = 18.0  # impact speeds; so near the limit, a fit will be `too_stiff`
 THIN = 2.5  # a body's `slowness`, above which it gets the cheaper final
@@ -72,14 +72,13 @@ class Found:
         return replace(self, bodies=[replace(self.bodies[0], fit=fit), *self.bodies[1:]])
 
 
-def early_search(clip: Clip, guess: Guess, settings: Settings, budget: Budget) -> Found:
-    """A few steps from a guess, on the outlines alone. It raises as `quick_search` does."""
-    rounded = guess.probabilities["round"] + guess.probabilities["hollow"] > SURE
-    problem, flights = _flights(clip, settings, budget, boxes=int(not rounded), tracked=False)
+def early_search(clip: Clip, problem: Problem, settings: Settings, budget: Budget) -> Found:
+    """A few steps from the guess. It raises as `quick_search` does."""
+    flights = _flights(clip, problem, settings, budget, boxes=1)
     budget.begin("early fit", 8)
     budget.max_work = EARLY_WORK
-    landing = FIRST_LOOK.restrict(problem)
-    starts = [guessed_start(landing, guess, flight, FIRST_LOOK.cells) for flight in flights]
+    landing, law = FIRST_LOOK.restrict(problem), likely_laws(problem)[0]
+    starts = [first_material(landing, flight, law, FIRST_LOOK.cells) for flight in flights]
     ends = run_stages(problem, starts, EARLY_STAGES, budget)
     coarse = Multistart(flights, ends, ends)
     return Found(problem, coarse, [Rival(score(problem, ends[0]), 1.0)], ends)
@@ -91,7 +90,8 @@ def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
     Raises:
         UnusableDropError: Too little was seen, or it is no free fall.
     """
-    problem, flights = _flights(clip, settings, budget, BOXES)
+    problem = problem_of(clip, settings)
+    flights = _flights(clip, problem, settings, budget, BOXES)
     budget.begin("quick fit", 80)
     budget.max_work = QUICK_WORK[0]
     coarse = restart(problem, multistart(problem, flights, budget), QUICK_RESTARTS, budget)
@@ -137,18 +137,25 @@ def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) 
     return found.with_best(better(lead, best))
 
 
+def problem_of(clip: Clip, settings: Settings, tracked: bool = True) -> Problem:
+    """`build_problem` under the user's settings, with the network's guess if it has one."""
+    given, device = settings.fit, start(settings.fit.device)
+    problem = build_problem(
+        clip, device, given.material, mass=given.mass, density=given.density, tracked=tracked
+    )
+    guess = read_clip(clip, problem.fall, given.mass, given.density)
+    return problem.with_guess(guess) if guess else problem
+
+
 def _flights(
-    clip: Clip, settings: Settings, budget: Budget, boxes: int, tracked: bool = True
-) -> tuple[Problem, list[Fit]]:
+    clip: Clip, problem: Problem, settings: Settings, budget: Budget, boxes: int
+) -> list[Fit]:
     budget.begin("free flight", 25)
-    given = settings.fit
-    blocks = blocks_for(given.mass, given.density)
-    problem = build_problem(clip, start(given.device), given.material, blocks, tracked)
-    problem = replace(problem, mass=given.mass, density=given.density)
+    boxes = boxes if problem.guess.chance("boxy", "long") > HARDLY else 0
     shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step, boxes)
     flights = fit_flights(problem, shapes, budget)
     check_flight(problem, flights[0])
-    return problem, flights
+    return flights
 
 
 def _may_change_body(settings: Settings) -> bool:

@@ -15,6 +15,7 @@ from monophysics.fit.problem.solver import Fit, minimise, ranking_cost, score
 
 FIRST_WINDOW = 1.3  # after the impact, in transit times
 FIRST_FRAMES = 3
+BOUNCE = 2.5  # how long the first bounce is taken to last, in first windows
 # Bounces are chaotic, so a new grid can lose a fit. It is given up if it costs this much more.
 LOST_FACTOR = 1.15
 # A fit is dropped when it costs this much more than the best.
@@ -69,26 +70,24 @@ class SearchStage:
         return replace(problem.until(end), tolerance=self.tolerance)
 
 
-# Every start gets one step, however poor it looks, and the better half some more.
-FIRST_LOOK = SearchStage(12, 1.0, 4.0, 3, 1, 2.0, Phase.COARSE)
+FIRST_LOOK = SearchStage(4, 1.0, 4.0, 3, 2, 2.0, Phase.COARSE, min_gain=0.1)
 FIRST_IMPACT_STAGES = (
     FIRST_LOOK,
-    replace(FIRST_LOOK, candidates=6, iterations=2, min_gain=0.1),
-    SearchStage(4, 1.0, 4.0, FEW_MODES, 4, 2.0, regrid=True, min_gain=0.06),
+    SearchStage(3, 1.0, 4.0, FEW_MODES, 2, 2.0, regrid=True, min_gain=0.06),
 )
-GROWING_STAGES = (
-    SearchStage(3, 2.5, 4.5, FEW_MODES, 5, 2.0),
-    SearchStage(2, 5.0, 4.5, FEW_MODES, 4, 2.0),
-    SearchStage(2, np.inf, 4.5, FEW_MODES, 6, 1.5),
+MIDDLE_WINDOWS = (
+    SearchStage(3, 1.4, 4.5, FEW_MODES, 3, 2.0),
+    SearchStage(2, 2.0, 4.5, FEW_MODES, 3, 2.0),
 )
-QUICK_FINAL = SearchStage(1, np.inf, 5.5, FEW_MODES, 8, 1.0, min_gain=0.015)
+WHOLE_WINDOW = SearchStage(2, np.inf, 4.5, FEW_MODES, 4, 2.0)
+QUICK_FINAL = SearchStage(1, np.inf, 4.5, FEW_MODES, 5, 1.0, min_gain=0.02)
 EARLY_STAGES = (
-    replace(FIRST_LOOK, candidates=2),
+    replace(FIRST_LOOK, candidates=2, iterations=1),
     SearchStage(1, np.inf, 4.0, FEW_MODES, 3, 2.0, min_gain=0.1),
 )
 STANDARD_FINALS = (
-    SearchStage(3, np.inf, 5.0, 27, 8, 1.2, regrid=True, min_gain=0.02),
-    SearchStage(1, np.inf, 7.5, 27, 8, 0.8, regrid=True, min_gain=0.025),
+    SearchStage(2, np.inf, 5.0, 27, 6, 1.2, regrid=True, min_gain=0.02),
+    SearchStage(1, np.inf, 7.0, 27, 5, 0.8, regrid=True, min_gain=0.025),
 )
 # A thin body is stiff and has many particles, and its details are carved or given.
 THIN_FINAL = SearchStage(1, np.inf, 7.0, FEW_MODES, 8, 1.0, regrid=True, min_gain=0.02)
@@ -100,8 +99,6 @@ def run_stages(
     """Run the stages. Returns the fits of the last one that any survived, best first."""
     for stage in stages:
         restricted, done = stage.restrict(problem), []
-        if restricted.complete and stage == GROWING_STAGES[1]:
-            continue  # The next stage is the same.
         chosen = best_distinct(fits, stage.candidates, prune=stage.phase is Phase.FINE)
         for fit in _with_a_round_shape(chosen, fits) if stage.window == 1 else chosen:
             if budget.exhausted:
@@ -123,7 +120,7 @@ def run_stages(
 def first_bounce(problem: Problem) -> slice:
     """Of the observations, those from the impact through the bounce that follows."""
     start = np.searchsorted(problem.observations.frames, problem.fall.last_free, "right")
-    return slice(int(start), len(GROWING_STAGES[0].restrict(problem).observations))
+    return slice(int(start), len(replace(FIRST_LOOK, window=BOUNCE).restrict(problem).observations))
 
 
 def first_bounce_error(problem: Problem, fit: Fit) -> float:
