@@ -82,11 +82,15 @@ class Crop:
         if self._warps is None:
             return self._still
         view = self._view(cv2.perspectiveTransform(self._sources, self._warps[frame]))
-        beyond = ((self._sources < -0.5) | (self._sources > self._stack.sensor - 0.5)).any(axis=2)
-        return View(view.maps, view.off_sensor | beyond)
+        return View(view.maps, view.off_sensor | _outside(self._sources, *self._stack.sensor))
 
     def _view(self, sources: np.ndarray) -> View:
-        where = ((sources - self._first) / self._stack.shrink).astype(np.float32)
-        limits = np.array(self._stack.shape[::-1]) - 0.5
-        maps = cv2.convertMaps(where[..., 0], where[..., 1], cv2.CV_16SC2)
-        return View((maps[0], maps[1]), ((where < -0.5) | (where > limits)).any(axis=2))
+        to_stack = np.column_stack([np.eye(2), -self._first]) / self._stack.shrink
+        where = cv2.transform(sources, to_stack).astype(np.float32, copy=False)
+        maps = cv2.convertMaps(*cv2.split(where), cv2.CV_16SC2)  # type: ignore[call-overload]
+        return View((maps[0], maps[1]), _outside(where, *self._stack.shape[::-1]))
+
+
+def _outside(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
+    """(H, W) bool, where pixels (H, W, 2) lie off an image of this size."""
+    return cv2.inRange(pixels, np.full(2, -0.5), np.array([width, height]) - 0.5) == 0

@@ -15,8 +15,11 @@ STILL_FALLING_SHARE = 0.93
 # The image motion must run at least this much along the image of gravity.
 MIN_DOWNWARD_SHARE = 0.4
 # The material is fitted to the first bounce: later ones are chaotic, and cost more than they tell.
-# It is taken to last the longest of these: transit times, times between frames, and s.
-FIT_TRANSITS, FIT_FRAMES, MIN_FIT_SPAN = 4.0, 8.5, 0.15
+# It is taken to last the longer of these, in transit times and in s.
+FIT_TRANSITS, MIN_FIT_SPAN = 4.0, 0.15
+# A slow camera may miss a contact, and needs more of them: at least so many frames, from a fast
+# camera to one that takes a transit time for each.
+FIT_FRAMES = (8.5, 12.5)
 # A mask with so many times the usual error, which is at least the second number in object sizes,
 # has lost or gained a part, and is left out.
 OUTLIER_MULTIPLE, USUAL_ERROR = 3.0, 0.01
@@ -70,7 +73,8 @@ class Fall:
     @property
     def fit_end(self) -> float:
         """The time after the reference frame up to which the material is fitted, s."""
-        spans = FIT_TRANSITS * self.transit_time, FIT_FRAMES * self.frame_gap, MIN_FIT_SPAN
+        frames = np.interp(self.frame_gap / self.transit_time, (0.5, 0.9), FIT_FRAMES)
+        spans = FIT_TRANSITS * self.transit_time, MIN_FIT_SPAN, float(frames * self.frame_gap)
         return self.impact_time + max(spans)
 
 

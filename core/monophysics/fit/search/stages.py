@@ -78,6 +78,7 @@ FIRST_IMPACT_STAGES = (
 MIDDLE_WINDOWS = (
     SearchStage(3, 1.4, 4.5, FEW_MODES, 3, 2.0),
     SearchStage(2, 2.0, 4.5, FEW_MODES, 3, 2.0),
+    SearchStage(2, 2.8, 4.5, FEW_MODES, 3, 2.0),
 )
 WHOLE_WINDOW = SearchStage(2, np.inf, 4.5, FEW_MODES, 4, 2.0)
 QUICK_FINAL = SearchStage(1, np.inf, 4.5, FEW_MODES, 5, 1.0, min_gain=0.02)
@@ -99,6 +100,8 @@ def run_stages(
     """Run the stages. Returns the fits of the last one that any survived, best first."""
     for stage in stages:
         restricted, done = stage.restrict(problem), []
+        if restricted.complete and stage in MIDDLE_WINDOWS:
+            continue  # The whole window follows.
         chosen = best_distinct(fits, stage.candidates, prune=stage.phase is Phase.FINE)
         for fit in _with_a_round_shape(chosen, fits) if stage.window == 1 else chosen:
             if budget.exhausted:
