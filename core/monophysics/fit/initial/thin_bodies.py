@@ -7,6 +7,7 @@ import numpy as np
 from monophysics.clip import Clip
 from monophysics.fit.initial.starts import VERTICES
 from monophysics.fit.problem.families import DENSE
+from monophysics.fit.problem.guess import SURELY
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.observations import outline_of
 from monophysics.fit.problem.problem import Problem
@@ -43,7 +44,8 @@ def vessels(clip: Clip, problem: Problem, solid: Fit) -> list[PosedSpace]:
     frames = [problem.fall.reference, *sharp[np.linspace(0, len(sharp) - 1, VIEWS).astype(int)]]
     camera = problem.camera_for(solid.vector)
     found = fit_revolved([camera.rays(outline_of(clip.masks[k])) for k in frames])
-    if found.error > MAX_REVOLVED_ERROR or found.ends[1] < MIN_MOUTH:
+    expected = problem.guess.chance("vessel") > SURELY  # a handle or a dent spoils the outlines
+    if (found.error > MAX_REVOLVED_ERROR and not expected) or found.ends[1] < MIN_MOUTH:
         return []
     unit, spaces = found.poses[0].size * float(np.exp(solid["scale"])), []
     kinds = [(UP[None], found.poses), (np.array([UP, -UP]), found.poses[:2])]

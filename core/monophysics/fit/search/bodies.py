@@ -14,7 +14,7 @@ from monophysics.fit.initial import thin_bodies
 from monophysics.fit.initial.materials import first_laws, first_material
 from monophysics.fit.initial.starts import fit_flights
 from monophysics.fit.problem.families import DENSE
-from monophysics.fit.problem.guess import SURELY
+from monophysics.fit.problem.guess import HARDLY, MAYBE, SURELY
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, better, ranking_cost, score
 from monophysics.fit.search.body_odds import (
@@ -79,7 +79,9 @@ class _Race:
         laws = laws if dents and bounce_error(problem, solid) < LOST_ERROR else laws[:1]
         starts = [first_material(restricted, f, law, first.cells) for f in flights for law in laws]
         fits = run_stages(problem, starts, (first,), self.budget)
-        if not fits[0].cost < score(restricted, solid).cost * HOPELESS_FACTOR + HOPELESS_GAP:
+        expected = thin_bodies.is_shell(fits[0]) and problem.guess.chance("vessel") > SURELY
+        bar = score(restricted, solid).cost * HOPELESS_FACTOR + HOPELESS_GAP
+        if not fits[0].cost < (np.inf if expected else bar):
             self.given_up.append(fits[0])
             return []
         landed = run_stages(problem, fits, LANDING_STAGES, self.budget)[0]
@@ -123,7 +125,9 @@ def quick_bodies(clip: Clip, problem: Problem, solid: Fit, budget: Budget) -> li
     race, shells, guess = _Race(clip, problem, budget, rounds=1), [], problem.guess
     unexplained = bounce_error(problem, solid) > GOOD_ERROR
     room = could_be_dense_shell(problem, solid) or (unexplained and not _is_dense(problem, solid))
-    if guess.chance("vessel") > SURELY or (room and guess.leaves_open("vessel")):
+    # The less the solid explains, the less sure the guess has to be.
+    needed = SURELY if not room else HARDLY if unexplained or not guess.familiar else MAYBE
+    if guess.chance("vessel") > needed:
         shells = race.from_spaces(thin_bodies.vessels(clip, problem, solid), solid)
     if unexplained and is_limbed(solid) and not shells:
         solid = race.carved(solid)

@@ -116,7 +116,8 @@ def _guessed(problem: Problem, fit: Fit) -> float:
         return 0.0
     gap = np.log(fit.volume) - guess.median("volume", float(fit["scale"]))
     vessel = guess.log_odds("vessel") * thin_bodies.is_shell(fit)
-    return float(vessel - abs(gap) / guess.spread("volume"))
+    # The two go wrong together, so they count as one.
+    return float(vessel - abs(gap) / guess.spread("volume")) / 2
 
 
 def _density_prior(density: float) -> float:

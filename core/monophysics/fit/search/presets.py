@@ -13,7 +13,7 @@ from monophysics.fit.initial.materials import first_material, likely_laws
 from monophysics.fit.initial.starts import BOXES, first_shapes, fit_flights
 from monophysics.fit.initial.thin_bodies import is_shell, is_vessel
 from monophysics.fit.learned.reading import read_clip
-from monophysics.fit.problem.guess import HARDLY
+from monophysics.fit.problem.guess import HARDLY, SURELY
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import Fit, better, minimise, ranking_cost, score
 from monophysics.fit.search.bodies import quick_bodies, standard_bodies
@@ -105,7 +105,7 @@ def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
         best = run_stages(problem, coarse.full, (QUICK_FINAL,), budget)[0]
     best = _settled(problem, best, budget)
     budget.max_work = budget.work + QUICK_WORK[2]
-    free = _may_change_body(settings) and not hard
+    free = _may_change_body(settings) and (not hard or problem.guess.chance("vessel") > SURELY)
     bodies = quick_bodies(clip, problem, best, budget) if free else [Rival(best, 1.0)]
     budget.max_work = budget.work + QUICK_WORK[3]
     return Found(problem, coarse, bodies, _rivals(problem, bodies[0].fit, coarse.full))
