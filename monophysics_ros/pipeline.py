@@ -23,7 +23,7 @@ from monophysics.clip import Clip
 from monophysics.grasping.conclusion import with_grasp
 from monophysics.grasping.squeeze import Squeeze
 from monophysics.results.estimate import Estimate, Trajectory
-from monophysics.results.files import RESULT, read_result, save_estimate
+from monophysics.results.files import RESULT, read_result, save_estimate, save_report
 from monophysics.settings import Settings
 from monophysics_ros.store import DropStore
 from monophysics_ros.table import TableMemory
@@ -357,7 +357,11 @@ class Pipeline:
         if estimate.status in ("failed", "poor_fit") and drop.clip and drop.folder:
             picture, path = clip_picture(drop.clip), drop.folder / PICTURE_NAME
             estimate = replace(estimate, message=with_picture(estimate.message, picture, path))
-        self._save_estimate(drop, estimate, report=False)
+        # A failed refinement keeps the quick numbers on disk.
+        stored = (
+            _unrefined(drop.quick, estimate.message) if drop.quick and not estimate.twin else None
+        )
+        self._save_estimate(drop, stored or estimate)
         with self._lock:  # whoever hears the answer finds the state that follows from it
             self._publish(_answer_of(drop, estimate))
             drop.preview.answered = True
@@ -367,9 +371,12 @@ class Pipeline:
                 self._identified.pop(drop.id, None)  # an early answer is withdrawn
             if estimate.final:
                 del self._open[drop.id]
-        estimate = self._grasped(estimate)
-        self._save_estimate(drop, estimate, report=True)
-        self._publish_grasp(_answer_of(drop, estimate))
+        try:
+            estimate = self._grasped(estimate)
+            self._save_report(drop, stored or estimate)
+            self._publish_grasp(_answer_of(drop, estimate))
+        except Exception:  # the answer is out, and no failure may follow it
+            self._warn(f"The grasp could not be published:\n{traceback.format_exc()}")
         return estimate
 
     def _save_clip(self, drop: _Drop, clip: Clip) -> None:
@@ -382,14 +389,15 @@ class Pipeline:
         finally:
             drop.clip_saved.set()
 
-    def _save_estimate(self, drop: _Drop, estimate: Estimate, report: bool) -> None:
-        if estimate.twin is None and drop.quick is not None:  # keep the numbers on disk
-            estimate = _unrefined(drop.quick, estimate.message)
+    def _save_report(self, drop: _Drop, estimate: Estimate) -> None:
+        # Not beside a result that could not be saved; and the worker has rendered a splat's.
+        if drop.clip and drop.folder and not (drop.warnings or needs_renderer(estimate)):
+            self._write(drop, "report", partial(save_report, estimate, drop.clip, drop.folder))
 
+    def _save_estimate(self, drop: _Drop, estimate: Estimate) -> None:
         def write(folder: Path) -> None:
             if not needs_renderer(estimate):
-                clip = drop.clip if report else None
-                save_estimate(estimate, folder, clip, overwrite=True)  # it is this drop's own
+                save_estimate(estimate, folder, overwrite=True)  # it is this drop's own
             elif not ((folder / RESULT).exists() and read_result(folder)["final"]):
                 save_estimate(estimate, folder)  # the worker could not
 
@@ -406,9 +414,8 @@ class Pipeline:
                 f"The {what} could not be saved in {self._store.root}: {cause}. "
                 "Make room there, or set node.output_dir."
             )
-            if self.disk_problem not in drop.warnings:
-                drop.warnings += (self.disk_problem,)
-                self._warn(self.disk_problem)
+            drop.warnings += (self.disk_problem,)
+            self._warn(self.disk_problem)
         with self._lock:
             unfinished = {*self._open, drop.id}
         for folder in self._store.prune(keep=unfinished):

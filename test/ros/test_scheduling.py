@@ -242,7 +242,7 @@ def test_a_refused_drop_is_answered_and_mere_motion_is_not(bench):
     assert answer.estimate.message == "The camera moved."
 
 
-def test_an_answer_waits_for_no_grasp_and_its_files_then_get_that(bench):
+def test_an_answer_waits_for_no_grasp_and_no_report(bench):
     bench.may_grasp.clear()
     bench.drop()
     answer = bench.answer("quick", replace(QUICK, final=True))
@@ -250,4 +250,4 @@ def test_an_answer_waits_for_no_grasp_and_its_files_then_get_that(bench):
     assert not (answer.folder / "report.html").exists()
     bench.may_grasp.set()
     assert bench.grasps.get(timeout=TIMEOUT).estimate.warnings[0] == "grasped"
-    assert read_result(answer.folder)["warnings"] == ["grasped"]
+    assert (answer.folder / "report.html").exists()

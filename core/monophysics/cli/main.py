@@ -20,7 +20,7 @@ class _Stopped(KeyboardInterrupt):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
-    # Collecting among the imports' objects, and again at the exit, would take half a second.
+    # Collecting among the imports' objects, and again at the exit, would take tenths of a second.
     gc.set_threshold(COLLECTION_THRESHOLD)
     atexit.register(gc.freeze)
     terminal = Terminal()

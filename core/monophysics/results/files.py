@@ -84,7 +84,7 @@ def save_estimate(
     for name in stale:
         (folder / name).unlink(missing_ok=True)
     if clip is not None:
-        _save_report(estimate, clip, folder)
+        save_report(estimate, clip, folder)
 
 
 def load_estimate(folder: str | Path) -> Estimate:
@@ -166,8 +166,8 @@ def describe(estimate: Estimate) -> dict[str, Any]:
     return _plain(record)
 
 
-def _save_report(estimate: Estimate, clip: Clip, folder: Path) -> None:
-    """The numbers are already stored, so a page that cannot be made does not end the fit."""
+def save_report(estimate: Estimate, clip: Clip, folder: Path) -> None:
+    """Write the page beside stored numbers. One that cannot be made is logged, and ends no fit."""
     try:
         from monophysics.results.report.page import report_html
 
