@@ -14,7 +14,7 @@ from monophysics.evaluation.shapes import built_in
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.problem import problem as problems
-from monophysics.fit.problem.blocks import BLOCKS
+from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.parameters import Block, Phase
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.solver import Fit, minimise, score
@@ -27,7 +27,7 @@ from monophysics.settings.refine import RefineSettings
 
 MATERIAL = Material(3e4, 0.3, None, 0.4, 1e-3)
 DROP = Drop(built_in("ball", size=0.08, seed=0), MATERIAL, 0.15, cells=6)
-BODY_BLOCKS = [block for block in BLOCKS if not block.camera]
+BODY_BLOCKS = [block for block in blocks_for() if not block.camera]
 PIVOT = np.array([0, 0, 0.16])  # about where the ball is in the reference frame
 
 

@@ -21,7 +21,7 @@ from monophysics.fit.handover import to_drop_state, to_fit
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.posterior.steering import steer
 from monophysics.fit.practice import compile_if_new
-from monophysics.fit.problem.blocks import BLOCKS
+from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.solver import Fit, minimise, score
 from monophysics.fit.refine.model import GaussianModel
@@ -57,7 +57,7 @@ def bouncing():
     """A long clip of a ball, its problem, and a fit with the true material."""
     drop = Drop(built_in("ball", size=0.08, seed=0), MATERIAL, 0.15, velocity=(0, 0.1, 0))
     clip, truth = make_clip(drop, rate=40, frames=36, pixels=240)
-    problem = build_problem(clip, start("cpu"), blocks=[b for b in BLOCKS if not b.camera])
+    problem = build_problem(clip, start("cpu"), blocks=[b for b in blocks_for() if not b.camera])
     ball = first_shapes(clip, problem.fall.reference, RefineSettings())[:1]
     flight = fit_flights(problem, ball, Budget(silent))[0]
     vector = flight.with_values(

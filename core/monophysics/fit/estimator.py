@@ -168,18 +168,16 @@ def _paper_method(
     """Refine the Gaussians, and keep their physics if it explains the video better."""
     if budget.exhausted:
         return fit, None
-    from monophysics.fit.handover import fit_appearance, refine_fit
+    from monophysics.fit.handover import refine_fit
 
     schedule = STANDARD if settings.fit.preset == "standard" else PAPER
     level = global_shutter_clip(clip, problem.camera_for(fit.vector))
     refine = settings.refine
     # Gaussians see only outlines, and would spoil a known mesh or a wall that the mass has fixed.
     refine = replace(refine, geometry=refine.geometry and not (is_given(fit) or is_shell(fit)))
-    if schedule is STANDARD and not refine.iterations:
-        # After the search, gradient steps do not lower the errors: see docs/accuracy.md.
-        best, gaussians = fit, fit_appearance(level, problem, fit, schedule, refine, budget)
-    else:
-        best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget)
+    # After the longer search, gradient steps do not lower the errors: see docs/accuracy.md.
+    dynamics = schedule is PAPER or refine.iterations > 0
+    best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget, dynamics)
     # They are as of when the object's row was exposed in the first frame, not as of its stamp.
     flight = problem.free_flight().simulate(best.model, best.vector[None]).flight
     times = np.array([level.times[0], clip.times[0]]) - problem.epoch(best.vector)

@@ -92,16 +92,30 @@ def refine_fit(
     schedule: Schedule,
     settings: RefineSettings,
     budget: Budget,
+    dynamics: bool = True,
 ) -> tuple[Fit, Gaussians]:
     """Run the paper's method from a scored fit, which stays unless the result is better.
 
     The clip has the fit's camera and a global shutter. The Gaussians are in the simulation's frame.
+    Without `dynamics`, only their appearance is fitted.
 
     Raises:
         UnusableDropError: The method cannot start.
     """
     start = to_drop_state(clip, problem, fit)
-    refinement = _refinement(clip, problem, start, schedule, settings, budget)
+    # The short schedule keeps to the frames that its result will be judged on.
+    judged = slice(problem.observations.frames[-1] + 1 if schedule.follow_surface else None)
+    refinement = Refinement(
+        clip.part(judged),
+        start,
+        schedule,
+        settings,
+        problem.device,
+        budget.progress,
+        budget.deadline,
+    )
+    if not dynamics:
+        return fit, refinement.appearance()
     drop, best = refinement.dynamics(), fit
     if refinement.improved and (
         enclosed_volume(drop.solid.vertices, drop.solid.faces)
@@ -120,36 +134,6 @@ def refine_fit(
     if best is fit:
         refinement.revert()
     return best, refinement.appearance()
-
-
-def fit_appearance(
-    clip: Clip,
-    problem: Problem,
-    fit: Fit,
-    schedule: Schedule,
-    settings: RefineSettings,
-    budget: Budget,
-) -> Gaussians:
-    """As `refine_fit`, but only the paper's second stage, which leaves the fit as it is."""
-    start = to_drop_state(clip, problem, fit)
-    return _refinement(clip, problem, start, schedule, settings, budget).appearance()
-
-
-def _refinement(
-    clip: Clip,
-    problem: Problem,
-    start: DropState,
-    schedule: Schedule,
-    settings: RefineSettings,
-    budget: Budget,
-) -> Refinement:
-    # The short schedule keeps to the frames that its result will be judged on.
-    judged = clip.part(
-        slice(problem.observations.frames[-1] + 1 if schedule.follow_surface else None)
-    )
-    return Refinement(
-        judged, start, schedule, settings, problem.device, budget.progress, budget.deadline
-    )
 
 
 def _polished(problem: Problem, fit: Fit, budget: Budget) -> Fit:

@@ -1,4 +1,4 @@
-"""The fit's unknowns, with priors for soft household objects. To add one, add it to `BLOCKS`.
+"""The fit's unknowns, with priors for soft household objects. `blocks_for` gives all of them.
 
 Motion shows only stresses over density, so the material is held as speeds. Everything is scaled by
 the fall's own size and speed. "Per distance" is per metre of the body's distance from the camera.
@@ -213,4 +213,3 @@ _BODY_BLOCKS = (
     Block("relaxation", _no_unknown, Phase.NEVER, "relaxation_time", relaxation_time),
     Block("buckling", _buckling_prior, Phase.FINE, "buckling_stress", _buckling_stress),
 )
-BLOCKS = blocks_for()
