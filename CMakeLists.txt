@@ -16,6 +16,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/ObjectGrasp.msg
   msg/ObjectPhysics.msg
   msg/ParticleTrajectory.msg
+  srv/Combine.srv
   srv/Predict.srv
   srv/Squeeze.srv
   DEPENDENCIES builtin_interfaces geometry_msgs shape_msgs std_msgs

@@ -30,7 +30,7 @@ from monophysics_ros.msg import ObjectGrasp, ObjectPhysics
 from monophysics_ros.parameters import declare_settings
 from monophysics_ros.pipeline import Answer, Pipeline
 from monophysics_ros.replay import BagInput
-from monophysics_ros.srv import Predict, Squeeze
+from monophysics_ros.srv import Combine, Predict, Squeeze
 from monophysics_ros.store import DropStore
 from monophysics_ros.subscriptions import LiveInput, with_remappings
 from monophysics_ros.visuals import Visuals
@@ -72,6 +72,7 @@ class EstimatorNode(LifecycleNode):
         group = ReentrantCallbackGroup()
         self.create_service(Predict, "~/predict", self._on_predict, callback_group=group)
         self.create_service(Squeeze, "~/squeeze", self._on_squeeze, callback_group=group)
+        self.create_service(Combine, "~/combine", self._on_combine, callback_group=group)
         # Simulated time may stand still, and a silent camera must be reported all the same.
         self.create_timer(TICK, self._on_tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         for service in self.services:
@@ -281,6 +282,20 @@ class EstimatorNode(LifecycleNode):
         response.success, response.message = True, found.message
         response.drop_id, response.frame_id = drop_id, estimate.frame_id
         response.grasp = grasp_messages.to_grasp(found)
+        return response
+
+    async def _on_combine(self, request: Any, response: Any) -> Any:
+        try:
+            if self._pipeline is None or self._input is None:
+                raise InputError("The node is not active.")
+            pending = self._pipeline.combine(list(request.drop_ids))
+            await self._completion(pending)
+            answer = pending.result()
+        except MonophysicsError as error:
+            response.message = str(error)
+            return response
+        response.success, response.message = True, answer.estimate.message
+        response.drop_id = answer.drop_id
         return response
 
     def _completion(self, pending: Future[Any]) -> rclpy.task.Future:

@@ -3,7 +3,7 @@
 Early fits, quick fits and predictions have one worker. Refinements have another, of lower priority,
 so a new drop need not wait for the minutes that a refinement takes, and none loses its work.
 A third segments the recordings: on a thread, that would starve the frames' callbacks of the GIL.
-A fourth squeezes, so that a planner's request waits for no fit, and no answer for its grasp.
+A fourth squeezes and combines, so that no request waits for a fit, nor an answer for its grasp.
 """
 
 import threading
@@ -20,6 +20,7 @@ from monophysics.capture.outcomes import Refusal
 from monophysics.capture.pictures import PICTURE_NAME, clip_picture, with_picture
 from monophysics.capture.recording import Recording
 from monophysics.clip import Clip
+from monophysics.errors import MonophysicsError
 from monophysics.grasping.conclusion import with_grasp
 from monophysics.grasping.squeeze import Squeeze
 from monophysics.results.estimate import Estimate, Trajectory
@@ -170,6 +171,24 @@ class Pipeline:
         task = Task("squeeze", {"estimate": estimate, **plates})
         return drop_id, estimate, self._squeezer.submit(f"squeezing drop {drop_id}", task)
 
+    def combine(self, drop_ids: list[int]) -> Future[Answer]:
+        """Join drops of one object, or without ids the latest two, and answer that as a new drop.
+
+        Raises:
+            TaskError: An object is not known, or too many combinations wait.
+        """
+        with self._lock:
+            drop_ids = drop_ids or sorted(self._identified)[-2:] or [0]
+        ids, estimates = zip(*(self._known(one, "combine") for one in drop_ids), strict=True)
+        if self._squeezer.waiting("combine") >= REQUESTS_WAITING:
+            raise TaskError("Too many combinations are waiting. Ask again when they are answered.")
+        task = Task("combine", {"estimates": estimates, "names": [f"drop {one}" for one in ids]})
+        answered: Future[Answer] = Future()
+        self._squeezer.submit("combining drops", task).add_done_callback(
+            lambda done: self._hand(self._outlet, partial(self._answer_combined, done, answered))
+        )
+        return answered
+
     def close(self) -> None:
         """Kill the workers. Clips are still saved, and unfinished drops answered."""
         self.cancel()
@@ -251,6 +270,18 @@ class Pipeline:
             self._publish(Answer(preview.id, estimate, None))
             self._remember(preview.id, estimate)
         self._publish_grasp(Answer(preview.id, self._grasped(estimate), None))
+
+    def _answer_combined(self, done: Future[Estimate], answered: Future[Answer]) -> None:
+        try:
+            estimate = done.result()
+            drop = _Drop(self._store.next_id(), self.settings, _Preview())
+            with self._lock:
+                self._open[drop.id] = drop
+            self._write(drop, "result", partial(self._create_folder, drop))
+            answered.set_result(_answer_of(drop, self._answer(drop, estimate)))
+        except Exception as error:  # whoever asked is waiting
+            known = isinstance(error, MonophysicsError)
+            answered.set_exception(error if known else TaskError(f"Combining failed ({error!r})."))
 
     def _grasped(self, estimate: Estimate) -> Estimate:
         if estimate.grasp or estimate.twin is None:
@@ -379,10 +410,13 @@ class Pipeline:
             self._warn(f"The grasp could not be published:\n{traceback.format_exc()}")
         return estimate
 
+    def _create_folder(self, drop: _Drop) -> Path:
+        drop.folder = self._store.create(drop.id)
+        return drop.folder
+
     def _save_clip(self, drop: _Drop, clip: Clip) -> None:
         def write() -> None:
-            drop.folder = self._store.create(drop.id)
-            save_clip(clip, drop.folder / CLIP_NAME)
+            save_clip(clip, self._create_folder(drop) / CLIP_NAME)
 
         try:
             self._write(drop, "clip", write)
@@ -396,7 +430,7 @@ class Pipeline:
 
     def _save_estimate(self, drop: _Drop, estimate: Estimate) -> None:
         def write(folder: Path) -> None:
-            if not needs_renderer(estimate):
+            if drop.clip is None or not needs_renderer(estimate):
                 save_estimate(estimate, folder, overwrite=True)  # it is this drop's own
             elif not ((folder / RESULT).exists() and read_result(folder)["final"]):
                 save_estimate(estimate, folder)  # the worker could not
@@ -404,7 +438,7 @@ class Pipeline:
         if drop.folder is not None:
             self._write(drop, "result", partial(write, drop.folder))
 
-    def _write(self, drop: _Drop, what: str, write: Callable[[], None]) -> None:
+    def _write(self, drop: _Drop, what: str, write: Callable[[], object]) -> None:
         try:
             write()
             self.disk_problem = ""

@@ -75,6 +75,10 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
         return None
     if task == "squeeze":
         return squeeze(**arguments)
+    if task == "combine":
+        from monophysics.results.combination import combine
+
+        return with_grasp(combine(**arguments))
     if task == "grasp":
         return with_grasp(**arguments)
     if task == "segment":

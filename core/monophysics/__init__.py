@@ -21,6 +21,7 @@ __all__ = [  # noqa: F405
     "Squeeze",
     "Trajectory",
     "Twin",
+    "combine",
     "estimate",
     "load_estimate",
     "load_settings",

@@ -1,6 +1,6 @@
 """What `import monophysics` offers. Only the calls that need torch and Taichi load them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -58,6 +58,23 @@ def estimate(
 
     *_, last = estimates(clip, settings, progress)
     return with_grasp(last)
+
+
+def combine(estimates: Iterable[Estimate]) -> Estimate:
+    """Join drops of one object: the last one's pose and motion, with what all of them say about
+    the material and the body.
+
+    An earlier drop that gives no numbers is left out, with a warning. The result may be combined
+    again with further drops.
+
+    Raises:
+        InputError: The drops disagree, as those of two objects would; one is given twice; or the
+            last cannot give the pose.
+    """
+    from monophysics.grasping.conclusion import with_grasp
+    from monophysics.results import combination
+
+    return with_grasp(combination.combine(list(estimates)))
 
 
 def squeeze(

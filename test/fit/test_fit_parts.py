@@ -24,6 +24,7 @@ from monophysics.fit.practice import compile_if_new
 from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.solver import Fit, minimise, score
+from monophysics.fit.reconstruction.following import follow
 from monophysics.fit.refine.model import GaussianModel
 from monophysics.material import Material
 from monophysics.physics.batch import interpolate
@@ -38,9 +39,9 @@ from monophysics.shape.sampling import enclosed_volume, fill
 MATERIAL = Material(3e4, 0.3, None, 0.4, 1e-3)
 
 
-def shapes_of(kind, orientation=(0, 0, 0, 1)):
+def shapes_of(kind):
     """The first frame's candidate shapes, scaled to the true distance, and the true volume."""
-    drop = Drop(built_in(kind, size=0.1, seed=0), MATERIAL, 0.1, orientation=orientation)
+    drop = Drop(built_in(kind, size=0.1, seed=0), MATERIAL, 0.1)
     clip, truth = make_clip(drop, frames=2, pixels=160)
     distance = np.linalg.norm(truth.centres[0] - clip.camera.position)
     spaces = first_shapes(clip, 0, RefineSettings())
@@ -88,22 +89,6 @@ def test_a_disc_inflates_to_a_ball():
     assert shapes_of("ball")[2][0] == pytest.approx(1, abs=0.08)
 
 
-def test_a_box_is_recognised_from_its_outline():
-    _, spaces, volumes = shapes_of("box", Rotation.from_euler("xyz", [0.5, 0.4, 0.7]).as_quat())
-    assert len(spaces) > 1
-    assert np.abs(volumes[1:] - 1).min() < 0.12
-    assert not any(space.rarity for space in spaces)
-
-
-def test_a_can_is_an_unlikely_cause_of_an_oval_outline():
-    ball = built_in("ball", size=0.1, seed=0)
-    egg = replace(ball, vertices=ball.vertices * [0.7, 0.7, 1.0])
-    clip, _ = make_clip(Drop(egg, MATERIAL, 0.1), frames=2, pixels=160)
-    rounded, *cans = first_shapes(clip, 0, RefineSettings())
-    assert cans and all(can.boxy and can.rarity > 3 for can in cans)
-    assert not (rounded.boxy or rounded.rarity)
-
-
 def test_shape_modes_change_the_depth_and_keep_the_silhouette():
     clip, spaces, _ = shapes_of("blob")
     space = spaces[0]
@@ -133,10 +118,10 @@ def test_kicks_bring_a_stray_simulation_back_to_the_object(bouncing):
     _, _, problem, fit = bouncing
     stray = fit.with_values({"damping": fit["damping"] + 0.7, "spin": fit["spin"] + [3, 0, 0]})
     alone = score(replace(problem, observations=problem.all_observations), stray).outline[-3:]
-    kicks, error = steer(problem, stray, Budget(silent))
+    steering = steer(problem, stray, follow(problem, score(problem, stray)), Budget(silent))
     assert alone.min() > 0.1
-    assert kicks.any()
-    assert error < 0.03
+    assert steering.kicks.any()
+    assert steering.last_error < 0.03
 
 
 def test_a_fit_survives_the_trip_through_the_refinements_terms(bouncing):

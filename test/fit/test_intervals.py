@@ -1,4 +1,4 @@
-"""The intervals of fits whose curvature and rivals are given."""
+"""The samples and intervals of fits whose curvature and rivals are given."""
 
 from dataclasses import replace
 
@@ -8,27 +8,46 @@ from made_estimate import made_estimate, made_twin
 
 from monophysics.device import start
 from monophysics.fit.initial.starts import first_shapes
-from monophysics.fit.posterior.intervals import NINETY, fitted_materials, with_intervals
-from monophysics.fit.posterior.loss import with_usual_loss
-from monophysics.fit.posterior.remarks import seems_hollow, with_remarks
+from monophysics.fit.posterior import model_error
+from monophysics.fit.posterior.materials import fitted_material
+from monophysics.fit.posterior.remarks import seems_hollow
+from monophysics.fit.posterior.sampling import draw_samples, tempered_covariance
 from monophysics.fit.practice import practice_clip
+from monophysics.fit.problem.families import density_prior
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.solver import Fit
+from monophysics.fit.search.body_odds import Mode
 from monophysics.fit.search.stages import QUICK_FINAL
-from monophysics.material import Material
 from monophysics.physics.laws import LAWS
+from monophysics.results.remarks import with_remarks
+from monophysics.rig import RigEstimate
+from monophysics.samples.intervals import with_samples
 from monophysics.settings.refine import RefineSettings
+
+NINETY = 1.645
+RIG = RigEstimate(np.zeros(3), np.array([0, 0, 1.0]), 0.0, practice_clip().camera.pose)
 
 
 @pytest.fixture(scope="module")
-def sure():
+def problem():
+    problem = build_problem(practice_clip(), start("cpu"), density=1100.0)
+    solid = problem.guess.probabilities | {"vessel": 0.0}
+    return replace(problem, guess=replace(problem.guess, probabilities=solid, familiar=True))
+
+
+@pytest.fixture(scope="module")
+def sure(problem):
     """A fit on the quick fit's grid, with next to no doubt about any unknown."""
-    clip = practice_clip()
-    problem = build_problem(clip, start("cpu"))
-    space, vector = first_shapes(clip, 0, RefineSettings())[0], problem.prior.mean
-    model = build_model(problem.parameters, space, vector, LAWS["plasticine"], QUICK_FINAL.cells)
-    return Fit(model, vector, 50.0, covariance=np.diag((1e-3 * problem.prior.spread) ** 2))
+    space, vector = first_shapes(practice_clip(), 0, RefineSettings())[0], problem.prior.mean
+    model = build_model(problem.parameters, space, vector, LAWS["viscoelastic"], QUICK_FINAL.cells)
+    covariance = np.diag((1e-3 * problem.prior.step) ** 2)
+    return Fit(model, vector, 50.0, np.zeros(8), covariance)
+
+
+@pytest.fixture
+def no_model_error(monkeypatch):
+    monkeypatch.setattr(model_error, "COMMON_ERROR", 0.0)
 
 
 def doubting(fit, block, sigma):
@@ -37,76 +56,97 @@ def doubting(fit, block, sigma):
     return replace(fit, covariance=covariance)
 
 
-def twin_of(fit, rivals=(), blur=0.0, **options):
-    twin = replace(made_estimate().twin, material=fitted_materials(fit, fit.vector[None])[0])
-    return with_intervals(replace(twin, density_assumed=False), fit, list(rivals), blur, **options)
+def under(law, fit):
+    return replace(fit, model=replace(fit.model, law=LAWS[law]))
 
 
-def lossy(fit, loss):
-    return replace(fit, model=replace(fit.model, law=LAWS["viscoelastic"])).with_values(
-        {"loss": loss}
-    )
+def twin_of(problem, fit, *rivals):
+    density = problem.density or problem.mass / fit.volume
+    twin = made_twin(material=fitted_material(fit).with_density(density), rig=RIG)
+    modes = [Mode(fit, 1 - sum(rival.weight for rival in rivals)), *rivals]
+    return with_samples(twin, draw_samples(problem, modes, twin, np.zeros((3, 3))))
 
 
-def log_spread(fit, name="youngs_modulus", rivals=(), **options):
-    low, high = twin_of(fit, rivals, **options).intervals[name]
+def spread(twin, name="youngs_modulus"):
+    low, high = (twin.intervals | twin.geometry_intervals)[name]
     return np.log(high / low) / 2 / NINETY
 
 
-def test_poissons_ratio_is_open_only_when_the_video_leaves_it_so(sure):
-    def is_open(sigma, blur):
-        return "poisson_ratio" in twin_of(doubting(sure, "poisson", sigma), blur=blur).unconstrained
+def test_the_curvature_gives_each_interval(problem, sure, no_model_error):
+    assert spread(twin_of(problem, doubting(sure, "wave", 0.1))) == pytest.approx(0.2, rel=0.12)
+    far = twin_of(problem, doubting(sure, "scale", 0.02))
+    assert spread(far, "volume") == pytest.approx(0.06, rel=0.12)
+    assert spread(far, "width") == pytest.approx(0.02, rel=0.12)
+    along, across = (np.ptp(far.geometry_intervals[f"last_seen_{axis}"]) for axis in "yx")
+    assert along == pytest.approx(2 * NINETY * 0.02 * 0.5, rel=0.12) and across < along / 10
+    table = twin_of(problem, doubting(sure, "table", 0.004))
+    assert table.rig.height_spread == pytest.approx(0.004, rel=0.1)
 
-    assert not is_open(0.2, blur=0.1)
-    assert is_open(0.97, blur=0.1), "nearly all of the prior's spread is left"
-    assert is_open(0.2, blur=0.6), "the outline's error hides the deformation"
+
+def test_the_temperature_widens_what_the_video_told_and_not_the_prior(problem, sure):
+    fit = doubting(doubting(sure, "wave", 0.01), "poisson", 1.0)
+    _, covariance = tempered_covariance(problem, replace(fit, temperature=9.0))
+    spreads = np.sqrt(np.diag(covariance))[problem.parameters.indices("wave", "poisson")]
+    assert spreads == pytest.approx([0.03, 1.0], rel=0.01)
 
 
-def test_a_given_mass_adds_the_volumes_doubt_to_the_stresses_alone(sure):
-    far = doubting(sure, "scale", 0.1)
-    for name in ("youngs_modulus", "yield_stress"):
-        assert log_spread(far, name) == pytest.approx(log_spread(sure, name))
-        assert log_spread(sure, name, mass_given=True) > 1.2 * log_spread(sure, name)
-        assert log_spread(far, name, mass_given=True) > 3 * 0.1
-    assert log_spread(far, "damping_time", mass_given=True) == pytest.approx(
-        log_spread(far, "damping_time")
+def test_a_given_mass_adds_the_volumes_doubt_to_the_stresses(problem, sure, no_model_error):
+    far, weighed = (
+        doubting(sure, "scale", 0.03),
+        replace(problem, mass=1200 * sure.volume, density=0),
     )
+    assert spread(twin_of(problem, far)) < 0.01
+    assert spread(twin_of(weighed, far)) == pytest.approx(0.09, rel=0.15)
 
 
-def test_a_rival_counts_by_its_distance_from_the_answer(sure):
-    softer = sure.with_values({"wave": sure["wave"] - 0.3})
-    assert log_spread(sure, rivals=[softer]) == pytest.approx(np.hypot(log_spread(sure), 0.6))
+def test_a_rival_moves_only_its_own_end_and_only_if_it_is_likely_enough(problem, sure):
+    foam = under("foam", sure).with_values({"wave": sure["wave"] + 0.5})
+    alone, unlikely, likely = (
+        twin_of(problem, sure, Mode(foam, weight)).intervals["youngs_modulus"]
+        for weight in (0.0, 0.02, 0.3)
+    )
+    assert unlikely == pytest.approx(alone, rel=0.2)
+    assert likely[0] == pytest.approx(alone[0], rel=0.15) and likely[1] > 1.8 * alone[1]
 
 
-def test_a_family_that_the_video_does_not_rule_out_stays_in_the_interval(sure):
-    porous = sure.with_values({"porous": 1})
-    close, far = (twin_of(sure, [sure, replace(porous, cost=cost)]) for cost in (52.0, 90.0))
-    assert close.intervals["poisson_ratio"][0] < 0.1 and "poisson_ratio" in close.unconstrained
-    assert far.intervals["poisson_ratio"][0] > 0.3
+def test_a_solid_with_a_cups_density_may_be_a_far_stiffer_shell_with_a_like_force(problem, sure):
+    unsure = replace(
+        problem.guess, probabilities=problem.guess.probabilities | {"vessel": 0.3}, familiar=True
+    )
+    light, dense = (
+        twin_of(replace(problem, mass=density * sure.volume, density=0, guess=unsure), sure)
+        for density in (400.0, 1150.0)
+    )
+    assert light.intervals["youngs_modulus"][1] > 4 * light.material.youngs_modulus
+    assert dense.intervals["youngs_modulus"][1] < 2 * dense.material.youngs_modulus
+    assert light.stiffness_spread == pytest.approx(dense.stiffness_spread, rel=0.2)
 
 
-@pytest.mark.parametrize("odd", [{"porous": 1}, {"poisson": -3.5}])
-def test_a_dense_bodys_interval_holds_the_usual_ratio_whatever_was_fitted(sure, odd):
-    twin = twin_of(sure.with_values(odd))
-    low, high = twin.intervals["poisson_ratio"]
-    assert low < twin.material.poisson_ratio < 0.2 and high > 0.47
+def test_the_more_a_body_relaxes_the_wider_its_slow_modulus(problem, sure):
+    lively, dead = (twin_of(problem, sure.with_values({"loss": loss})) for loss in (-2.0, 2.0))
+    assert spread(dead, "slow_modulus") > 1.5 * spread(lively, "slow_modulus")
 
 
-def test_the_more_a_body_relaxes_the_wider_its_slow_modulus(sure):
-    lively, dead = (log_spread(lossy(sure, loss), "slow_modulus") for loss in (-2.0, 2.0))
-    assert log_spread(lossy(sure, 2.0)) < lively < dead / 1.5
-
-
-def test_under_the_papers_laws_the_slow_modulus_may_only_be_lower(sure):
-    twin = twin_of(sure)
+def test_under_the_papers_laws_the_slow_modulus_may_only_be_lower(problem, sure, no_model_error):
+    twin = twin_of(problem, under("plasticine", sure))
     fast, slow = twin.intervals["youngs_modulus"], twin.intervals["slow_modulus"]
     assert twin.material.slow_modulus == twin.material.youngs_modulus
-    assert slow[0] < 0.95 * fast[0] and slow[1] == pytest.approx(fast[1])
+    assert slow[0] < 0.95 * fast[0] and slow[1] == pytest.approx(fast[1], rel=1e-3)
 
 
-def test_a_modulus_as_open_as_its_prior_is_said_to_be(sure):
-    blurred, sharp = (with_remarks("Elastic.", twin_of(sure, blur=blur)) for blur in (2.0, 0.1))
-    assert blurred.startswith("Young's modulus is not constrained") and sharp == "Elastic."
+def test_a_fit_that_misses_the_video_leaves_the_modulus_open_and_says_so(problem, sure):
+    lost, close = (twin_of(problem, replace(sure, outline=np.full(8, x))) for x in (0.2, 0.01))
+    assert "youngs_modulus" in lost.unconstrained and not close.unconstrained
+    assert with_remarks("Elastic.", lost).startswith("Young's modulus is not constrained")
+    assert with_remarks("Elastic.", close) == "Elastic."
+
+
+@pytest.mark.parametrize(("plastic", "hollow"), [(0.0, 0.0), (1.0, 0.0), (0.2, 0.7)])
+def test_the_densitys_prior_sums_to_one_and_its_normal_stand_in_has_its_slope(plastic, hollow):
+    logarithms = np.linspace(-2, 14, 16001)
+    costs, offsets, precisions = density_prior(np.exp(logarithms), plastic, hollow)
+    assert np.exp(-costs).sum() * 1e-3 == pytest.approx(1, abs=1e-3)
+    assert offsets * precisions == pytest.approx(np.gradient(costs, logarithms), abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -122,31 +162,3 @@ def test_a_ball_of_neither_family_is_called_hollow(modulus, density, loss, hollo
     assert seems_hollow(material, ball) == hollow
     assert not seems_hollow(material, ball.mapped(lambda points: points * [3, 1, 1]))
     assert ("hollow" in with_remarks("", replace(twin, hollow=hollow))) == hollow
-
-
-def test_a_foam_that_fits_nearly_as_well_widens_the_modulus_upwards_only(sure):
-    plain = lossy(sure, 0.0)
-    foam = replace(plain, model=replace(plain.model, law=LAWS["foam"]), cost=53.0)
-    alone = twin_of(plain, [plain])
-    both = twin_of(plain, [plain, foam.with_values({"wave": plain["wave"] + 0.35})])
-    (low, high), ends = alone.intervals["youngs_modulus"], both.intervals["youngs_modulus"]
-    assert ends[0] == pytest.approx(low) and ends[1] > 2 * both.material.youngs_modulus > high
-    assert both.stiffness_spread == pytest.approx(alone.stiffness_spread)
-
-
-def test_a_thin_body_that_was_not_followed_gets_nearly_its_familys_loss():
-    lossy = Material(1e5, 0.45, None, 0.5, 1e-3, loss_factor=0.7, relaxation_time=0.005)
-    slow = lossy.slow_modulus
-    ends = {
-        "loss_factor": (0.5, 1.0),
-        "damping_time": (5e-4, 2e-3),
-        "slow_modulus": (slow / 2, 2 * slow),
-    }
-    twin = replace(made_twin(), material=lossy, intervals=ends, thickness_doubt=0.1, residual=0.04)
-    doubted = with_usual_loss(twin, porous=False)
-    assert 0.14 < doubted.material.loss_factor < 0.18
-    assert doubted.intervals["loss_factor"][0] < 0.14 and doubted.intervals["loss_factor"][1] == 1
-    low, high = doubted.intervals["slow_modulus"]
-    assert low == slow / 2 and 3 * slow < doubted.material.slow_modulus < high
-    for trusted in (replace(twin, residual=0.008), replace(twin, thickness_doubt=0.0)):
-        assert with_usual_loss(trusted, porous=False).material == lossy

@@ -18,6 +18,7 @@ from monophysics.grasping.advice import advise
 from monophysics.grasping.conclusion import with_grasp
 from monophysics.material import GRAVITY
 from monophysics.results.summary import headline, summarise
+from monophysics.samples.from_intervals import samples_of
 
 WEIGHT = 800 * SIDES.prod() * GRAVITY
 AREA = SIDES[0] * SIDES[1]
@@ -70,24 +71,24 @@ def test_the_holding_force_carries_the_weight_and_the_command_reaches_it():
     assert 2 * 0.8 * found.holding_force == pytest.approx(2 * WEIGHT)
     at = np.interp(found.width - found.holding_opening, found.travel, found.force)
     assert at == pytest.approx(found.holding_force)
+    assert found.opening < found.width_interval[0]
     assert np.interp(found.width - found.opening, found.travel, found.force_low) > found.max_effort
     assert (found.verdict, found.damage, found.damage_force) == ("holds", None, None)
 
 
 def test_a_longer_hold_relaxes_a_lossy_body_and_widens_the_doubt():
     slow = LOSSY.slow_modulus
-    estimate = of(
-        material=LOSSY,
-        intervals={"youngs_modulus": (2e4, 3e4), "slow_modulus": (slow / 2, slow * 2)},
-    )
+    intervals = {"youngs_modulus": (2e4, 3e4), "loss_factor": (0.2, 0.45)}
+    estimate = of(material=LOSSY, intervals=intervals)
     at_once, usual, long = (squeeze(estimate, hold=hold) for hold in (0.005, 0.5, 50))
-    assert usual.force[1:] / at_once.force[1:] == pytest.approx(slow / LOSSY.youngs_modulus)
+    assert usual.force[1:] / at_once.force[1:] == pytest.approx(
+        slow / LOSSY.youngs_modulus, rel=0.1
+    )
     assert long.force[-1] < usual.force[-1] and band(at_once) < band(usual) < band(long)
 
 
 def test_doubt_about_the_structure_widens_the_band():
-    plain = band(squeeze(of()))
-    assert band(squeeze(of(hollow=True))) > plain < band(squeeze(of(thickness_doubt=0.5)))
+    assert band(squeeze(of())) < band(squeeze(of(thickness_doubt=0.5)))
 
 
 @pytest.mark.parametrize(
@@ -135,13 +136,35 @@ def test_pads_press_where_they_are_put():
     assert abs(end.pad_axis[0]) == pytest.approx(1) and "swing" in end.warnings[0]
 
 
-def test_a_bump_on_a_flat_face_does_not_soften_the_curve():
+def test_bumps_leave_more_doubt_about_a_flat_face_than_about_a_round_one():
+    block, egg = (
+        squeeze(of(shape=shape, intervals={}), travel=0.004) for shape in ("box", "ellipsoid")
+    )
+    assert band(block) > 1.1 * band(egg)
+    assert block.width_interval[0] < block.width < block.width_interval[1]
+
+
+def test_the_force_is_as_open_as_the_modulus_and_says_so():
+    found = squeeze(of(intervals={"youngs_modulus": (2410.0, 241000.0)}))
+    assert band(found) == pytest.approx(np.log(100), rel=0.15)
+    assert "do not rely on this force" in found.warnings[0]
+
+
+def test_the_force_follows_a_material_that_the_caller_has_changed():
     twin = made_twin()
-    vertices = twin.solid.vertices.copy()
-    vertices[np.linalg.norm(vertices - START - [0, 0, 0.02], axis=1).argmin(), 2] += 0.002
-    bumped = squeeze(of(solid=replace(twin.solid, vertices=vertices)), axis=(0, 0, 1))
-    assert bumped.force[5:] == pytest.approx(squeeze(of()).force[5:], rel=0.03)
-    assert bumped.width == pytest.approx(SIDES[2])
+    twin = replace(twin, samples=samples_of(twin))
+    doubled = replace(twin, material=twin.material.with_density(1600.0))
+    before, after = (squeeze(made_estimate(twin=one)).force for one in (twin, doubled))
+    assert after == pytest.approx(2 * before)
+
+
+def test_a_too_stiff_objects_force_is_that_of_its_bound_at_each_hold():
+    intervals = {"youngs_modulus": (1e5, None), "slow_modulus": (2.5e4, None)}
+    stiff = of("too_stiff", material=Material(1e9, 0.3, density=800.0), intervals=intervals)
+    at_once, usual, long = (squeeze(stiff, hold=hold).force[-1] for hold in (0.005, 0.5, 50))
+    slow = squeeze(of(material=Material(2.5e4, 0.3, density=800.0), intervals={}))
+    assert slow.force_low[-1] / 2 < usual < slow.force[-1]
+    assert long < usual / 3 < at_once / 9
 
 
 def test_an_oblique_grasp_turns_the_object_or_loses_it():
@@ -206,7 +229,7 @@ def test_the_summary_leads_with_the_grasp_and_advice_is_given_once():
     [
         ("ok", 2e4, (1.5e4, 3e4), {}, []),
         ("ok", 4e5, (1e5, 2e6), {}, ["from 60 cm (this was 18 cm)", "480 fps (this was 50 fps)"]),
-        ("ok", 8e3, (2e3, 3e4), {}, ["no other height or frame rate"]),
+        ("ok", 8e3, (2e3, 3e4), {}, ["no other height or frame rate", "Another drop"]),
         ("ok", 4e5, (1e5, 2e6), {"thickness_doubt": 0.6}, ["how thick", "--shape"]),
         ("too_stiff", 1e7, (5e4, None), {}, ["up to 200 kPa", "240 fps", "No drop will resolve"]),
         ("too_stiff", 1e7, (2e6, None), {}, ["No height or frame rate will resolve it"]),

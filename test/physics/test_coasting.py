@@ -7,11 +7,13 @@ import pytest
 from mpm_scenes import SPIN, STILL, block, body_of, drops, pebble
 
 from monophysics.device import start
+from monophysics.evaluation.shapes import built_in
 from monophysics.material import Material
 from monophysics.physics import rollout
 from monophysics.physics.batch import interpolate
-from monophysics.physics.coasting import STEPS_PER_CHECK
+from monophysics.physics.coasting import ROLLING_RESISTANCE, STEPS_PER_CHECK
 from monophysics.physics.rollout import simulate
+from monophysics.shape.sampling import fill
 
 PUTTY = Material(5e4, 0.3, 2e3, 0.5, 4e-3)
 LIVELY = Material(1e6, 0.3, None, 0.5, 1e-4)
@@ -49,6 +51,20 @@ def test_a_slow_slide_is_not_taken_for_rest(run):
     cases = [(replace(PUTTY, friction=0.0), [0.002, 0, 0], STILL)]
     paths, _ = run(BOX, cases, np.array([0.0, 1.0]), 0.0)
     assert (paths[0, 1] - paths[0, 0])[:, 0].mean() == pytest.approx(0.002, rel=0.05)
+
+
+def test_a_rolling_ball_comes_to_rest_within_the_distance_that_its_resistance_allows(run):
+    ball = built_in("ball", size=0.06, seed=0)
+    solid = fill(ball.vertices - (0, 0, ball.vertices[:, 2].min()), ball.faces, 0.006)
+    cases = [(Material(3e5, 0.3, None, 0.8, 1e-4), [0.3, 0, 0], [0, 10, 0])]
+    times = np.array([0.0, 1.4, 1.6])
+    free, slowed = (
+        run(solid, cases, times, since)[0][0, ..., 0].mean(axis=1) for since in (np.inf, 0.0)
+    )
+    assert free[2] - free[1] > 0.02 and abs(slowed[2] - slowed[1]) < 0.003
+    assert slowed[2] - slowed[0] == pytest.approx(
+        1.4 * 0.3**2 / (2 * ROLLING_RESISTANCE * 9.81), rel=0.25
+    )
 
 
 def test_a_quiet_flight_tumbles_and_lands_as_with_steps_but_takes_few(run):

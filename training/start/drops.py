@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from monophysics.device import start
 from monophysics.fit.learned.features import AFTER, BEFORE
-from monophysics.fit.posterior.intervals import GRID_SOFTNESS
+from monophysics.fit.posterior.materials import GRID_SOFTNESS
 from monophysics.fit.problem.blocks import DENSITY, IMPACT_RATE, MAX_WAVE
 from monophysics.fit.problem.families import DENSE, ODD_SHARE, POROUS
 from monophysics.fit.problem.model import BENDING_POWER, COMPACT_THICKNESS

@@ -56,6 +56,7 @@ def make_parser() -> argparse.ArgumentParser:
     for name, summary, add_flags in (
         ("estimate", "Find the drops in recordings and estimate their material.", _estimate),
         ("squeeze", "Give the force between two plates, and a gripper's limit.", _squeeze),
+        ("combine", "Join several drops of one object into one surer result.", _combine),
         ("predict", "Simulate an identified object released anew.", _predict),
         ("export", "Write an identified object for another simulator.", _export),
         ("inspect", "List what a bag holds and lacks, or what a drop showed of the rig.", _inspect),
@@ -127,6 +128,18 @@ def _squeeze(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--level", action="store_true", help="take the narrowest width along the table"
     )
+
+
+def _combine(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s DROP... --out DIR [--overwrite]"
+    parser.add_argument(
+        "results",
+        nargs="+",
+        type=_path,
+        metavar="DROP",
+        help="a drop_NNN folder; the last gives the pose and the motion",
+    )
+    _add_output(parser, "DIR", "folder for the combined drop_000", required=True)
 
 
 def _predict(parser: argparse.ArgumentParser) -> None:

@@ -19,6 +19,7 @@ from monophysics.fit.practice import practice_clip, practise
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
+from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
 from monophysics.fit.search.presets import Found, longer_search, quick_search
@@ -70,7 +71,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
         # BLAS threads gain nothing on these small matrices, and spin against the kernels' own.
         with threadpool_limits(1, "blas"):
             clip = settle_table(given, settings.fit.mass, settings.fit.density)
-            estimate, found = _rigid_or_soft(clip, settings, budget)
+            estimate, found = _rigid_or_soft(clip, GivenTable.of(given, clip), settings, budget)
     except UnusableDropError as error:
         stamp = float(given.times[0])
         return Estimate(
@@ -101,8 +102,8 @@ def refine_estimate(
         from_first_sight(clip),
     )
     resume = quick.resume
-    problem = replace(resume.found.problem, device=start(settings.fit.device))
-    found = replace(resume.found, problem=problem)
+    found = resume.found.on(start(settings.fit.device))
+    problem = found.problem
     clip = replace(given, camera=problem.camera, ground_height=resume.table, rig=resume.rig)
     notes: list[str] = []
     try:
@@ -115,7 +116,7 @@ def refine_estimate(
                 found = found.with_best(best)
             except UnusableDropError as error:
                 notes = [f"The search's estimate stands, without a splat. {error}"]
-            estimate = assess(clip, problem, found.bodies, found.rivals, settings.fit, budget)
+            estimate = assess(clip, found, settings.fit, budget)
         assert estimate.twin is not None
         twin = replace(estimate.twin, gaussians=gaussians)
         estimate = replace(estimate, twin=twin)
@@ -146,15 +147,17 @@ def warm_up(settings: Settings) -> None:
         pass
 
 
-def _rigid_or_soft(clip: Clip, settings: Settings, budget: Budget) -> tuple[Estimate, Found | None]:
+def _rigid_or_soft(
+    clip: Clip, table: GivenTable | None, settings: Settings, budget: Budget
+) -> tuple[Estimate, Found | None]:
     """A rigid body's estimate if the evidence is for that, and else the search's, with its end."""
     device = start(settings.fit.device)
     shaped = settings.refine.shape or settings.refine.sam3d_checkout
     rigid = None if shaped else rigid_drop(clip, settings.fit.mass, settings.fit.density)
     if rigid and rigid.probability > SURELY_RIGID:
         return rigid_estimate(clip, rigid, settings.fit, device), None
-    found = quick_search(clip, settings, budget)
-    soft = assess(clip, found.problem, found.bodies, found.rivals, settings.fit, budget)
+    found = quick_search(clip, table, settings, budget)
+    soft = assess(clip, found, settings.fit, budget)
     # The search was the soft model's chance to find the deformation that it needs.
     clear = soft.status == "ok" and not is_stiff(found.problem, found.best)
     if rigid and not clear and rigid.probability > OVERRULING[soft.status]:

@@ -11,6 +11,7 @@ import numpy as np
 from monophysics.material import GRAVITY
 from monophysics.results.estimate import Estimate, Twin
 from monophysics.results.summary import quantity
+from monophysics.samples.from_intervals import samples_of
 
 CONTACT_CROSSINGS = 3.0
 CLEAR_SQUASH = 0.15  # sizes: several times what an outline is off by
@@ -19,6 +20,7 @@ MAX_HEIGHT = 1.0  # m; from higher, the fall leaves the view and the object is b
 FRAME_RATES = (60, 90, 120, 240, 480, 960)  # Hz that cameras and phones offer
 WIDE = 0.6  # decades across an interval
 WORTHWHILE = 1.3  # a smaller factor on the speed or the frame rate is not worth another drop
+WORTHWHILE_GAIN = 0.1  # of an interval's width
 STIFFER = 4.0  # times its lower bound that the next drop of a too stiff object aims at
 DOUBTFUL_THICKNESS = 0.25  # standard deviation of ln thickness
 
@@ -43,12 +45,27 @@ def advise(estimate: Estimate) -> str:
             "The interval is wide because one view does not show how thick the object is. No "
             "height or frame rate will narrow it: give its mesh with --shape."
         )
-    height, rate = _needed(twin, modulus)
+    (height, rate), again = _needed(twin, modulus), _another_drop(twin, name)
     if changes := _changes(twin, min(height, MAX_HEIGHT), min(rate, FRAME_RATES[-1])):
-        return f"The interval is wide. To narrow it, {changes}."
+        return f"The interval is wide. To narrow it, {changes}.{again}"
     return (
         "The interval is wide, and no other height or frame rate will narrow it. Fill more of the "
-        "image with the object, film it from the side, or give its mesh with --shape."
+        f"image with the object, film it from the side, or give its mesh with --shape.{again}"
+    )
+
+
+def _another_drop(twin: Twin, name: str) -> str:
+    """A sentence if a second drop, as good as this one, would narrow a quantity's interval."""
+    samples = samples_of(twin)
+    whole, common = (
+        samples.moments(x)[1] ** 2 for x in (np.log(samples[name]), samples.common[name])
+    )
+    count = len(samples.sources)
+    gain = 1 - math.sqrt((common + (whole - common) * count / (count + 1)) / whole)
+    if gain < WORTHWHILE_GAIN:
+        return ""
+    return (
+        f" Another drop in another pose, joined by `combine`, would narrow it by about {gain:.0%}."
     )
 
 

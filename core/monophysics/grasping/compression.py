@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from monophysics.errors import InputError
 from monophysics.grasping.body import Body
 from monophysics.grasping.equilibrium import Equilibrium
-from monophysics.grasping.grid import make_grid, wall_thickness
+from monophysics.grasping.grid import make_grid
 from monophysics.grasping.laws import law_of
 from monophysics.grasping.placement import Placement
 from monophysics.grasping.plates import Plates
@@ -33,7 +33,6 @@ class Compression:
         inelastic: (K,) the part of the travel that is due to yield or buckling, m.
         errors: (K,) the share by which each force may be off, for want of iterations.
         surface: (S, 3) the vertices after the last step, in the plates' frame, m.
-        slenderness: A cell's side over the thickness of the body's walls or limbs.
     """
 
     travel: np.ndarray
@@ -41,7 +40,6 @@ class Compression:
     inelastic: np.ndarray
     errors: np.ndarray
     surface: np.ndarray
-    slenderness: float
 
 
 def compress(
@@ -107,5 +105,4 @@ def compress(
         np.array(works) / np.maximum(force, 1e-30) * width,
         np.array(errors),
         (vertices + grid.weights(vertices) @ moves[-1]) * width,
-        float(np.cbrt(grid.cell_volume) / wall_thickness(vertices, placement.faces)),
     )

@@ -10,9 +10,6 @@ from monophysics.errors import InputError
 SAMPLES = 40  # points of the surface along its longest side, at least
 PAD_SAMPLES = 12  # and along a pad's shorter one
 DIRECTIONS = 1500  # tried for the least width, before the best is refined
-# A side's face is its part within so many widths of the plate, whose normal has this cosine.
-FACE_DEPTH, FACING = 0.12, 0.9
-FLAT_SHARES = (0.45, 0.65)  # of the side's shadow: an ellipsoid's face has less, a box's more
 UPRIGHT = 0.9  # an axis whose cosine with the table's normal is above this has no level side
 
 
@@ -83,30 +80,6 @@ def place(
     points, width = ((a + b + c) / 3)[areas > 0], float(np.ptp(heights))
     centre = point + axes @ middle
     return Placement(axes, centre, width, pad, local - middle, faces, points, areas[areas > 0])
-
-
-def flattened(vertices: np.ndarray, faces: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """The vertices (S, 3), with a nearly flat face across `axis` cut down to its median height.
-
-    A fitted face is warped by a few per cent, and a real one that nearly flat is flat. Its highest
-    bump would touch early, and then all of the curve would be too low. A round side is left alone.
-    """
-    heights = vertices @ axis
-    a, b, c = vertices[faces].transpose(1, 0, 2)
-    normals, middles = np.cross(b - a, c - a), heights[faces].mean(axis=1)
-    ends = []
-    for side in (-1, 1):
-        shadows, depths = side * normals @ axis, (side * heights).max() - side * middles
-        face = shadows > FACING * np.linalg.norm(normals, axis=1)
-        face &= depths < FACE_DEPTH * np.ptp(heights)
-        flatness = np.interp(shadows[face].sum() / shadows.clip(0).sum(), FLAT_SHARES, (0, 1))
-        cut = 0.0
-        if flatness:
-            order = np.argsort(depths[face])
-            total = shadows[face][order].cumsum()
-            cut = flatness * np.interp(total[-1] / 2, total, depths[face][order])
-        ends.append(side * ((side * heights).max() - cut))
-    return vertices + np.outer(heights.clip(*ends) - heights, axis)
 
 
 def narrowest(vertices: np.ndarray, up: np.ndarray | None = None) -> np.ndarray:

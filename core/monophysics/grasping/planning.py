@@ -6,26 +6,28 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
-from monophysics.grasping import doubt
-from monophysics.grasping.compression import Compression, compress
-from monophysics.grasping.placement import UPRIGHT, flattened, narrowest, place
+from monophysics.grasping.compression import compress
+from monophysics.grasping.forces import sampled_forces
+from monophysics.grasping.placement import UPRIGHT, narrowest, place
 from monophysics.grasping.squeeze import Squeeze, Verdict
 from monophysics.material import GRAVITY, SLOW_TIME, Material
-from monophysics.results.estimate import Estimate, Twin
+from monophysics.results.estimate import Estimate, Interval, Twin
 from monophysics.results.pose import resting_solid, table_normal
 from monophysics.results.summary import millimetres, quantity
+from monophysics.samples.from_intervals import samples_of
+from monophysics.samples.samples import NINETY, Samples
 
 # In widths.
 TRAVEL = 0.3
 MIN_TRAVEL, MAX_TRAVEL = 0.005, 0.8
 LASTING_DENT = 0.01  # the yield or buckling that counts as damage, as a proof stress's offset does
-WIDTH_MARGIN = 0.1  # by which one view may overstate the width
 
-SAMPLES = 31  # of the curve
+POINTS = 31  # of the curve
+USUAL_IMPACT = 0.005  # s; 1 over an impact's angular frequency
+WIDE = 1.5  # decades across a force's interval that no planner can act on
 SAFETY = 2.0  # on the holding force: a pad's friction is seldom known better
 MIN_PAD = 0.05  # of the object's length; the grid resolves no smaller pad
 TURNED = math.radians(15)
@@ -61,8 +63,7 @@ def squeeze(
         raise InputError("A point needs a pad's size: plates with no edge touch the same anywhere.")
     centre = solid.centre if point is None else _numbers("point", point, 3)
     direction = _direction(axis, solid.vertices, up if level else None)
-    vertices = flattened(solid.vertices, solid.faces, direction)
-    placement = place(vertices, solid.faces, direction, centre, sides, up)
+    placement = place(solid.vertices, solid.faces, direction, centre, sides, up)
     width = placement.width
     travel = TRAVEL * width if travel is None else travel
     _check(
@@ -70,31 +71,29 @@ def squeeze(
     )
 
     bounded = estimate.status == "too_stiff"
-    held = _softest(twin) if bounded else held_material(twin.material, hold)
-    steps = compress(placement, held, travel, friction)
-    travels = np.linspace(0, travel, SAMPLES)
-    force = PchipInterpolator(steps.travel, steps.force)(travels)
-    shape = doubt.shape_spreads(twin, travels, force, length, width, steps.slenderness)
-    shape = np.hypot(shape, np.interp(travels, steps.travel, steps.errors))
-    yielded = np.interp(travels, steps.travel, _yielded(steps))
-    spreads = np.hypot(shape, doubt.material_spreads(twin, hold, yielded))
-    if bounded:  # its modulus is already the least that it can be
-        spreads[0] = np.hypot(shape[0], doubt.UNKNOWN_LOSS)
-    low, high = force * np.exp(doubt.NINETY * spreads * [[-1], [1]])
+    twin = _at_its_bounds(twin) if bounded else twin
+    samples, travels = samples_of(twin), np.linspace(0, travel, POINTS)
+    steps = compress(placement, held_material(twin.material, hold), travel, friction)
+    sampled = sampled_forces(samples, solid, placement, steps, travels, hold)
+    low, force, high = samples.quantiles(sampled.forces, (NINETY[0], 0.5, NINETY[1]))
 
     damage_force, damage_interval = None, None
     onset = _reached(steps.travel, steps.inelastic, LASTING_DENT * width)
     if onset is not None and not bounded:
-        damage_force = float(np.interp(onset, travels, force))
-        own = doubt.material_spreads(twin, hold, np.ones(1))[:, 0]
-        reach = doubt.NINETY * np.hypot(own, [np.interp(onset, travels, side) for side in shape])
-        damage_interval = (damage_force * math.exp(-reach[0]), damage_force * math.exp(reach[1]))
+        harmful = sampled.at(onset * _relative_limits(samples))
+        least, middle, most = samples.quantiles(harmful, (NINETY[0], 0.5, NINETY[1])).tolist()
+        damage_force = float(np.interp(onset, travels, force))  # it lies on the curve
+        damage_interval = (damage_force * least / middle, damage_force * most / middle)
 
     holding = solid.volume * twin.material.density * (GRAVITY + acceleration) / (2 * friction)
     force = low if bounded else force
     held_at = _reached(travels, force, holding)
     effort = max(min(SAFETY * holding, damage_interval[0] if damage_interval else np.inf), holding)
-    closing = (_reached(travels, low, effort) or travel) + WIDTH_MARGIN * width
+    opening = float(samples.quantiles(sampled.widths - sampled.travels_to(effort))[0])
+    narrow, wide = samples.quantiles(sampled.widths).tolist()
+    open_ended = not bounded and (
+        "youngs_modulus" in twin.unconstrained or high[-1] > 10**WIDE * low[-1]
+    )
     verdict: Verdict = "beyond_travel" if held_at is None else "holds"
     if damage_force and damage_interval and holding > damage_interval[0]:
         verdict = "damages" if holding > damage_force else "marginal"
@@ -128,11 +127,14 @@ def squeeze(
         damage_force=damage_force,
         damage_interval=damage_interval,
         max_effort=float(effort),
-        opening=width - closing,
+        opening=max(opening, 0.0),
         verdict=verdict,
         message="",
-        warnings=_warnings(twin, bounded, bool(aside > OFF_CENTRE * length), upright, turned),
+        warnings=_warnings(
+            twin, bounded, bool(open_ended), bool(aside > OFF_CENTRE * length), upright, turned
+        ),
         surface=surface,
+        width_interval=(min(narrow, width), max(wide, width)),
     )
     return replace(found, message=_in_words(found))
 
@@ -146,17 +148,25 @@ def held_material(material: Material, hold: float) -> Material:
     return replace(material, youngs_modulus=modulus, buckling_stress=buckling, relaxation_time=None)
 
 
-def _softest(twin: Twin) -> Material:
-    """A too stiff twin's material at the lower ends of its intervals."""
-    names = ("youngs_modulus", "yield_stress", "buckling_stress")
+def _at_its_bounds(twin: Twin) -> Twin:
+    """A too stiff twin of the softest material that its intervals allow, at any hold."""
+    names = ("youngs_modulus", "yield_stress", "buckling_stress", "slow_modulus")
     ends: dict[str, Any] = {name: twin.intervals.get(name, (None, None))[0] for name in names}
-    return replace(twin.material, **{name: end for name, end in ends.items() if end})
+    slow = ends.pop("slow_modulus")
+    material = replace(twin.material, **{name: end for name, end in ends.items() if end})
+    slowing = math.log(material.youngs_modulus / (slow or material.youngs_modulus))
+    loss = math.tan(math.pi / 2 * slowing / math.log(SLOW_TIME / USUAL_IMPACT))
+    material = replace(material, loss_factor=loss, relaxation_time=USUAL_IMPACT)
+    known: dict[str, Interval] = dict.fromkeys((*names, "loss_factor"), (None, None))
+    return replace(twin, material=material, intervals=known, stiffness_spread=None, samples=None)
 
 
-def _yielded(steps: Compression) -> np.ndarray:
-    """(K,) the force's logarithmic derivative by the yield or buckling stress."""
-    slope = np.gradient(steps.force * steps.inelastic, steps.travel)
-    return np.clip(slope / np.maximum(steps.force, 1e-30), 0, 1) * (steps.force > 0)
+def _relative_limits(samples: Samples) -> np.ndarray:
+    """(N,) the strain at which each yields or buckles, over the twin's; 1 if it does neither."""
+    strains = (
+        np.fmin(samples["yield_stress"], samples["buckling_stress"]) / samples["youngs_modulus"]
+    )
+    return np.nan_to_num(strains / strains[0], nan=1.0)
 
 
 def _reached(travel: np.ndarray, values: np.ndarray, level: float) -> float | None:
@@ -188,11 +198,13 @@ def _in_words(found: Squeeze) -> str:
 
 
 def _warnings(
-    twin: Twin, bounded: bool, off_centre: bool, upright: bool, turned: bool
+    twin: Twin, bounded: bool, open_ended: bool, off_centre: bool, upright: bool, turned: bool
 ) -> tuple[str, ...]:
     notes = {
         "The object is too stiff to measure, so the force is a lower bound. The drop does not show "
         "what would break it.": bounded,
+        "The video does not constrain the stiffness, so do not rely on this force. Drop it again, "
+        "and combine the drops.": open_ended,
         f"Every force is for an assumed density of {twin.material.density:.0f} kg/m^3, and scales "
         "with it. Give the mass.": twin.density_assumed,
         "The grasp is beside the centre of mass, so the object may swing. The holding force does "

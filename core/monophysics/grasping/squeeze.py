@@ -23,7 +23,7 @@ class Squeeze:
         acceleration: Of the gripper, on top of gravity, m/s^2.
         at_rest: Whether the object is as it lies after the drop, or undeformed at the stamp.
         travel: (K,) by how much the gap has closed since first touch, from 0, m.
-        force: (K,) on one plate, N. Of a `too_stiff` object it is `force_low`.
+        force: (K,) on one plate, N: the median. Of a `too_stiff` object it is `force_low`.
         force_low: (K,) the lower end of its 90% interval, N.
         force_high: (K,) the upper end, N; None when the object is `too_stiff`.
         holding_force: The least force whose friction carries the object, N.
@@ -33,13 +33,14 @@ class Squeeze:
         damage_interval: That force's 90% interval, N.
         max_effort: The force limit to give a gripper, N: twice `holding_force`, or less where
             that would harm the object, but never less than `holding_force`.
-        opening: The gap to command with it, m. It is small enough for the gripper to reach
-            `max_effort` on an object that is softer and narrower than estimated.
+        opening: The gap to command with it, m. The gripper reaches `max_effort` by then with a
+            probability of 95%, however soft and narrow the object is.
         verdict: `holds`; `marginal`: it may be harmed at `holding_force`; `damages`: no force holds
             it unharmed; `beyond_travel`: it is not yet held at the end of the travel.
         message: The verdict in words.
         warnings: What to bear in mind about these numbers.
         surface: (2, S, 3) the twin's vertices at first touch and at the end of the travel, m.
+        width_interval: The 90% interval of `width`, m.
     """
 
     axis: np.ndarray
@@ -66,6 +67,7 @@ class Squeeze:
     message: str
     warnings: tuple[str, ...]
     surface: np.ndarray
+    width_interval: tuple[float, float] | None = None
 
     @property
     def axes(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Skip the MPM steps of a body that lies at rest, or flies between bounces without ringing.
 
-The host looks at the rollouts between bursts of steps. Each is judged on its own state alone, so a
-result still does not depend on the rest of its batch.
+The host looks at the rollouts between bursts of steps, and also slows those that roll. Each is
+judged on its own state alone, so a result still does not depend on the rest of its batch.
 """
 
 from dataclasses import dataclass
@@ -18,12 +18,16 @@ from monophysics.physics.kernels.lanes import LANES, from_lanes
 # The numbers in this file are tuned, on simulated drops.
 
 STEPS_PER_CHECK = 48
+BORNE = 0.06  # radii; the watched vertices of a body on the table come this near it
 WATCHED_VERTICES = 128  # surface vertices, about
 # Ringing has died when the surface's RMS speed is below this many shear wave speeds, which is a
 # strain of that order. The nodes would not do: nothing damps their motion that no particle feels.
 MAX_RINGING = 3e-3
 # A body rests when its surface stays within this many radii for so many sqrt(radius / gravity).
 REST_TRAVEL, REST_TIME = 5e-3, 4.0
+# A rolling body meets a torque of this share of its weight times its radius. The grid is too coarse
+# for the hysteresis of its small contact. Rubber wheels on hard floors have 0.01 to 0.04.
+ROLLING_RESISTANCE = 0.035
 MIN_SKIPPED = 16  # steps
 MAX_STRIDES = 64
 
@@ -85,7 +89,7 @@ class Coaster:
         # Where each surface was when it last moved, and when that was.
         self._place = np.full((len(rows), self._to_watched.shape[0], 3), np.nan)
         self._placed = rows[:, mpm.CLOCK]
-        self._was_quiet = np.zeros(len(rows), bool)
+        self._was_quiet, self._checked = np.zeros(len(rows), bool), self._placed.copy()
 
     @property
     def clocks(self) -> np.ndarray:
@@ -108,6 +112,12 @@ class Coaster:
         for rollout in np.flatnonzero(resting):
             self._rest(rollout, clocks[rollout], room[rollout])
 
+        borne = np.flatnonzero(
+            wanted & ~resting & (surface[..., 2].min(axis=1) < BORNE * self._radius)
+        )
+        if len(borne):
+            self._resist(borne, steps[borne], (clocks - np.maximum(self._checked, since))[borne])
+
         # One check could fall on the turning point of a ringing, so two must find it quiet.
         was_quiet, self._was_quiet = self._was_quiet, np.zeros_like(wanted)
         aloft = np.flatnonzero(wanted & ~resting & (surface[..., 2].min(axis=1) > 0))
@@ -118,6 +128,16 @@ class Coaster:
         quiet = np.flatnonzero(self._was_quiet & was_quiet)
         if len(quiet):
             self._fly(quiet, clocks[quiet], steps[quiet], room[quiet])
+        self._checked = self.clocks
+
+    def _resist(self, chosen: np.ndarray, steps: np.ndarray, spans: np.ndarray) -> None:
+        """Brake the spin as on a ball for `spans` (B,), s. Friction then slows the body."""
+        rigid = self._rigid(chosen, steps)
+        braking = 2 * ROLLING_RESISTANCE * GRAVITY * spans / self._radius[chosen]
+        shares = np.minimum(braking / (np.linalg.norm(rigid.flight.spin, axis=1) + 1e-12), 1)
+        blocks, lanes = np.divmod(chosen, LANES)
+        change = rigid.arms @ _crossing(shares[:, None] * rigid.flight.spin)
+        self._velocity[blocks, ..., lanes] -= change
 
     def _rigid(self, chosen: np.ndarray, steps: np.ndarray) -> _Rigid:
         shares, levers = self._shares[chosen], self._levers[chosen]

@@ -111,7 +111,8 @@ def simulate(
         scene: What acts on the bodies. In any but `DROP` and `FREE_FALL`, MPM starts at time 0
             and takes every step.
         dt_divisor: Divides the time step.
-        coast_from: From this time on, s, rest and quiet flight between bounces take no MPM steps.
+        coast_from: From this time on, s, rest and quiet flight between bounces take no MPM steps,
+            and rolling meets a resistance.
             It makes the frames jump slightly with the inputs, which spoils finite differences.
     """
     count, padded = len(batch), _padded(len(batch))

@@ -9,6 +9,7 @@ from monophysics.gaussians import Gaussians
 from monophysics.grasping.squeeze import Squeeze
 from monophysics.material import Material
 from monophysics.rig import RigEstimate
+from monophysics.samples.samples import Samples
 from monophysics.solid import Solid
 
 Status = Literal["ok", "too_stiff", "poor_fit", "failed"]
@@ -58,6 +59,11 @@ class Twin:
             modulus.
         hollow: Whether its density and its bounce suggest a closed shell, such as a ball full of
             air. `material` is then that of the solid body which bounces alike, not the wall's.
+        geometry_intervals: 90% intervals of `volume`, m^3; of the narrowest `width`, m; of
+            `ground_height`, m; and of `last_seen_x`, `_y` and `_z`, the last seen box's centre, m.
+            Empty where the result has no samples.
+        samples: The posterior that all intervals are read from, for `squeeze` and `combine`. None
+            unless the status is `ok`, and in a result of an earlier release.
     """
 
     material: Material
@@ -77,6 +83,8 @@ class Twin:
     thickness_doubt: float = 0.0
     stiffness_spread: float | None = None
     hollow: bool = False
+    geometry_intervals: dict[str, Interval] = field(default_factory=dict)
+    samples: Samples | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import logging
 import math
 import secrets
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -17,18 +17,20 @@ from monophysics.atomic import replacing
 from monophysics.clip import Clip
 from monophysics.errors import InputError
 from monophysics.material import Material
-from monophysics.results.estimate import Estimate, Trajectory, Twin
+from monophysics.results.estimate import Estimate, Interval, Trajectory, Twin
 from monophysics.rig import RigEstimate
+from monophysics.samples.samples import Samples
 from monophysics.solid import Solid
 
 FORMAT_VERSION = 1
 RESULT = "result.json"
 TRAJECTORY = "trajectory.npz"
 SOLID = "solid.npz"
+SAMPLES = "samples.npz"
 GAUSSIANS = "gaussians.ply"
 REPORT = "report.html"
 MUJOCO = "mujoco.xml"
-COMPANIONS = (TRAJECTORY, SOLID, GAUSSIANS, REPORT)  # written with `result.json`
+COMPANIONS = (TRAJECTORY, SOLID, SAMPLES, GAUSSIANS, REPORT)  # written with `result.json`
 
 _HEAD = ("status", "message", "stamp", "frame_id", "stage", "final", "seconds")
 _MATERIAL = tuple(field.name for field in fields(Material))
@@ -77,6 +79,8 @@ def save_estimate(
         if twin is not None:
             _save_arrays(draft(TRAJECTORY), revision=revision, **_arrays(twin.trajectory))
             _save_arrays(draft(SOLID), revision=revision, **vars(twin.solid))
+            if twin.samples is not None:
+                _save_arrays(draft(SAMPLES), revision=revision, **twin.samples.as_arrays())
             if twin.gaussians is not None:
                 from monophysics.shape.ply import write_ply
 
@@ -138,7 +142,8 @@ def describe(estimate: Estimate) -> dict[str, Any]:
     twin = estimate.twin
     if twin is None:
         record |= dict.fromkeys(_NULL_WHEN_FAILED)
-        return _plain(record | {"intervals": {}, "unconstrained": [], "convergence": []})
+        record |= {"intervals": {}, "geometry_intervals": {}}
+        return _plain(record | {"unconstrained": [], "convergence": []})
     from monophysics.results.pose import last_seen_pose, rest  # SciPy is slow to import
 
     record |= {"material_model": twin.material.model, **asdict(twin.material)}
@@ -151,6 +156,7 @@ def describe(estimate: Estimate) -> dict[str, Any]:
         "volume": twin.solid.volume,
         "mass": twin.solid.volume * twin.material.density,
         "intervals": twin.intervals,
+        "geometry_intervals": twin.geometry_intervals,
         "unconstrained": twin.unconstrained,
         "residual": twin.residual,
         "position": twin.solid.centre,
@@ -161,6 +167,7 @@ def describe(estimate: Estimate) -> dict[str, Any]:
         "ground_height": twin.ground_height,
         "rig": twin.rig and asdict(twin.rig) | {"tilt": twin.rig.tilt},
         "has_gaussians": twin.gaussians is not None,
+        "has_samples": twin.samples is not None,
         "convergence": twin.convergence,
     }
     return _plain(record)
@@ -184,10 +191,13 @@ def _load_twin(folder: Path, record: dict[str, Any]) -> Twin:
         from monophysics.shape.ply import read_ply
 
         gaussians = read_ply(folder / GAUSSIANS)
-    spread = record.get("stiffness_spread")
+    spread, samples = record.get("stiffness_spread"), None
+    if record.get("has_samples"):
+        with _opened(folder / SAMPLES, record["revision"]) as stored:
+            samples = Samples.of_arrays(stored)
     return Twin(
         material=_load_material(record),
-        intervals={name: (low, high) for name, (low, high) in record["intervals"].items()},
+        intervals=_load_intervals(record["intervals"]),
         unconstrained=tuple(record["unconstrained"]),
         density_assumed=record["density_assumed"],
         solid=_load_arrays(Solid, folder / SOLID, record["revision"]),
@@ -203,7 +213,13 @@ def _load_twin(folder: Path, record: dict[str, Any]) -> Twin:
         thickness_doubt=float(record.get("thickness_doubt", 0.0)),
         stiffness_spread=None if spread is None else float(spread),
         hollow=bool(record.get("hollow")),
+        geometry_intervals=_load_intervals(record.get("geometry_intervals", {})),
+        samples=samples,
     )
+
+
+def _load_intervals(stored: dict[str, Any]) -> dict[str, Interval]:
+    return {name: (low, high) for name, (low, high) in stored.items()}
 
 
 def _load_material(record: dict[str, Any]) -> Material:
@@ -230,6 +246,12 @@ def _save_arrays(path: Path, **arrays: Any) -> None:
 
 
 def _load_arrays(kind: type, path: Path, revision: str) -> Any:
+    with _opened(path, revision) as stored:
+        return kind(**{field.name: stored[field.name] for field in fields(kind)})
+
+
+@contextmanager
+def _opened(path: Path, revision: str) -> Iterator[Mapping[str, np.ndarray]]:
     with _reading(path), path.open("rb") as file, np.load(file) as stored:
         _check_version(int(stored["format_version"]), path)
         if str(stored["revision"]) != revision:
@@ -237,7 +259,7 @@ def _load_arrays(kind: type, path: Path, revision: str) -> Any:
                 f"{path} belongs to another fit than {RESULT}. If a fit is writing there, "
                 "try again; otherwise estimate the drop anew."
             )
-        return kind(**{field.name: stored[field.name] for field in fields(kind)})
+        yield stored
 
 
 def _check_version(version: object, path: Path) -> None:

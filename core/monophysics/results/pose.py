@@ -97,6 +97,15 @@ def resting_solid(twin: Twin) -> Solid:
     return solid.mapped(lambda points: turn.apply(points - solid.centre) + centre)
 
 
+def rigid_poses(arms: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places (T, 3) and turns (T, 3, 3) that best take `arms` (S, 3) to `points` (T, S, 3)."""
+    middle = arms.mean(axis=0)
+    left, _, right = np.linalg.svd(points.swapaxes(1, 2) @ (arms - middle))
+    left[:, :, 2] *= np.linalg.det(left @ right)[:, None]
+    turns = left @ right
+    return points.mean(axis=1) - turns @ middle, turns
+
+
 def box_axes(points: np.ndarray) -> np.ndarray:
     """(3, 3) right-handed axes, as columns, of a tight box around centred points (N, 3)."""
     # Principal axes would not do: a cube has none.

@@ -147,14 +147,18 @@ def body_rows(twin: Twin) -> list[Row]:
     density, end, pose = twin.material.density, rest(twin), last_seen_pose(twin)
     assumed = "assumed; stiffness and mass scale with it" if twin.density_assumed else ""
     ending = ("Comes to rest at", "") if end.settled else ("Horizon ends at", "still moving")
+    known = twin.geometry_intervals
+    volumes = _interval(known["volume"], "m^3") if known else ""
+    reaches = [np.ptp(np.array(known[f"last_seen_{axis}"], float)) / 2 for axis in "xyz" if known]
+    within = f"within {1e3 * np.linalg.norm(reaches):.0f} mm" * bool(known)
     size = " x ".join(f"{100 * side:.1f}" for side in pose.extent)
     return [
         Row("material_model", "Behaviour", LAWS[twin.material.model]),
         Row("density", "Density", quantity(density, "kg/m^3"), note=assumed),
-        Row("volume", "Volume", quantity(twin.solid.volume, "m^3")),
+        Row("volume", "Volume", quantity(twin.solid.volume, "m^3"), volumes),
         Row("mass", "Mass", quantity(density * twin.solid.volume, "kg")),
         Row("extent", "Size", f"{size} cm"),
-        Row("last_seen", "Last seen at", point(pose.position)),
+        Row("last_seen", "Last seen at", point(pose.position), note=within),
         Row("rest_position", ending[0], point(end.position), note=ending[1]),
         Row("residual", "Outline error", f"{twin.residual:.1%} of its size"),
         *rig_rows(twin),

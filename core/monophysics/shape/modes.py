@@ -31,14 +31,14 @@ class ShapeSpace:
         vertices: (S, 3) in the optical frame, near depth 1.
         faces: (F, 3).
         modes: (MAX_MODES, S) change of each vertex's inverse distance, largest first.
-        boxy: Whether it was recognised as a box or a can.
-        rarity: Minus ln of the chance that such a shape is so turned as to give this outline.
+        sheared: Whether it is as a rolling shutter saw it in the reference frame.
+        rarity: Minus ln of its probability over the likeliest shape's, by all frames' outlines.
     """
 
     vertices: np.ndarray
     faces: np.ndarray
     modes: np.ndarray
-    boxy: bool = field(default=False, kw_only=True)
+    sheared: bool = field(default=True, kw_only=True)
     rarity: float = field(default=0.0, kw_only=True)
 
     @property

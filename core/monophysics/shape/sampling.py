@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
-from skimage.measure import marching_cubes
 
 from monophysics.solid import Solid
 
@@ -47,8 +46,15 @@ def face_areas(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
 
 
+def vertex_areas(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(S,) each vertex's third of its faces, likewise."""
+    return np.bincount(faces.ravel(), np.repeat(face_areas(vertices, faces) / 3, 3), len(vertices))
+
+
 def surface_of(occupancy: Occupancy, count: int) -> tuple[np.ndarray, np.ndarray]:
     """A closed surface with about `count` evenly spread vertices: (S, 3) and faces (F, 3)."""
+    from skimage.measure import marching_cubes  # slow to import, and a squeeze needs none
+
     values = np.pad(occupancy.values.astype(np.float32), 2)
     fine = marching_cubes(values, 0.5)[0]
     stride = max(np.sqrt(len(fine) / count), 1.0)

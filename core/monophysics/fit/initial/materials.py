@@ -79,8 +79,6 @@ def other_family(problem: Problem, fit: Fit) -> Fit | None:
 
 def as_foam(problem: Problem, fit: Fit) -> Fit | None:
     """A porous, viscoelastic fit as a start for a foam, if its impact could buckle one."""
-    if not problem.guess.leaves_open(FOAM):
-        return None
     stiff = np.exp(fit["wave"] - fit["scale"]) > MAX_BUCKLING_WAVE * problem.fall.speed
     if fit.model.law.name != VISCOELASTIC or not fit["porous"] or stiff:
         return None

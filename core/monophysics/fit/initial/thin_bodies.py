@@ -33,7 +33,6 @@ MAX_REVOLVED_ERROR = 0.012  # silhouette radii
 MIN_MOUTH = 0.7  # an open end's radius over the largest
 SHELL_LOOSENESS = 0.6
 FLATNESSES = (0.8, 0.3)
-THINNING = (0.25, 1.0)  # ln of the least and the largest change that is tried
 POSES = 3
 UP = np.array([0.0, 0.0, 1.0])
 
@@ -86,20 +85,6 @@ def shells_of(problem: Problem, solid: Fit) -> list[Fit]:
     return found
 
 
-def as_dense(problem: Problem, solid: Fit) -> list[Fit]:
-    """A solid made thinner or thicker across its shortest axis, to hold the mass in a dense
-    material. Nothing if it has about that density already, or if the change would be too large."""
-    factor = problem.mass / DENSE.density[0] / solid.volume
-    if not (factor and THINNING[0] < abs(np.log(factor)) < THINNING[1]):
-        return []
-    vertices = solid.model.space.surface(solid["shape"])
-    across = principal_axes(vertices)[0]
-    heights = (vertices - vertices.mean(axis=0)) @ across
-    thinned = reshaped(solid, vertices + np.outer((factor - 1) * heights, across))
-    # So that it bends about as before.
-    return [thinned.with_values({"wave": solid["wave"] - np.log(factor) / 2})]
-
-
 def with_space(fit: Fit, space: ShapeSpace) -> Fit:
     """The same drop of the first shape of another space. Its cost is stale until it is scored."""
     fit, model = fit.with_values({"shape": 0.0}), fit.model
@@ -112,9 +97,8 @@ def reshaped(fit: Fit, vertices: np.ndarray) -> Fit:
     """The same drop of a fit's body with its surface at `vertices` (S, 3)."""
     space = fit.model.space
     looseness = space.looseness if isinstance(space, PosedSpace) else 1.0
-    return with_space(
-        fit, posed_space(vertices, space.faces, looseness, symmetry_of(fit), is_shell(fit))
-    )
+    posed = posed_space(vertices, space.faces, looseness, symmetry_of(fit), is_shell(fit))
+    return with_space(fit, replace(posed, sheared=space.sheared))
 
 
 def symmetry_of(fit: Fit) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What must be said before the numbers: an assumed density, a hollow ball, an open modulus."""
+"""What a fit suggests about the inside of the body."""
 
 import numpy as np
 
@@ -11,7 +11,8 @@ ROUND = 0.15  # standard deviation of the surface's distance from the centre, ov
 MAX_POROUS_DENSITY, MIN_DENSE_DENSITY = 350.0, 750.0
 # Few foams are stiffer, Pa, or lose less.
 MAX_POROUS_MODULUS, MIN_POROUS_LOSS = 1.5e5, 0.06
-MAX_WIDTH = 2.0  # decades; soft household objects span about as many
+NOTED_DOUBT = 0.25  # of `Twin.thickness_doubt`
+MESH = "A mesh of the object (--shape) would settle it."
 
 
 def seems_hollow(material: Material, solid: Solid) -> bool:
@@ -26,20 +27,13 @@ def seems_hollow(material: Material, solid: Solid) -> bool:
     return bool(light and unlike_foam and radii.std() < ROUND * radii.mean())
 
 
-def with_remarks(message: str, twin: Twin) -> str:
-    """A verdict's message, after what qualifies all of its stresses."""
-    material, remarks = twin.material, []
-    if twin.density_assumed:
-        remarks.append(
-            f"The density is assumed to be {material.density:,.0f} kg/m^3, and every stress is in "
-            "proportion to it: for foam or plush they are 3 to 60 times too high. Give the mass."
+def shape_remark(twin: Twin, shell: bool, weighed: bool) -> str:
+    """A sentence or two if the thickness is the doubt. `weighed` says that the mass was given."""
+    if shell:
+        wall = "what the mass gives in a dense material" if weighed else "a guess"
+        return (
+            f"It bends as a hollow shell does. The shape is the doubt: its wall is {wall}. {MESH}"
         )
-    low, high = twin.intervals.get("youngs_modulus", (None, None))
-    if low and high and ("youngs_modulus" in twin.unconstrained or high / low > 10**MAX_WIDTH):
-        remarks.append("Young's modulus is not constrained by this video; do not rely on it.")
-    if twin.hollow:
-        remarks.append(
-            f"At {material.density:,.0f} kg/m^3 and with this bounce, the ball is probably hollow. "
-            "The modulus is that of a solid ball which bounces alike; its wall's is far higher."
-        )
-    return " ".join([*remarks, message])
+    if twin.thickness_doubt > NOTED_DOUBT:
+        return f"The shape is the doubt: the object may be thinner than it looks, or hollow. {MESH}"
+    return ""

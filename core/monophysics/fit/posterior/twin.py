@@ -4,7 +4,7 @@ import numpy as np
 
 from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
-from monophysics.fit.posterior.intervals import fitted_materials
+from monophysics.fit.posterior.materials import fitted_material
 from monophysics.fit.posterior.remarks import seems_hollow
 from monophysics.fit.problem.blocks import DENSITY
 from monophysics.fit.problem.problem import Problem
@@ -24,7 +24,7 @@ DIVERGED = "The simulation diverges: the impact crushes the object. Drop it from
 def make_twin(
     clip: Clip, problem: Problem, fit: Fit, steering: np.ndarray, settings: FitSettings
 ) -> Twin:
-    """Simulate a fit through the clip and the horizon. The intervals are left empty.
+    """Simulate a fit through the clip and the horizon. All doubt is left out.
 
     `steering` (T, 6) holds the kicks from `steer`, at the frames of `problem.all_observations`.
     """
@@ -56,7 +56,7 @@ def make_twin(
     first = motion.flight.at(wanted[0])
     landing = motion.flight.at(fall.impact_time).centre[0]
     rig = _rig(clip, problem, fit, transform, landing)
-    material = fitted_materials(fit, fit.vector[None])[0].with_density(density_of(solid, settings))
+    material = fitted_material(fit).with_density(density_of(solid, settings))
     return Twin(
         material=material,
         intervals={},
@@ -96,7 +96,7 @@ def _rig(
     return RigEstimate(
         table_point=(transform @ (*landing[:2], 0, 1))[:3],
         table_normal=transform[:3, 2],
-        height_spread=fit.spread({"table": 1}) if "table" in values else 0.0,
+        height_spread=0.0,
         camera_pose=transform @ camera.poses(clip.times[0]),
         focal_scale=float(np.exp(values.get("focal", 0.0))),
         readout=camera.readout * sensor_rows(clip.camera, clip.rig),

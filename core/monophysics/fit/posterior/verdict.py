@@ -7,18 +7,24 @@ import numpy as np
 from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
-from monophysics.fit.posterior.intervals import with_intervals
-from monophysics.fit.posterior.loss import with_usual_loss
-from monophysics.fit.posterior.remarks import with_remarks
+from monophysics.fit.initial.materials import FOAM_WAVE
+from monophysics.fit.initial.thin_bodies import is_given, is_shell
+from monophysics.fit.posterior.remarks import shape_remark
+from monophysics.fit.posterior.sampling import draw_samples
 from monophysics.fit.posterior.shape_check import shape_mismatch
 from monophysics.fit.posterior.steering import steer
-from monophysics.fit.posterior.thickness import with_thickness_doubt
-from monophysics.fit.posterior.twin import DIVERGED, make_twin
+from monophysics.fit.posterior.twin import DIVERGED, make_twin, to_results
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
-from monophysics.fit.search.body_odds import Rival
+from monophysics.fit.reconstruction.following import follow
+from monophysics.fit.search.body_odds import is_limbed
+from monophysics.fit.search.presets import Found
 from monophysics.fit.search.stages import first_bounce_error
+from monophysics.physics.laws.foam import FOAM
 from monophysics.results.estimate import Estimate, Interval, Status, Twin
+from monophysics.results.remarks import with_remarks
+from monophysics.samples.intervals import with_samples
+from monophysics.samples.samples import Samples
 from monophysics.settings.fit import FitSettings
 
 # Errors of the outline, in object sizes. The first is the median over the frames after the impact.
@@ -26,9 +32,10 @@ POOR_ERROR = 0.06
 POOR_RIGID_ERROR = 0.1  # a hard body tumbles chaotically from the start, and gets only a bound
 LOST_ERROR = 0.2
 POOR_SHAPE = 0.15  # of `shape_mismatch`
-MIN_ERROR = 0.004  # what a fit can hide by bending the shape
-MIN_DEFORMATION = 0.01  # RMS, in object sizes; less is never resolved
-SPRING_BACK = 3.0  # the deformation that tells of a plastic body's modulus, in yield strains
+CAVITY_DOUBT = 0.25  # the standard deviation of ln volume from which a compact body may be hollow
+# A deformation is resolved from this RMS size on, in object sizes; or from half as much, if that is
+# so many times the fit's residual.
+MIN_DEFORMATION, NOISE_MARGIN = 0.01, 1.4
 STIFF_WAVE = 8.0  # impact speeds
 # An object whose deformation was not resolved has a wave speed above a bound within these, in
 # impact speeds. Its contact, which lasts so many of a wave's crossings, fitted between two frames.
@@ -43,24 +50,24 @@ LOST = (
 )
 
 
-def assess(
-    clip: Clip,
-    problem: Problem,
-    bodies: list[Rival],
-    rivals: list[Fit],
-    settings: FitSettings,
-    budget: Budget,
-) -> Estimate:
-    """The estimate of the first of `bodies`. `rivals` are the search's other ends with that body.
+def assess(clip: Clip, found: Found, settings: FitSettings, budget: Budget) -> Estimate:
+    """The estimate of a search's best fit, with the posterior over all that it found.
 
     Raises:
         UnusableDropError: The fit's simulation diverges.
     """
-    fit = bodies[0].fit
-    if np.isinf(fit.cost):
+    problem, fit = found.problem, found.best
+    if np.isinf(fit.cost) or fit.covariance is None:
         raise UnusableDropError(DIVERGED)
-    steering, last_error = steer(problem, fit, budget)
-    twin = make_twin(clip, problem, fit, steering, settings)
+    course = follow(problem, fit, found.made.hints)
+    steering = steer(problem, fit, course, budget)
+    twin = make_twin(clip, problem, fit, steering.kicks, settings)
+    turn, size = to_results(clip, problem, fit)[:3, :3], problem.fall.size * np.exp(fit["scale"])
+    drift = np.eye(3) * (min(steering.last_error, 1.0) * size) ** 2
+    samples = draw_samples(
+        problem, found.modes, twin, turn @ course.last_covariance @ turn.T + drift
+    )
+    twin = with_samples(twin, samples)
     frames = problem.observations.frames
     landed = np.flatnonzero(frames > problem.fall.last_free)
     error = float(np.median(fit.outline[landed]))
@@ -70,17 +77,13 @@ def assess(
     # Where the simulation has lost the object, its deformation is not the video's.
     shown = ~clip.is_borrowed[frames] & (np.cumsum(fit.outline > LOST_ERROR) < 2)
     deformed = float(deformations[shown].max(initial=0))
-    blur = (error + MIN_ERROR) / max(deformed, MIN_DEFORMATION)
-    # A dent tells of the yield stress. Only the part that springs back tells of the modulus.
-    yield_strain = (twin.material.yield_stress or np.inf) / twin.material.youngs_modulus
-    sprung = (error + MIN_ERROR) / max(SPRING_BACK * yield_strain, MIN_DEFORMATION)
-    twin = with_intervals(twin, fit, rivals, blur, settings.mass > 0, max(blur, sprung))
     speed = problem.fall.speed * np.exp(fit["scale"])
     status: Status
     mismatch = shape_mismatch(clip, twin)
     # A dent stays to be seen in every later frame, however brief the contact was.
     dented = twin.material.yield_stress and np.median(deformations[landed]) > MIN_DEFORMATION
-    unresolved = deformed < MIN_DEFORMATION and not dented
+    visible = np.clip(NOISE_MARGIN * fit.residual, MIN_DEFORMATION / 2, MIN_DEFORMATION)
+    unresolved = deformed < visible and not dented
     astray = least_error > (POOR_RIGID_ERROR if unresolved else POOR_ERROR)
     if astray or mismatch > POOR_SHAPE:
         status = "poor_fit"
@@ -92,6 +95,8 @@ def assess(
             twin,
             intervals=dict.fromkeys(twin.intervals, unbounded),
             unconstrained=tuple(twin.intervals),
+            geometry_intervals={},
+            samples=None,
         )
         message = (
             f"The simulation does not explain the video: {fault}. Do not use these values. "
@@ -102,16 +107,15 @@ def assess(
         status, (twin, message) = "too_stiff", too_stiff(twin, float(speed), sharp)
     else:
         status = "ok"
-        twin, doubt = with_thickness_doubt(twin, problem, bodies, deformed)
-        twin = with_usual_loss(twin, bool(fit["porous"]))
+        twin = replace(twin, thickness_doubt=_thickness_doubt(fit, samples))
         message = (
             f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}. "
             f"The simulated outline follows the video within {twin.residual:.1%} of its size. "
-            + doubt
+            + shape_remark(twin, is_shell(fit), bool(problem.mass))
         ).strip()
     if status == "ok" and not problem.guess.familiar:
         message = f"{message} {UNFAMILIAR}"
-    lost = status != "poor_fit" and not last_error < LOST_ERROR
+    lost = status != "poor_fit" and not steering.last_error < LOST_ERROR
     return Estimate(
         status,
         message if status == "poor_fit" else with_remarks(message, twin),
@@ -125,6 +129,8 @@ def assess(
 def is_stiff(problem: Problem, fit: Fit) -> bool:
     """Whether a fit's body is so stiff that its impact deforms it only slightly."""
     wave = np.exp(fit["wave"] - fit["scale"]) / fit.model.slowness
+    if fit.model.law.name == FOAM:
+        wave /= np.exp(FOAM_WAVE)
     return bool(wave > STIFF_WAVE * problem.fall.speed)
 
 
@@ -152,7 +158,14 @@ def too_stiff(twin: Twin, speed: float, sharp: np.ndarray) -> tuple[Twin, str]:
         f"No frame shows a deformation: Young's modulus is above {bound:.2g} Pa. A higher drop, a "
         "faster camera or a shorter exposure resolves stiffer objects."
     )
-    return replace(twin, intervals=known, unconstrained=unconstrained), message
+    return replace(twin, intervals=known, unconstrained=unconstrained, samples=None), message
+
+
+def _thickness_doubt(fit: Fit, samples: Samples) -> float:
+    """See `Twin`."""
+    doubt = samples.moments(np.log(samples["volume"]))[1]
+    compact = not (is_limbed(fit) or doubt > CAVITY_DOUBT)
+    return 0.0 if compact or is_given(fit) else doubt
 
 
 def deformation(twin: Twin, frames: np.ndarray) -> np.ndarray:

@@ -24,9 +24,9 @@ from monophysics.shape.modes import MAX_MODES
 DENSITY = 1000.0  # kg/m^3; any other only scales the stresses
 # Wave speeds in impact speeds. Past the upper one, no camera sees the deformation.
 MIN_WAVE, MAX_WAVE = 0.5, 22.0
-# An impact's angular frequency, in wave speeds over the body's width. Hertz's ball has 1.1, and a
-# bar that lands on its end 1.6.
-IMPACT_RATE = 1.2
+# An impact's angular frequency, in wave speeds over the body's width. Hertz's ball has 0.9 at a
+# sixth of its wave speed, and a corner less.
+IMPACT_RATE = 0.8
 USUAL_DAMPING = 0.05  # of a wave's time to cross the body
 BUCKLING_STRAIN = 0.07
 MIN_DRAG = 0.015  # of the weight, at the impact; less is left out
@@ -94,12 +94,6 @@ def _yield_prior(_: Clip, fall: Fall) -> Prior:
 
 def _yield_stress(values: Values, _: np.ndarray) -> np.ndarray:
     return DENSITY * np.exp(values["yield"])
-
-
-def _yield_idleness(values: Values, fall: Fall) -> float:
-    """The energy that the body can store without yielding, over the impact's."""
-    log_speed = np.log(fall.speed) + values["scale"]
-    return min(float(np.exp(2 * (values["yield"] - values["wave"] - log_speed))), 1.0)
 
 
 def _friction_prior(_: Clip, fall: Fall) -> Prior:
@@ -201,14 +195,7 @@ _BODY_BLOCKS = (
     Block("poisson", _poisson_prior, Phase.FINE, "poisson_ratio", _poisson_ratio),
     Block("porous", _porous_prior, Phase.NEVER),
     Block("damping", _damping_prior, Phase.FINE, "damping_time", _damping_time),
-    Block(
-        "yield",
-        _yield_prior,
-        Phase.IMPACT,
-        "yield_stress",
-        _yield_stress,
-        idleness=_yield_idleness,
-    ),
+    Block("yield", _yield_prior, Phase.IMPACT, "yield_stress", _yield_stress),
     Block("loss", _loss_prior, Phase.IMPACT, "loss_factor", _loss_factor),
     Block("relaxation", _no_unknown, Phase.NEVER, "relaxation_time", relaxation_time),
     Block("buckling", _buckling_prior, Phase.FINE, "buckling_stress", _buckling_stress),

@@ -20,8 +20,6 @@ FIT_TRANSITS, MIN_FIT_SPAN = 4.0, 0.15
 # A slow camera may miss a contact, and needs more of them: at least so many frames, from a fast
 # camera to one that takes a transit time for each.
 FIT_FRAMES = (8.5, 12.5)
-# Where no pose was given, the later bounces are needed too: they tell the tilt and the scale.
-UNPOSED_LENGTHENING = 2.5
 # A mask with so many times the usual error, which is at least the second number in object sizes,
 # has lost or gained a part, and is left out.
 OUTLIER_MULTIPLE, USUAL_ERROR = 3.0, 0.01
@@ -50,7 +48,6 @@ class Fall:
         speed: At the impact, per distance, 1/s.
         size: Diameter of the disc with the silhouette's area, per distance.
         frame_gap: The usual time between frames, s.
-        posed: Whether the camera's pose was given, and not found from this fall.
     """
 
     seen: np.ndarray
@@ -67,7 +64,6 @@ class Fall:
     speed: float
     size: float
     frame_gap: float
-    posed: bool
 
     @property
     def transit_time(self) -> float:
@@ -79,8 +75,7 @@ class Fall:
         """The time after the reference frame up to which the material is fitted, s."""
         frames = np.interp(self.frame_gap / self.transit_time, (0.5, 0.9), FIT_FRAMES)
         bounce = max(FIT_TRANSITS * self.transit_time, MIN_FIT_SPAN)
-        bounces = bounce if self.posed else UNPOSED_LENGTHENING * bounce
-        return self.impact_time + max(bounces, float(frames * self.frame_gap))
+        return self.impact_time + max(bounce, float(frames * self.frame_gap))
 
 
 def trace_fall(clip: Clip) -> Fall:
@@ -165,7 +160,6 @@ def trace_fall(clip: Clip) -> Fall:
         speed=float(speed),
         size=float(size),
         frame_gap=float(np.median(gaps)),
-        posed=clip.rig.anchored,
     )
 
 

@@ -10,11 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
+from monophysics.fit.problem.guess import Guess
+
 MAX_POISSON = 0.499
-# Of objects are of neither family's density: hollow, or filled. Their logarithms are spread evenly
-# over this range.
-ODD_SHARE, ODD_RANGE = 0.02, 5.0
-VOLUME_DOUBT = 0.2  # of a fit's ln volume
+# Densities, kg/m^3, each with the standard deviation of its logarithm: of dough and clay; of a
+# shell with its cavity; and of the share of objects that are none of these nor of a family.
+PASTE_DENSITY, HOLLOW_DENSITY, ODD_DENSITY = (1350.0, 0.17), (400.0, 0.6), (400.0, 1.5)
+ODD_SHARE, MIN_HOLLOW_SHARE = 0.05, 0.1
+LEAST_DENSITY_COST = -1.0  # `density_prior` gives no less
+VESSEL_SHARE = 0.03  # of soft household objects
+VOLUME_DOUBT = 0.15  # of a fit's ln volume
+YIELD_STRAIN = (0.04, 1.0)  # of dough and clay, likewise
 
 
 @dataclass(frozen=True)
@@ -33,8 +39,8 @@ class Family:
     loss_factor: float
 
 
-DENSE = Family((0.47, 1.1, 0.6), (1100.0, 0.2), 0.08)
-POROUS = Family((0.15, 0.55, 0.55), (70.0, 0.75), 0.2)
+DENSE = Family((0.47, 1.1, 0.6), (1080.0, 0.12), 0.08)
+POROUS = Family((0.15, 0.55, 0.55), (85.0, 0.8), 0.2)
 
 
 def poisson_ratio(score: np.ndarray, porous: np.ndarray) -> np.ndarray:
@@ -55,19 +61,52 @@ def porous_odds(density: float | None) -> float:
     if density is None:
         return 0.0
 
-    def likelihood(family: Family) -> float:
-        middle, spread = family.density[0], np.hypot(family.density[1], VOLUME_DOUBT)
-        return float(np.exp(-((np.log(density / middle) / spread) ** 2) / 2) / spread / 2.507)
+    def likelihood(middle: float, spread: float) -> float:
+        spread = np.hypot(spread, VOLUME_DOUBT)
+        return float(np.exp(-((np.log(density / middle) / spread) ** 2) / 2) / spread)
 
-    # What is odd is hollow, and gives like a porous body, unless it is heavy.
-    odd = ODD_SHARE / ODD_RANGE
-    light = density < DENSE.density[0] * np.exp(-VOLUME_DOUBT)
+    # What is hollow gives like a porous body.
+    porous = likelihood(*POROUS.density) + 2 * MIN_HOLLOW_SHARE * likelihood(*HOLLOW_DENSITY)
+    dense = (3 * likelihood(*DENSE.density) + likelihood(*PASTE_DENSITY)) / 4
+    odd = ODD_SHARE / 5 * likelihood(*ODD_DENSITY)
     return float(
-        np.log(
-            (likelihood(POROUS) + odd * light + 1e-9)
-            / (likelihood(DENSE) + odd * (not light) + 1e-9)
-        )
+        np.log((porous + odd * (density < DENSE.density[0]) + 1e-9) / (dense + odd + 1e-9))
     )
+
+
+def density_prior(density: np.ndarray, plastic: float, hollow: float) -> tuple[np.ndarray, ...]:
+    """Minus ln of the probability of ln `density` (...), kg/m^3; and the offsets and precisions
+    (...) of a normal prior with the same slope.
+
+    The body dents for good with the probability `plastic`, and has a cavity with `hollow`.
+    """
+    kinds = DENSE.density, POROUS.density, PASTE_DENSITY, HOLLOW_DENSITY, ODD_DENSITY
+    (medians, spreads), hollow = np.array(kinds).T, max(hollow, MIN_HOLLOW_SHARE)
+    solid = np.array([(1 - plastic) / 2, (1 - plastic) / 2, plastic]) * (1 - hollow)
+    shares = np.append(np.append(solid, hollow) * (1 - ODD_SHARE), ODD_SHARE)
+    offsets = np.log(density[..., None] / medians)
+    each = shares * np.exp(-((offsets / spreads) ** 2) / 2) / spreads + 1e-300
+    total = each.sum(axis=-1)
+    precisions = each / total[..., None] / spreads**2
+    pull = precisions.sum(axis=-1)
+    return -np.log(total / np.sqrt(2 * np.pi)), (precisions * offsets).sum(axis=-1) / pull, pull
+
+
+def cavity_chance(density: float, guess: Guess) -> float:
+    """That a solid of this density, kg/m^3, or 0 if unknown, is really an open shell."""
+    vessel = float(expit(guess.log_odds("vessel"))) if guess.familiar else VESSEL_SHARE
+    if not density:
+        return vessel
+    porous = np.clip(guess.chance("porous"), 0.1, 0.9) if guess.familiar else 0.5
+    medians, spreads = np.array(
+        [HOLLOW_DENSITY, HOLLOW_DENSITY, POROUS.density, DENSE.density, ODD_DENSITY]
+    ).T
+    spreads = np.hypot(spreads, VOLUME_DOUBT)
+    shares = np.array(
+        [vessel / (1 - vessel), guess.chance("hollow"), porous, 1 - porous, ODD_SHARE]
+    )
+    each = shares * np.exp(-((np.log(density / medians) / spreads) ** 2) / 2) / spreads
+    return float(each[0] / (each.sum() + 1e-300))
 
 
 def _poisson_logit(porous: np.ndarray, below: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logit, xlogy
+from scipy.special import expit, logit, xlogy
 
 from monophysics.fit.problem.fall import Fall
 
@@ -20,6 +20,8 @@ BLIND = {"wave": (1.5, 0.6), "volume": (-1.0, 1.0), "yield": (0.0, 0.7), "fricti
 
 # What the search takes for ruled out, for worth a costly trial, and for settled.
 HARDLY, MAYBE, SURELY = 0.1, 0.3, 0.8
+
+DENT_CHANCE = 0.15  # of any soft household object
 
 # Tuned on finite-element drops.
 TEMPERING = 2.0  # of the expected errors
@@ -51,6 +53,11 @@ class Guess:
         """The probability of any of these laws, families or kinds of body."""
         return sum(self.probabilities[option] for option in options)
 
+    @property
+    def cavity(self) -> float:
+        """The probability that the body holds far less material than its outline suggests."""
+        return self.chance("hollow", "vessel") if self.familiar else 0.0
+
     def leaves_open(self, option: str) -> bool:
         """Whether a law or a kind of body is worth a trial of its own."""
         return not self.familiar or self.probabilities[option] > MAYBE
@@ -59,6 +66,15 @@ class Guess:
         """Of a law, a family or a kind of body; 0 for a drop that is not familiar."""
         chance = np.clip(self.probabilities[option], MIN_CHANCE, 1 - MIN_CHANCE)
         return float(logit(chance)) if self.familiar else 0.0
+
+    def law_chance(self, law: str, porous: bool) -> float:
+        """The probability of a law, for a porous body or a dense one."""
+        dents = float(expit(self.log_odds("plasticine"))) if self.familiar else DENT_CHANCE
+        if law == "plasticine":
+            return dents
+        buckles = self.chance("foam") / (self.chance("foam", "viscoelastic") + 1e-9)
+        buckles = float(np.clip(buckles, HARDLY, SURELY)) if porous else 0.0
+        return (1 - dents) * (buckles if law == "foam" else 1 - buckles)
 
     def spread(self, name: str) -> float:
         """A number's standard deviation as a prior for the search, which sees the same outlines."""

@@ -53,14 +53,20 @@ class Model:
         nodes = (
             nodes * scale[:, None, None] @ poses[:, :3, :3].swapaxes(1, 2) + poses[:, None, :3, 3]
         )
-        given = {"density": np.full(len(vectors), DENSITY)}
+        given = self.quantities(vectors)
+        return Batch(nodes, given.pop("velocity"), given.pop("spin"), given)
+
+    def quantities(self, vectors: np.ndarray) -> dict[str, np.ndarray]:
+        """(B, ...) the velocity, the spin and the fields of `Material` that its law has."""
+        values = self.parameters.values(vectors)
+        scale, given = np.exp(values["scale"]), {"density": np.full(len(vectors), DENSITY)}
         for block in self.parameters.blocks:
             if block.quantity and block.applies(self.law):
                 own = block.value(values, self.width * scale) if block.value else values[block.name]
                 given[block.quantity] = own
         if "relaxation_time" in given:
             given["relaxation_time"] *= self.slowness
-        return Batch(nodes, given.pop("velocity"), given.pop("spin"), given)
+        return given
 
     def free(self, phase: Phase, shape_modes: int) -> np.ndarray:
         """`Parameters.free`, without the modes that the space does not have."""

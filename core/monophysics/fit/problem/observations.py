@@ -43,6 +43,7 @@ class Observations:
         frames: (T,) indices into the clip.
         stamps: (T,) on the images' clock, s.
         times: (T,) after the reference frame, s.
+        centres: (T, 2) of the masks.
         rows: (T,) of the object's centre, less that in the reference frame.
         probes: (T, K, 2).
         distances: (T, K) from each probe to the seen outline.
@@ -58,6 +59,7 @@ class Observations:
     frames: np.ndarray
     stamps: np.ndarray
     times: np.ndarray
+    centres: np.ndarray
     rows: np.ndarray
     probes: np.ndarray
     distances: np.ndarray
@@ -103,8 +105,8 @@ def measure_clip(clip: Clip, fall: Fall, tracked: bool = True) -> Observations:
     chosen = [_thinned(early, density), _thinned(late, np.ones(len(late)))]
     frames = np.union1d(np.concatenate(chosen), [fall.reference])
     outlines = [_probe(clip.masks[k], clip.hidden[k], size) for k in frames]
-    # The later frames only steer the twin, for which their outlines do.
-    sources = np.where(tracked & (times[frames] <= fall.fit_end), [frames[0], *frames[:-1]], frames)
+    sources = [frames[0], *frames[:-1]] if tracked else frames
+    centres = np.array([centroid(clip.masks[k]) for k in frames])
     tracks = map_on_threads(partial(_track, clip, size=size), sources, frames)
     probes, distances, valid = (np.array(part) for part in zip(*outlines, strict=True))
     return Observations(
@@ -114,7 +116,8 @@ def measure_clip(clip: Clip, fall: Fall, tracked: bool = True) -> Observations:
         frames,
         clip.times[frames],
         times[frames],
-        np.array([centroid(clip.masks[k])[1] for k in frames]) - fall.row,
+        centres,
+        centres[:, 1] - fall.row,
         probes,
         distances,
         valid,

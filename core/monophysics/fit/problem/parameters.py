@@ -6,6 +6,7 @@ from enum import Flag, auto
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from monophysics.camera import Camera
 from monophysics.clip import Clip
@@ -54,8 +55,6 @@ class Block:
         value: That quantity (B, ...) in SI units, from all blocks' values and the body's width, m.
         camera: The camera, changed by this block's values (size,).
         needs_rollout: False if it changes only how a rollout is seen.
-        idleness: For a parameter that only some laws read: from 0 to 1, how near it is to having no
-            effect.
     """
 
     name: str
@@ -65,7 +64,6 @@ class Block:
     value: Callable[[Values, np.ndarray], np.ndarray] | None = None
     camera: Callable[[Camera, np.ndarray, Fall], Camera] | None = None
     needs_rollout: bool = True
-    idleness: Callable[[Values, Fall], float] | None = None
 
     def applies(self, law: Law) -> bool:
         """Whether it has any effect under a law."""
@@ -96,8 +94,8 @@ class Parameters:
         fields = zip(*(vars(prior).values() for prior in priors.values()), strict=True)
         return Parameters(tuple(priors), slices, Prior(*map(np.concatenate, fields)))
 
-    def believing(self, name: str, mean: float, spread: float) -> "Parameters":
-        """The same with another normal prior for a block that is a single number."""
+    def believing(self, name: str, mean: ArrayLike, spread: ArrayLike) -> "Parameters":
+        """The same with another normal prior for a block."""
         means, spreads, place = self.prior.mean.copy(), self.prior.spread.copy(), self[name]
         means[place] = np.clip(mean, self.prior.low[place], self.prior.high[place])
         spreads[place] = spread

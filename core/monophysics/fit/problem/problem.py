@@ -11,12 +11,14 @@ from monophysics.clip import Clip
 from monophysics.device import Device
 from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.fall import Fall, trace_fall
+from monophysics.fit.problem.families import LEAST_DENSITY_COST, YIELD_STRAIN, density_prior
 from monophysics.fit.problem.guess import Guess, blind_guess
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.observations import Observations, measure_clip
 from monophysics.fit.problem.parameters import Block, Parameters
 from monophysics.fit.problem.projection import TrackAnchors, project
 from monophysics.least_squares import Prior
+from monophysics.material import PLASTICINE
 from monophysics.physics.batch import Batch
 from monophysics.physics.body import Body
 from monophysics.physics.colliders import DROP, FREE_FALL
@@ -31,6 +33,8 @@ from monophysics.physics.rollout import DropRollouts, Rollouts, simulate
 OUTLINE_WEIGHT = 8.0
 TRACKS_WEIGHT = 6.0
 MAX_EFFECTIVE_FRAMES = 20
+# A simulation's errors last for several frames, and the cost counts each about so many times.
+TEMPERATURE = 6.0
 # What even the right simulation misses, in object sizes.
 OUTLINE_FLOOR = 0.007
 TRACK_FLOOR = 0.004
@@ -111,6 +115,11 @@ class Problem:
         """Multiplies the finite-difference steps: the smoother the cost, the longer they may be."""
         return self.tolerance if self.table else FLIGHT_STEP_SCALE
 
+    @property
+    def temperature(self) -> float:
+        """The cost by which a fit is e times less likely. A wide tolerance halves the costs."""
+        return TEMPERATURE / self.tolerance
+
     def with_guess(self, guess: Guess) -> "Problem":
         """The same with the network's guess, which is also the prior of the wave speed."""
         wave = guess.median("wave", np.log(self.fall.distance))
@@ -154,7 +163,7 @@ class Problem:
         cameras = self._cameras(vectors, placing=True)
         poses = np.array([one.at(self.fall.stamp).pose for one in cameras])
         batch, readouts = model.batch(vectors, poses), np.array([one.readout for one in cameras])
-        if not readouts.any():
+        if not (model.space.sheared and readouts.any()):
             return batch
         # The reference frame saw each row of the body at another time.
         scaled = (batch.nodes - poses[:, None, :3, 3]) @ (poses[:, :3, :3] @ self.camera.matrix.T)
@@ -198,10 +207,13 @@ class Problem:
         if not own.all():
             parts.append((motion.repeated(int((~own).sum())), [*compress(cameras, ~own)]))
         order = np.argsort(np.argsort(~own, kind="stable"))
-        terms = []
+        terms, rollouts = [], np.where(own, own.cumsum() - 1, 0)
         if self.lands:
-            heights = self.impact_heights(motion)[np.where(own, own.cumsum() - 1, 0)]
-            terms.append(self._landing_term(heights, vectors))
+            terms.append(self._landing_term(self.impact_heights(motion)[rollouts], vectors))
+        if self.table and self.mass:
+            terms.append(self._density_term(model, motion.geometry.volumes.sum(axis=1)[rollouts]))
+        if self.table and model.law.name == PLASTICINE and len(self.laws) > 1:
+            terms.append(self._yield_strain_term(vectors))
         return self._misfit(model.body, parts, order, anchors, terms)
 
     def compare(
@@ -285,6 +297,24 @@ class Problem:
             slips,
             np.repeat(weight / variance[0], 2),
         )
+
+    def _density_term(self, model: Model, volumes: np.ndarray) -> Term:
+        """The user's mass should suit a real material. Like all that follows from the video, a
+        cost counts `temperature` times."""
+        plastic = float(model.law.name == PLASTICINE)
+        costs, offsets, precisions = density_prior(self.mass / volumes, plastic, self.guess.cavity)
+        slopes = np.log(volumes[0] / volumes) + offsets[0]
+        return (
+            self.temperature * (costs - LEAST_DENSITY_COST),
+            slopes,
+            self.temperature * precisions[:1],
+        )
+
+    def _yield_strain_term(self, vectors: np.ndarray) -> Term:
+        """A plastic body that never yields could pass for any elastic one, but no paste is such."""
+        values, (usual, spread) = self.parameters.values(vectors), YIELD_STRAIN
+        scores = (values["yield"] - 2 * values["wave"] - np.log(usual)) / spread
+        return self.temperature * scores**2 / 2, scores, np.full(1, self.temperature)
 
     def _landing_term(self, heights: np.ndarray, vectors: np.ndarray) -> Term:
         early = heights / (

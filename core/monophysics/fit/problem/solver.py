@@ -10,8 +10,6 @@ from monophysics.fit.problem.families import porous_odds
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.problem import Misfit, Problem
 from monophysics.least_squares import TRIALS, levenberg_marquardt
-from monophysics.material import PLASTICINE
-from monophysics.physics.laws.foam import FOAM
 from monophysics.physics.retry import with_shorter_steps
 from monophysics.shape.sampling import enclosed_volume
 
@@ -20,15 +18,6 @@ from monophysics.shape.sampling import enclosed_volume
 # A descent whose outline is still this far off is allowed one poor step, in object sizes.
 PATIENT_RESIDUAL = 0.03
 NO_GAIN = 0.4
-# A law's own parameters can soak up errors of shape, as in plasticine that hardly yields. The law
-# must win by a gap and a share of its cost, and by a further share the less those parameters do.
-LAW_GAP, LAW_SHARE, IDLE_SHARE = 3.0, 0.05, 0.3
-# A plastic body is easy to follow. One that is not followed may only have bounced more luckily.
-LOST_SHARE, LOST_RESIDUAL = 0.2, 0.035
-# A porous body is about as likely to buckle as not, but a foam soaks up errors too.
-FOAM_GAP, FOAM_SHARE = 1.0, 0.12
-MAX_FAMILY_COST = 8.0
-RARITY_SHARE = 0.03  # of its cost, by which a shape must also win for each unit of its rarity
 
 
 @dataclass(frozen=True)
@@ -42,7 +31,8 @@ class Fit:
         outline: (T,) RMS error of each frame's outline, object sizes.
         covariance: (P, P) Laplace's approximation; zero for unknowns that were held. None before
             any descent.
-        penalty: Added to the cost when fits of several laws are ranked.
+        penalty: Minus ln of the prior probability of its shape, its family and its law.
+        temperature: That problem's.
         history: The residual after each step that led here, of those that saw all frames.
     """
 
@@ -52,6 +42,7 @@ class Fit:
     outline: np.ndarray = field(default_factory=lambda: np.full(1, np.inf))
     covariance: np.ndarray | None = None
     penalty: float = 0.0
+    temperature: float = 1.0
     history: tuple[float, ...] = ()
 
     def __getitem__(self, block: str) -> np.ndarray:
@@ -63,12 +54,6 @@ class Fit:
         for block, value in values.items():
             vector[self.model.parameters[block]] = value
         return replace(self, vector=vector)
-
-    def spread(self, terms: dict[str, float]) -> float:
-        """The standard deviation of a weighted sum of blocks that are single numbers."""
-        assert self.covariance is not None, "only a descent gives a covariance"
-        places, weights = self.model.parameters.indices(*terms), np.array([*terms.values()])
-        return float(np.sqrt(weights @ self.covariance[np.ix_(places, places)] @ weights))
 
     @property
     def volume(self) -> float:
@@ -86,7 +71,7 @@ class Fit:
 
 def ranking_cost(fit: Fit) -> float:
     """The one measure by which fits that were scored on the same problem are compared."""
-    return fit.cost + fit.penalty
+    return fit.cost + fit.temperature * fit.penalty
 
 
 def better(old: Fit, new: Fit) -> Fit:
@@ -144,30 +129,17 @@ def minimise(
 
 
 def _scored(problem: Problem, fit: Fit, cost: np.ndarray, outline: np.ndarray) -> Fit:
-    fit = replace(fit, cost=float(cost), outline=outline)
+    fit = replace(fit, cost=float(cost), outline=outline, temperature=problem.temperature)
     new = problem.complete and np.isfinite(cost) and fit.history[-1:] != (fit.residual,)
     history = (*fit.history, fit.residual) if new else fit.history
     return replace(fit, penalty=_penalty(problem, fit), history=history)
 
 
 def _penalty(problem: Problem, fit: Fit) -> float:
-    """What is believed beforehand about its shape, its family and its law, as a cost."""
-    rarity = fit.model.space.rarity
-    shape = rarity * (1 + RARITY_SHARE * fit.cost) if rarity else 0.0  # the cost may be infinite
-    return _material_penalty(problem, fit) + shape
-
-
-def _material_penalty(problem: Problem, fit: Fit) -> float:
-    odds = porous_odds(known_density(problem, fit))
-    family = min(float(np.logaddexp(0, -odds if fit["porous"] else odds)), MAX_FAMILY_COST)
-    if fit.model.law.name != PLASTICINE or len(problem.laws) == 1:
-        return family + (FOAM_GAP + FOAM_SHARE * fit.cost if fit.model.law.name == FOAM else 0.0)
-    values, blocks = problem.parameters.values(fit.vector), problem.parameters.blocks
-    own = [block.idleness for block in blocks if block.idleness and block.applies(fit.model.law)]
-    idleness = max((idle(values, problem.fall) for idle in own), default=0.0)
-    lost = LOST_SHARE * min(fit.residual / LOST_RESIDUAL, 1.0) * problem.complete
-    gap = -problem.guess.log_odds(PLASTICINE) if problem.guess.familiar else LAW_GAP
-    return family + gap + fit.cost * (LAW_SHARE + IDLE_SHARE * idleness + lost)
+    odds, porous = porous_odds(known_density(problem, fit)), bool(fit["porous"])
+    family = float(np.logaddexp(0, -odds if porous else odds))
+    law = problem.guess.law_chance(fit.model.law.name, porous) if len(problem.laws) > 1 else 1.0
+    return fit.model.space.rarity + family - float(np.log(law))
 
 
 def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:

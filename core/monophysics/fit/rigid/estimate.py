@@ -18,7 +18,7 @@ from monophysics.capture.ballistics import (
 from monophysics.clip import Clip
 from monophysics.device import Device
 from monophysics.fit.initial.starts import VERTICES
-from monophysics.fit.posterior.remarks import seems_hollow, with_remarks
+from monophysics.fit.posterior.remarks import seems_hollow
 from monophysics.fit.posterior.twin import PARTICLES, density_of, trajectory_stamps
 from monophysics.fit.posterior.verdict import too_stiff
 from monophysics.fit.rigid.evidence import rigid_probability
@@ -29,6 +29,7 @@ from monophysics.physics.body import lay_grid
 from monophysics.physics.drop import PARTICLES_PER_CELL
 from monophysics.physics.rollout import simulate_with_retries
 from monophysics.results.estimate import Estimate, Trajectory, Twin
+from monophysics.results.remarks import with_remarks
 from monophysics.rig import RigEstimate, lift, sensor_rows
 from monophysics.settings.fit import FitSettings
 from monophysics.shape.inflate import inflate

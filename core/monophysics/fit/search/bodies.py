@@ -4,7 +4,7 @@ A fat, soft body imitates a thin, stiff one, and no descent leads from one to th
 kind of body gets starts of its own, and is carved by all frames.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,13 +17,7 @@ from monophysics.fit.problem.families import DENSE
 from monophysics.fit.problem.guess import HARDLY, MAYBE, SURELY
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit, better, ranking_cost, score
-from monophysics.fit.search.body_odds import (
-    Rival,
-    bounce_error,
-    could_be_dense_shell,
-    is_limbed,
-    weigh,
-)
+from monophysics.fit.search.body_odds import bounce_error, could_be_dense_shell, is_limbed
 from monophysics.fit.search.carving import carve
 from monophysics.fit.search.stages import (
     FEW_MODES,
@@ -62,7 +56,6 @@ class _Race:
     problem: Problem
     budget: Budget
     rounds: int
-    given_up: list[Fit] = field(default_factory=list)
 
     def from_spaces(self, spaces: list[PosedSpace], solid: Fit) -> list[Fit]:
         """The best of some shapes, unless it is hopeless beside the `solid`."""
@@ -82,7 +75,6 @@ class _Race:
         expected = thin_bodies.is_shell(fits[0]) and problem.guess.chance("vessel") > SURELY
         bar = score(restricted, solid).cost * HOPELESS_FACTOR + HOPELESS_GAP
         if not fits[0].cost < (np.inf if expected else bar):
-            self.given_up.append(fits[0])
             return []
         landed = run_stages(problem, fits, LANDING_STAGES, self.budget)[0]
         return [self.carved(score(problem, landed))]
@@ -112,52 +104,57 @@ class _Race:
         """A fit whose body has changed, fitted to more and more frames, and scored."""
         return score(self.problem, run_stages(self.problem, [fit], CARVED_STAGES, self.budget)[0])
 
-    def finish(self, solid: Fit, shells: list[Fit]) -> list[Rival]:
-        """Weigh the solid against itself at a dense material's volume, and against the shells."""
-        likely = is_limbed(solid) and not self.budget.exhausted
-        dense = map(self.refitted, thin_bodies.as_dense(self.problem, solid) if likely else [])
-        weighed = weigh(self.clip, self.problem, [solid, *shells, *dense])
-        return weighed + [Rival(fit, 0.0) for fit in self.given_up]
 
+def quick_bodies(
+    clip: Clip, problem: Problem, solid: Fit, unevenness: float, budget: Budget
+) -> list[Fit]:
+    """The best fit of each other kind of body that the evidence leaves open.
 
-def quick_bodies(clip: Clip, problem: Problem, solid: Fit, budget: Budget) -> list[Rival]:
-    """The best fit of each kind of body that the evidence leaves open, the likeliest first."""
-    race, shells, guess = _Race(clip, problem, budget, rounds=1), [], problem.guess
+    `unevenness` is `Reconstructed.residual`.
+    """
+    race, found, guess = _Race(clip, problem, budget, rounds=1), [], problem.guess
     unexplained = bounce_error(problem, solid) > GOOD_ERROR
     room = could_be_dense_shell(problem, solid) or (unexplained and not _is_dense(problem, solid))
     # The less the solid explains, the less sure the guess has to be.
     needed = SURELY if not room else HARDLY if unexplained or not guess.familiar else MAYBE
     if guess.chance("vessel") > needed:
-        shells = race.from_spaces(thin_bodies.vessels(clip, problem, solid), solid)
-    if unexplained and is_limbed(solid) and not shells:
-        solid = race.carved(solid)
-        if bounce_error(problem, solid) > LOST_ERROR or guess.chance("thin") > SURELY:
-            solid = race.limbed(solid)
+        found = race.from_spaces(thin_bodies.vessels(clip, problem, solid), solid)
+    shells = bool(found)
+    if unexplained and is_limbed(solid) and unevenness > GOOD_ERROR and not shells:
+        carved = race.carved(solid)
+        if bounce_error(problem, carved) > LOST_ERROR or guess.chance("thin") > SURELY:
+            carved = race.limbed(carved)
+        found += [carved] * (carved is not solid)
+        solid = carved
     poor = bounce_error(problem, solid) > POOR_ERROR and guess.leaves_open("vessel")
     if poor and could_be_dense_shell(problem, solid) and not shells:
-        shells = race.from_flights(thin_bodies.shells_of(problem, solid), solid)
-    return race.finish(solid, shells)
+        found += race.from_flights(thin_bodies.shells_of(problem, solid), solid)
+    return found
 
 
 def standard_bodies(
-    clip: Clip, problem: Problem, solid: Fit, known: list[Rival], budget: Budget
-) -> list[Rival]:
-    """The same with more starts and carving, from a longer search's solid and those `known`."""
-    race = _Race(clip, problem, budget, rounds=2, given_up=[r.fit for r in known if not r.weight])
-    fits = [rival.fit for rival in known if rival.weight]
-    free = [fit for fit in fits if not thin_bodies.is_shell(fit)]
-    solid = min([solid, *free], key=ranking_cost)
-    vessels = [race.carved(fit) for fit in fits if thin_bodies.is_vessel(fit)]
-    if vessels and thin_bodies.is_vessel(known[0].fit):
-        return race.finish(solid, vessels)
-    unexplained = bounce_error(problem, solid) > GOOD_ERROR
-    if unexplained and is_limbed(solid) and problem.guess.leaves_open("thin"):
-        solid = better(race.carved(solid), race.limbed(solid))
-    shells = [fit for fit in fits if thin_bodies.is_shell(fit) and not thin_bodies.is_vessel(fit)]
-    poor = bounce_error(problem, solid) > (GOOD_ERROR if problem.mass else POOR_ERROR)
-    if poor and problem.guess.leaves_open("vessel") and not _is_dense(problem, solid):
-        shells += race.from_flights(thin_bodies.shells_of(problem, solid), solid)
-    return race.finish(solid, vessels + sorted(shells, key=ranking_cost)[:1])
+    clip: Clip, problem: Problem, solid: Fit, known: list[Fit], unevenness: float, budget: Budget
+) -> list[Fit]:
+    """The same with more starts and carving, beside a longer search's solid.
+
+    `known` are the quick search's other bodies, the likeliest first.
+    """
+    race = _Race(clip, problem, budget, rounds=2)
+    vessels = [race.carved(fit) for fit in known if thin_bodies.is_vessel(fit)]
+    solids = [fit for fit in known if not thin_bodies.is_shell(fit)]
+    if vessels and ranking_cost(vessels[0]) < ranking_cost(solid):
+        return vessels + solids
+    lead = min([solid, *solids], key=ranking_cost)
+    unexplained = min(bounce_error(problem, lead), unevenness) > GOOD_ERROR
+    if unexplained and is_limbed(lead) and problem.guess.leaves_open("thin"):
+        reached = better(race.carved(lead), race.limbed(lead))
+        solids = [fit for fit in solids if fit is not lead] + [reached] * (reached is not solid)
+        lead = reached
+    shells = [fit for fit in known if thin_bodies.is_shell(fit) and not thin_bodies.is_vessel(fit)]
+    poor = bounce_error(problem, lead) > (GOOD_ERROR if problem.mass else POOR_ERROR)
+    if poor and problem.guess.leaves_open("vessel") and not _is_dense(problem, lead):
+        shells += race.from_flights(thin_bodies.shells_of(problem, lead), lead)
+    return solids + vessels + sorted(shells, key=ranking_cost)[:1]
 
 
 def _is_dense(problem: Problem, solid: Fit) -> bool:

@@ -20,7 +20,6 @@ from monophysics.fit.search.stages import (
     MIDDLE_WINDOWS,
     USUAL_WORK,
     WHOLE_WINDOW,
-    SearchStage,
     best_distinct,
     first_bounce_error,
     rollout_work,
@@ -31,7 +30,7 @@ from monophysics.physics.kernels.law import Law
 
 # The numbers in this file are tuned, on simulated drops.
 
-# With fewer shapes than this, two more are drawn at random.
+# With fewer shapes than this, if only the fall has told them, two more are drawn at random.
 FEW_FLIGHTS = 3
 # Above this residual, in object sizes, even the law is in doubt, and restarts may cost double.
 DOUBTFUL_RESIDUAL = 0.02
@@ -56,7 +55,7 @@ class Restarts:
     max_work: float
 
 
-QUICK_RESTARTS = Restarts(range(1), 0.016, 2.0)
+QUICK_RESTARTS = Restarts(range(1), 0.02, 2.0)
 STANDARD_RESTARTS = Restarts(range(1, 3), 0.014, 5.0)
 
 
@@ -77,7 +76,8 @@ class Multistart:
 
 def multistart(problem: Problem, flights: list[Fit], budget: Budget) -> Multistart:
     """Land each flight under each law, and keep the best few."""
-    draws = other_flights(problem, flights[0], 2, seed=0) if len(flights) < FEW_FLIGHTS else []
+    few = len(flights) < FEW_FLIGHTS and flights[0].covariance is not None
+    draws = other_flights(problem, flights[0], 2, seed=0) if few else []
     first_impact = fit_first_impact(problem, flights + draws, likely_laws(problem), budget)
     return Multistart(flights, first_impact, _through_the_bounce(problem, first_impact, budget))
 
@@ -90,24 +90,21 @@ def _through_the_bounce(problem: Problem, landed: list[Fit], budget: Budget) -> 
 
 
 def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget) -> Multistart:
-    """While the best fit is poor, run more starts from other hidden shapes. Then vary it."""
+    """While the best fit is poor, run more starts from other hidden shapes."""
     # More starts do not mend a solid that stands for another kind of body.
     if problem.guess.chance("thin", "vessel") < SURELY:
         coarse = _other_shapes(problem, coarse, plan, budget)
     # A fit that loses the object can cost the least by chance.
     followers = [fit for fit in coarse.full if first_bounce_error(problem, fit) < LOST_RESIDUAL]
-    coarse = replace(coarse, full=followers or coarse.full)
-    return with_variants(problem, coarse, (WHOLE_WINDOW,), budget)
+    return replace(coarse, full=followers or coarse.full)
 
 
-def with_variants(
-    problem: Problem, coarse: Multistart, stages: tuple[SearchStage, ...], budget: Budget
-) -> Multistart:
+def with_variants(problem: Problem, coarse: Multistart, budget: Budget) -> Multistart:
     """Try the best fit in the other family and as a foam, where the evidence leaves those open."""
     for variant in (other_family, as_foam):
         start = None if budget.exhausted else variant(problem, coarse.full[0])
         if start is not None:
-            (reached,) = run_stages(problem, [start], stages, budget)
+            (reached,) = run_stages(problem, [start], (WHOLE_WINDOW,), budget)
             if reached is not start:
                 coarse = replace(coarse, full=sorted([*coarse.full, reached], key=ranking_cost))
     return coarse
@@ -126,7 +123,7 @@ def _other_shapes(
             break
         leading = next(f for f in coarse.flights if f.model.space is best.model.space)
         draws = other_flights(problem, leading, 2, 2 * seed + 2)
-        draws += other_flights(problem, coarse.flights[seed % len(coarse.flights)], 4, 2 * seed + 1)
+        draws += other_flights(problem, coarse.flights[seed % len(coarse.flights)], 2, 2 * seed + 1)
         laws = tuple(
             dict.fromkeys(fit.model.law for fit in best_distinct(coarse.full, 2, prune=True))
         )

@@ -6,24 +6,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monophysics.clip import Clip
-from monophysics.device import start
+from monophysics.device import Device, start
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.checks import check_flight
 from monophysics.fit.initial.materials import first_material, likely_laws
-from monophysics.fit.initial.starts import BOXES, first_shapes, fit_flights
-from monophysics.fit.initial.thin_bodies import is_shell, is_vessel
+from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.initial.thin_bodies import is_vessel
 from monophysics.fit.learned.reading import read_clip
-from monophysics.fit.problem.guess import HARDLY, SURELY
+from monophysics.fit.problem.guess import SURELY
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import Fit, better, minimise, ranking_cost, score
+from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.starts import Reconstructed, reconstructed
 from monophysics.fit.search.bodies import quick_bodies, standard_bodies
-from monophysics.fit.search.body_odds import Rival
+from monophysics.fit.search.body_odds import MIN_WEIGHT, Mode, weigh, weigh_ends
 from monophysics.fit.search.multistart import (
     QUICK_RESTARTS,
     STANDARD_RESTARTS,
     Multistart,
     multistart,
     restart,
+    with_variants,
 )
 from monophysics.fit.search.stages import (
     EARLY_STAGES,
@@ -38,11 +41,12 @@ from monophysics.settings import Settings
 
 # Tuned. The most work for the quick fit's starts, its last stage, other bodies and its steering. An
 # ordinary drop takes a fifth of this; a small, stiff, fast one would take minutes without it.
-QUICK_WORK = (5e7, 1.5e7, 1e8, 1e7)
+QUICK_WORK = (3.5e7, 1.5e7, 1e8, 1e7)
 RESTART_WORK = 5e7  # the same for the standard preset's further starts
 EARLY_WORK = 1e7
 HARD_WAVE = 18.0  # impact speeds; so near the limit, a fit will be `too_stiff`
 THIN = 2.5  # a body's `slowness`, above which it gets the cheaper final
+LOST_RESIDUAL = 0.03  # object sizes; a fit that is so far off gets every kind of start
 SURE = 0.95  # the probability of a kind of body above which no other is sought
 
 
@@ -51,50 +55,78 @@ class Found:
     """Where a search left off.
 
     Attributes:
-        problem: What was fitted.
-        coarse: The coarse search among the first shapes.
-        bodies: The best fit of each kind of body, scored, the likeliest first.
-        rivals: Other ends of the search with that kind of body, scored on one problem.
+        made: The reconstruction, with the problem that was fitted.
+        coarse: The coarse search that led to `solid`.
+        solid: The best fit of the first shapes.
+        ends: It and its rivals under other laws and from other starts, as one stage left them.
+        bodies: The best fit of each body, scored, the likeliest first.
     """
 
-    problem: Problem
+    made: Reconstructed
     coarse: Multistart
-    bodies: list[Rival]
-    rivals: list[Fit]
+    solid: Fit
+    ends: list[Fit]
+    bodies: list[Mode]
+
+    @property
+    def problem(self) -> Problem:
+        """What was fitted."""
+        return self.made.problem
 
     @property
     def best(self) -> Fit:
         """The answer."""
         return self.bodies[0].fit
 
+    @property
+    def modes(self) -> list[Mode]:
+        """Every minimum with its probability, `best` first."""
+        modes = []
+        for body in self.bodies:
+            own, *rivals = weigh_ends(self.ends if body.fit is self.solid else []) or [
+                Mode(body.fit, 1.0)
+            ]
+            modes.append(Mode(body.fit, body.weight * own.weight))
+            modes += [Mode(rival.fit, body.weight * rival.weight) for rival in rivals]
+        return modes
+
     def with_best(self, fit: Fit) -> "Found":
         """The same with another fit of the likeliest body."""
-        return replace(self, bodies=[replace(self.bodies[0], fit=fit), *self.bodies[1:]])
+        bodies = [replace(self.bodies[0], fit=fit), *self.bodies[1:]]
+        return replace(self, solid=fit if self.best is self.solid else self.solid, bodies=bodies)
+
+    def on(self, device: Device) -> "Found":
+        """The same, to go on with on this device."""
+        return replace(self, made=replace(self.made, problem=replace(self.problem, device=device)))
 
 
-def early_search(clip: Clip, problem: Problem, settings: Settings, budget: Budget) -> Found:
+def early_search(
+    clip: Clip, problem: Problem, table: GivenTable | None, settings: Settings, budget: Budget
+) -> Found:
     """A few steps from the guess. It raises as `quick_search` does."""
-    flights = _flights(clip, problem, settings, budget, boxes=1)
+    made, flights = _first_bodies(clip, problem, table, settings, budget)
     budget.begin("early fit", 8)
     budget.max_work = EARLY_WORK
+    problem, flights = made.problem, made.flights[:1] + flights[:1]
     landing, law = FIRST_LOOK.restrict(problem), likely_laws(problem)[0]
     starts = [first_material(landing, flight, law, FIRST_LOOK.cells) for flight in flights]
     ends = run_stages(problem, starts, EARLY_STAGES, budget)
-    coarse = Multistart(flights, ends, ends)
-    return Found(problem, coarse, [Rival(score(problem, ends[0]), 1.0)], ends)
+    best = score(problem, ends[0])
+    return Found(made, Multistart(flights, ends, ends), best, ends, [Mode(best, 1.0)])
 
 
-def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
-    """Search a clip whose table is settled.
+def quick_search(clip: Clip, table: GivenTable | None, settings: Settings, budget: Budget) -> Found:
+    """Search a clip whose table is settled. `table` is the one that was given.
 
     Raises:
         UnusableDropError: Too little was seen, or it is no free fall.
     """
-    problem = problem_of(clip, settings)
-    flights = _flights(clip, problem, settings, budget, BOXES)
+    made, flights = _first_bodies(clip, problem_of(clip, settings), table, settings, budget)
+    problem = made.problem
     budget.begin("quick fit", 80)
     budget.max_work = QUICK_WORK[0]
-    coarse = restart(problem, multistart(problem, flights, budget), QUICK_RESTARTS, budget)
+    coarse, others = _coarse_search(made, flights, settings, budget)
+    coarse = with_variants(problem, coarse, budget)
     budget.max_work = budget.work + QUICK_WORK[1]
     best = coarse.full[0]
     # A finer grid or a thinner body would be stiffer still, and take the most steps of all.
@@ -105,18 +137,17 @@ def quick_search(clip: Clip, settings: Settings, budget: Budget) -> Found:
         best = run_stages(problem, coarse.full, (QUICK_FINAL,), budget)[0]
     best = _settled(problem, best, budget)
     budget.max_work = budget.work + QUICK_WORK[2]
-    free = _may_change_body(settings) and (not hard or problem.guess.chance("vessel") > SURELY)
-    bodies = quick_bodies(clip, problem, best, budget) if free else [Rival(best, 1.0)]
+    if _may_change_body(settings) and (not hard or problem.guess.chance("vessel") > SURELY):
+        others += quick_bodies(clip, problem, best, made.residual, budget)
     budget.max_work = budget.work + QUICK_WORK[3]
-    return Found(problem, coarse, bodies, _rivals(problem, bodies[0].fit, coarse.full))
+    return Found(made, coarse, best, coarse.full, weigh(problem, [best, *others], made.hints))
 
 
 def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) -> Found:
     """More starts, more shape modes, more kinds of body and a finer grid."""
     budget.begin("shape search", 60)
-    problem, bodies = quick.problem, quick.bodies
-    coarse, ends = quick.coarse, quick.coarse.full[:1]
-    if not (is_vessel(quick.best) and bodies[0].weight > SURE):
+    made, problem, coarse, ends = quick.made, quick.problem, quick.coarse, quick.coarse.full[:1]
+    if not (is_vessel(quick.best) and quick.bodies[0].weight > SURE):
         ends = run_stages(problem, coarse.full, STANDARD_FINALS[:1], budget)
         if ends[0].residual > STANDARD_RESTARTS.good_residual:
             budget.max_work = budget.work + RESTART_WORK
@@ -127,13 +158,14 @@ def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) 
             if new and not budget.exhausted:
                 ends += run_stages(problem, new, STANDARD_FINALS[:1], budget)
                 ends.sort(key=ranking_cost)
+    solid = score(problem, ends[0])
+    others = [body.fit for body in quick.bodies if body.fit is not quick.solid]
     if _may_change_body(settings) and not budget.exhausted:
-        bodies = standard_bodies(clip, problem, score(problem, ends[0]), bodies, budget)
-    lead = bodies[0].fit
-    starts = ends if _among(lead, ends) else [lead]
+        others = standard_bodies(clip, problem, solid, others, made.residual, budget)
+    found = Found(made, coarse, solid, ends, weigh(problem, [solid, *others], made.hints))
+    lead = found.best
     final = (THIN_FINAL,) if lead.model.slowness > THIN else STANDARD_FINALS[1:]
-    best = _settled(problem, run_stages(problem, starts, final, budget)[0], budget)
-    found = Found(problem, coarse, bodies, _rivals(problem, lead, ends))
+    best = _settled(problem, run_stages(problem, [lead], final, budget)[0], budget)
     return found.with_best(better(lead, best))
 
 
@@ -147,31 +179,51 @@ def problem_of(clip: Clip, settings: Settings, tracked: bool = True) -> Problem:
     return problem.with_guess(guess) if guess else problem
 
 
-def _flights(
-    clip: Clip, problem: Problem, settings: Settings, budget: Budget, boxes: int
-) -> list[Fit]:
+def _first_bodies(
+    clip: Clip, problem: Problem, table: GivenTable | None, settings: Settings, budget: Budget
+) -> tuple[Reconstructed, list[Fit]]:
+    """The reconstruction, and the flights of the shapes that one silhouette or the user gives."""
     budget.begin("free flight", 25)
-    boxes = boxes if problem.guess.chance("boxy", "long") > HARDLY else 0
-    shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step, boxes)
-    flights = fit_flights(problem, shapes, budget)
-    check_flight(problem, flights[0])
-    return flights
+    shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step)
+    made = reconstructed(problem, table)
+    start = made.flights[0].vector if made.flights else None
+    flights = fit_flights(made.problem, shapes, budget, start)
+    check_flight(made.problem, flights[0])
+    return made, flights
+
+
+def _coarse_search(
+    made: Reconstructed, flights: list[Fit], settings: Settings, budget: Budget
+) -> tuple[Multistart, list[Fit]]:
+    """From the reconstructed bodies, and from the silhouette's `flights` where those may be wrong.
+
+    Returns the likelier search, and the other's best fit if that stays possible.
+    """
+    problem, refine = made.problem, settings.refine
+    if refine.shape or refine.sam3d_checkout or not made.flights:
+        return restart(problem, multistart(problem, flights, budget), QUICK_RESTARTS, budget), []
+    first = multistart(problem, made.flights, budget)
+    residual = first.full[0].residual
+    # A body that keeps its dents is not rigid, and no superquadric has limbs.
+    unlike = "yield_stress" in first.full[0].model.law.parameters or (
+        min(residual, made.residual) > QUICK_RESTARTS.good_residual
+    )
+    if not unlike:
+        first = restart(problem, first, QUICK_RESTARTS, budget)
+    if budget.exhausted or not (unlike or first.full[0].residual > LOST_RESIDUAL):
+        return first, []
+    searches = [first, multistart(problem, flights, budget)]
+    ends = [score(problem, search.full[0]) for search in searches]
+    likeliest = weigh(problem, ends, made.hints)[0]
+    lead = int(likeliest.fit is ends[1])
+    lost = searches[lead].full[0].residual > LOST_RESIDUAL
+    chosen = restart(problem, searches[lead], QUICK_RESTARTS, budget) if lost else searches[lead]
+    return chosen, [ends[1 - lead]] * (likeliest.weight < 1 - MIN_WEIGHT)
 
 
 def _may_change_body(settings: Settings) -> bool:
     refine = settings.refine
     return refine.geometry and not (refine.shape or refine.sam3d_checkout)
-
-
-def _among(fit: Fit, ends: list[Fit]) -> bool:
-    """Whether a fit has one of the first shapes, as the coarse search's `ends` do."""
-    return type(fit.model.space) is type(ends[0].model.space)
-
-
-def _rivals(problem: Problem, best: Fit, ends: list[Fit]) -> list[Fit]:
-    if _among(best, ends):
-        return ends
-    return [best] if is_shell(best) else [best, *(score(problem, end) for end in ends)]
 
 
 def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:

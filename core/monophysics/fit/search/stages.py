@@ -102,8 +102,7 @@ def run_stages(
         restricted, done = stage.restrict(problem), []
         if restricted.complete and stage in MIDDLE_WINDOWS:
             continue  # The whole window follows.
-        chosen = best_distinct(fits, stage.candidates, prune=stage.phase is Phase.FINE)
-        for fit in _with_a_round_shape(chosen, fits) if stage.window == 1 else chosen:
+        for fit in best_distinct(fits, stage.candidates, prune=stage.phase is Phase.FINE):
             if budget.exhausted:
                 break
             laid_over = fit if stage.regrid else fit.with_values({"shape": fit.model.anchor})
@@ -153,14 +152,6 @@ def best_distinct(fits: list[Fit], count: int, prune: bool) -> list[Fit]:
         if not (prune and hopeless) and not any(same_minimum(fit, other) for other in kept):
             kept.append(fit)
     return kept[:count]
-
-
-def _with_a_round_shape(chosen: list[Fit], fits: list[Fit]) -> list[Fit]:
-    """Boxes may not crowd it out at the first impact: its prior is wider, so it converges later."""
-    rounded = [fit for fit in fits if not fit.model.space.boxy]
-    if rounded and all(fit.model.space.boxy for fit in chosen):
-        return [*chosen, min(rounded, key=ranking_cost)]
-    return chosen
 
 
 def same_minimum(a: Fit, b: Fit) -> bool:

@@ -1,0 +1,40 @@
+"""What the model leaves out, as a share of each quantity's usual spread.
+
+Its two numbers are set by `scripts/benchmark intervals`, on finite-element drops.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monophysics.samples.samples import QUANTITIES, Samples, paired
+
+COMMON_ERROR = 0.09
+"""What is missed however well the video is explained, and alike in each drop of an object."""
+MISFIT_ERROR = 6.0
+"""What one drop adds for each object size by which its simulated outline is off."""
+
+FREEDOM = 4  # of Student's t: a search now and then ends in a wrong minimum
+# The usual spreads of ln distance from the camera, and of bumps, in the body's length.
+RANGE_SPREAD, BUMP_SPREAD = 0.1, 0.06
+
+
+def with_model_error(
+    samples: Samples, residual: float, slowness: float, rng: np.random.Generator
+) -> tuple[Samples, np.ndarray]:
+    """The samples of a fit with this `residual` and `Model.slowness`, and ln (N,) of the factor by
+    which each one's body is farther from the camera."""
+    # A body that bends magnifies any error of its shape.
+    common, own = np.sqrt(slowness) * np.array([COMMON_ERROR, MISFIT_ERROR * residual])
+    own = min(own, 1.0)
+
+    def errors(spread: float) -> tuple[np.ndarray, np.ndarray]:
+        first, second = paired(rng.standard_t(FREEDOM, (len(samples) // 2, 2)).clip(-6, 6)).T
+        return common * spread * first, (common * first + own * second) * spread
+
+    drawn = {name: errors(quantity.usual_spread) for name, quantity in QUANTITIES.items()}
+    samples = samples.shifted({name: both for name, (_, both) in drawn.items()})
+    roughness = np.full(len(samples), BUMP_SPREAD * np.hypot(common, own))
+    shared = {name: part for name, (part, _) in drawn.items()}
+    samples = replace(samples, columns=samples.columns | {"roughness": roughness}, common=shared)
+    return samples, errors(RANGE_SPREAD)[1]

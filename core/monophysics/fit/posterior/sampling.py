@@ -1,0 +1,132 @@
+"""Samples of the posterior: Laplace's approximation about each minimum, by its probability."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monophysics.fit.posterior.materials import fitted_materials
+from monophysics.fit.posterior.model_error import with_model_error
+from monophysics.fit.posterior.thinning import thinned
+from monophysics.fit.problem.blocks import DENSITY, relaxation_time
+from monophysics.fit.problem.problem import Problem
+from monophysics.fit.problem.solver import Fit
+from monophysics.fit.search.body_odds import MIN_WEIGHT, Mode
+from monophysics.results.estimate import Twin
+from monophysics.results.pose import last_seen_pose
+from monophysics.samples.from_intervals import fingerprint
+from monophysics.samples.samples import (
+    MATERIAL,
+    RADII,
+    SHIFTS,
+    Columns,
+    Samples,
+    paired,
+    principal_radii,
+)
+from monophysics.shape.modes import MAX_MODES
+from monophysics.shape.sampling import enclosed_volume, vertex_areas
+
+PAIRS, MIN_PAIRS = 300, 10  # over all minima, and of each
+STEP = 0.01  # of a mode, for the slope of ln volume
+STRESSES = ("youngs_modulus", "yield_stress", "buckling_stress")
+
+
+def draw_samples(
+    problem: Problem, modes: list[Mode], twin: Twin, last_covariance: np.ndarray
+) -> Samples:
+    """About the `twin` of the first of `modes`.
+
+    `last_covariance` (3, 3) is that of its last seen centre, were its size and the rig right, m^2.
+    """
+    rng, best = np.random.default_rng(0), modes[0].fit
+    parts, weights = [_columns(problem, best, best.vector[None], best)], [np.zeros(1)]
+    for mode in modes[:1] + [mode for mode in modes[1:] if mode.weight > MIN_WEIGHT]:
+        pairs = max(round(PAIRS * mode.weight), MIN_PAIRS)
+        columns = _columns(problem, mode.fit, _vectors(problem, mode.fit, pairs, rng), best)
+        if np.isnan(columns["relaxation_time"]).all():
+            columns["relaxation_time"][::2] = _impact_time(mode.fit)  # a real body may relax
+        parts.append(thinned(columns, problem, mode.fit, twin.hollow, rng))
+        weights.append(np.full(2 * pairs, mode.weight / pairs))
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns["table_shift"] -= columns["table_shift"][0]
+
+    assert twin.rig is not None, "a fitted twin has its rig"
+    eye, total = twin.rig.camera_pose[:3, 3], np.concatenate(weights)
+    farther = columns.pop("log_range") - parts[0]["log_range"]
+    samples = Samples(total / total.sum(), columns, {}, fingerprint(twin))
+    samples, misjudged = with_model_error(samples, best.residual, best.model.slowness, rng)
+    own = rng.multivariate_normal(np.zeros(3), last_covariance, len(samples) // 2, method="eigh")
+    shifts = np.outer(farther + misjudged, last_seen_pose(twin).position - eye) + paired(own)
+    columns = samples.columns | dict(zip(SHIFTS, shifts.T, strict=True))
+    if "table" in problem.parameters.slices:
+        columns["table_shift"] += misjudged * (twin.ground_height - eye[2])
+    return replace(samples, columns=columns)
+
+
+def tempered_covariance(problem: Problem, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """The places (F,) of the unknowns that a descent has varied, and their covariance (F, F).
+
+    The descent's own counts each error of the video `temperature` times.
+    """
+    assert fit.covariance is not None, "only a descent gives a covariance"
+    free = np.flatnonzero(np.diag(fit.covariance))
+    spreads = np.outer(problem.prior.spread[free], problem.prior.spread[free])
+    shares, axes = np.linalg.eigh(fit.covariance[np.ix_(free, free)] / spreads)
+    told = 1 / shares.clip(1e-12, 1) - 1
+    return free, spreads * (axes / (1 + told / fit.temperature) @ axes.T)
+
+
+def _vectors(problem: Problem, fit: Fit, pairs: int, rng: np.random.Generator) -> np.ndarray:
+    free, covariance = tempered_covariance(problem, fit)
+    spreads = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(spreads, spreads)
+    draws = rng.multivariate_normal(0 * spreads, correlation, pairs, method="eigh") * spreads
+    vectors = np.tile(fit.vector, (2 * pairs, 1))
+    vectors[:, free] += paired(draws)[1:]
+    return vectors.clip(fit.model.prior.low, fit.model.prior.high)
+
+
+def _columns(problem: Problem, fit: Fit, vectors: np.ndarray, best: Fit) -> Columns:
+    """What `vectors` (B, P) of a fit stand for, with each body's `log_range` from the camera."""
+    space, values, ones = fit.model.space, problem.parameters.values(vectors), np.ones(len(vectors))
+    scales, own = np.exp(values["scale"]), space.surface(fit["shape"])
+    surfaces = space.carry(space.vertices, space.modes, 0 * fit["shape"], values["shape"])
+    volume = enclosed_volume(own, space.faces)
+    steps = [
+        enclosed_volume(space.surface(fit["shape"] + STEP * axis), space.faces)
+        for axis in np.eye(MAX_MODES)
+    ]
+    volumes = (
+        volume
+        * scales**3
+        * np.exp((values["shape"] - fit["shape"]) @ np.log(np.divide(steps, volume)) / STEP)
+    )
+    radii = principal_radii(surfaces, vertex_areas(own, space.faces))[0] * scales[:, None]
+    materials = fitted_materials(fit, vectors)
+    columns = {name: materials.get(name, ones * np.nan) for name in MATERIAL}
+    columns["density"] = (
+        problem.mass / volumes if problem.mass else ones * (problem.density or DENSITY)
+    )
+    for name in STRESSES:
+        columns[name] = columns[name] * columns["density"] / DENSITY
+    columns |= dict(zip(RADII, radii.T, strict=True))
+    return columns | {
+        "volume": volumes,
+        "creep": ones,
+        "stiffening": ones * _stiffening(fit, best),
+        "table_shift": ones * values.get("table", 0.0),
+        "log_range": values["scale"] + values.get("focal", 0.0),
+    }
+
+
+def _stiffening(fit: Fit, best: Fit) -> float:
+    """Another body that bounces alike is about as stiff for its mass, whatever its modulus."""
+    if fit.model.space is best.model.space or fit.model.law != best.model.law:
+        return 1.0
+    lighter = best.volume / fit.volume
+    return float(np.exp(2 * (best["wave"] - fit["wave"])) / lighter)
+
+
+def _impact_time(fit: Fit) -> float:
+    values = fit.model.parameters.values(fit.vector)
+    return float(relaxation_time(values, fit.model.width * np.exp(fit["scale"])))

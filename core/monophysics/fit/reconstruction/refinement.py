@@ -1,0 +1,90 @@
+"""The likeliest bodies, each with the bumps that no superquadric has, and with its doubt."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monophysics.fit.reconstruction.adjustment import adjust
+from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.scene import SURROUNDINGS, TABLE, Bodies, Views
+from monophysics.fit.reconstruction.search import search_superquadrics
+from monophysics.fit.reconstruction.shapes import BumpySuperquadrics, Superquadrics
+from monophysics.shape import superquadric as sq
+from monophysics.shape.posed import smooth_changes
+from monophysics.shape.sampling import vertex_normals
+
+# The numbers in this file are tuned, on simulated drops. Their units are those of `scene`.
+
+VERTICES, BUMPS, STEPS = 500, 24, 4
+CANDIDATES, CANDIDATE_GAP = 3, 15.0  # at most so many, which cost at most so much more
+# The unseen side is as uneven as the outlines. At this error of theirs it gets the whole prior.
+USUAL_UNEVENNESS = 0.025
+MIRRORS = np.array([np.diag([x, y, 1.0]) for x in (1, -1) for y in (1, -1)])
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """One body that explains all frames.
+
+    Attributes:
+        bodies: Its poses and surroundings, as a batch of one.
+        vertices: (S, 3) about its centre of mass, in its own axes.
+        faces: (F, 3).
+        modes: (M, S, 3) the ways in which that surface may be off, each by one standard deviation.
+            The largest comes first.
+        cost: Negative log posterior.
+        residual: The median error of the outlines.
+        spreads: (SURROUNDINGS,) their standard deviations.
+    """
+
+    bodies: Bodies
+    vertices: np.ndarray
+    faces: np.ndarray
+    modes: np.ndarray
+    cost: float
+    residual: float
+    spreads: np.ndarray
+
+
+def reconstruct(views: Views, given: GivenTable | None) -> tuple[Views, list[Reconstruction]]:
+    """A few distinct bodies, the likeliest first, and the views with the prior that they had.
+
+    The search leaves the table free. It then shows how far the `given` one can be believed.
+    """
+    found = search_superquadrics(views)
+    best = found.costs.argmin()
+    if given:
+        height = found.bodies.surroundings[best, TABLE] * views.length
+        spread = np.sqrt(found.covariances[best, TABLE, TABLE]) * views.length
+        means, spreads = views.prior.mean.copy(), views.prior.spread.copy()
+        means[TABLE] = given.height / views.length
+        spreads[TABLE] = given.normal_spread(height, spread) / views.length
+        views = replace(views, prior=replace(views.prior, mean=means, spread=spreads))
+    refined = [
+        _refined(views, found.bodies[n : n + 1], float(np.median(found.outlines[n])))
+        for n in np.flatnonzero(found.costs < found.costs[best] + CANDIDATE_GAP)[:CANDIDATES]
+    ]
+    return views, sorted((one for one in refined if np.isfinite(one.cost)), key=lambda x: x.cost)
+
+
+def _refined(views: Views, body: Bodies, unevenness: float) -> Reconstruction:
+    smooth = Superquadrics(sq.even_cuts(body.shapes[0], VERTICES))
+    bumps = smooth_changes(smooth.surfaces(body.shapes)[0][0], MIRRORS, BUMPS)
+    shapes = BumpySuperquadrics(smooth, bumps * min(unevenness / USUAL_UNEVENNESS, 1.0))
+    start = replace(body, shapes=np.pad(body.shapes, ((0, 0), (0, BUMPS))))
+    found = adjust(views, shapes, start, STEPS)
+    (vertices,), (slopes,) = shapes.surfaces(found.bodies.shapes)
+    moves = slopes @ np.linalg.cholesky(found.covariances[0, SURROUNDINGS:, SURROUNDINGS:])
+    # A vertex that slides along the surface changes nothing.
+    outward = np.einsum("sa,sap->sp", vertex_normals(vertices, shapes.faces), moves)
+    modes = np.moveaxis(moves @ np.linalg.svd(outward, full_matrices=False)[2].T, 2, 0)
+    residual = float(np.median(found.outlines))
+    return Reconstruction(
+        found.bodies,
+        vertices,
+        shapes.faces,
+        modes,
+        float(found.costs[0]),
+        residual,
+        np.sqrt(np.diag(found.covariances[0])[:SURROUNDINGS]),
+    )

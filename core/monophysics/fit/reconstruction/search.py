@@ -1,0 +1,136 @@
+"""Superquadrics from many starts, followed frame by frame. The worst are dropped on the way."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from monophysics.fit.reconstruction.adjustment import Adjusted, adjust
+from monophysics.fit.reconstruction.scene import Bodies, Views
+from monophysics.fit.reconstruction.shapes import HeldSuperquadrics, Shapes, Superquadrics
+from monophysics.fit.reconstruction.terms import rotations, turns_between
+from monophysics.shape import superquadric as sq
+
+# The numbers in this file are tuned, on simulated drops. Their units are those of `scene`.
+
+STARTS, FIRST_STEPS = 60, 7
+COARSE = Superquadrics((5, 5, 6))
+# Each start's exponents, and its length and flatness: a ball, a box, a can, a rod, a slab.
+KINDS = (
+    (sq.ROUND, sq.ROUND, 0.2, 0.0),
+    (sq.SQUARE, sq.SQUARE, 0.2, 0.3),
+    (sq.ROUND, sq.SQUARE, 0.3, 0.0),
+    (sq.ROUND, 0.7, 0.9, 0.1),
+    (sq.SQUARE, sq.SQUARE, 0.3, 0.7),
+    (sq.ROUND, sq.SQUARE, 0.8, 0.0),
+)
+STRIDE, STRIDE_STEPS = 1.0, 3  # the time that is added at once, and the steps that follow
+SIDE_SHAPES, SIDE_SURVIVORS = 3, 6  # from the frame with the longest outline; their poses
+SURVIVORS = (24, 22, 16, 10, 6, 4, 4, 3)  # before each stride, and before all later ones
+MAX_STRIDES, FOLLOWING_STRIDES = 10, 4
+HOPELESS_GAP, HOPELESS_FACTOR = 60.0, 1.5  # a body that costs so much more is dropped
+SAME_SURFACE = 0.04  # RMS difference of two bodies' support functions
+
+_DIRECTIONS = Rotation.random(60, random_state=0).as_matrix()[:, 0]
+
+
+def search_superquadrics(views: Views) -> Adjusted:
+    """The few that explain all frames best, about in that order."""
+    falling = adjust(views, COARSE, _starts(views, views.reference, STARTS), FIRST_STEPS)
+    bodies = _distinct(falling, SURVIVORS[0] - SIDE_SURVIVORS)
+    bodies = bodies.joined(_as_seen_later(views))
+    found = adjust(views, COARSE, _through_the_fall(views, bodies), 3)
+    for stride, stop in enumerate(_stops(views, found.bodies, MAX_STRIDES)):
+        bodies = _distinct(found, SURVIVORS[min(stride, len(SURVIVORS) - 1)])
+        found = adjust(views, COARSE, _extended(views, bodies, stop), STRIDE_STEPS)
+    found = adjust(views, COARSE, found.bodies, 2)
+    return adjust(views, COARSE, _distinct(found, len(found.bodies)), 1)
+
+
+def followed(views: Views, shapes: Shapes, bodies: Bodies) -> Bodies:
+    """Bodies that explain the first frames, followed through the others."""
+    for stop in _stops(views, bodies, FOLLOWING_STRIDES):
+        bodies = adjust(views, shapes, _extended(views, bodies, stop), STRIDE_STEPS).bodies
+    return bodies
+
+
+def _starts(views: Views, frame: int, count: int) -> Bodies:
+    """Bodies of each kind, turned at random, in one frame alone."""
+    kinds = np.array(KINDS)[np.arange(count) % len(KINDS)]
+    shapes = np.zeros((count, sq.COEFFICIENTS))
+    shapes[:, sq.ROUNDNESS], shapes[:, sq.ASPECTS] = kinds[:, :2], kinds[:, 2:]
+    shapes[:, sq.SIZE] = np.log(0.5) - 0.12 * (2 - kinds[:, :2].sum(axis=1))
+    turns = Rotation.random(count, random_state=0).as_matrix()[:, None]
+    centres = _above(views, slice(frame, frame + 1), views.landing[None, None])
+    surroundings = np.tile(views.prior.mean, (count, 1))
+    return Bodies(shapes, surroundings, centres.repeat(count, axis=0), turns, frame)
+
+
+def _as_seen_later(views: Views) -> Bodies:
+    """Shapes that cast the longest outline, posed in the reference frame.
+
+    A pear that falls end-on is a ball until it has landed, and no descent makes it a pear then.
+    """
+    reaches = np.linalg.norm(views.probes, axis=2) - views.distances
+    lengths = reaches.max(axis=1) / np.maximum(reaches.mean(axis=1), 1e-3) - 5 * views.errors
+    frame = int(np.argmax(np.where(views.valid.all(axis=1), lengths, -np.inf)))
+    found = adjust(views, COARSE, _starts(views, frame, STARTS // 2), FIRST_STEPS)
+    shapes = found.bodies.shapes[np.argsort(found.costs)[:SIDE_SHAPES]]
+    starts = _starts(views, views.reference, STARTS // 2)
+    starts = replace(starts, shapes=shapes[np.arange(len(starts)) % SIDE_SHAPES])
+    held = HeldSuperquadrics(COARSE.cuts)
+    return _distinct(adjust(views, held, starts, FIRST_STEPS), SIDE_SURVIVORS)
+
+
+def _through_the_fall(views: Views, bodies: Bodies) -> Bodies:
+    """Bodies of the reference frame, falling straight down without a spin."""
+    frames = slice(0, views.last_free + 1)
+    centres = _above(views, frames, bodies.centres)
+    return replace(bodies, centres=centres, turns=bodies.turns.repeat(frames.stop, axis=1), first=0)
+
+
+def _stops(views: Views, bodies: Bodies, most: int) -> list[int]:
+    """How many frames there are after each stride."""
+    times, known = views.times, bodies.frames.stop
+    stride = max(STRIDE, (times[-1] - times[known - 1]) / most)
+    ends = np.append(np.arange(times[known - 1] + stride, times[-1] - stride / 2, stride), np.inf)
+    return [int(stop) for stop in np.unique(np.searchsorted(times, ends, "right")) if stop > known]
+
+
+def _extended(views: Views, bodies: Bodies, stop: int) -> Bodies:
+    """The bodies up to the frame `stop`, at their last range and with their last spin."""
+    known, times = bodies.frames.stop, views.times
+    spins = np.zeros((len(bodies), 1, 3))
+    if known > 1:
+        spins = turns_between(bodies.turns[:, -2:]) / (times[known - 1] - times[known - 2])
+    turns = rotations(spins * (times[known:stop, None] - times[known - 1])) @ bodies.turns[:, -1:]
+    centres = _above(views, slice(known, stop), bodies.centres[:, -1:])
+    return replace(
+        bodies,
+        centres=np.concatenate([bodies.centres, centres], axis=1),
+        turns=np.concatenate([bodies.turns, turns], axis=1),
+    )
+
+
+def _above(views: Views, frames: slice, places: np.ndarray) -> np.ndarray:
+    """(N, T, 3) on the frames' rays, as far along the table as `places` (N, 1, 3)."""
+    eyes, rays = views.eyes[frames], views.rays[frames]
+    ranges = np.linalg.norm((places - eyes)[..., :2], axis=-1) / np.linalg.norm(rays[:, :2], axis=1)
+    return eyes + ranges[..., None] * rays
+
+
+def _distinct(found: Adjusted, count: int) -> Bodies:
+    """The best so many that differ in their first and last frames."""
+    bodies = found.bodies
+    vertices = sq.superquadric(bodies.shapes, sq.cube_mesh(COARSE.cuts)[0])
+    directions = _DIRECTIONS @ bodies.turns[:, [0, -1]]
+    supports = (directions @ vertices.swapaxes(1, 2)[:, None]).max(axis=-1).reshape(len(bodies), -1)
+    supports /= supports.mean(axis=1, keepdims=True) * 2
+    kept: list[int] = []
+    bar = found.costs.min() + HOPELESS_GAP + (HOPELESS_FACTOR - 1) * abs(found.costs.min())
+    for n in np.argsort(found.costs):
+        if kept and (len(kept) == count or not found.costs[n] < bar):
+            break
+        if (np.std(supports[n] - supports[kept], axis=1) > SAME_SURFACE).all():
+            kept.append(n)
+    return bodies[np.array(kept)]

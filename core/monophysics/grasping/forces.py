@@ -1,0 +1,108 @@
+"""Each sample's force between the plates, from the one squeeze that was solved: the twin's.
+
+A body of another size and material is at the same strain after a travel in proportion to its
+width. Bumps change how soon the plates meet much of the surface: an elastic foundation under each
+plate (Winkler's) gives the travel at which the twin is pressed as hard.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from monophysics.grasping.compression import Compression
+from monophysics.grasping.placement import Placement
+from monophysics.samples.intervals import stretches
+from monophysics.samples.samples import Samples, paired
+from monophysics.solid import Solid
+
+POINTS = 400  # of the surface near the plates
+WAVES, BUMP_LENGTH = 32, 0.3  # of the bumps; over which they are alike, in the body's length
+# Bumps can only lower a force, and a fitted twin has false ones, so the truth is likelier stiffer.
+# Tuned: its excess of them lowers the force by this share of what the samples' bumps do.
+OWN_BUMPS = 0.5
+MAX_GROWTH = 3.0  # the power of the travel with which a force goes on past the last step
+
+
+@dataclass(frozen=True)
+class SampledForces:
+    """N samples between the plates.
+
+    Attributes:
+        widths: (N,) the gap at first touch, m.
+        travel: (K,) from there, m.
+        forces: (N, K) on one plate, N.
+    """
+
+    widths: np.ndarray
+    travel: np.ndarray
+    forces: np.ndarray
+
+    def at(self, travels: np.ndarray) -> np.ndarray:
+        """(N,) each one's force after its own travel (N,), m."""
+        pairs = zip(travels, self.forces, strict=True)
+        return np.array([np.interp(travel, self.travel, force) for travel, force in pairs])
+
+    def travels_to(self, force: float) -> np.ndarray:
+        """(N,) the travel at which each reaches a force, N, or else the last one, m."""
+        rising = np.maximum.accumulate(self.forces, axis=1)
+        return np.array([np.interp(force, curve, self.travel) for curve in rising])
+
+
+def sampled_forces(
+    samples: Samples,
+    solid: Solid,
+    placement: Placement,
+    steps: Compression,
+    travel: np.ndarray,
+    hold: float,
+) -> SampledForces:
+    """For the twin's `solid` between the plates, with its `steps`, after `travel` (K,), m, and a
+    `hold`, s."""
+    rng, maps, axis = np.random.default_rng(1), stretches(samples, solid), placement.axes[:, 2]
+    thicker = np.linalg.norm(maps @ axis, axis=1)[:, None]
+    length = float(np.ptp(placement.vertices, axis=0).max())
+    bumpy = _bumpy_travels(placement, samples["roughness"] * length, length, travel, rng)
+    bumpy /= np.maximum(samples.quantiles(bumpy, [0.5]), 1e-12) ** (1 + OWN_BUMPS)
+    travels = bumpy * travel / thicker
+
+    last = steps.travel[-1]
+    growth = np.log(steps.force[-1] / max(steps.force[-2], 1e-30)) / np.log(last / steps.travel[-2])
+    forces = PchipInterpolator(steps.travel, steps.force)(travels.clip(0, last))
+    forces *= np.maximum(travels / last, 1) ** np.clip(growth, 0, MAX_GROWTH)
+    moduli = samples.modulus_after(hold) * samples["stiffening"] * np.linalg.det(maps)
+    secants = moduli[:, None] / thicker * samples.softening(travel[None] / placement.width)
+    unsolved = paired(rng.normal(size=(len(samples) // 2, 1))) * np.interp(
+        travel, steps.travel, steps.errors
+    )
+    return SampledForces(
+        placement.width * thicker[:, 0], travel, forces * secants / secants[0] * np.exp(unsolved)
+    )
+
+
+def _bumpy_travels(
+    placement: Placement,
+    heights: np.ndarray,
+    length: float,
+    travel: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """(N, K) the twin's travels that press as hard as `travel` (K,) does under random bumps of
+    these RMS `heights` (N,), m."""
+    points, areas = placement.points, placement.areas
+    reach = np.abs(points[:, 2]).max() - travel[-1] / 2 - 2 * heights.max()
+    near = np.flatnonzero(np.abs(points[:, 2]) >= reach)
+    points = points[rng.choice(near, POINTS, p=areas[near] / areas[near].sum())]
+    phases = points @ rng.normal(size=(3, WAVES)) / (BUMP_LENGTH * length)
+    waves = np.hstack([np.cos(phases), np.sin(phases)]) / np.sqrt(WAVES)
+    # The body turns until it lies between the plates, which takes out any slope.
+    plane = np.column_stack([np.ones(POINTS), points[:, :2]])
+    waves -= plane @ np.linalg.lstsq(plane, waves, rcond=None)[0]
+    bumps = paired(rng.normal(size=(len(heights) // 2, 2 * WAVES))) @ waves.T * heights[:, None]
+    levels, loads = points[:, 2] + bumps, np.zeros((len(heights), len(travel)))
+    for side in (-1, 1):
+        own = side * levels[:, side * points[:, 2] > 0]
+        depths = own.max(axis=1, keepdims=True, initial=0) - own
+        loads += (travel[:, None, None] / 2 - depths).clip(0).sum(axis=2).T
+    beyond = (loads - loads[0, -1]).clip(0) * travel[1] / (loads[0, -1] - loads[0, -2])
+    return np.interp(loads, loads[0], travel) + beyond

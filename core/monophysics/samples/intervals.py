@@ -1,0 +1,70 @@
+"""A twin's 90% intervals, as quantiles of its samples."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monophysics.grasping.placement import narrowest
+from monophysics.results.estimate import Interval, Twin
+from monophysics.results.pose import last_seen_pose
+from monophysics.samples.samples import (
+    MATERIAL,
+    QUANTITIES,
+    RADII,
+    SHIFTS,
+    Samples,
+    principal_radii,
+)
+from monophysics.shape.sampling import vertex_areas
+from monophysics.solid import Solid
+
+# The video leaves a quantity open when its interval is as wide as this many usual spreads: seven
+# tenths of the 3.3 that hold nine objects in ten.
+OPEN_WIDTH = 2.3
+
+
+def with_samples(twin: Twin, samples: Samples) -> Twin:
+    """The twin with these samples, and with all that is read from them."""
+    material, intervals, unconstrained = twin.material, {}, []
+    columns = {name: samples[name] for name in MATERIAL if name in QUANTITIES}
+    for name, values in (columns | {"slow_modulus": samples.modulus_after()}).items():
+        if (value := getattr(material, name)) is not None:
+            intervals[name] = ends = _about(value, samples.quantiles(values))
+            quantity = QUANTITIES.get(name, QUANTITIES["youngs_modulus"])
+            if np.ptp(quantity.scaled(np.array(ends))) > OPEN_WIDTH * quantity.usual_spread:
+                unconstrained.append(name)
+    stiffness = np.log(samples["youngs_modulus"] * samples["stiffening"])
+    table_spread = samples.moments(samples["table_shift"])[1]
+    return replace(
+        twin,
+        samples=samples,
+        intervals=intervals,
+        unconstrained=tuple(unconstrained),
+        geometry_intervals=_geometry(twin, samples),
+        stiffness_spread=samples.moments(stiffness)[1],
+        rig=twin.rig and replace(twin.rig, height_spread=table_spread),
+    )
+
+
+def stretches(samples: Samples, solid: Solid) -> np.ndarray:
+    """(N, 3, 3) the maps that give a twin's solid, in any pose, each sample's radii."""
+    axes = principal_radii(solid.vertices, vertex_areas(solid.vertices, solid.faces))[1]
+    radii = np.column_stack([samples[name] for name in RADII])
+    return axes * (radii / radii[0])[:, None] @ axes.T
+
+
+def _geometry(twin: Twin, samples: Samples) -> dict[str, Interval]:
+    solid, axis = twin.solid, narrowest(twin.solid.vertices)
+    columns = {
+        "volume": solid.volume * samples["volume"] / samples["volume"][0],
+        "width": np.ptp(stretches(samples, solid) @ axis @ solid.vertices.T, axis=1),
+        "ground_height": twin.ground_height + samples["table_shift"],
+    }
+    for name, shift, place in zip("xyz", SHIFTS, last_seen_pose(twin).position, strict=True):
+        columns[f"last_seen_{name}"] = place + samples[shift]
+    return {name: _about(x[0], samples.quantiles(x)) for name, x in columns.items()}
+
+
+def _about(value: float, ends: np.ndarray) -> Interval:
+    """The likeliest value can lie in a tail, as at a bound. An interval holds it all the same."""
+    return float(min(ends[0], value)), float(max(ends[1], value))

@@ -1,0 +1,64 @@
+"""Several drops of one object share its material and its body, so their evidence multiplies.
+
+The model's own error is the same in each. It is taken out of the samples first and put back last,
+so no number of drops shrinks it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats import norm, t
+
+from monophysics.samples.samples import QUANTITIES, RADII, Samples
+
+BODY, STIFFNESS = ("volume", *RADII), ("youngs_modulus", "yield_stress", "loss_factor")
+"""What tells two objects apart. They may agree in one of these and differ in the other."""
+ONE_OBJECT_ODDS = 20.0  # beforehand, of drops that a user combines
+FREEDOM = 4  # of Student's t, for the difference between two drops of one object
+IMPACT_STRAIN = np.array([[0.15]])
+
+
+def pooled(drops: list[Samples]) -> Samples:
+    """The last drop's samples, moved and narrowed by the others. Its twin moves with them."""
+    last, offsets = drops[-1], {}
+    for name, quantity in QUANTITIES.items():
+        owns = [(drop, _own(drop, name)) for drop in drops if np.isfinite(drop[name][0])]
+        if name == "stiffening" or not np.isfinite(last[name][0]):
+            continue  # the first is relative to each drop's own twin
+        means, spreads = np.array([drop.moments(own) for drop, own in owns]).T
+        precisions = 1 / np.maximum(spreads, 1e-3 * quantity.usual_spread) ** 2
+        mean = np.average(means, weights=precisions)
+        # Each drop's samples already hold the prior, which must count only once.
+        total = precisions[-1] + (precisions[:-1] - quantity.usual_spread**-2).clip(0).sum()
+        # Drops that scatter more than they should were too sure of themselves (Birge's ratio).
+        scatter = max(precisions @ (means - mean) ** 2 / max(len(means) - 1, 1), 1.0)
+        narrowing = np.sqrt(scatter * precisions[-1] / total)
+        offsets[name] = mean - means[-1] + (narrowing - 1) * np.nan_to_num(owns[-1][1] - means[-1])
+    if "buckling_stress" not in offsets:
+        offsets["buckling_stress"] = offsets["youngs_modulus"]
+    sources = np.concatenate([drop.sources for drop in drops])
+    return replace(last.shifted(offsets), sources=sources)
+
+
+def is_another_object(first: Samples, second: Samples, names: tuple[str, ...]) -> bool:
+    """Whether these quantities make two objects likelier than one."""
+    odds = np.log(ONE_OBJECT_ODDS)
+    for name in names:
+        if np.isfinite([first[name][0], second[name][0]]).all():
+            means, spreads = np.array([one.moments(_own(one, name)) for one in (first, second)]).T
+            gap, spread = means[0] - means[1], np.hypot(*spreads) + 1e-6
+            odds += t.logpdf(gap, FREEDOM, scale=spread)
+            odds -= norm.logpdf(
+                gap, scale=np.hypot(spread, np.sqrt(2) * QUANTITIES[name].usual_spread)
+            )
+    return bool(odds < 0)
+
+
+def _own(samples: Samples, name: str) -> np.ndarray:
+    """(N,) a quantity on its scale, without the common error."""
+    values = samples[name]
+    if name == "youngs_modulus":
+        # A foam and a plain body that bounce alike agree in their stiffness at the impact's strain.
+        buckled = samples.softening(IMPACT_STRAIN)[:, 0]
+        values = values * np.where(np.isnan(samples["buckling_stress"]), 1, buckled)
+    return QUANTITIES[name].scaled(values) - samples.common[name]

@@ -1,0 +1,110 @@
+"""Shape and motion from a tumbling body's outlines, against those that made the clip."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from monophysics.device import start
+from monophysics.evaluation.clips import make_clip
+from monophysics.evaluation.drops import Drop
+from monophysics.evaluation.shapes import built_in
+from monophysics.fit.problem.problem import build_problem
+from monophysics.fit.reconstruction.adjustment import posed
+from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.refinement import reconstruct
+from monophysics.fit.reconstruction.scene import DRAG, SURROUNDINGS, views_of
+from monophysics.fit.reconstruction.shapes import Superquadrics
+from monophysics.fit.reconstruction.starts import reconstructed
+from monophysics.fit.reconstruction.terms import rotations
+from monophysics.material import Material
+from monophysics.results.pose import box_axes
+from monophysics.rig import lift
+from monophysics.shape import superquadric as sq
+from monophysics.shape.sampling import enclosed_volume, fill
+
+BOX = built_in("box", size=0.08, seed=0)
+TURNED = Rotation.from_euler("xyz", [0.5, 0.4, 0.7]).as_quat()
+
+
+@pytest.fixture(scope="module")
+def tumbling():
+    drop = Drop(BOX, Material(2e5, 0.3, None, 0.6, 5e-4), 0.18, orientation=TURNED)
+    return make_clip(drop, rate=60, frames=30, pixels=320)
+
+
+@pytest.fixture(scope="module")
+def found(tumbling):
+    problem = build_problem(tumbling[0], start("cpu"), mass=1000 * BOX.volume)
+    views, (best, *_) = reconstruct(views_of(problem), GivenTable(0.0, 0.01))
+    return problem, views, best
+
+
+def sides(vertices):
+    return np.ptp(vertices @ box_axes(vertices - vertices.mean(axis=0)), axis=0)
+
+
+@settings(max_examples=20)
+@given(st.floats(0.15, 1.0), st.floats(-0.3, 0.3), st.floats(-0.4, 0.4))
+def test_a_superquadric_is_closed_and_lies_about_its_centre_of_mass(exponent, taper, bend):
+    shape = np.zeros(sq.COEFFICIENTS)
+    shape[sq.ASPECTS], shape[sq.ROUNDNESS] = (0.9, 0.2), exponent
+    shape[sq.TAPER.start], shape[sq.BEND.start] = taper, bend
+    cube, faces = sq.cube_mesh(sq.even_cuts(shape, 900))
+    vertices = sq.superquadric(shape, cube)
+    assert 4 < enclosed_volume(vertices, faces) < 9
+    assert fill(vertices, faces, 0.15).centre == pytest.approx(np.zeros(3), abs=0.05)
+
+
+def test_a_tumbling_box_shows_its_three_sides_and_its_course(tumbling, found):
+    problem, views, best = found
+    assert sides(best.vertices * views.length) == pytest.approx(sides(BOX.vertices), rel=0.08)
+    true = tumbling[1].centres[problem.all_observations.frames]
+    assert np.linalg.norm(best.bodies.centres[0] * views.length - true, axis=1).max() < 0.015
+
+
+def test_its_start_puts_the_simulated_body_where_the_object_was(tumbling, found):
+    made = reconstructed(found[0], None)
+    flight = made.problem.free_flight()
+    assert flight.misfit(made.flights[0].model, made.flights[0].vector[None]).outline.max() < 0.02
+
+
+def test_a_wild_table_is_overruled(tumbling):
+    clip = replace(tumbling[0], camera=tumbling[0].camera.moved(lift(0.06)))
+    made = reconstructed(build_problem(clip, start("cpu")), GivenTable(0.0, 0.01))
+    assert made.flights[0]["table"] == pytest.approx(0.06, abs=0.012)
+
+
+def test_a_table_that_is_confirmed_counts_as_nearly_exact_and_one_that_is_not_as_unknown():
+    table = GivenTable(0.0, 0.01)
+    confirmed, usual, wild = (table.normal_spread(x, 0.002) for x in (0.0, 0.012, 0.08))
+    assert confirmed < 0.003 < usual < 0.02 < wild
+
+
+@pytest.mark.parametrize("unknown", ["centres", "turns", "surroundings", "shapes"])
+def test_the_outlines_slopes_match_finite_differences(found, unknown):
+    _, views, best = found
+    shapes, rng = Superquadrics((6, 6, 6)), np.random.default_rng(0)
+    here = replace(best.bodies, shapes=best.bodies.shapes[:, : sq.COEFFICIENTS])
+    term = posed(views, shapes, here).terms()[0]
+    step = 1e-6 * rng.normal(
+        size=here.centres.shape if unknown == "turns" else getattr(here, unknown).shape
+    )
+    if unknown == "surroundings":
+        step[:, DRAG] = 0
+    moved = rotations(step) @ here.turns if unknown == "turns" else getattr(here, unknown) + step
+    change = (
+        posed(views, shapes, replace(here, **{unknown: moved})).terms()[0].residuals
+        - term.residuals
+    )
+    slopes = {
+        "centres": term.by_poses[..., :3],
+        "turns": term.by_poses[..., 3:],
+        "surroundings": term.by_shared[..., :SURROUNDINGS],
+        "shapes": term.by_shared[..., SURROUNDINGS:],
+    }[unknown]
+    expected = (slopes * step[..., None, :]).sum(axis=-1) * views.valid
+    assert np.median(np.abs(change - expected)) < 0.03 * np.median(np.abs(change))
