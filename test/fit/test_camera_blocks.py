@@ -71,7 +71,7 @@ def test_a_block_that_only_moves_the_eye_is_recovered_with_no_rollout_of_its_own
     clip, tilt = filmed[0], np.radians(4)
     problem, fit = fitted(replace(clip, camera=orbited(clip.camera, [-tilt])), TILT)
     assert fit["tilt"] == pytest.approx(tilt, abs=np.radians(0.5))
-    assert 0 < fit.spread({"tilt": 1}) < np.radians(2)
+    assert 0 < np.diag(fit.covariance)[problem.parameters["tilt"]] < np.radians(2) ** 2
 
     sizes, simulate = [], problems.simulate
     monkeypatch.setattr(

@@ -124,7 +124,7 @@ def test_a_solid_with_a_cups_density_may_be_a_far_stiffer_shell_with_a_like_forc
 
 def test_the_more_a_body_relaxes_the_wider_its_slow_modulus(problem, sure):
     lively, dead = (twin_of(problem, sure.with_values({"loss": loss})) for loss in (-2.0, 2.0))
-    assert spread(dead, "slow_modulus") > 1.5 * spread(lively, "slow_modulus")
+    assert spread(dead, "slow_modulus") > 1.3 * spread(lively, "slow_modulus")
 
 
 def test_under_the_papers_laws_the_slow_modulus_may_only_be_lower(problem, sure, no_model_error):

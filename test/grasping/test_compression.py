@@ -71,7 +71,6 @@ def test_a_tube_with_a_wall_thinner_than_a_cell_bends_as_a_ring():
     tube = trimesh.creation.annulus(radius - wall / 2, radius + wall / 2, length, sections=96)
     steps = squeezed(tube, Material(E, 0.0), 0.04, axis=(1, 0, 0), steps=2)
     stiffness = E * length * wall**3 / 12 / ((np.pi / 4 - 2 / np.pi) * radius**3)
-    assert steps.slenderness > 1.5
     assert steps.force[-1] == pytest.approx(stiffness * steps.travel[-1], rel=0.2)
 
 

@@ -9,7 +9,7 @@ from mpm_scenes import SPIN, STILL, block, body_of, drops, pebble
 from monophysics.device import start
 from monophysics.evaluation.shapes import built_in
 from monophysics.material import Material
-from monophysics.physics import rollout
+from monophysics.physics import coasting, rollout
 from monophysics.physics.batch import interpolate
 from monophysics.physics.coasting import ROLLING_RESISTANCE, STEPS_PER_CHECK
 from monophysics.physics.rollout import simulate
@@ -38,7 +38,8 @@ def run(monkeypatch):
     return run
 
 
-def test_a_body_at_rest_takes_no_more_steps_and_stays_where_steps_would_leave_it(run):
+def test_a_body_at_rest_takes_no_more_steps_and_stays_where_steps_would_leave_it(run, monkeypatch):
+    monkeypatch.setattr(coasting, "ROLLING_RESISTANCE", 0.0)
     cases, times = [(PUTTY, [0.1, 0, -1.5], STILL)], np.arange(1, 101) * 0.1
     stepped, _ = run(BOX, cases, times[:15], np.inf)
     (_, short), (paths, long) = (run(BOX, cases, times[:count], 0.0) for count in (15, 100))

@@ -145,7 +145,7 @@ def test_a_prediction_starts_in_free_fall_from_the_height_asked_for(rig):
     response = rig.call(Predict, "predict", height=0.3, duration=0.2, velocity=request.velocity)
     assert (response.success, response.drop_id, response.settled) == (True, 1, False)
     positions = particles(response.trajectory)
-    assert 0.3 <= positions[0, :, 2].min() < 0.32
+    assert 0.295 < positions[0, :, 2].min() < 0.32  # the table is found within millimetres
     moved = positions[-1].mean(0) - positions[0].mean(0)
     assert moved == pytest.approx([0.1, 0, -GRAVITY * 0.2**2 / 2], abs=0.003)
 

@@ -63,8 +63,8 @@ def sampled_forces(
     thicker = np.linalg.norm(maps @ axis, axis=1)[:, None]
     length = float(np.ptp(placement.vertices, axis=0).max())
     bumpy = _bumpy_travels(placement, samples["roughness"] * length, length, travel, rng)
-    bumpy /= np.maximum(samples.quantiles(bumpy, [0.5]), 1e-12) ** (1 + OWN_BUMPS)
-    travels = bumpy * travel / thicker
+    shares = bumpy.clip(1e-12) / travel.clip(1e-12)
+    travels = travel * shares / samples.quantiles(shares, [0.5]) ** (1 + OWN_BUMPS) / thicker
 
     last = steps.travel[-1]
     growth = np.log(steps.force[-1] / max(steps.force[-2], 1e-30)) / np.log(last / steps.travel[-2])

@@ -145,6 +145,8 @@ def quick_search(clip: Clip, table: GivenTable | None, settings: Settings, budge
 
 def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) -> Found:
     """More starts, more shape modes, more kinds of body and a finer grid."""
+    if budget.out_of_time:
+        return quick
     budget.begin("shape search", 60)
     made, problem, coarse, ends = quick.made, quick.problem, quick.coarse, quick.coarse.full[:1]
     if not (is_vessel(quick.best) and quick.bodies[0].weight > SURE):
@@ -158,7 +160,7 @@ def longer_search(clip: Clip, quick: Found, settings: Settings, budget: Budget) 
             if new and not budget.exhausted:
                 ends += run_stages(problem, new, STANDARD_FINALS[:1], budget)
                 ends.sort(key=ranking_cost)
-    solid = score(problem, ends[0])
+    solid = better(quick.solid, score(problem, ends[0]))
     others = [body.fit for body in quick.bodies if body.fit is not quick.solid]
     if _may_change_body(settings) and not budget.exhausted:
         others = standard_bodies(clip, problem, solid, others, made.residual, budget)
