@@ -15,11 +15,12 @@ from monophysics.evaluation.shapes import built_in
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.reconstruction.adjustment import posed
 from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.image_terms import outline_term
+from monophysics.fit.reconstruction.posed import rotations
 from monophysics.fit.reconstruction.refinement import reconstruct
 from monophysics.fit.reconstruction.scene import DRAG, SURROUNDINGS, views_of
 from monophysics.fit.reconstruction.shapes import Superquadrics
 from monophysics.fit.reconstruction.starts import reconstructed
-from monophysics.fit.reconstruction.terms import rotations
 from monophysics.material import Material
 from monophysics.results.pose import box_axes
 from monophysics.rig import lift
@@ -89,7 +90,7 @@ def test_the_outlines_slopes_match_finite_differences(found, unknown):
     _, views, best = found
     shapes, rng = Superquadrics((6, 6, 6)), np.random.default_rng(0)
     here = replace(best.bodies, shapes=best.bodies.shapes[:, : sq.COEFFICIENTS])
-    term = posed(views, shapes, here).terms()[0]
+    term = outline_term(posed(views, shapes, here))
     step = 1e-6 * rng.normal(
         size=here.centres.shape if unknown == "turns" else getattr(here, unknown).shape
     )
@@ -97,7 +98,7 @@ def test_the_outlines_slopes_match_finite_differences(found, unknown):
         step[:, DRAG] = 0
     moved = rotations(step) @ here.turns if unknown == "turns" else getattr(here, unknown) + step
     change = (
-        posed(views, shapes, replace(here, **{unknown: moved})).terms()[0].residuals
+        outline_term(posed(views, shapes, replace(here, **{unknown: moved}))).residuals
         - term.residuals
     )
     slopes = {

@@ -6,9 +6,12 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csr_matrix
 
+from monophysics.fit.reconstruction import physical_terms
+from monophysics.fit.reconstruction.image_terms import outline_term, track_term
+from monophysics.fit.reconstruction.posed import Posed, rotations
 from monophysics.fit.reconstruction.scene import SURROUNDINGS, Bodies, Views
 from monophysics.fit.reconstruction.shapes import Shapes
-from monophysics.fit.reconstruction.terms import Posed, Term, rotations
+from monophysics.fit.reconstruction.terms import Term
 
 SPAN = 3  # the most poses in one residual
 # The standard deviations of a step, which damp it: of a shift, a turn and a shared unknown.
@@ -49,8 +52,24 @@ def posed(views: Views, shapes: Shapes, bodies: Bodies) -> Posed:
     return Posed(views, bodies, vertices, _areas(vertices, shapes.faces), slopes)
 
 
+def _terms(here: Posed) -> list[Term]:
+    """The outlines' first, and then all others that there are enough frames for."""
+    count, makers = here.bodies.centres.shape[1], [outline_term]
+    if count > 1:
+        makers += [track_term, physical_terms.release_term]
+    if count > 2:
+        makers += [
+            physical_terms.momentum_term,
+            physical_terms.table_term,
+            physical_terms.slip_term,
+        ]
+    if here.views.unit_density and count > here.views.last_free + 1:
+        makers.append(physical_terms.density_term)
+    return [make(here) for make in makers]
+
+
 def _step(views: Views, shapes: Shapes, bodies: Bodies) -> Adjusted:
-    terms = posed(views, shapes, bodies).terms()
+    terms = _terms(posed(views, shapes, bodies))
     band, coupling, shared = _normal_equations(terms, bodies.centres.shape[1])
     costs, offsets, precisions = shapes.prior(bodies.shapes)
     costs = costs + views.prior.cost(bodies.surroundings) + sum(t.costs.sum(axis=1) for t in terms)

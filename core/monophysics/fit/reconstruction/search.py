@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from monophysics.fit.reconstruction.adjustment import Adjusted, adjust
+from monophysics.fit.reconstruction.posed import rotations, turns_between
 from monophysics.fit.reconstruction.scene import Bodies, Views
 from monophysics.fit.reconstruction.shapes import HeldSuperquadrics, Shapes, Superquadrics
-from monophysics.fit.reconstruction.terms import rotations, turns_between
 from monophysics.shape import superquadric as sq
 
 # The numbers in this file are tuned, on simulated drops. Their units are those of `scene`.

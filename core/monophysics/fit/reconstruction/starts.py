@@ -8,6 +8,7 @@ from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import TEMPERATURE, Problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.posed import turns_between
 from monophysics.fit.reconstruction.refinement import Reconstruction, reconstruct
 from monophysics.fit.reconstruction.scene import (
     READOUT,
@@ -18,7 +19,6 @@ from monophysics.fit.reconstruction.scene import (
     rig_places,
     views_of,
 )
-from monophysics.fit.reconstruction.terms import turns_between
 from monophysics.material import NEO_HOOKEAN
 from monophysics.physics.laws import LAWS
 from monophysics.shape.posed import NO_SYMMETRY, PosedSpace
