@@ -18,9 +18,6 @@ from monophysics.solid import Solid
 
 POINTS = 400  # of the surface near the plates
 WAVES, BUMP_LENGTH = 32, 0.3  # of the bumps; over which they are alike, in the body's length
-# Bumps can only lower a force, and a fitted twin has false ones, so the truth is likelier stiffer.
-# Tuned: its excess of them lowers the force by this share of what the samples' bumps do.
-OWN_BUMPS = 0.5
 MAX_GROWTH = 3.0  # the power of the travel with which a force goes on past the last step
 
 
@@ -62,9 +59,8 @@ def sampled_forces(
     rng, maps, axis = np.random.default_rng(1), stretches(samples, solid), placement.axes[:, 2]
     thicker = np.linalg.norm(maps @ axis, axis=1)[:, None]
     length = float(np.ptp(placement.vertices, axis=0).max())
-    bumpy = _bumpy_travels(placement, samples["roughness"] * length, length, travel, rng)
-    shares = bumpy.clip(1e-12) / travel.clip(1e-12)
-    travels = travel * shares / samples.quantiles(shares, [0.5]) ** (1 + OWN_BUMPS) / thicker
+    loads = _foundation_loads(placement, samples["roughness"] * length, length, travel, rng)
+    travels = _equivalent_travels(samples, loads, travel) / thicker
 
     last = steps.travel[-1]
     growth = np.log(steps.force[-1] / max(steps.force[-2], 1e-30)) / np.log(last / steps.travel[-2])
@@ -80,15 +76,29 @@ def sampled_forces(
     )
 
 
-def _bumpy_travels(
+def _equivalent_travels(samples: Samples, loads: np.ndarray, travel: np.ndarray) -> np.ndarray:
+    """(N, K) the twin's travels, m, that press as hard as each sample's `loads` (N, K).
+
+    Bumps only lower a force, and a fitted twin has as many false ones as it lacks true ones. So the
+    median sample is firmer than the twin by as much as bumps soften that, but no firmer than if the
+    twin's whole contact had been flat.
+    """
+    own, slopes = loads[0], np.gradient(loads[0], travel)
+    bumpy = np.interp(loads, own, travel) + (loads - own[-1]).clip(0) / slopes[-1]
+    shares = bumpy.clip(1e-12) / travel.clip(1e-12)
+    usual = samples.quantiles(shares, [0.5])
+    flat = 2 - own.clip(1e-30) / (travel * slopes).clip(1e-30)
+    return travel * shares / usual * np.minimum(1 / usual, flat)
+
+
+def _foundation_loads(
     placement: Placement,
     heights: np.ndarray,
     length: float,
     travel: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """(N, K) the twin's travels that press as hard as `travel` (K,) does under random bumps of
-    these RMS `heights` (N,), m."""
+    """(N, K) in any unit, after `travel` (K,), m, with random bumps of RMS `heights` (N,), m."""
     points, areas = placement.points, placement.areas
     reach = np.abs(points[:, 2]).max() - travel[-1] / 2 - 2 * heights.max()
     near = np.flatnonzero(np.abs(points[:, 2]) >= reach)
@@ -104,5 +114,4 @@ def _bumpy_travels(
         own = side * levels[:, side * points[:, 2] > 0]
         depths = own.max(axis=1, keepdims=True, initial=0) - own
         loads += (travel[:, None, None] / 2 - depths).clip(0).sum(axis=2).T
-    beyond = (loads - loads[0, -1]).clip(0) * travel[1] / (loads[0, -1] - loads[0, -2])
-    return np.interp(loads, loads[0], travel) + beyond
+    return loads

@@ -9,8 +9,8 @@ from monophysics.material import Material
 # By this over the squared cells across, in ln modulus, a grid is softer than a far finer one.
 # Measured on eggs, boxes and rods that land at a sixth to a third of their wave speed.
 GRID_SOFTNESS, MODULI = 1.6, ("youngs_modulus", "buckling_stress")
-# A body that bounces a little wrongly does least harm by being damped, so of a lossy fit's loss only
-# this share is the material's. Measured on finite-element drops.
+# A body that bounces a little wrongly does least harm by being damped, so of a lossy fit's loss
+# only this share is the material's. Measured on finite-element drops.
 LOSS_SHARE, LOSSES = 0.85, ("loss_factor", "damping_time")
 
 
