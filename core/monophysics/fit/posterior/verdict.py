@@ -59,7 +59,7 @@ def assess(clip: Clip, found: Found, settings: FitSettings, budget: Budget) -> E
     problem, fit = found.problem, found.best
     if np.isinf(fit.cost) or fit.covariance is None:
         raise UnusableDropError(DIVERGED)
-    course = follow(problem, fit, found.made.hints)
+    course = follow(problem, fit, found.made.hints, "yield_stress" in fit.model.law.parameters)
     steering = steer(problem, fit, course, budget)
     twin = make_twin(clip, problem, fit, steering.kicks, settings)
     turn, size = to_results(clip, problem, fit)[:3, :3], problem.fall.size * np.exp(fit["scale"])

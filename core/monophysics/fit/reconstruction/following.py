@@ -37,17 +37,19 @@ class Course:
     last_covariance: np.ndarray
 
 
-def follow(problem: Problem, fit: Fit, hints: Sequence[np.ndarray] = ()) -> Course:
+def follow(problem: Problem, fit: Fit, hints: Sequence[np.ndarray] = (), dented: bool = False) -> Course:
     """The course of a scored fit's body, on its own rig.
 
     It goes on from the simulated poses, or from one of the `hints`: turns (T, 3, 3) from the
-    reference frame.
+    reference frame. A `dented` body has the shape in which its simulation leaves it.
     """
     views = views_of(problem, fit.vector)
     motion, body = problem.simulate(fit.model, fit.vector[None]), fit.model.body
     nodes, arms = motion.nodes(0).astype(float), motion.geometry.surface_arms[0]
     surfaces = interpolate(body.to_vertices, (nodes[::2] + nodes[1::2]) / 2)
     centres, turns = rigid_poses(arms, surfaces)
+    if dented:
+        arms = (surfaces[-1] - centres[-1]) @ turns[-1]
     shape = OneShape(arms / views.length, body.solid.faces)
     lost = np.append(np.flatnonzero(fit.outline[views.last_free + 3 :] > FOLLOWED), len(centres))
     known = slice(views.last_free + 3 + lost[0])

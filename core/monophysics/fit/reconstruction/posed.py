@@ -136,7 +136,7 @@ class Posed:
         bodies, middles = self.bodies, self.shares @ self.vertices
         squares = (self.shares @ (self.vertices**2).sum(axis=2, keepdims=True))[..., 0]
         heights = ((bodies.centres - self.views.landing) @ bodies.up[..., None])[..., 0]
-        gaps = heights + self.heights.min(axis=2) - bodies.surroundings[:, [TABLE]]
+        gaps = heights + self.heights.min(axis=2) + self.views.sag - bodies.surroundings[:, [TABLE]]
         arms = (bodies.turns @ middles[..., None])[..., 0]
         return arms, (squares - (middles**2).sum(axis=2)).clip(0) / 4, gaps
 

@@ -19,6 +19,7 @@ impact; the shutter's time for one object size of rows; ln of the focal length o
 and the air's drag."""
 SURROUNDINGS = 6
 USUAL_READOUT = 0.3  # of the time between frames, over global and rolling shutters
+MAX_SAG = 0.15
 _BATCHED = "shapes", "surroundings", "centres", "turns"
 _FIXED = 1e-6  # the standard deviation of what is known
 
@@ -50,6 +51,7 @@ class Views:
         reference: The frame whose time is 0.
         last_free: The last frame of the fall.
         gravity: Its acceleration.
+        sag: By how much the body, were it rigid, would reach into the table that bears it.
         weight: What each frame counts for.
         prior: Of the surroundings.
         unit_density: That of the user's mass in a unit of volume, kg/m^3; 0 if unknown.
@@ -79,6 +81,7 @@ class Views:
     reference: int
     last_free: int
     gravity: float
+    sag: float
     weight: float
     prior: Prior
     unit_density: float
@@ -174,6 +177,7 @@ def views_of(problem: Problem, vector: np.ndarray | None = None) -> Views:
         reference=int(reference),
         last_free=int(last_free) - 1,
         gravity=GRAVITY * duration**2 / length,
+        sag=_sag(problem, vector),
         weight=problem.weight,
         prior=prior,
         unit_density=problem.mass / length**3,
@@ -191,6 +195,16 @@ def rig_places(problem: Problem) -> dict[str, tuple[int | slice, float]]:
         "readout": (READOUT, problem.observations.size / fall.transit_time),
         "focal": (ZOOM, 1.0),
     }
+
+
+def _sag(problem: Problem, vector: np.ndarray | None) -> float:
+    """That of Hertz's ball under its own weight, with a fit's wave speed or else the guess's."""
+    fall = problem.fall
+    wave = problem.guess.median("wave", np.log(fall.distance))
+    if vector is not None:
+        wave = vector[problem.parameters["wave"]].item()
+    strain = GRAVITY * fall.size * fall.distance / np.exp(2 * wave)
+    return float(min((np.pi / 2 * strain) ** (2 / 3) / 2, MAX_SAG))
 
 
 def _surroundings_prior(problem: Problem) -> Prior:
