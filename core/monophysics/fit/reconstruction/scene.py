@@ -51,7 +51,8 @@ class Views:
         reference: The frame whose time is 0.
         last_free: The last frame of the fall.
         gravity: Its acceleration.
-        sag: By how much the body, were it rigid, would reach into the table that bears it.
+        sag: By how much the body, were it rigid, would reach into the table that bears it. Until a
+            fit tells that, it is 0, and the table is found that much too low.
         weight: What each frame counts for.
         prior: Of the surroundings.
         unit_density: That of the user's mass in a unit of volume, kg/m^3; 0 if unknown.
@@ -177,7 +178,7 @@ def views_of(problem: Problem, vector: np.ndarray | None = None) -> Views:
         reference=int(reference),
         last_free=int(last_free) - 1,
         gravity=GRAVITY * duration**2 / length,
-        sag=_sag(problem, vector),
+        sag=0.0 if vector is None else _sag(problem, vector),
         weight=problem.weight,
         prior=prior,
         unit_density=problem.mass / length**3,
@@ -197,12 +198,9 @@ def rig_places(problem: Problem) -> dict[str, tuple[int | slice, float]]:
     }
 
 
-def _sag(problem: Problem, vector: np.ndarray | None) -> float:
-    """That of Hertz's ball under its own weight, with a fit's wave speed or else the guess's."""
-    fall = problem.fall
-    wave = problem.guess.median("wave", np.log(fall.distance))
-    if vector is not None:
-        wave = vector[problem.parameters["wave"]].item()
+def _sag(problem: Problem, vector: np.ndarray) -> float:
+    """That of Hertz's ball under its own weight, with a fit's wave speed."""
+    fall, wave = problem.fall, vector[problem.parameters["wave"]].item()
     strain = GRAVITY * fall.size * fall.distance / np.exp(2 * wave)
     return float(min((np.pi / 2 * strain) ** (2 / 3) / 2, MAX_SAG))
 
