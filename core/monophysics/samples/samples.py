@@ -48,7 +48,7 @@ QUANTITIES = {
     "loss_factor": Quantity(0.9),
     "buckling_stress": Quantity(1.2),
     "creep": Quantity(1.5),
-    "stiffening": Quantity(1.5),
+    "stiffening": Quantity(0.6),
     "volume": Quantity(0.6),
     **dict.fromkeys(RADII, Quantity(0.25)),
 }

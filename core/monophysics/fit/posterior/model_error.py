@@ -9,7 +9,7 @@ import numpy as np
 
 from monophysics.samples.samples import QUANTITIES, Samples, paired
 
-COMMON_ERROR = 0.09
+COMMON_ERROR = 0.12
 """What is missed however well the video is explained, and alike in each drop of an object."""
 MISFIT_ERROR = 6.0
 """What one drop adds for each object size by which its simulated outline is off."""

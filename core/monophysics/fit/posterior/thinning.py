@@ -1,4 +1,4 @@
-"""Bodies that no simulation has tried: a shell with another wall, and a cavity in a solid.
+"""Bodies that no simulation has tried: another wall, a cavity in a solid, and thinner necks.
 
 A thinner, stiffer body bounces as a thicker, softer one does, so the video hardly tells them apart.
 """
@@ -6,7 +6,8 @@ A thinner, stiffer body bounces as a thicker, softer one does, so the video hard
 import numpy as np
 
 from monophysics.fit.initial.thin_bodies import MAX_SHELL_SHARE, is_given, is_shell
-from monophysics.fit.problem.families import DENSE, cavity_chance
+from monophysics.fit.problem.families import DENSE, PASTE_DENSITY, cavity_chance
+from monophysics.fit.problem.guess import SURELY
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.samples.samples import Columns
@@ -26,11 +27,13 @@ def thinned(
 
     A `closed` shell is described by the solid that bounces alike, and is left as that.
     """
-    count, mass = len(columns["volume"]), problem.mass
-    if closed or is_given(fit) or not _may_thin(problem, fit):
+    if closed or is_given(fit):
         return columns
-    scores, densities = rng.normal(size=count), np.exp(DENSE.density[1] * rng.normal(size=count))
-    to_dense = np.log(DENSE.density[0] * densities / columns["density"])
+    count, mass, guess = len(columns["volume"]), problem.mass, problem.guess
+    dents = "yield_stress" in fit.model.law.parameters
+    usual, spread = PASTE_DENSITY if dents else DENSE.density
+    scores, densities = rng.normal(size=count), usual * np.exp(spread * rng.normal(size=count))
+    to_dense, necking = np.log(densities / columns["density"]), np.zeros(count)
     power: np.ndarray
     if is_shell(fit):
         weighed = mass / fit.volume > MAX_SHELL_SHARE * DENSE.density[0]
@@ -39,19 +42,19 @@ def thinned(
             np.full(count, BENDING_POWER),
         )
     else:
-        hollow = rng.random(count) < cavity_chance(mass / fit.volume, problem.guess)
+        hollow = rng.random(count) < cavity_chance(mass / fit.volume, guess, dents)
         thinning = hollow * (to_dense if mass else USUAL_THINNING + WALL_SPREAD * scores).clip(0)
         power = rng.normal(*CAVITY_POWER, count).clip(0)
+        # Limbs bend where they are thinnest, and outlines and a grid both fill such necks in.
+        if guess.chance("thin") > SURELY:
+            necking = ~hollow * WALL_SPREAD * np.abs(scores)
+    stiffer = np.exp(power * thinning + BENDING_POWER * necking)
     denser = np.exp(thinning) if mass else 1.0
     changed = {
         "volume": columns["volume"] / np.exp(thinning),
         "density": columns["density"] * denser,
-        "stiffening": columns["stiffening"] / np.exp((power + 1) * thinning),
+        "stiffening": columns["stiffening"] / stiffer / np.exp(thinning),
     }
     for name in ("youngs_modulus", "yield_stress", "buckling_stress"):
-        changed[name] = columns[name] * denser * np.exp(power * thinning)
+        changed[name] = columns[name] * denser * stiffer
     return columns | changed
-
-
-def _may_thin(problem: Problem, fit: Fit) -> bool:
-    return is_shell(fit) or problem.mass / fit.volume < DENSE.density[0]

@@ -92,19 +92,22 @@ def density_prior(density: np.ndarray, plastic: float, hollow: float) -> tuple[n
     return -np.log(total / np.sqrt(2 * np.pi)), (precisions * offsets).sum(axis=-1) / pull, pull
 
 
-def cavity_chance(density: float, guess: Guess) -> float:
-    """That a solid of this density, kg/m^3, or 0 if unknown, is really an open shell."""
+def cavity_chance(density: float, guess: Guess, dents: bool = False) -> float:
+    """That a solid of this density, kg/m^3, or 0 if unknown, is really an open shell.
+
+    What `dents` is a paste, which is never porous.
+    """
     vessel = float(expit(guess.log_odds("vessel"))) if guess.familiar else VESSEL_SHARE
     if not density:
         return vessel
     porous = np.clip(guess.chance("porous"), 0.1, 0.9) if guess.familiar else 0.5
-    medians, spreads = np.array(
-        [HOLLOW_DENSITY, HOLLOW_DENSITY, POROUS.density, DENSE.density, ODD_DENSITY]
-    ).T
+    kinds = (PASTE_DENSITY,) * 2 if dents else (POROUS.density, DENSE.density)
+    medians, spreads = np.array([HOLLOW_DENSITY, HOLLOW_DENSITY, *kinds, ODD_DENSITY]).T
     spreads = np.hypot(spreads, VOLUME_DOUBT)
-    shares = np.array(
-        [vessel / (1 - vessel), guess.chance("hollow"), porous, 1 - porous, ODD_SHARE]
-    )
+    odds, closed = vessel / (1 - vessel), guess.chance("hollow")
+    # A vessel that crumples hardly looks like one to the network.
+    odds, closed = (max(odds, MIN_HOLLOW_SHARE), 0.0) if dents else (odds, closed)
+    shares = np.array([odds, closed, porous, 1 - porous, ODD_SHARE])
     each = shares * np.exp(-((np.log(density / medians) / spreads) ** 2) / 2) / spreads
     return float(each[0] / (each.sum() + 1e-300))
 

@@ -37,7 +37,9 @@ class Course:
     last_covariance: np.ndarray
 
 
-def follow(problem: Problem, fit: Fit, hints: Sequence[np.ndarray] = (), dented: bool = False) -> Course:
+def follow(
+    problem: Problem, fit: Fit, hints: Sequence[np.ndarray] = (), dented: bool = False
+) -> Course:
     """The course of a scored fit's body, on its own rig.
 
     It goes on from the simulated poses, or from one of the `hints`: turns (T, 3, 3) from the
