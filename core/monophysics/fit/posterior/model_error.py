@@ -16,17 +16,22 @@ MISFIT_ERROR = 6.0
 
 FREEDOM = 4  # of Student's t: a search now and then ends in a wrong minimum
 # The usual spreads of ln distance from the camera, and of bumps, in the body's length.
-RANGE_SPREAD, BUMP_SPREAD = 0.1, 0.06
+RANGE_SPREAD, BUMP_SPREAD = 0.1, 0.05
+BUMP_SCATTER = 1.0  # of ln of that height, from body to body
+
+
+def error_shares(residual: float, slowness: float) -> tuple[float, float]:
+    """The common share and one drop's own, for a fit with this `residual` and `Model.slowness`."""
+    # A body that bends magnifies any error of its shape.
+    common, own = np.sqrt(slowness) * np.array([COMMON_ERROR, MISFIT_ERROR * residual])
+    return float(common), float(min(own, 1.0))
 
 
 def with_model_error(
-    samples: Samples, residual: float, slowness: float, rng: np.random.Generator
+    samples: Samples, common: float, own: float, rng: np.random.Generator
 ) -> tuple[Samples, np.ndarray]:
-    """The samples of a fit with this `residual` and `Model.slowness`, and ln (N,) of the factor by
-    which each one's body is farther from the camera."""
-    # A body that bends magnifies any error of its shape.
-    common, own = np.sqrt(slowness) * np.array([COMMON_ERROR, MISFIT_ERROR * residual])
-    own = min(own, 1.0)
+    """The samples with errors of these shares, and ln (N,) of the factor by which each one's body
+    is farther from the camera."""
 
     def errors(spread: float) -> tuple[np.ndarray, np.ndarray]:
         first, second = paired(rng.standard_t(FREEDOM, (len(samples) // 2, 2)).clip(-6, 6)).T
@@ -34,7 +39,9 @@ def with_model_error(
 
     drawn = {name: errors(quantity.usual_spread) for name, quantity in QUANTITIES.items()}
     samples = samples.shifted({name: both for name, (_, both) in drawn.items()})
-    roughness = np.full(len(samples), BUMP_SPREAD * np.hypot(common, own))
+    # Most bodies are smooth, and a few have ribs, rims or studs.
+    uneven = np.exp(BUMP_SCATTER * np.append(0, rng.normal(size=len(samples) // 2).repeat(2)))
+    roughness = BUMP_SPREAD * np.hypot(common, own) * uneven.clip(0, 6)
     shared = {name: part for name, (part, _) in drawn.items()}
     samples = replace(samples, columns=samples.columns | {"roughness": roughness}, common=shared)
     return samples, errors(RANGE_SPREAD)[1]

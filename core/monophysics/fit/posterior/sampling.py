@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.fit.posterior.materials import fitted_materials
-from monophysics.fit.posterior.model_error import with_model_error
+from monophysics.fit.posterior.correction import modulus_offset
+from monophysics.fit.posterior.materials import MODULI, fitted_materials
+from monophysics.fit.posterior.model_error import error_shares, with_model_error
 from monophysics.fit.posterior.thinning import thinned
 from monophysics.fit.problem.blocks import DENSITY, relaxation_time
 from monophysics.fit.problem.problem import Problem
@@ -16,6 +17,7 @@ from monophysics.results.pose import last_seen_pose
 from monophysics.samples.from_intervals import fingerprint
 from monophysics.samples.samples import (
     MATERIAL,
+    QUANTITIES,
     RADII,
     SHIFTS,
     Columns,
@@ -34,7 +36,7 @@ STRESSES = ("youngs_modulus", "yield_stress", "buckling_stress")
 def draw_samples(
     problem: Problem, modes: list[Mode], twin: Twin, last_covariance: np.ndarray
 ) -> Samples:
-    """About the `twin` of the first of `modes`.
+    """About the `twin` of the first of `modes`. The first sample has its corrected moduli.
 
     `last_covariance` (3, 3) is that of its last seen centre, were its size and the rig right, m^2.
     """
@@ -54,7 +56,11 @@ def draw_samples(
     eye, total = twin.rig.camera_pose[:3, 3], np.concatenate(weights)
     farther = columns.pop("log_range") - parts[0]["log_range"]
     samples = Samples(total / total.sum(), columns, {}, fingerprint(twin))
-    samples, misjudged = with_model_error(samples, best.residual, best.model.slowness, rng)
+    shares = error_shares(best.residual, best.model.slowness)
+    offset = modulus_offset(problem, best, np.hypot(*shares) * QUANTITIES[MODULI[0]].usual_spread)
+    samples, misjudged = with_model_error(
+        samples.shifted(dict.fromkeys(MODULI, np.array(offset))), *shares, rng
+    )
     own = rng.multivariate_normal(np.zeros(3), last_covariance, len(samples) // 2, method="eigh")
     shifts = np.outer(farther + misjudged, last_seen_pose(twin).position - eye) + paired(own)
     columns = samples.columns | dict(zip(SHIFTS, shifts.T, strict=True))

@@ -9,6 +9,7 @@ from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.materials import FOAM_WAVE
 from monophysics.fit.initial.thin_bodies import is_given, is_shell
+from monophysics.fit.posterior.materials import MODULI
 from monophysics.fit.posterior.remarks import shape_remark
 from monophysics.fit.posterior.sampling import draw_samples
 from monophysics.fit.posterior.shape_check import shape_mismatch
@@ -107,6 +108,8 @@ def assess(clip: Clip, found: Found, settings: FitSettings, budget: Budget) -> E
         status, (twin, message) = "too_stiff", too_stiff(twin, float(speed), sharp)
     else:
         status = "ok"
+        moduli = {name: float(samples[name][0]) for name in MODULI if getattr(twin.material, name)}
+        twin = with_samples(replace(twin, material=replace(twin.material, **moduli)), samples)
         twin = replace(twin, thickness_doubt=_thickness_doubt(fit, samples))
         message = (
             f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}. "
