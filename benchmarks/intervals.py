@@ -114,14 +114,14 @@ def main() -> None:
         print(f"{name:16} {count:5}" + "".join(f"{figure:7.3f}" for figure in figures))
     if not options.search:
         return
-    print("common misfit | modulus: held, width, score | force: held, width, score")
-    common, misfit = model_error.COMMON_ERROR, model_error.MISFIT_ERROR
+    print(" least misfit | modulus: held, width, score | force: held, width, score")
+    least, misfit = model_error.LEAST_ERROR, model_error.MISFIT_ERROR
     for a, b in product(FACTORS[1:-1], FACTORS):
-        with patch.multiple(model_error, COMMON_ERROR=a * common, MISFIT_ERROR=b * misfit):
+        with patch.multiple(model_error, LEAST_ERROR=a * least, MISFIT_ERROR=b * misfit):
             rows = [row for drop in drops for row in judged(*drop)]
         cells = (scores(rows, name)[2:] for name in ("youngs_modulus", "force"))
         figures = " |".join("".join(f"{figure:7.3f}" for figure in cell) for cell in cells)
-        print(f"{a * common:6.3f} {b * misfit:6.1f} |{figures}", flush=True)
+        print(f"{a * least:6.3f} {b * misfit:6.1f} |{figures}", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,11 +9,12 @@ import numpy as np
 
 from monophysics.samples.samples import QUANTITIES, Samples, paired
 
-COMMON_ERROR = 0.12
-"""What is missed however well the video is explained, and alike in each drop of an object."""
+LEAST_ERROR = 0.12
+"""What is missed however well the video is explained."""
 MISFIT_ERROR = 6.0
 """What one drop adds for each object size by which its simulated outline is off."""
 
+COMMON_SHARE = 0.4  # of the least error is alike in each drop of an object, by repeated drops
 FREEDOM = 4  # of Student's t: a search now and then ends in a wrong minimum
 # The usual spreads of ln distance from the camera, and of bumps, in the body's length.
 RANGE_SPREAD, BUMP_SPREAD = 0.1, 0.05
@@ -23,8 +24,9 @@ BUMP_SCATTER = 1.0  # of ln of that height, from body to body
 def error_shares(residual: float, slowness: float) -> tuple[float, float]:
     """The common share and one drop's own, for a fit with this `residual` and `Model.slowness`."""
     # A body that bends magnifies any error of its shape.
-    common, own = np.sqrt(slowness) * np.array([COMMON_ERROR, MISFIT_ERROR * residual])
-    return float(common), float(min(own, 1.0))
+    least, misfit = np.sqrt(slowness) * np.array([LEAST_ERROR, MISFIT_ERROR * residual])
+    own = np.hypot(least * np.sqrt(1 - COMMON_SHARE**2), min(misfit, 1.0))
+    return float(COMMON_SHARE * least), float(own)
 
 
 def with_model_error(
