@@ -15,8 +15,10 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/MaterialParameters.msg
   msg/ObjectGrasp.msg
   msg/ObjectPhysics.msg
+  msg/ObjectPick.msg
   msg/ParticleTrajectory.msg
   srv/Combine.srv
+  srv/Pick.srv
   srv/Predict.srv
   srv/Squeeze.srv
   DEPENDENCIES builtin_interfaces geometry_msgs shape_msgs std_msgs

@@ -48,6 +48,9 @@
       # Name of the frame on the table that a drop shows. The node publishes it; with no TF, the
       # results are in it.
       table_frame: "monophysics_table"
+      # WrenchStamped topic of a wrist sensor, whose step at the release gives the mass. fit.mass
+      # and fit.density win over it. Empty: none.
+      wrench_topic: ""
 
     fit:
       # quick: the first fit alone. standard: then refine it. paper: the paper's own schedule. (one
@@ -129,3 +132,14 @@
       # How far quick fits give way to other programs, as for nice(1). Refinements: thrice that. (a
       # whole number from 0 to 19)
       niceness: 5
+
+    grasp:
+      # The gripper to command: franka_hand, robotiq_2f_85, robotiq_hand_e, onrobot_rg2,
+      # schunk_wsg_50, or the path of your own profile. Empty: none.
+      gripper: ""
+      # With which the command is to hold the object. A higher one squeezes more. (a number from 0.5
+      # to 0.99)
+      probability: 0.95
+      # Of the gripper while it carries the object, on top of gravity, m/s^2. (a number from 0 to
+      # 1000)
+      acceleration: 0.0

@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from monophysics_ros.msg import Grasp, ObjectGrasp, ObjectPhysics
-from monophysics_ros.srv import Predict, Squeeze
+from monophysics_ros.srv import Pick, Predict, Squeeze
 
 
 def call(node: Node, kind: Any, name: str, **request: Any) -> Any:
@@ -25,7 +25,6 @@ def call(node: Node, kind: Any, name: str, **request: Any) -> Any:
 
 
 def show(title: str, grasp: Grasp) -> None:
-    # These two are a GripperCommand's position and max_effort.
     print(f"{title}: opening {grasp.opening:.4f} m, max_effort {grasp.max_effort:.2f} N")
     print(f"  {grasp.verdict}: {grasp.message}")
 
@@ -55,7 +54,11 @@ def main() -> None:
     found = objects[0]
     modulus = materials[found.drop_id, found.stage].youngs_modulus_interval
     print(f"Drop {found.drop_id}: Young's modulus {modulus.low:.0f} to {modulus.high:.0f} Pa")
-    # For MoveIt: CollisionObject(header=found.header, meshes=[found.mesh], mesh_poses=[found.pose])
+    pick = call(node, Pick, "pick", drop_id=found.drop_id, gripper="onrobot_rg2").pick
+    # Unless its mode is MODE_NONE, go to pick.pose along pick.approach, and send pick.position.
+    print(f"{pick.gripper}, {pick.verdict}: {pick.message}")
+    # For MoveIt: CollisionObject(id=f"drop_{found.drop_id}", header=found.header,
+    #     meshes=[found.mesh], mesh_poses=[found.pose], operation=CollisionObject.ADD)
     where, count = found.pose.position, len(found.mesh.triangles)
     print(f"A mesh of {count} triangles lies at x = {where.x:.3f} m, y = {where.y:.3f} m")
     show("Between wide plates", found.grasp)

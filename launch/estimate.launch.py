@@ -17,6 +17,8 @@ ARGUMENTS = {
     "image": ("capture.image_topic", "Image topic, raw or compressed"),
     "camera_info": ("capture.camera_info_topic", "CameraInfo topic, if not beside the image's"),
     "mask": ("capture.mask_topic", "Topic of masks from your own segmenter"),
+    "wrench": ("capture.wrench_topic", "Topic of a wrist sensor, which gives the mass"),
+    "gripper": ("grasp.gripper", "Profile of the gripper to command: a name or a file"),
     "ground_frame": ("capture.ground_frame", "TF frame of the results, at or near the table"),
     "bag": ("node.bag", "Replay this bag instead of subscribing"),
 }

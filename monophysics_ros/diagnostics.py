@@ -12,9 +12,8 @@ def inactive() -> DiagnosticStatus:
 
 def awaited(stream: StreamStatus, silent: dict[str, str]) -> list[str]:
     """The inputs that are missing or overdue, and that a drop needs."""
-    return [
-        name for name in dict.fromkeys([*stream.missing, *silent]) if name not in stream.assumed
-    ]
+    lacking = dict.fromkeys([*stream.missing, *silent])
+    return [name for name in lacking if name not in (*stream.assumed, "wrench")]
 
 
 def describe(
@@ -45,7 +44,7 @@ def describe(
         summary.append(f"estimating ({'; '.join(activities) or 'queued'})")
     if any(queue.worker == "compiling" for queue in queues.values()):
         summary.append("compiling")
-    overdue = [text for name, text in silent.items() if name not in stream.assumed]
+    overdue = [text for name, text in silent.items() if name in awaited(stream, silent)]
     errors = [stream.problem, *overdue, *(queue.problem for queue in queues.values())]
     warnings = [pipeline.disk_problem, *troubles, *silent.values()]
     level = DiagnosticStatus.OK

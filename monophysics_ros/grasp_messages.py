@@ -5,15 +5,21 @@ from array import array
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Pose, Quaternion
+from geometry_msgs.msg import Pose, Quaternion, Vector3
 from scipy.spatial.transform import Rotation
 from shape_msgs.msg import Mesh, MeshTriangle
 
 from monophysics.grasping.squeeze import Squeeze
 from monophysics.results import pose
 from monophysics_ros.messages import to_interval, to_point, to_time
-from monophysics_ros.msg import Grasp, Interval, ObjectGrasp
+from monophysics_ros.msg import Grasp, Interval, ObjectGrasp, ObjectPick
+from monophysics_ros.picking import Pick
 from monophysics_ros.pipeline import Answer
+
+NOT_SEEN = (
+    "The object was not seen at rest, so its pose is only predicted. Keep the place where it stops "
+    "in view."
+)
 
 
 def to_frame(origin: np.ndarray, axes: np.ndarray) -> Pose:
@@ -80,6 +86,36 @@ def to_object_grasp(answer: Answer) -> ObjectGrasp:
         value = getattr(material, name)
         setattr(message, name, otherwise if value is None else float(value))
         setattr(message, f"{name}_interval", to_interval(twin, name))
+    return message
+
+
+def to_object_pick(pick: Pick) -> ObjectPick:
+    estimate, found = pick.estimate, pick.squeeze
+    message = ObjectPick(
+        drop_id=pick.drop_id,
+        stage=estimate.stage,
+        final=bool(estimate.final),
+        gripper=pick.gripper,
+        message=pick.problem,
+        seen_at_rest=pick.seen,
+    )
+    message.header.stamp, message.header.frame_id = to_time(estimate.stamp), estimate.frame_id
+    if found is None or (plan := found.gripper) is None:
+        return message
+    message.gripper, message.verdict, message.message = plan.name, plan.verdict, plan.message
+    message.warnings = [*[NOT_SEEN] * (not pick.seen), *found.warnings]
+    if (command := plan.command) is None or plan.approach is None:
+        return message
+    for name in ("mode", "width", "position", "effort", "hold_probability", "force", "squash"):
+        setattr(message, name, getattr(command, name))
+    low, high = command.force_interval
+    message.force_interval = Interval(low=low, high=high, constrained=True)
+    dent = command.dent_probability
+    message.dent_probability = math.nan if dent is None else dent
+    axes = np.column_stack([np.cross(found.axis, plan.approach), found.axis, plan.approach])
+    message.pose, message.object_width = to_frame(found.centre, axes), found.width
+    message.approach = Vector3(**dict(zip("xyz", plan.approach.tolist(), strict=True)))
+    message.approach_distance = plan.approach_distance
     return message
 
 

@@ -21,16 +21,19 @@ from tf2_msgs.msg import TFMessage
 
 from monophysics.capture.stream import DropStream, Event
 from monophysics.errors import InputError, MonophysicsError
+from monophysics.grasping.squeeze import Squeeze as Squeezed
 from monophysics.results import pose
-from monophysics.results.summary import caveat, headline
+from monophysics.results.estimate import Estimate
+from monophysics.results.summary import caveat, describe_gripper, headline
 from monophysics.settings import Settings
-from monophysics_ros import diagnostics, grasp_messages, messages
+from monophysics.settings.loading import with_values
+from monophysics_ros import diagnostics, grasp_messages, messages, picking
 from monophysics_ros.messages import table_transform
-from monophysics_ros.msg import ObjectGrasp, ObjectPhysics
+from monophysics_ros.msg import ObjectGrasp, ObjectPhysics, ObjectPick
 from monophysics_ros.parameters import declare_settings
 from monophysics_ros.pipeline import Answer, Pipeline
 from monophysics_ros.replay import BagInput
-from monophysics_ros.srv import Combine, Predict, Squeeze
+from monophysics_ros.srv import Combine, Pick, Predict, Squeeze
 from monophysics_ros.store import DropStore
 from monophysics_ros.subscriptions import LiveInput, with_remappings
 from monophysics_ros.visuals import Visuals
@@ -63,6 +66,7 @@ class EstimatorNode(LifecycleNode):
 
         self._results = self.create_publisher(ObjectPhysics, "object_physics", RESULTS_QOS)
         self._grasps = self.create_publisher(ObjectGrasp, "object_grasp", RESULTS_QOS)
+        self._picks = self.create_publisher(ObjectPick, "object_pick", RESULTS_QOS)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._table = self.create_publisher(TFMessage, "/tf_static", TABLE_QOS)
         self._visuals = Visuals(self)
@@ -72,6 +76,7 @@ class EstimatorNode(LifecycleNode):
         group = ReentrantCallbackGroup()
         self.create_service(Predict, "~/predict", self._on_predict, callback_group=group)
         self.create_service(Squeeze, "~/squeeze", self._on_squeeze, callback_group=group)
+        self.create_service(Pick, "~/pick", self._on_pick, callback_group=group)
         self.create_service(Combine, "~/combine", self._on_combine, callback_group=group)
         # Simulated time may stand still, and a silent camera must be reported all the same.
         self.create_timer(TICK, self._on_tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -90,7 +95,7 @@ class EstimatorNode(LifecycleNode):
         if self._pipeline is not None:
             self._pipeline.close()
             self._pipeline = None
-            for publisher in (self._results, self._grasps):
+            for publisher in (self._results, self._grasps, self._picks):
                 publisher.wait_for_all_acked(Duration(seconds=ACK_TIMEOUT))
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -99,7 +104,13 @@ class EstimatorNode(LifecycleNode):
         root = Path(own.output_dir or f"{home}{self.get_fully_qualified_name()}")
         store = DropStore(root.expanduser().absolute(), own.disk_limit * 1e9)
         self._pipeline = Pipeline(
-            self.settings, store, self._publish, self._publish_grasp, self._warn, self._note
+            self.settings,
+            store,
+            self._publish,
+            self._publish_grasp,
+            self._warn,
+            self._note,
+            self._publish_pick,
         )
         self._note(f"Drops are saved in {store.root}.")
         return TransitionCallbackReturn.SUCCESS
@@ -107,9 +118,9 @@ class EstimatorNode(LifecycleNode):
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         settings = self.settings
         try:
-            stream = DropStream(
-                settings.capture, settings.node.early_answer and not settings.node.bag
-            )
+            assert self._pipeline is not None
+            previews = settings.node.early_answer and not settings.node.bag
+            stream = DropStream(settings.capture, previews, self._pipeline.picker.take)
             if settings.node.bag:
                 self._input = BagInput(settings, stream, self._deliver, self._has_room)
             else:
@@ -183,6 +194,16 @@ class EstimatorNode(LifecycleNode):
         self._grasps.publish(grasp_messages.to_object_grasp(answer))
         if answer.estimate.twin is not None:
             self._visuals.grasp = self._visuals.grasp or answer.estimate.grasp
+
+    def _publish_pick(self, pick: picking.Pick) -> None:
+        self._picks.publish(grasp_messages.to_object_pick(pick))
+        if pick.squeeze is not None:
+            self._note(f"Drop {pick.drop_id}: {describe_gripper(pick.squeeze)}")
+        self._show(pick.estimate, pick.squeeze)
+
+    def _show(self, estimate: Estimate, found: Squeezed | None) -> None:
+        if found and estimate.twin is getattr(self._visuals.latest, "twin", None):
+            self._visuals.grasp = found
 
     def _note(self, text: str) -> None:
         self.get_logger().info(text)
@@ -277,11 +298,29 @@ class EstimatorNode(LifecycleNode):
         except MonophysicsError as error:
             response.message = str(error)
             return response
-        if estimate.twin is getattr(self._visuals.latest, "twin", None):
-            self._visuals.grasp = found
+        self._show(estimate, found)
         response.success, response.message = True, found.message
         response.drop_id, response.frame_id = drop_id, estimate.frame_id
         response.grasp = grasp_messages.to_grasp(found)
+        return response
+
+    async def _on_pick(self, request: Any, response: Any) -> Any:
+        asked = {f"grasp.{name}": getattr(request, name) for name in vars(self.settings.grasp)}
+        try:
+            if self._pipeline is None or self._input is None:
+                raise InputError("The node is not active.")
+            wanted = with_values(self.settings, {name: x for name, x in asked.items() if x}).grasp
+            if not wanted.gripper:
+                raise InputError("Name a gripper, in the request or as grasp.gripper.")
+            pending = self._pipeline.pick(request.drop_id, wanted)
+            await self._completion(pending)
+        except MonophysicsError as error:
+            response.message = str(error)
+            return response
+        pick = pending.result()
+        self._show(pick.estimate, pick.squeeze)
+        response.pick = grasp_messages.to_object_pick(pick)
+        response.success, response.message = pick.squeeze is not None, response.pick.message
         return response
 
     async def _on_combine(self, request: Any, response: Any) -> Any:

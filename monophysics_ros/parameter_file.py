@@ -18,7 +18,7 @@ _HEAD = """\
 
 def is_live(name: str) -> bool:
     """Whether a setting may change while the node runs. It then holds from the next drop."""
-    return name.startswith(("fit.", "refine.")) and name != "fit.device"
+    return name.startswith(("fit.", "refine.", "grasp.")) and name != "fit.device"
 
 
 def render() -> str:

@@ -3,7 +3,7 @@
 Early fits, quick fits and predictions have one worker. Refinements have another, of lower priority,
 so a new drop need not wait for the minutes that a refinement takes, and none loses its work.
 A third segments the recordings: on a thread, that would starve the frames' callbacks of the GIL.
-A fourth squeezes and combines, so that no request waits for a fit, nor an answer for its grasp.
+A fourth squeezes, combines and picks, so that no request waits for a fit.
 """
 
 import threading
@@ -26,6 +26,8 @@ from monophysics.grasping.squeeze import Squeeze
 from monophysics.results.estimate import Estimate, Trajectory
 from monophysics.results.files import RESULT, read_result, save_estimate, save_report
 from monophysics.settings import Settings
+from monophysics.settings.grasp import GraspSettings
+from monophysics_ros.picking import Pick, Picker, Watch
 from monophysics_ros.store import DropStore
 from monophysics_ros.table import TableMemory
 from monophysics_ros.worker import Task, TaskError
@@ -69,6 +71,7 @@ class _Drop:
     clip: Clip | None = None
     folder: Path | None = None
     quick: Estimate | None = None
+    watch: Watch | None = None
     warnings: tuple[str, ...] = ()
     clip_saved: threading.Event = field(default_factory=threading.Event)
     cancelled: threading.Event = field(default_factory=threading.Event)
@@ -84,6 +87,8 @@ class Pipeline:
         publish_grasp: Likewise, once that answer has its default grasp and its report.
         warn: Called with what the operator should know, from any thread.
         note: Likewise, with why something that moved was no drop.
+        publish_pick: Called with the plan of the settings' gripper for each answer but the early
+            one, once the object is at rest.
     """
 
     def __init__(
@@ -94,8 +99,9 @@ class Pipeline:
         publish_grasp: Callable[[Answer], None],
         warn: Callable[[str], None],
         note: Callable[[str], None],
+        publish_pick: Callable[[Pick], None] = lambda _: None,
     ) -> None:
-        self._note, self._publish_grasp = note, publish_grasp
+        self._note, self._publish_grasp, self._publish_pick = note, publish_grasp, publish_pick
         self.settings, self._store, self._publish, self._warn = settings, store, publish, warn
         self.drops = self.overflows = 0
         self.disk_problem = ""
@@ -103,6 +109,7 @@ class Pipeline:
         self._arriving: set[threading.Event] = set()  # recordings, each by its cancel flag
         self._open: dict[int, _Drop] = {}
         self._identified: dict[int, Estimate] = {}
+        self._watches: dict[int, Watch | None] = {}
         self._table = TableMemory()
         self._preview: _Preview | None = None  # of the drop that is being recorded
         self._intake = ThreadPoolExecutor(1, "intake")
@@ -110,6 +117,7 @@ class Pipeline:
         niceness = settings.node.niceness
         self._segmenter = WorkerQueue(lambda: self.settings, niceness, warn, warm_up="stand_by")
         self._squeezer = WorkerQueue(lambda: self.settings, 0, warn, warm_up="ready_to_squeeze")
+        self.picker = Picker(self._squeezer)
         self.quick = WorkerQueue(self._quick_settings, niceness, warn)
         self.refine = WorkerQueue(
             self._refine_settings, 3 * niceness, warn, lambda: not self.quick.idle
@@ -127,6 +135,7 @@ class Pipeline:
             self._fit_early(event)
             return
         preview, self._preview = self._preview, None
+        watch = self.picker.watch(event) if isinstance(event, Recording) else None
         if isinstance(event, Recording) and len(self._arriving) > self.settings.node.queue_length:
             self.overflows += 1
             text = "Queue overflow: drops arrive faster than they can be saved. Drop it again."
@@ -134,7 +143,9 @@ class Pipeline:
         cancelled = preview.cancelled if preview else threading.Event()
         with self._lock:
             self._arriving.add(cancelled)
-        self._hand(self._intake, partial(self._admit, event, self.settings, cancelled, preview))
+        self._hand(
+            self._intake, partial(self._admit, event, self.settings, cancelled, preview, watch)
+        )
 
     def cancel(self) -> int:
         """Cancel every running and waiting fit, and return how many drops that concerns."""
@@ -171,6 +182,18 @@ class Pipeline:
         task = Task("squeeze", {"estimate": estimate, **plates})
         return drop_id, estimate, self._squeezer.submit(f"squeezing drop {drop_id}", task)
 
+    def pick(self, drop_id: int, settings: GraspSettings) -> Future[Pick]:
+        """Plan how a gripper takes a drop's object. Id 0 is the latest object.
+
+        Raises:
+            TaskError: The object is not known, or too many plans wait.
+        """
+        drop_id, estimate = self._known(drop_id, "squeeze")
+        watch = self._watches.get(drop_id)
+        if watch and len(watch.waiting) >= REQUESTS_WAITING:
+            raise TaskError("Too many picks are waiting. Ask again when they are answered.")
+        return self.picker.plan(watch, drop_id, estimate, settings)
+
     def combine(self, drop_ids: list[int]) -> Future[Answer]:
         """Join drops of one object, or without ids the latest two, and answer that as a new drop.
 
@@ -184,8 +207,9 @@ class Pipeline:
             raise TaskError("Too many combinations are waiting. Ask again when they are answered.")
         task = Task("combine", {"estimates": estimates, "names": [f"drop {one}" for one in ids]})
         answered: Future[Answer] = Future()
+        answer = partial(self._answer_combined, answered, self._watches.get(ids[-1]))
         self._squeezer.submit("combining drops", task).add_done_callback(
-            lambda done: self._hand(self._outlet, partial(self._answer_combined, done, answered))
+            lambda done: self._hand(self._outlet, partial(answer, done))
         )
         return answered
 
@@ -199,6 +223,7 @@ class Pipeline:
         self._intake.shutdown()
         self._outlet.submit(lambda: None).result()  # an answer in there may lead to one more
         self._outlet.shutdown()
+        self.picker.close()
 
     def _known(self, drop_id: int, command: str) -> tuple[int, Estimate]:
         with self._lock:
@@ -271,10 +296,12 @@ class Pipeline:
             self._remember(preview.id, estimate)
         self._publish_grasp(Answer(preview.id, self._grasped(estimate), None))
 
-    def _answer_combined(self, done: Future[Estimate], answered: Future[Answer]) -> None:
+    def _answer_combined(
+        self, answered: Future[Answer], watch: Watch | None, done: Future[Estimate]
+    ) -> None:
         try:
             estimate = done.result()
-            drop = _Drop(self._store.next_id(), self.settings, _Preview())
+            drop = _Drop(self._store.next_id(), self.settings, _Preview(), watch=watch)
             with self._lock:
                 self._open[drop.id] = drop
             self._write(drop, "result", partial(self._create_folder, drop))
@@ -290,10 +317,11 @@ class Pipeline:
         done: Future[Estimate] = self._squeezer.submit("the default grasp", task, urgent=True)
         return with_grasp(estimate) if done.exception() else done.result()
 
-    def _remember(self, drop_id: int, estimate: Estimate) -> None:
-        self._identified[drop_id] = estimate
+    def _remember(self, drop_id: int, estimate: Estimate, watch: Watch | None = None) -> None:
+        self._identified[drop_id], self._watches[drop_id] = estimate, watch
         if len(self._identified) > MAX_REMEMBERED:
             del self._identified[min(self._identified)]
+        self._watches = {one: self._watches[one] for one in self._identified}
 
     def _admit(
         self,
@@ -301,11 +329,14 @@ class Pipeline:
         settings: Settings,
         flag: threading.Event,
         preview: _Preview | None,
+        watch: Watch | None,
     ) -> None:
         if preview and preview.fit:
             wait([preview.fit], HEAD_START)
         try:
             clip = self._segment(event) if isinstance(event, Recording) else event
+            if watch and isinstance(event, Recording) and isinstance(clip, Clip):
+                watch.recognise(event, clip)
         except Exception as error:  # a drop must not end in silence, whatever went wrong
             self._warn(traceback.format_exc())
             text = f"The drop could not be segmented ({type(error).__name__}: {error})."
@@ -316,7 +347,9 @@ class Pipeline:
             # What has had an early answer needs a final one, even if it was no drop after all.
             if preview.id or not (isinstance(clip, Refusal) and clip.reason == "no_drop"):
                 preview.id = preview.id or self._store.next_id()
-                drop = self._open[preview.id] = _Drop(preview.id, settings, preview, cancelled=flag)
+                drop = self._open[preview.id] = _Drop(
+                    preview.id, settings, preview, watch=watch, cancelled=flag
+                )
                 self.drops += 1
             else:
                 preview.answered = True
@@ -397,11 +430,14 @@ class Pipeline:
             self._publish(_answer_of(drop, estimate))
             drop.preview.answered = True
             if estimate.twin is not None:
-                self._remember(drop.id, estimate)
+                self._remember(drop.id, estimate, drop.watch)
             elif drop.quick is None:
                 self._identified.pop(drop.id, None)  # an early answer is withdrawn
             if estimate.final:
                 del self._open[drop.id]
+        if drop.settings.grasp.gripper:
+            planned = self.picker.plan(drop.watch, drop.id, estimate, drop.settings.grasp)
+            planned.add_done_callback(lambda done: self._publish_pick(done.result()))
         try:
             estimate = self._grasped(estimate)
             self._save_report(drop, stored or estimate)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
+from geometry_msgs.msg import WrenchStamped
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -22,6 +23,7 @@ from monophysics.settings import Settings
 SILENCE = 3.0  # s without a message, after which a topic is called silent
 TF_DEPTH = 100  # messages, as in tf2_ros
 INFO_DEPTH = 5  # messages
+WRENCH_DEPTH = 2000  # messages: two seconds of a fast sensor
 
 _IMAGES = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
 for _name in VIDEO_TYPES:
@@ -30,6 +32,7 @@ for _name in VIDEO_TYPES:
         _package, _, _kind = _name.split("/")
         _IMAGES[_name] = getattr(import_module(f"{_package}.msg"), _kind)
 _INFO = {"sensor_msgs/msg/CameraInfo": CameraInfo}
+_WRENCH = {"geometry_msgs/msg/WrenchStamped": WrenchStamped}
 _TF = {"tf2_msgs/msg/TFMessage": TFMessage}
 
 
@@ -138,10 +141,10 @@ class AdaptiveSubscription:
 
 
 def with_remappings(node: Node, settings: Settings) -> Settings:
-    """`settings`, with the topics to which `image`, `camera_info` and `mask` are remapped."""
+    """`settings`, with the topics to which `image`, `camera_info`, `mask` and `wrench` go."""
     remapped = {
         f"{name}_topic": node.resolve_topic_name(name)
-        for name in ("image", "camera_info", "mask")
+        for name in ("image", "camera_info", "mask", "wrench")
         if node.resolve_topic_name(name) != node.resolve_topic_name(name, only_expand=True)
     }
     return replace(settings, capture=replace(settings.capture, **remapped))
@@ -180,9 +183,10 @@ class LiveInput:
         def receive_info(message: Any, source: str) -> None:
             deliver(stream.on_camera_info(message, source))
 
-        for topic in filter(
-            None, (capture.image_topic, capture.camera_info_topic, capture.mask_topic)
-        ):
+        def receive_wrench(message: Any, source: str) -> None:
+            stream.on_wrench(message, node.get_clock().now().nanoseconds / 1e9)
+
+        for topic in (x for name, x in vars(capture).items() if name.endswith("_topic") and x):
             try:
                 validate_topic_name(topic)
             except InvalidTopicNameException as error:
@@ -201,6 +205,10 @@ class LiveInput:
         }
         if capture.mask_topic:
             self._followers["mask"] = frames(capture.mask_topic, stream.on_mask)
+        if capture.wrench_topic:
+            self._followers["wrench"] = AdaptiveSubscription(
+                node, [capture.wrench_topic], _WRENCH, receive_wrench, WRENCH_DEPTH
+            )
 
     def update(self) -> None:
         """Follow the publishers, and end a recording whose camera has stopped."""
@@ -216,7 +224,7 @@ class LiveInput:
         now, status = time.monotonic(), self._stream.status()
         found = {}
         for name, follower in self._followers.items():
-            needed = name in status.missing or name in ("image", "mask")
+            needed = name in status.missing or name in ("image", "mask", "wrench")
             if needed and now - follower.heard > SILENCE:
                 found[name] = follower.complaint()
         if "tf" in found:

@@ -34,8 +34,8 @@ class Task:
     """A call to be made in a worker.
 
     Attributes:
-        name: `early`, `quick`, `refine`, `predict`, `segment`, `grasp` or `squeeze`, or one that
-            readies a worker.
+        name: `early`, `quick`, `refine`, `predict`, `segment`, `grasp`, `squeeze`, `combine`,
+            `rest` or `pick`, or one that readies a worker.
         arguments: The call's keyword arguments.
         cancelled: Set it, from any thread, to stop the task.
     """

@@ -16,7 +16,7 @@ from typing import Any
 
 from monophysics.api import squeeze
 from monophysics.errors import MonophysicsError
-from monophysics.grasping.conclusion import with_advice, with_grasp
+from monophysics.grasping.conclusion import pick, with_advice, with_grasp
 from monophysics.progress import Progress
 from monophysics.results.estimate import Estimate
 from monophysics.results.files import save_estimate
@@ -81,6 +81,12 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
         return with_grasp(combine(**arguments))
     if task == "grasp":
         return with_grasp(**arguments)
+    if task == "pick":
+        return pick(**arguments)
+    if task == "rest":
+        from monophysics.results.seen_at_rest import seen_at_rest
+
+        return seen_at_rest(**arguments)
     if task == "segment":
         return arguments["recording"].to_clip()
 

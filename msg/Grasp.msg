@@ -14,8 +14,8 @@ string verdict     # One of VERDICT_*
 string message     # Text: the verdict in words
 string[] warnings  # Text: what to bear in mind about these numbers
 
-float64 opening     # m, for GripperCommand.position: close towards it until max_effort is reached
-float64 max_effort  # N on one plate, for GripperCommand.max_effort and Grasp.max_contact_force
+float64 opening     # The gap, m: close towards it until max_effort is reached
+float64 max_effort  # N on one plate. Few grippers press so gently: see ObjectPick
 
 geometry_msgs/Pose pose  # Midway between the plates, m. They close along its z; x is along pad_width
 float64 width            # The gap at first touch, m

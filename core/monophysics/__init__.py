@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 __all__ = [  # noqa: F405
     "Clip",
+    "Command",
     "Estimate",
+    "GripperPlan",
     "InputError",
     "Material",
     "MonophysicsError",

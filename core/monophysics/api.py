@@ -9,6 +9,8 @@ from monophysics.capture.outcomes import Refusal as Refusal
 from monophysics.clip import Clip as Clip
 from monophysics.errors import InputError as InputError
 from monophysics.errors import MonophysicsError as MonophysicsError
+from monophysics.grasping.squeeze import Command as Command
+from monophysics.grasping.squeeze import GripperPlan as GripperPlan
 from monophysics.grasping.squeeze import Squeeze as Squeeze
 from monophysics.material import SLOW_TIME
 from monophysics.material import Material as Material
@@ -57,7 +59,7 @@ def estimate(
     from monophysics.grasping.conclusion import with_grasp
 
     *_, last = estimates(clip, settings, progress)
-    return with_grasp(last)
+    return with_grasp(last, settings.grasp)
 
 
 def combine(estimates: Iterable[Estimate]) -> Estimate:
@@ -85,10 +87,12 @@ def squeeze(
     hold: float = SLOW_TIME,
     pad: ArrayLike | None = None,
     point: ArrayLike | None = None,
-    friction: float = 0.5,
+    friction: float | None = None,
     acceleration: float = 0.0,
     at_rest: bool = False,
     level: bool = False,
+    gripper: str | Path | None = None,
+    probability: float = 0.95,
 ) -> Squeeze:
     """Close two parallel plates on the identified object, slowly and without gravity.
 
@@ -99,11 +103,15 @@ def squeeze(
         hold: How long the squeeze has lasted, s.
         pad: (2,) a pad's sides, m: the one along the table first. Default: wider than the object.
         point: (3,) between the pads' centres, m, in the ground frame. Default: the centre of mass.
-        friction: Coulomb coefficient of the plates.
+        friction: Coulomb coefficient of the plates. Default: the gripper's, or else 0.5.
         acceleration: Of the gripper on top of gravity, m/s^2, for the holding force.
         at_rest: Take the object as it lies after the drop, with its dents. Otherwise it is
             `twin.solid`: undeformed, and where it was at the estimate's stamp.
         level: Take the narrowest width along the table, as a gripper from above must.
+        gripper: A shipped profile's name, or a file. The plates are then its pads, placed where
+            they hold best, and the result has its `command`. With `at_rest` and `level`, they come
+            from above and clear the table.
+        probability: With which that command is to hold, from 0.5 to 0.99.
 
     Raises:
         InputError: The estimate gives no force, or an argument is impossible.
@@ -121,6 +129,8 @@ def squeeze(
         acceleration=acceleration,
         at_rest=at_rest,
         level=level,
+        gripper=gripper,
+        probability=probability,
     )
 
 

@@ -38,6 +38,8 @@ class Clip:
         borrowed: (T,) bool, the frames that are too blurred or too faint to show an outline. Their
             mask is a sharper frame's, laid where the object is. None if there are none.
         rig: How far the camera and the table may be off.
+        mass: As a wrist sensor gave it, kg; 0 if none did. A setting wins over it.
+        mass_error: The standard deviation of its logarithm.
     """
 
     times: np.ndarray
@@ -51,6 +53,8 @@ class Clip:
     mask_errors: np.ndarray | None = None
     borrowed: np.ndarray | None = None
     rig: RigPrior = field(default_factory=RigPrior)
+    mass: float = 0.0
+    mass_error: float = 0.0
 
     @property
     def outline_errors(self) -> np.ndarray:

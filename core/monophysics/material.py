@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
+UNIAXIAL_YIELD = 1.5**0.5
+"""The usual, uniaxial yield stress over `Material.yield_stress`."""
+
 GRAVITY = 9.81  # m/s^2, along the ground frame's -z
 NEO_HOOKEAN = "neo_hookean"
 PLASTICINE = "plasticine"
@@ -17,7 +20,8 @@ class Material:
     Attributes:
         youngs_modulus: Pa. Of a lossy body, the storage modulus at the impact's rate.
         poisson_ratio: No unit.
-        yield_stress: Pa; None for an elastic body.
+        yield_stress: The limit of the deviatoric stress's norm, Pa; None for an elastic body. The
+            usual, uniaxial value is 1.22 times as high.
         friction: Coulomb coefficient.
         damping_time: s; the viscous stress is `damping_time * 2 mu * sym(grad v)`.
         density: kg/m^3.

@@ -1,4 +1,4 @@
-"""Send the sample drop over DDS through the node, and print the grasp and the material."""
+"""Send the sample drop over DDS through the node. Print a gripper's command and the material."""
 
 import argparse
 import itertools
@@ -12,25 +12,29 @@ from rich.table import Table
 from rich.text import Text
 
 from monophysics.material import NEO_HOOKEAN, PLASTICINE
-from monophysics.results.summary import GRASP_VERDICTS, QUANTITIES, millimetres, quantity
+from monophysics.results.summary import QUANTITIES, millimetres, point, quantity
 from monophysics_ros.demo.player import SAMPLE, SAMPLE_IMAGE_TOPIC, Player, read_messages
 from monophysics_ros.demo.rig import Rig
-from monophysics_ros.msg import Grasp, ObjectPhysics
+from monophysics_ros.msg import ObjectPhysics, ObjectPick
 
 
-def advice(grasp: Grasp) -> Table:
-    """What a gripper is told, and some of the curve that this comes from."""
-    table = Table("", "Estimate", "90% interval", title=GRASP_VERDICTS[grasp.verdict])
-    table.caption = grasp.message
-    table.add_row("Force limit", quantity(grasp.max_effort, "N"))
-    table.add_row("Close towards", millimetres(grasp.opening))
-    table.add_row("Width", millimetres(grasp.width))
-    third = len(grasp.travel) // 3
-    for k in range(third, len(grasp.travel), third):
-        ends = " to ".join(quantity(end[k], "N") for end in (grasp.force_low, grasp.force_high))
-        table.add_row(
-            f"Squeezed {millimetres(grasp.travel[k])}", quantity(grasp.force[k], "N"), ends
-        )
+def command(pick: ObjectPick) -> Table:
+    """What the gripper is told, and what to expect of that."""
+    table = Table("", "", title=f"Command for {pick.gripper}", show_header=False)
+    if pick.mode == ObjectPick.MODE_NONE:
+        table.add_row("None", pick.message)
+        return table
+    by_force, place = pick.mode == ObjectPick.MODE_FORCE, pick.pose.position
+    forces = (
+        quantity(x, "N") for x in (pick.force, pick.force_interval.low, pick.force_interval.high)
+    )
+    table.add_row("Close towards" if by_force else "Move to", millimetres(pick.width))
+    table.add_row("Driver's position", f"{pick.position:.4g}")
+    table.add_row("Force limit", quantity(pick.effort, "N"))
+    table.add_row("From above, at", point((place.x, place.y, place.z)))
+    table.add_row("Holds", f"with a probability of {min(pick.hold_probability, 0.99):.0%}")
+    table.add_row("Force to expect", "{} ({} to {})".format(*forces))
+    table.add_row("Squash", f"{pick.squash:.0%} of {millimetres(pick.object_width)}")
     return table
 
 
@@ -55,7 +59,7 @@ def comparison(physics: ObjectPhysics) -> Table:
     return table
 
 
-def run(rig: Rig, preset: str, out: Path, console: Console) -> ObjectPhysics:
+def run(rig: Rig, preset: str, gripper: str, out: Path, console: Console) -> ObjectPhysics:
     """Play the sample, print each answer as it comes, and return the final one."""
     rig.start(
         {
@@ -63,6 +67,7 @@ def run(rig: Rig, preset: str, out: Path, console: Console) -> ObjectPhysics:
             "capture.ground_frame": "table",
             "fit.density": 1000.0,
             "fit.preset": preset,
+            "grasp.gripper": gripper,
             "node.output_dir": out,
             "node.disk_limit": 0.5,
         },
@@ -75,26 +80,30 @@ def run(rig: Rig, preset: str, out: Path, console: Console) -> ObjectPhysics:
         def show_until(count: int) -> None:
             def arrived() -> bool:
                 spinner.update(Text(rig.status.message.partition(". ")[0].rpartition(", ")[2]))
-                return min(len(rig.results), len(rig.grasps)) >= count
+                return len(rig.results) >= count
 
             rig.wait(arrived, math.inf)
 
         rig.wait(lambda: player.heard and rig.status.message)
         player.play(pause=rig.spin)
         console.print(f"Played the sample drop on {SAMPLE_IMAGE_TOPIC}/compressed.")
+        answers = 0
         for count in itertools.count(1):
             show_until(count)
-            physics, grasp = rig.results[count - 1], rig.grasps[count - 1].grasp
+            physics = rig.results[count - 1]
             if not (physics.final or physics.folder):
-                console.print(f"An early answer, from the first impact: {grasp.message}")
+                modulus = quantity(physics.material.youngs_modulus, "Pa")
+                console.print(f"An early answer, from the first impact: about {modulus}.")
                 continue
-            if grasp.verdict != Grasp.VERDICT_NONE:
-                console.print(advice(grasp))
+            answers += 1
+            rig.wait(lambda wanted=answers: len(rig.picks) >= wanted)  # type: ignore[misc]
+            console.print(command(rig.picks[answers - 1]))
             if physics.status != ObjectPhysics.STATUS_FAILED:
                 console.print(comparison(physics))
             console.print(physics.message, *physics.warnings, sep="\n", markup=False)
             if physics.final:
                 break
+        rig.wait(lambda: any(grasp.final for grasp in rig.grasps))  # the report is written by then
     return physics
 
 
@@ -106,11 +115,12 @@ def main() -> int:
         default="quick",
         help="standard goes on to the refined estimate, which takes a minute (default: quick)",
     )
+    parser.add_argument("--gripper", default="onrobot_rg2", help="a profile (default: %(default)s)")
     parser.add_argument("--out", type=Path, required=True, help="where the drop's files go")
     given, console = parser.parse_args(), Console(highlight=False, soft_wrap=True)
     try:
         with Rig() as rig:
-            physics = run(rig, given.preset, given.out, console)
+            physics = run(rig, given.preset, given.gripper, given.out, console)
     except RuntimeError as error:
         print(error, file=sys.stderr)
         return 1

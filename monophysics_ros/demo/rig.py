@@ -16,7 +16,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from monophysics_ros.msg import ObjectGrasp, ObjectPhysics
+from monophysics_ros.msg import ObjectGrasp, ObjectPhysics, ObjectPick
 
 EXECUTABLE = Path(get_package_prefix("monophysics_ros"), "lib", "monophysics_ros", "estimator")
 DOMAINS = range(80, 102)  # the last that keep clear of Linux's ephemeral ports
@@ -30,6 +30,7 @@ class Rig:
     Attributes:
         results: Every ObjectPhysics so far.
         grasps: Every ObjectGrasp so far.
+        picks: Every ObjectPick so far.
         status: The estimator's latest diagnostic status.
         environment: For other processes that are to join in.
     """
@@ -38,6 +39,7 @@ class Rig:
         self._executable = executable
         self.results: list[ObjectPhysics] = []
         self.grasps: list[ObjectGrasp] = []
+        self.picks: list[ObjectPick] = []
         self.status = DiagnosticStatus()
         self.process: subprocess.Popen[bytes] | None = None
         self._exits = contextlib.ExitStack()
@@ -61,6 +63,7 @@ class Rig:
         latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.node.create_subscription(ObjectPhysics, "/object_physics", self._on_result, latched)
         self.node.create_subscription(ObjectGrasp, "/object_grasp", self._on_grasp, latched)
+        self.node.create_subscription(ObjectPick, "/object_pick", self._on_pick, latched)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, 100)
         return self
 
@@ -130,6 +133,9 @@ class Rig:
 
     def _on_grasp(self, message: ObjectGrasp) -> None:
         self.grasps.append(message)
+
+    def _on_pick(self, message: ObjectPick) -> None:
+        self.picks.append(message)
 
     def _on_status(self, message: DiagnosticArray) -> None:
         self.status = message.status[0]

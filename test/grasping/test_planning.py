@@ -28,7 +28,9 @@ LOSSY = Material(24100.0, 0.33, density=800.0, loss_factor=0.3, relaxation_time=
 @pytest.fixture(autouse=True)
 def coarse(monkeypatch):
     """A block needs no more, and the suite is faster."""
-    monkeypatch.setattr(planning, "compress", lambda *given: compression.compress(*given, 200))
+    monkeypatch.setattr(
+        planning, "compress", lambda *given, **more: compression.compress(*given, 200, **more)
+    )
 
 
 def of(status="ok", **changes):

@@ -24,7 +24,7 @@ from monophysics import squeeze
 from monophysics.capture.io.clip_file import load_clip
 from monophysics.material import GRAVITY
 from monophysics.results.files import load_estimate
-from monophysics_ros.demo.__main__ import advice, comparison
+from monophysics_ros.demo.__main__ import comparison
 from monophysics_ros.demo.player import SAMPLE, Player, read_messages
 from monophysics_ros.srv import Predict, Squeeze
 
@@ -125,9 +125,6 @@ def test_the_grasp_comes_with_a_closed_mesh_that_lies_on_the_table(rig):
     assert grasp.verdict == "holds" and 0 < grasp.opening < grasp.holding_opening < grasp.width
     assert grasp.force_low[-1] < grasp.force[-1] < grasp.force_high[-1]
     assert len(serialize_message(found)) < 500_000
-    console = Console(width=120, record=True)
-    console.print(advice(grasp))
-    assert f"{grasp.max_effort:.3g} N" in console.export_text()
 
 
 @pytest.mark.parametrize(
@@ -170,7 +167,7 @@ def test_the_example_joins_late_and_uses_the_message_and_the_service(rig):
     assert any(f"{low:.0f} to" in printed for low in lows)
     commands = [(found.grasp.opening, found.grasp.max_effort) for found in rig.grasps]
     assert any(f"opening {a:.4f} m, max_effort {b:.2f} N" in printed for a, b in commands)
-    assert printed.count("max_effort") == 2
+    assert printed.count("max_effort") == 2 and "onrobot_rg2, holds: " in printed
     start, end = (float(word) for word in printed.splitlines()[-1].split() if word[:2] == "0.")
     assert 0.1 < start < 0.1 + TRUTH["size"] and 0 < end < 0.1
 

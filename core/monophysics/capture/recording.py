@@ -19,6 +19,7 @@ from monophysics.capture.detection.timeline import Shot
 from monophysics.capture.examination import examine
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.sequence import FrameSequence
+from monophysics.capture.wrist import weighed
 from monophysics.clip import Clip
 from monophysics.errors import InputError
 
@@ -46,6 +47,7 @@ class Recording:
         camera_state: The camera.
         warnings: About the stream.
         preview: Whether it ends just after the first impact. The next event is then the whole drop.
+        wrist: (R, 4) a wrist sensor's times, s, and forces, N, if there is a wrench topic.
     """
 
     episode: Episode
@@ -54,6 +56,7 @@ class Recording:
     camera_state: CameraState
     warnings: tuple[str, ...]
     preview: bool = False
+    wrist: np.ndarray | None = None
 
     @property
     def stamp(self) -> float:
@@ -62,7 +65,12 @@ class Recording:
 
     def to_clip(self) -> Clip | Refusal:
         """Find the drop and cut it out. Takes a second or two; safe on any thread."""
-        return examine(self._retimed())
+        found = examine(self._retimed())
+        return (
+            found
+            if self.wrist is None or isinstance(found, Refusal)
+            else weighed(found, self.wrist)
+        )
 
     def _retimed(self) -> FrameSequence:
         """Without repeated pictures, and on the likelier of the stamps and a regular clock."""

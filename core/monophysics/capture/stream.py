@@ -1,5 +1,6 @@
 """Find drops in a stream of ROS messages. The node and the command line share it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -17,8 +18,9 @@ from monophysics.capture.detection.detector import (
     Fall,
     FallDetector,
 )
-from monophysics.capture.detection.episodes import LEAD_IN, Episode, Episodes
+from monophysics.capture.detection.episodes import LEAD_IN, SETTLE_TIME, Episode, Episodes
 from monophysics.capture.detection.timeline import Shot, Timeline, thumbnail_shrink
+from monophysics.capture.glances import Glance, Glancer
 from monophysics.capture.io.decoding import (
     Frame,
     FrameError,
@@ -33,6 +35,7 @@ from monophysics.capture.io.transports import Unpacker
 from monophysics.capture.outcomes import DetectorView, Refusal, StreamStatus
 from monophysics.capture.pictures import motion_picture
 from monophysics.capture.recording import Recording, record
+from monophysics.capture.wrist import WristForces
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 
@@ -57,9 +60,15 @@ class DropStream:
     costly work is `Recording.to_clip`. A recording is held back until the transforms cover it, or
     briefly at most. Masks are expected when `settings.mask_topic` is not empty. With `previews`,
     what may be a drop's start is also given as a recording of its own, while the rest is to come.
+    After each recording, `glances` is called with looks at the scene until that is still.
     """
 
-    def __init__(self, settings: CaptureSettings, previews: bool = False) -> None:
+    def __init__(
+        self,
+        settings: CaptureSettings,
+        previews: bool = False,
+        glances: Callable[[Glance], None] | None = None,
+    ) -> None:
         self._previews = previews
         self._previewed: Fall | None = None
         self._rig = Rig(settings)
@@ -67,6 +76,9 @@ class DropStream:
         self._readers = {line: (Unpacker(), StampWatch()) for line in (self._images, self._masks)}
         self._masked = bool(settings.mask_topic)
         self._watched = self._masks if self._masked else self._images
+        masks = self._masks if self._masked else None
+        self._glancer = Glancer(self._images, masks, self._rig, glances) if glances else None
+        self._wrist = WristForces() if settings.wrench_topic else None
         self._duration = settings.clip_duration
         self._detector: FallDetector | None = None
         self._episodes = Episodes(settings.clip_duration)
@@ -121,10 +133,18 @@ class DropStream:
         self._rig.transforms.add(message, static)
         return events + self._release()
 
+    def on_wrench(self, message: Any, received: float) -> None:
+        """Take a WrenchStamped that arrived at `received`, s."""
+        if self._wrist is not None:
+            self._wrist.add(message, received)
+
     def feed(self, item: BagMessage) -> list[Event]:
         """Take a bag's message by its role."""
         if item.role == "warning":
             self._warn(item.message, item.message)
+            return []
+        if item.role == "wrench":
+            self.on_wrench(item.message, item.received)
             return []
         if item.role == "camera_info":
             return self.on_camera_info(item.message, item.topic)
@@ -143,7 +163,9 @@ class DropStream:
             self._note(self._detector.finish())
         self._detector = None
         self._closed += self._episodes.close_all(self._watched.latest)
-        return self._release(force=True) + self._end_trigger()
+        events = self._release(force=True) + self._end_trigger()
+        self._glance()
+        return events
 
     def status(self) -> StreamStatus:
         """The present state."""
@@ -230,6 +252,7 @@ class DropStream:
             self._closed += self._episodes.close_early(shot.time)
             events += self._release(force=True)
         events += self._release() + self._preview()
+        self._glance()
         needed = [episode.start for episode in self._episodes.open + self._closed]
         recent = shot.time - LONGEST_FALL - LEAD_IN - MASK_DELAY * (line is not self._watched)
         line.trim(min([recent, *needed]), BUFFER_BYTES if needed else BUFFER_BYTES // 2)
@@ -310,8 +333,15 @@ class DropStream:
             ):
                 break
             del self._closed[0]
-            events.append(self._record(episode))
+            events.append(event := self._record(episode))
+            if self._glancer and isinstance(event, Recording):
+                self._glancer.begin(event.stamp)
         return events
+
+    def _glance(self) -> None:
+        if self._glancer:
+            moved = self._detector.last_motion if self._detector else -np.inf
+            self._glancer.update(still=not self._watched.latest < moved + SETTLE_TIME)
 
     def _preview(self) -> list[Event]:
         """The start of the one open episode, once for each descent that becomes its likeliest."""
@@ -339,7 +369,10 @@ class DropStream:
     def _record(self, episode: Episode) -> Event:
         shots = self._images.between(episode.start, episode.end + self._images.interval / 2)
         masks = self._masks.between(episode.start, episode.end) if self._masked else None
-        return record(episode, shots, masks, self._rig, tuple(self._warnings.values()))
+        event = record(episode, shots, masks, self._rig, tuple(self._warnings.values()))
+        if self._wrist is None or isinstance(event, Refusal):
+            return event
+        return replace(event, wrist=self._wrist.between(episode.start, episode.end))
 
     def _warn(self, key: str, text: str) -> None:
         if len(self._warnings) < _MAX_WARNINGS:

@@ -8,11 +8,17 @@ from typing import Any, NoReturn
 
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
+from monophysics.grasping.grippers import shipped_grippers
 from monophysics.material import SLOW_TIME
 from monophysics.settings import Settings
 from monophysics.settings.loading import ALTERNATIVES, Declaration, declarations, load_settings
 
-_GROUPS = {"fit": "the fit", "capture": "the recording", "refine": "the refinement"}
+_GROUPS = {
+    "fit": "the fit",
+    "capture": "the recording",
+    "refine": "the refinement",
+    "grasp": "the gripper",
+}
 _ESTIMATE_STATUSES = (
     "Exit status: 0 when at least one drop was estimated; 1 when the input holds no usable drop; "
     "2 for bad input or usage; 3 for a fault of the program."
@@ -55,7 +61,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, add_flags in (
         ("estimate", "Find the drops in recordings and estimate their material.", _estimate),
-        ("squeeze", "Give the force between two plates, and a gripper's limit.", _squeeze),
+        ("squeeze", "Give the force between two plates, and a gripper's command.", _squeeze),
         ("combine", "Join several drops of one object into one surer result.", _combine),
         ("predict", "Simulate an identified object released anew.", _predict),
         ("export", "Write an identified object for another simulator.", _export),
@@ -110,7 +116,7 @@ def _squeeze(parser: argparse.ArgumentParser) -> None:
     for flag, unit, default, text in (
         ("--travel", "METRES", None, "from first touch; default: 30%% of the width"),
         ("--hold", "SECONDS", SLOW_TIME, "how long the squeeze has lasted; default %(default)s"),
-        ("--friction", "N", 0.5, "of the plates; default %(default)s"),
+        ("--friction", "N", None, "of the plates; default: the gripper's, or 0.5"),
         ("--acceleration", "M_S2", 0.0, "of the gripper, on top of gravity; default 0"),
     ):
         parser.add_argument(flag, type=float, default=default, metavar=unit, help=text)
@@ -128,10 +134,23 @@ def _squeeze(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--level", action="store_true", help="take the narrowest width along the table"
     )
+    parser.add_argument(
+        "--gripper",
+        metavar="NAME|FILE",
+        help=f"give its command: {', '.join(shipped_grippers())}, or your own profile. "
+        "With --at-rest --level, it comes from above and clears the table",
+    )
+    parser.add_argument(
+        "--probability",
+        type=float,
+        default=Settings().grasp.probability,
+        metavar="N",
+        help="with which that command is to hold; default %(default)s",
+    )
 
 
 def _combine(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s DROP... --out DIR [--overwrite]"
+    parser.usage = "%(prog)s DROP... --out DIR [options]"
     parser.add_argument(
         "results",
         nargs="+",
@@ -140,6 +159,8 @@ def _combine(parser: argparse.ArgumentParser) -> None:
         help="a drop_NNN folder; the last gives the pose and the motion",
     )
     _add_output(parser, "DIR", "folder for the combined drop_000", required=True)
+    for name in vars(Settings().grasp):
+        _add_flag(parser, declarations()[f"grasp.{name}"])
 
 
 def _predict(parser: argparse.ArgumentParser) -> None:

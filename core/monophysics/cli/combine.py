@@ -2,6 +2,7 @@
 
 import argparse
 
+from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
@@ -21,8 +22,9 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
         raise InputError(f"{folder} is one of the drops to combine. Choose another --out.")
     if (folder / files.RESULT).exists() and not options.overwrite:
         raise InputError(f"{folder} holds a result. Choose another --out, or add --overwrite.")
+    settings = settings_from(options)
     estimates = [files.load_estimate(source) for source in sources]
-    combined = with_grasp(combine(estimates, [str(source) for source in sources]))
+    combined = with_grasp(combine(estimates, [str(source) for source in sources]), settings.grasp)
     files.save_estimate(combined, folder, overwrite=True)
     display.say(f"{summarise(combined)}\nWrote {folder}.")
     return Exit.DONE

@@ -156,7 +156,7 @@ class _Work:
         for estimate in estimates(clip, self.job.settings, self.display.progress):
             # Shown first: it waits for no grasp, and is not lost if the disk has filled up.
             self.display.say(f"{drop}: so far {headline(estimate)}")
-            estimate = with_grasp(estimate) if estimate.final else estimate
+            estimate = with_grasp(estimate, self.job.settings.grasp) if estimate.final else estimate
             if estimate.status in ("failed", "poor_fit"):
                 named = with_picture(estimate.message, clip_picture(clip), drop / PICTURE_NAME)
                 estimate = replace(estimate, message=named)

@@ -61,7 +61,7 @@ class Run:
             return "from before the input changed" if same_path else f"of {earlier.input}"
         changed = [
             f"{name}={value}"
-            for name, value in earlier.settings.items()
+            for name, value in (flatten(Settings()) | earlier.settings).items()
             if self.settings.get(name, value) != value
         ]
         return f"made with {', '.join(changed)}" if changed else ""

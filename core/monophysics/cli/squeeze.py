@@ -10,7 +10,7 @@ from monophysics.grasping.planning import squeeze
 from monophysics.results.files import load_estimate
 from monophysics.results.summary import describe_squeeze
 
-_PASSED_ON = "travel axis hold pad point friction acceleration at_rest level"
+_PASSED_ON = "travel axis hold pad point friction acceleration at_rest level gripper probability"
 
 
 def run(options: argparse.Namespace, display: Display) -> Exit:

@@ -17,6 +17,7 @@ from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.rigid.estimate import rigid_drop
 from monophysics.fit.search.presets import early_search, problem_of
+from monophysics.fit.weighing import with_sensed_mass
 from monophysics.progress import Progress, silent
 from monophysics.results.estimate import Estimate
 from monophysics.results.remarks import with_remarks
@@ -33,6 +34,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     """
     if settings.refine.shape or settings.refine.sam3d_checkout:
         return None
+    settings = with_sensed_mass(clip, settings)
     budget, given = Budget(progress, settings.fit.time_budget), settings.fit
     try:
         with threadpool_limits(1, "blas"):

@@ -24,6 +24,7 @@ from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
 from monophysics.fit.search.presets import Found, longer_search, quick_search
 from monophysics.fit.shutter import global_shutter_clip
+from monophysics.fit.weighing import with_sensed_mass
 from monophysics.gaussians import Gaussians
 from monophysics.progress import Progress, silent
 from monophysics.results.estimate import Estimate
@@ -66,6 +67,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     if settings.fit.density and settings.fit.mass:
         raise InputError("Both fit.density and fit.mass are set; give only one.")
     check_optional_parts(settings.refine)
+    settings = with_sensed_mass(clip, settings)
     budget, given = Budget(progress, settings.fit.time_budget), from_first_sight(clip)
     try:
         # BLAS threads gain nothing on these small matrices, and spin against the kernels' own.
@@ -97,6 +99,7 @@ def refine_estimate(
 ) -> Estimate:
     """The final estimate, which explains the video at least as well as `quick`, its start."""
     assert isinstance(quick.resume, _Resume), "only an estimate that is not final can be refined"
+    settings = with_sensed_mass(clip, settings)
     budget, given = (
         Budget(progress, settings.fit.time_budget, quick.seconds),
         from_first_sight(clip),

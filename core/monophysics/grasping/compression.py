@@ -23,6 +23,10 @@ MAX_SLIDE = 0.5  # of a pad's side
 PENALTY = 30.0  # the plates' stiffness, in moduli over a cell's height; less if it flows early
 
 
+class SlipError(InputError):
+    """The plates lose the object."""
+
+
 @dataclass(frozen=True)
 class Compression:
     """The steps of a squeeze, from first touch.
@@ -33,6 +37,7 @@ class Compression:
         inelastic: (K,) the part of the travel that is due to yield or buckling, m.
         errors: (K,) the share by which each force may be off, for want of iterations.
         surface: (S, 3) the vertices after the last step, in the plates' frame, m.
+        slips: Whether they end early, because the object then slips out of the pads.
     """
 
     travel: np.ndarray
@@ -40,6 +45,7 @@ class Compression:
     inelastic: np.ndarray
     errors: np.ndarray
     surface: np.ndarray
+    slips: bool = False
 
 
 def compress(
@@ -49,6 +55,7 @@ def compress(
     friction: float,
     nodes: int = NODES,
     steps: int = STEPS,
+    may_slip: bool = False,
 ) -> Compression:
     """Find the equilibria on the way.
 
@@ -59,9 +66,10 @@ def compress(
         friction: Of the plates.
         nodes: How fine the grid is.
         steps: How many equilibria are found.
+        may_slip: Whether to end where the object slips out, unless that is at once.
 
     Raises:
-        InputError: No equilibrium was found.
+        SlipError: No equilibrium was found.
     """
     width, law = placement.width, law_of(material)
     vertices, points = placement.vertices / width, placement.points / width
@@ -84,7 +92,9 @@ def compress(
             state, error = equilibrium.step(moves[k], guess, closing, max(expected, forces[k]))
             slid = plates.slid(state.displacements) * width
             if placement.pad and (slid / placement.pad).max() > MAX_SLIDE:
-                raise InputError(
+                if may_slip and k > 1:
+                    break
+                raise SlipError(
                     f"The object slips out of the pads within {travels[k + 1] * width:.3g} m of "
                     "travel. Give another axis or point, larger pads, more friction or less travel."
                 )
@@ -94,15 +104,16 @@ def compress(
             works.append(float(body.weights @ state.strained.response.inelastic))
     force = np.array(forces)
     if not (np.isfinite(force).all() and force.max() > 0):
-        raise InputError(
+        raise SlipError(
             "The plates find no hold: the object turns away between them. Give another axis or "
             "point, or more travel."
         )
     return Compression(
-        travels * width,
+        travels[: len(force)] * width,
         force * material.youngs_modulus * width**2,
         # By virtual work: the stress over the force is that of a unit load.
         np.array(works) / np.maximum(force, 1e-30) * width,
         np.array(errors),
         (vertices + grid.weights(vertices) @ moves[-1]) * width,
+        slips=len(force) <= steps,
     )

@@ -15,12 +15,19 @@ SQUEEZE = "squeeze.json"
 
 def save_squeeze(squeeze: Squeeze, estimate: Estimate, path: Path) -> None:
     """Write all of an estimate's squeeze but its surfaces."""
+    with replacing(path) as draft:
+        draft.write_text(squeeze_json(squeeze, estimate))
+
+
+def squeeze_json(squeeze: Squeeze, estimate: Estimate) -> str:
+    """The text of that file."""
+    plan = squeeze.gripper
     record = {
         "format_version": FORMAT_VERSION,
         "status": estimate.status,
         "frame_id": estimate.frame_id,
         **{name: value for name, value in vars(squeeze).items() if name != "surface"},
+        "gripper": plan and {name: x for name, x in vars(plan).items() if name != "command"},
+        "command": squeeze.command and vars(squeeze.command),
     }
-    with replacing(path) as draft:
-        text = json.dumps(record, indent=2, allow_nan=False, default=np.ndarray.tolist)
-        draft.write_text(text + "\n")
+    return json.dumps(record, indent=2, allow_nan=False, default=np.ndarray.tolist) + "\n"

@@ -40,10 +40,11 @@ class SampledForces:
         pairs = zip(travels, self.forces, strict=True)
         return np.array([np.interp(travel, self.travel, force) for travel, force in pairs])
 
-    def travels_to(self, force: float) -> np.ndarray:
-        """(N,) the travel at which each reaches a force, N, or else the last one, m."""
+    def travels_to(self, forces: float | np.ndarray) -> np.ndarray:
+        """(N,) the travel at which each reaches a force, or its own (N,), N; else the last, m."""
         rising = np.maximum.accumulate(self.forces, axis=1)
-        return np.array([np.interp(force, curve, self.travel) for curve in rising])
+        pairs = zip(np.broadcast_to(forces, len(rising)), rising, strict=True)
+        return np.array([np.interp(force, curve, self.travel) for force, curve in pairs])
 
 
 def sampled_forces(

@@ -53,12 +53,7 @@ def place(
     Raises:
         InputError: The pads miss the object.
     """
-    if pad is not None and up is not None and abs(axis @ up) < UPRIGHT:
-        side = np.cross(up, axis) / np.linalg.norm(np.cross(up, axis))
-    else:
-        side = _narrowest_around(vertices[ConvexHull(vertices).vertices], axis)
-        side = np.cross(side, axis)
-    axes = np.stack([side, np.cross(axis, side), axis], axis=1)
+    axes = plate_axes(vertices, axis, None if pad is None else up)
     local = (vertices - point) @ axes
     triangles, spacing = local[faces], np.ptp(local, axis=0).max() / SAMPLES
     if pad is None:
@@ -80,6 +75,23 @@ def place(
     points, width = ((a + b + c) / 3)[areas > 0], float(np.ptp(heights))
     centre = point + axes @ middle
     return Placement(axes, centre, width, pad, local - middle, faces, points, areas[areas > 0])
+
+
+def plate_axes(vertices: np.ndarray, axis: np.ndarray, up: np.ndarray | None) -> np.ndarray:
+    """(3, 3) `Placement.axes`. The second points upwards, unless there is no level side."""
+    if up is not None and abs(axis @ up) < UPRIGHT:
+        side = np.cross(up, axis) / np.linalg.norm(np.cross(up, axis))
+    else:
+        side = np.cross(_narrowest_around(vertices[ConvexHull(vertices).vertices], axis), axis)
+    return np.stack([side, np.cross(axis, side), axis], axis=1)
+
+
+def surface_points(
+    vertices: np.ndarray, faces: np.ndarray, spacing: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points (P, 3) of a surface, about `spacing` apart, m; and their areas as normals (P, 3)."""
+    a, b, c = _subdivided(vertices[faces], 2 * spacing).transpose(1, 0, 2)
+    return (a + b + c) / 3, np.cross(b - a, c - a) / 2
 
 
 def narrowest(vertices: np.ndarray, up: np.ndarray | None = None) -> np.ndarray:

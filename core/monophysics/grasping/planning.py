@@ -1,7 +1,8 @@
 """From an estimate to a squeeze: the force curve, its interval, and what to tell a gripper."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,29 +10,52 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
-from monophysics.grasping.compression import compress
+from monophysics.grasping.approach import CLEARANCE, free_site, site_from_above
+from monophysics.grasping.arguments import check_range, closing_direction, finite_numbers, pad_sides
+from monophysics.grasping.command import refusal
+from monophysics.grasping.compression import SlipError, compress
+from monophysics.grasping.damage import onset_travels, reached
 from monophysics.grasping.forces import sampled_forces
-from monophysics.grasping.placement import UPRIGHT, narrowest, place
+from monophysics.grasping.grippers import load_gripper
+from monophysics.grasping.gripping import SLIPS, Solved, plan_for
+from monophysics.grasping.placement import UPRIGHT, place
 from monophysics.grasping.squeeze import Squeeze, Verdict
 from monophysics.material import GRAVITY, SLOW_TIME, Material
 from monophysics.results.estimate import Estimate, Interval, Twin
 from monophysics.results.pose import resting_solid, table_normal
 from monophysics.results.summary import millimetres, quantity
 from monophysics.samples.from_intervals import samples_of
-from monophysics.samples.samples import NINETY, Samples
+from monophysics.samples.samples import NINETY
+from monophysics.settings.grasp import GraspSettings
+from monophysics.solid import Solid
 
 # In widths.
 TRAVEL = 0.3
 MIN_TRAVEL, MAX_TRAVEL = 0.005, 0.8
-LASTING_DENT = 0.01  # the yield or buckling that counts as damage, as a proof stress's offset does
 
+FRICTION = 0.5  # of plates that are no gripper's
 POINTS = 31  # of the curve
 USUAL_IMPACT = 0.005  # s; 1 over an impact's angular frequency
 WIDE = 1.5  # decades across a force's interval that no planner can act on
 SAFETY = 2.0  # on the holding force: a pad's friction is seldom known better
-MIN_PAD = 0.05  # of the object's length; the grid resolves no smaller pad
 TURNED = math.radians(15)
 OFF_CENTRE = 0.15  # of the object's length, from the line of the grasp to the centre of mass
+TOO_FLAT = "fingers that clear the table would miss it. Lift it from below, or by suction"
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The arguments of `squeeze`, checked, and with their defaults."""
+
+    travel: float | None
+    axis: np.ndarray
+    point: np.ndarray
+    pad: tuple[float, float] | None
+    hold: float
+    friction: float
+    acceleration: float
+    at_rest: bool
+    may_slip: bool = False
 
 
 def squeeze(
@@ -42,10 +66,12 @@ def squeeze(
     hold: float = SLOW_TIME,
     pad: ArrayLike | None = None,
     point: ArrayLike | None = None,
-    friction: float = 0.5,
+    friction: float | None = None,
     acceleration: float = 0.0,
     at_rest: bool = False,
     level: bool = False,
+    gripper: str | Path | None = None,
+    probability: float = GraspSettings.probability,
 ) -> Squeeze:
     """As `monophysics.squeeze`, which describes the arguments."""
     twin = estimate.twin
@@ -53,66 +79,108 @@ def squeeze(
         raise InputError(
             f"That fit is `{estimate.status}`, so it gives no force. {estimate.message}"
         )
-    _check("hold", hold, 1e-3, 3600, "s")
-    _check("friction", friction, 0.01, 5, "as a Coulomb coefficient")
-    _check("acceleration", acceleration, 0, 1000, "m/s^2")
+    fingers = load_gripper(gripper) if gripper else None
+    if friction is None:
+        friction = fingers.friction if fingers else FRICTION
+    check_range("probability", probability, 0.5, 0.99, "for the command to hold")
+    check_range("hold", hold, 1e-3, 3600, "s")
+    check_range("friction", friction, 0.01, 5, "as a Coulomb coefficient")
+    check_range("acceleration", acceleration, 0, 1000, "m/s^2")
     solid, up = resting_solid(twin) if at_rest else twin.solid, table_normal(twin)
-    length = 2 * float(np.linalg.norm(solid.vertices - solid.centre, axis=1).max())
-    sides = _pad(pad, length)
+    sides = pad_sides(fingers.pad if fingers and pad is None else pad, _length(solid))
     if point is not None and sides is None:
         raise InputError("A point needs a pad's size: plates with no edge touch the same anywhere.")
-    centre = solid.centre if point is None else _numbers("point", point, 3)
-    direction = _direction(axis, solid.vertices, up if level else None)
-    placement = place(solid.vertices, solid.faces, direction, centre, sides, up)
+    aim = None if point is None else finite_numbers("point", point, 3)
+    direction = closing_direction(axis, solid.vertices, up if level else None)
+    centre, bounded = solid.centre if aim is None else aim, estimate.status == "too_stiff"
+    twin = _at_its_bounds(twin) if bounded else twin
+    request = _Request(travel, direction, centre, sides, hold, friction, acceleration, at_rest)
+    if fingers is None or sides is None:
+        return _solve(twin, solid, bounded, request)[0]
+
+    fingers = replace(fingers, pad=sides, friction=friction)
+    if from_above := at_rest and level and aim is None:
+        table = up @ twin.rig.table_point if twin.rig else twin.ground_height
+        site = site_from_above(solid, fingers, up, float(table))
+    else:
+        site = free_site(solid, fingers, up, direction, aim)
+    plan = (
+        refusal(fingers, "too_flat", TOO_FLAT) if from_above else refusal(fingers, "slips", SLIPS)
+    )
+    if site is not None:
+        try:
+            at_site = replace(request, axis=site.axis, point=site.point, may_slip=True)
+            found, solved = _solve(twin, solid, bounded, at_site)
+            plan = plan_for(fingers, solved, site.passage, probability)
+        except SlipError:
+            plan = refusal(fingers, "slips", SLIPS)
+        else:
+            if from_above:
+                depth = ((solid.vertices - found.centre) @ up).max() + sides[1] / 2 + CLEARANCE
+                plan = replace(plan, approach=-up, approach_distance=float(depth))
+            return replace(found, gripper=plan)
+    elif aim is not None:
+        place(solid.vertices, solid.faces, direction, aim, sides, up)  # it says that they miss
+    # The pads find no hold, so the curve is that of wide plates.
+    return replace(_solve(twin, solid, bounded, replace(request, pad=None))[0], gripper=plan)
+
+
+def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[Squeeze, Solved]:
+    """The squeeze of a twin's `solid`. A `bounded` twin is the softest that the object may be."""
+    direction, hold, friction, up = request.axis, request.hold, request.friction, table_normal(twin)
+    placement = place(solid.vertices, solid.faces, direction, request.point, request.pad, up)
     width = placement.width
-    travel = TRAVEL * width if travel is None else travel
-    _check(
+    travel = TRAVEL * width if request.travel is None else request.travel
+    check_range(
         "travel", travel, MIN_TRAVEL * width, MAX_TRAVEL * width, f"m, for a width of {width:.3g} m"
     )
 
-    bounded = estimate.status == "too_stiff"
-    twin = _at_its_bounds(twin) if bounded else twin
-    samples, travels = samples_of(twin), np.linspace(0, travel, POINTS)
-    steps = compress(placement, held_material(twin.material, hold), travel, friction)
+    samples, held = samples_of(twin), held_material(twin.material, hold)
+    steps = compress(placement, held, travel, friction, may_slip=request.may_slip)
+    travels = np.linspace(0, steps.travel[-1] if steps.slips else travel, POINTS)
     sampled = sampled_forces(samples, solid, placement, steps, travels, hold)
     low, force, high = samples.quantiles(sampled.forces, (NINETY[0], 0.5, NINETY[1]))
 
     damage_force, damage_interval = None, None
-    onset = _reached(steps.travel, steps.inelastic, LASTING_DENT * width)
-    if onset is not None and not bounded:
-        harmful = sampled.at(onset * _relative_limits(samples))
+    onsets = onset_travels(samples, steps, width)
+    if onsets is not None and not bounded:
+        harmful = sampled.at(onsets)
         least, middle, most = samples.quantiles(harmful, (NINETY[0], 0.5, NINETY[1])).tolist()
-        damage_force = float(np.interp(onset, travels, force))  # it lies on the curve
+        damage_force = float(np.interp(onsets[0], travels, force))  # it lies on the curve
         damage_interval = (damage_force * least / middle, damage_force * most / middle)
 
-    holding = solid.volume * twin.material.density * (GRAVITY + acceleration) / (2 * friction)
+    holding = (
+        solid.volume * twin.material.density * (GRAVITY + request.acceleration) / (2 * friction)
+    )
     force = low if bounded else force
-    held_at = _reached(travels, force, holding)
-    effort = max(min(SAFETY * holding, damage_interval[0] if damage_interval else np.inf), holding)
+    held_at = reached(travels, force, holding)
+    # A foam that buckles springs back, which is no harm.
+    denting = damage_interval[0] if damage_interval and twin.material.yield_stress else np.inf
+    effort = max(min(SAFETY * holding, denting), holding)
     opening = float(samples.quantiles(sampled.widths - sampled.travels_to(effort))[0])
     narrow, wide = samples.quantiles(sampled.widths).tolist()
     open_ended = not bounded and (
         "youngs_modulus" in twin.unconstrained or high[-1] > 10**WIDE * low[-1]
     )
     verdict: Verdict = "beyond_travel" if held_at is None else "holds"
-    if damage_force and damage_interval and holding > damage_interval[0]:
+    if damage_force and holding > denting:
         verdict = "damages" if holding > damage_force else "marginal"
     material = twin.material
     surface = np.array([placement.vertices, steps.surface]) @ placement.axes.T + placement.centre
-    aside = np.linalg.norm(np.cross(solid.centre - centre, direction))
+    aside = np.linalg.norm(np.cross(solid.centre - request.point, direction))
     turn = Rotation.align_vectors(*(surface - surface.mean(axis=1, keepdims=True)))[0]
     turned = bool(turn.apply(direction) @ direction < math.cos(TURNED))
-    upright = bool(at_rest and abs(direction @ up) > UPRIGHT)
+    upright = bool(request.at_rest and abs(direction @ up) > UPRIGHT)
     found = Squeeze(
         axis=direction,
         pad_axis=placement.axes[:, 0],
         centre=placement.centre,
-        pad=sides,
+        pad=request.pad,
         width=width,
         hold=float(hold),
         friction=float(friction),
-        acceleration=float(acceleration),
-        at_rest=bool(at_rest),
+        acceleration=float(request.acceleration),
+        at_rest=bool(request.at_rest),
         travel=travels,
         force=force,
         force_low=low,
@@ -131,12 +199,23 @@ def squeeze(
         verdict=verdict,
         message="",
         warnings=_warnings(
-            twin, bounded, bool(open_ended), bool(aside > OFF_CENTRE * length), upright, turned
+            twin,
+            bounded=bounded,
+            open_ended=bool(open_ended),
+            off_centre=bool(aside > OFF_CENTRE * _length(solid)),
+            upright=upright,
+            turned=turned,
+            unreached=held_at is not None and bool(low[-1] < effort) and not request.may_slip,
         ),
         surface=surface,
         width_interval=(min(narrow, width), max(wide, width)),
     )
-    return replace(found, message=_in_words(found))
+    solved = Solved(solid, held, samples, placement, steps, hold, float(holding), bounded)
+    return replace(found, message=_in_words(found)), solved
+
+
+def _length(solid: Solid) -> float:
+    return 2 * float(np.linalg.norm(solid.vertices - solid.centre, axis=1).max())
 
 
 def held_material(material: Material, hold: float) -> Material:
@@ -161,24 +240,9 @@ def _at_its_bounds(twin: Twin) -> Twin:
     return replace(twin, material=material, intervals=known, stiffness_spread=None, samples=None)
 
 
-def _relative_limits(samples: Samples) -> np.ndarray:
-    """(N,) the strain at which each yields or buckles, over the twin's; 1 if it does neither."""
-    strains = (
-        np.fmin(samples["yield_stress"], samples["buckling_stress"]) / samples["youngs_modulus"]
-    )
-    return np.nan_to_num(strains / strains[0], nan=1.0)
-
-
-def _reached(travel: np.ndarray, values: np.ndarray, level: float) -> float | None:
-    """The first travel at which values that start from 0 reach a level."""
-    past = int(np.argmax(values >= level))
-    span = slice(past - 1, past + 1)
-    return float(np.interp(level, values[span], travel[span])) if past else None
-
-
 def _in_words(found: Squeeze) -> str:
     holding = quantity(found.holding_force, "N")
-    harm = "it dents for good" if found.damage == "dents" else "its foam buckles"
+    harm = "it dents for good" if found.damage == "dents" else "its foam gives, and springs back,"
     limit = f"{harm} from {quantity(found.damage_force, 'N')}" if found.damage_force else ""
     remedy = "Use larger or grippier pads, move more gently, or lift it from below."
     if found.verdict == "damages":
@@ -198,7 +262,14 @@ def _in_words(found: Squeeze) -> str:
 
 
 def _warnings(
-    twin: Twin, bounded: bool, open_ended: bool, off_centre: bool, upright: bool, turned: bool
+    twin: Twin,
+    *,
+    bounded: bool,
+    open_ended: bool,
+    off_centre: bool,
+    upright: bool,
+    turned: bool,
+    unreached: bool,
 ) -> tuple[str, ...]:
     notes = {
         "The object is too stiff to measure, so the force is a lower bound. The drop does not show "
@@ -213,41 +284,7 @@ def _warnings(
         "a level squeeze.": upright,
         "The object turns between the plates before it resists, so the curve is rough. Choose an "
         "axis across two faces that oppose each other.": turned,
+        "The force limit may not be reached within this travel, so a gripper may stop at the "
+        "opening with less. Allow more travel, or name a gripper.": unreached,
     }
     return tuple(note for note, applies in notes.items() if applies)
-
-
-def _direction(axis: ArrayLike | None, vertices: np.ndarray, up: np.ndarray | None) -> np.ndarray:
-    if axis is None:
-        return narrowest(vertices, up)
-    if up is not None:
-        raise InputError("Both an axis and level were given, and level chooses one. Leave one out.")
-    direction = _numbers("axis", axis, 3)
-    if not direction.any():
-        raise InputError("axis is all zero; give a direction x y z, such as 0 1 0.")
-    direction = direction / np.abs(direction).max()
-    return direction / np.linalg.norm(direction)
-
-
-def _pad(pad: ArrayLike | None, length: float) -> tuple[float, float] | None:
-    if pad is None:
-        return None
-    first, second = _numbers("pad", pad, 2).tolist()
-    for side in (first, second):
-        _check("A side of the pad", side, MIN_PAD * length, 100 * length, "m, for this object")
-    return first, second
-
-
-def _numbers(name: str, given: ArrayLike, count: int) -> np.ndarray:
-    try:
-        vector = np.asarray(given, float)
-    except (TypeError, ValueError):
-        vector = np.array(np.nan)
-    if vector.shape != (count,) or not np.isfinite(vector).all():
-        raise InputError(f"{name} is {given!r}; give {count} finite numbers.")
-    return vector
-
-
-def _check(name: str, value: float, least: float, most: float, unit: str) -> None:
-    if not least <= value <= most:
-        raise InputError(f"{name} is {value:g}; give one from {least:.3g} to {most:.4g} {unit}.")

@@ -6,6 +6,61 @@ from typing import Literal
 import numpy as np
 
 Verdict = Literal["holds", "marginal", "damages", "beyond_travel"]
+GripperVerdict = Literal[
+    "holds", "dents", "uncertain", "too_wide", "too_heavy", "too_delicate", "too_flat", "slips"
+]
+
+
+@dataclass(frozen=True)
+class Command:
+    """What to tell a gripper, and what to expect of it.
+
+    Attributes:
+        mode: `position`: move to `width` and stay. `force`: close towards it until `effort`.
+        width: The gap, m.
+        position: The same in the driver's unit.
+        effort: On one finger, N. In position mode it is the limit to set, and is seldom reached.
+        hold_probability: That the fingers fit around the object and then carry it.
+        force: The median on one finger, N.
+        force_interval: Its 90% interval, N.
+        squash: The median travel from first touch, over the width. Of a `too_stiff` object, the
+            most that is likely.
+        dent_probability: That a dent stays; None for a `too_stiff` object, which showed none.
+    """
+
+    mode: Literal["position", "force"]
+    width: float
+    position: float
+    effort: float
+    hold_probability: float
+    force: float
+    force_interval: tuple[float, float]
+    squash: float
+    dent_probability: float | None
+
+
+@dataclass(frozen=True)
+class GripperPlan:
+    """Whether one gripper can take the object, and how.
+
+    Attributes:
+        name: The gripper's.
+        verdict: With a command: `holds`; `dents`: it holds, and probably leaves a dent;
+            `uncertain`: it is less sure to hold than was asked for. Without one: `too_wide`,
+            `too_heavy`, `too_delicate`, `slips`, or `too_flat` for fingers that clear the table.
+        message: The command or the refusal in words.
+        command: None if the gripper cannot take the object.
+        approach: (3,) the unit direction in which the open fingers come down; None unless they
+            were planned from above.
+        approach_distance: From where their tips are clear above the object, m; else 0.
+    """
+
+    name: str
+    verdict: GripperVerdict
+    message: str
+    command: Command | None = None
+    approach: np.ndarray | None = None
+    approach_distance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -28,11 +83,12 @@ class Squeeze:
         force_high: (K,) the upper end, N; None when the object is `too_stiff`.
         holding_force: The least force whose friction carries the object, N.
         holding_opening: The gap at that force, m; None if the travel ends before it.
-        damage: What too much force does; None if the drop showed neither.
+        damage: What too much force does; None if the drop showed neither. A foam that `buckles`
+            springs back, which is no harm.
         damage_force: From which it does so, N; None if it does not within the travel.
         damage_interval: That force's 90% interval, N.
         max_effort: The force limit to give a gripper, N: twice `holding_force`, or less where
-            that would harm the object, but never less than `holding_force`.
+            that would dent the object, but never less than `holding_force`.
         opening: The gap to command with it, m. The gripper reaches `max_effort` by then with a
             probability of 95%, however soft and narrow the object is.
         verdict: `holds`; `marginal`: it may be harmed at `holding_force`; `damages`: no force holds
@@ -41,6 +97,7 @@ class Squeeze:
         warnings: What to bear in mind about these numbers.
         surface: (2, S, 3) the twin's vertices at first touch and at the end of the travel, m.
         width_interval: The 90% interval of `width`, m.
+        gripper: The plan for the gripper that was named, if any.
     """
 
     axis: np.ndarray
@@ -68,6 +125,12 @@ class Squeeze:
     warnings: tuple[str, ...]
     surface: np.ndarray
     width_interval: tuple[float, float] | None = None
+    gripper: GripperPlan | None = None
+
+    @property
+    def command(self) -> Command | None:
+        """None without a gripper, or when that cannot take the object."""
+        return self.gripper.command if self.gripper else None
 
     @property
     def axes(self) -> np.ndarray:

@@ -56,6 +56,7 @@ def combine(estimates: Sequence[Estimate], names: Sequence[str] = ()) -> Estimat
         warnings=(*last.warnings, *left_out),
         resume=None,
         grasp=None,
+        pick=None,
     )
 
 
@@ -67,7 +68,12 @@ def _check_agreement(drops: list[tuple[str, Twin]]) -> None:
             raise InputError(f"One drop is in both {both}, and would count twice. Leave one out.")
         masses = [one.material.density * one.solid.volume for one in (twin, other)]
         densities = twin.material.density, other.material.density
-        alike = min(abs(np.log(np.divide(*pair))) for pair in (masses, densities)) < MASS_TOLERANCE
+        errors = [
+            x.moments(np.log(x["density"] * x["volume"]))[1] * x.is_weighed
+            for x in (samples, others)
+        ]
+        tolerance = MASS_TOLERANCE + 3 * np.linalg.norm(errors)
+        alike = min(abs(np.log(np.divide(*pair))) for pair in (masses, densities)) < tolerance
         if twin.density_assumed != other.density_assumed or not alike:
             given = " and ".join(quantity(mass, "kg") for mass in masses)
             raise InputError(

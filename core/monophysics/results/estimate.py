@@ -59,9 +59,9 @@ class Twin:
             modulus.
         hollow: Whether its density and its bounce suggest a closed shell, such as a ball full of
             air. `material` is then that of the solid body which bounces alike, not the wall's.
-        geometry_intervals: 90% intervals of `volume`, m^3; of the narrowest `width`, m; of
-            `ground_height`, m; and of `last_seen_x`, `_y` and `_z`, the last seen box's centre, m.
-            Empty where the result has no samples.
+        geometry_intervals: 90% intervals of `volume`, m^3; of `mass`, kg; of the narrowest `width`,
+            m; of `ground_height`, m; and of `last_seen_x`, `_y` and `_z`, the last seen box's
+            centre, m. Empty where the result has no samples.
         samples: The posterior that all intervals are read from, for `squeeze` and `combine`. None
             unless the status is `ok`, and in a result of an earlier release.
     """
@@ -104,6 +104,8 @@ class Estimate:
         resume: What the next stage starts from. It can be pickled, and is never stored.
         grasp: The default squeeze of the object as it lies after the drop. None where no force can
             be given, and in an estimate that was loaded: call `squeeze` on that.
+        pick: Likewise, the squeeze by the gripper of the settings, from above, with its command.
+            None if they name no gripper.
     """
 
     status: Status
@@ -117,3 +119,4 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     resume: object = field(default=None, repr=False, compare=False)
     grasp: Squeeze | None = field(default=None, repr=False, compare=False)
+    pick: Squeeze | None = field(default=None, repr=False, compare=False)

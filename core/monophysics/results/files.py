@@ -16,6 +16,7 @@ import numpy as np
 from monophysics.atomic import replacing
 from monophysics.clip import Clip
 from monophysics.errors import InputError
+from monophysics.grasping.files import squeeze_json
 from monophysics.material import Material
 from monophysics.results.estimate import Estimate, Interval, Trajectory, Twin
 from monophysics.rig import RigEstimate
@@ -30,7 +31,8 @@ SAMPLES = "samples.npz"
 GAUSSIANS = "gaussians.ply"
 REPORT = "report.html"
 MUJOCO = "mujoco.xml"
-COMPANIONS = (TRAJECTORY, SOLID, SAMPLES, GAUSSIANS, REPORT)  # written with `result.json`
+PICK = "pick.json"
+COMPANIONS = (TRAJECTORY, SOLID, SAMPLES, GAUSSIANS, PICK, REPORT)  # written with `result.json`
 
 _HEAD = ("status", "message", "stamp", "frame_id", "stage", "final", "seconds")
 _MATERIAL = tuple(field.name for field in fields(Material))
@@ -76,6 +78,8 @@ def save_estimate(
 
         record = describe(estimate) | {"revision": revision}
         draft(RESULT).write_text(json.dumps(record, indent=2, allow_nan=False) + "\n")
+        if estimate.pick is not None:
+            draft(PICK).write_text(squeeze_json(estimate.pick, estimate))
         if twin is not None:
             _save_arrays(draft(TRAJECTORY), revision=revision, **_arrays(twin.trajectory))
             _save_arrays(draft(SOLID), revision=revision, **vars(twin.solid))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.grasping.squeeze import Squeeze
-from monophysics.material import NEO_HOOKEAN, PLASTICINE
+from monophysics.grasping.squeeze import Command, Squeeze
+from monophysics.material import NEO_HOOKEAN, PLASTICINE, UNIAXIAL_YIELD
 from monophysics.results.estimate import Estimate, Interval, Twin
 
 VERDICTS = {
@@ -35,6 +35,7 @@ GRASP_VERDICTS = {
     "damages": "No safe grasp",
     "beyond_travel": "Not held within this travel",
 }
+NO_GRIPPER = "For a command that your gripper can carry out, name it with --gripper."
 SHOWN_TRAVELS = (1 / 3, 2 / 3, 1.0)  # shares of a squeeze's travel whose force is listed
 
 _SCALED_UNITS = {
@@ -113,10 +114,45 @@ def grasp_rows(grasp: Squeeze) -> list[Row]:
     return rows
 
 
+def place_rows(grasp: Squeeze) -> list[Row]:
+    """Where a gripper's pads go; none if it has no command."""
+    rows = [Row("centre", "Pads' centre", point(grasp.centre), note="from above")]
+    rows += [row for row in grasp_rows(grasp) if row.name == "width"]
+    return rows if grasp.command else []
+
+
+def describe_command(command: Command) -> str:
+    """What to tell a gripper and what to expect, in two sentences."""
+    gap = f"{millimetres(command.width)} (driver's position {command.position:.4g})"
+    effort = quantity(command.effort, "N")
+    if command.mode == "force":
+        order, outcome = f"Close towards {gap} until {effort}.", ""
+    else:
+        order = f"Move to {gap} and stay there."
+        outcome = f" {quantity(command.force, 'N')} ({_interval(command.force_interval, 'N')}) and"
+    bound = "at most " * (command.dent_probability is None)
+    dent = command.dent_probability or 0.0
+    return (
+        f"{order} It holds with a probability of {min(command.hold_probability, 0.99):.0%}; expect"
+        f"{outcome} a squash of {bound}{command.squash:.0%}."
+        + f" The chance of a lasting dent is {dent:.0%}."
+        * (dent >= 0.005)
+    )
+
+
+def describe_gripper(grasp: Squeeze | None) -> str:
+    """A named gripper's command or refusal; empty if there is none."""
+    if grasp is None or grasp.gripper is None:
+        return ""
+    return f"{grasp.gripper.name}: " * bool(grasp.command) + grasp.gripper.message
+
+
 def describe_squeeze(grasp: Squeeze) -> str:
     """A squeeze's verdict and values, as plain text."""
     verdict = f"{GRASP_VERDICTS[grasp.verdict]}. {grasp.message}"
-    return "\n".join([verdict, *map(_line, grasp_rows(grasp))])
+    return "\n".join(
+        filter(None, [describe_gripper(grasp), verdict, *map(_line, grasp_rows(grasp))])
+    )
 
 
 def material_rows(estimate: Estimate) -> list[Row]:
@@ -136,6 +172,11 @@ def material_rows(estimate: Estimate) -> list[Row]:
             rows.append(Row(name, label, interval or "unknown", "", "a lower bound only"))
         else:
             note = "not constrained by the video" if name in twin.unconstrained else ""
+            if name == "yield_stress":
+                uniaxial = (
+                    f"of the deviator's norm; uniaxial: {quantity(UNIAXIAL_YIELD * value, unit)}"
+                )
+                note = "; ".join(filter(None, [note, uniaxial]))
             rows.append(Row(name, label, quantity(value, unit), interval, note))
     return rows
 
@@ -149,6 +190,8 @@ def body_rows(twin: Twin) -> list[Row]:
     ending = ("Comes to rest at", "") if end.settled else ("Horizon ends at", "still moving")
     known = twin.geometry_intervals
     volumes = _interval(known["volume"], "m^3") if known else ""
+    least, most = known.get("mass", (None, None))
+    masses = _interval((least, most), "kg") if least and most and most > 1.01 * least else ""
     reaches = [np.ptp(np.array(known[f"last_seen_{axis}"], float)) / 2 for axis in "xyz" if known]
     within = f"within {1e3 * np.linalg.norm(reaches):.0f} mm" * bool(known)
     size = " x ".join(f"{100 * side:.1f}" for side in pose.extent)
@@ -156,7 +199,7 @@ def body_rows(twin: Twin) -> list[Row]:
         Row("material_model", "Behaviour", LAWS[twin.material.model]),
         Row("density", "Density", quantity(density, "kg/m^3"), note=assumed),
         Row("volume", "Volume", quantity(twin.solid.volume, "m^3"), volumes),
-        Row("mass", "Mass", quantity(density * twin.solid.volume, "kg")),
+        Row("mass", "Mass", quantity(density * twin.solid.volume, "kg"), masses),
         Row("extent", "Size", f"{size} cm"),
         Row("last_seen", "Last seen at", point(pose.position), note=within),
         Row("rest_position", ending[0], point(end.position), note=ending[1]),
@@ -205,15 +248,19 @@ def grasp_headline(grasp: Squeeze) -> str:
 def summarise(estimate: Estimate) -> str:
     """The verdict, the grasp, a table of the values and the warnings, as plain text."""
     lines = [
+        *filter(None, [describe_gripper(estimate.pick)]),
         f"{VERDICTS[estimate.status]} ({estimate.status}, {estimate.stage} fit, "
         f"{estimate.seconds:.0f} s)",
         *([estimate.message] if estimate.message else []),
     ]
-    if estimate.grasp is not None:
-        lines += [describe_squeeze(estimate.grasp), "Material and body"]
+    if estimate.pick is not None:
+        lines += [*map(_line, place_rows(estimate.pick)), "Material and body"]
+    elif estimate.grasp is not None:
+        lines += [describe_squeeze(estimate.grasp), NO_GRIPPER, "Material and body"]
     if estimate.twin is not None:
         lines += map(_line, material_rows(estimate) + body_rows(estimate.twin))
-    warnings = (*estimate.warnings, *(estimate.grasp.warnings if estimate.grasp else ()))
+    grasp = estimate.pick or estimate.grasp
+    warnings = (*estimate.warnings, *(grasp.warnings if grasp else ()))
     return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
 
 

@@ -55,8 +55,10 @@ def stretches(samples: Samples, solid: Solid) -> np.ndarray:
 
 def _geometry(twin: Twin, samples: Samples) -> dict[str, Interval]:
     solid, axis = twin.solid, narrowest(twin.solid.vertices)
+    volumes = solid.volume * samples["volume"] / samples["volume"][0]
     columns = {
-        "volume": solid.volume * samples["volume"] / samples["volume"][0],
+        "volume": volumes,
+        "mass": volumes * twin.material.density * samples["density"] / samples["density"][0],
         "width": np.ptp(stretches(samples, solid) @ axis @ solid.vertices.T, axis=1),
         "ground_height": twin.ground_height + samples["table_shift"],
     }

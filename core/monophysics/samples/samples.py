@@ -54,6 +54,7 @@ QUANTITIES = {
 }
 MATERIAL = (*list(QUANTITIES)[:7], "relaxation_time", "density")
 """The columns that are fields of `Material`."""
+STRESSES = ("youngs_modulus", "yield_stress", "buckling_stress")
 SHIFTS = ("shift_x", "shift_y", "shift_z")
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from monophysics.settings.capture import CaptureSettings
 from monophysics.settings.fit import FitSettings
+from monophysics.settings.grasp import GraspSettings
 from monophysics.settings.node import NodeSettings
 from monophysics.settings.refine import RefineSettings
 
@@ -16,3 +17,4 @@ class Settings:
     fit: FitSettings = field(default_factory=FitSettings)
     refine: RefineSettings = field(default_factory=RefineSettings)
     node: NodeSettings = field(default_factory=NodeSettings)
+    grasp: GraspSettings = field(default_factory=GraspSettings)

@@ -97,3 +97,9 @@ class CaptureSettings:
         "results are in it.",
         flag="--table-frame",
     )
+    wrench_topic: str = setting(
+        "",
+        "WrenchStamped topic of a wrist sensor, whose step at the release gives the mass. "
+        "fit.mass and fit.density win over it. Empty: none.",
+        flag="--wrench-topic",
+    )

@@ -9,6 +9,7 @@ from numbers import Real
 from pathlib import Path
 
 from monophysics.errors import InputError
+from monophysics.grasping.grippers import load_gripper
 from monophysics.settings import Settings
 from monophysics.settings.sections import our_parameters
 
@@ -146,7 +147,10 @@ def load_settings(
         InputError: The file cannot be read, a key is unknown or a value is impossible.
     """
     from_file = read_parameters(path) if path is not None else {}
-    return with_values(with_values(Settings(), from_file), overrides or {})
+    settings = with_values(with_values(Settings(), from_file), overrides or {})
+    if settings.grasp.gripper:
+        load_gripper(settings.grasp.gripper)  # now, and not after a fit
+    return settings
 
 
 def read_parameters(path: str | Path) -> dict[str, Value]:

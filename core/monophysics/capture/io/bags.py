@@ -26,6 +26,7 @@ from monophysics.errors import InputError
 
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage", *VIDEO_TYPES)
 CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
+WRENCH_TYPE = "geometry_msgs/msg/WrenchStamped"
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 
 _FORMATS: dict[bytes, Callable[[Path, ExitStack], Storage]] = {

@@ -48,6 +48,8 @@ def save_clip(clip: Clip, path: Path | str) -> None:
             warnings=np.array(clip.warnings, dtype=str),
             mask_errors=clip.outline_errors,
             borrowed=clip.is_borrowed,
+            mass=clip.mass,
+            mass_error=clip.mass_error,
             **_camera_extras(clip),
         )
 
@@ -85,6 +87,8 @@ def load_clip(path: Path | str) -> Clip:
                 mask_errors=stored.get("mask_errors"),
                 borrowed=stored.get("borrowed"),
                 rig=RigPrior(**_stored_fields(stored, "rig", asdict(RigPrior()))),
+                mass=float(stored.get("mass", 0.0)),
+                mass_error=float(stored.get("mass_error", 0.0)),
             )
         _check(clip)
     except OSError as error:
@@ -144,5 +148,7 @@ def _check(clip: Clip) -> None:
     numbers = [getattr(camera, name) for name in _SHUTTER] + [*asdict(clip.rig).values()]
     if np.isnan(numbers).any() or not np.isfinite(camera.poses(clip.times)).all():
         raise ValueError("its camera is not finite")
+    if not (0 <= clip.mass < np.inf and 0 <= clip.mass_error < 1):
+        raise ValueError("its mass is impossible")
     if len(clip.times) == 0 or (np.diff(clip.times) <= 0).any():
         raise ValueError("its times do not increase")

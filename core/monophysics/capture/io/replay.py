@@ -10,7 +10,7 @@ from monophysics.capture.io import topics
 from monophysics.capture.io.bags import Bag
 from monophysics.settings.capture import CaptureSettings
 
-Role = Literal["image", "mask", "camera_info", "tf", "tf_static", "warning"]
+Role = Literal["image", "mask", "camera_info", "tf", "tf_static", "wrench", "warning"]
 
 _STATIC_LEAD = 1000
 """Most static messages read ahead. Some publishers repeat theirs without end."""
@@ -49,6 +49,7 @@ def read_messages(path: Path, settings: CaptureSettings) -> Generator[BagMessage
         static, moving = topics.transform_topics(bag)
         roles: dict[str, Role] = {image: "image", info: "camera_info"}
         roles[topics.choose_mask(bag, settings)] = "mask"
+        roles[topics.choose_wrench(bag, settings)] = "wrench"
         roles.update(dict.fromkeys(static, "tf_static"))
         roles.update(dict.fromkeys(moving, "tf"))
         roles.pop("", None)

@@ -4,7 +4,14 @@ from contextlib import closing, suppress
 from itertools import takewhile
 from typing import Any
 
-from monophysics.capture.io.bags import CAMERA_INFO_TYPE, IMAGE_TYPES, TF_TYPES, Bag, absolute
+from monophysics.capture.io.bags import (
+    CAMERA_INFO_TYPE,
+    IMAGE_TYPES,
+    TF_TYPES,
+    WRENCH_TYPE,
+    Bag,
+    absolute,
+)
 from monophysics.capture.io.decoding import FrameError, encoding_of, header_of
 from monophysics.capture.io.transports import TRANSPORTS, Unpacker, base_topic
 from monophysics.errors import InputError
@@ -49,6 +56,11 @@ def cameras(bag: Bag, mask_topic: str = "") -> list[str]:
 def choose_mask(bag: Bag, settings: CaptureSettings) -> str:
     """The mask topic that the settings name; empty if they name none."""
     return settings.mask_topic and _named(bag, settings.mask_topic, "mask", *IMAGE_TYPES)
+
+
+def choose_wrench(bag: Bag, settings: CaptureSettings) -> str:
+    """Likewise for the wrist sensor."""
+    return settings.wrench_topic and _named(bag, settings.wrench_topic, "wrench", WRENCH_TYPE)
 
 
 def choose_image(bag: Bag, settings: CaptureSettings) -> str:

@@ -152,17 +152,17 @@ class Segmenter:
         """The object nearest to a window's centre, if any. `like` is another view of it."""
         stack = self.stack
         to_stack = stack.from_crop(window.to_sensor)
-        crop = _crop(stack.image(frame), to_stack)
-        in_view = _in_view(to_stack, stack.shape)
+        crop = crop_of(stack.image(frame), to_stack)
+        in_view = in_view_of(to_stack, stack.shape)
         if stack.has_masks:
-            coverage = _crop(stack.given_mask(frame), to_stack) * in_view / np.float32(255)
+            coverage = crop_of(stack.given_mask(frame), to_stack) * in_view / np.float32(255)
             log_odds, hidden, root_blur = _GIVEN_ODDS * (coverage - 0.5), coverage > 1, 0 * coverage
         else:
-            early, late = (_crop(image, to_stack) for image in self.backgrounds)
+            early, late = (crop_of(image, to_stack) for image in self.backgrounds)
             reference = self._reference(like, window) if like else None
             outputs = run_network(network_input(crop, (early, late), in_view, reference))
             log_odds, hidden, root_blur = outputs[0], outputs[1] > 0, outputs[2]
-        ours = _central_part(log_odds > 0)
+        ours = central_part(log_odds > 0)
         if ours is None or not (ours & in_view & (log_odds > 0)).any():
             return None
         log_odds = np.where(ours, log_odds, np.float32(-_GIVEN_ODDS / 2))
@@ -174,14 +174,14 @@ class Segmenter:
 
     def _reference(self, like: Cut, window: Window) -> Reference:
         to_sensor = Window(like.box.mean(axis=0), window.side, window.down).to_sensor
-        pixels = _crop(self.stack.image(like.frame), self.stack.from_crop(to_sensor))
+        pixels = crop_of(self.stack.image(like.frame), self.stack.from_crop(to_sensor))
         to_cut = np.linalg.inv(like.window.to_sensor) @ to_sensor
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         log_odds = cv2.warpAffine(like.log_odds, to_cut[:2], (SIDE, SIDE), flags=flags)
         return Reference(pixels, log_odds > 0)
 
 
-def _crop(image: np.ndarray, to_image: np.ndarray) -> np.ndarray:
+def crop_of(image: np.ndarray, to_image: np.ndarray) -> np.ndarray:
     """(SIDE, SIDE, ...) of an image, by a transform (3, 3) from the crop's pixels."""
     samples = int(np.clip(round(np.abs(to_image[0, :2]).max() + 0.2), 1, 4))
     offset = (1 / samples - 1) / 2
@@ -191,13 +191,14 @@ def _crop(image: np.ndarray, to_image: np.ndarray) -> np.ndarray:
     return cv2.resize(crop, (SIDE, SIDE), interpolation=cv2.INTER_AREA)
 
 
-def _in_view(to_image: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+def in_view_of(to_image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """(SIDE, SIDE) bool, where such a crop lies within an image of this `shape`."""
     rows, columns = np.ogrid[:SIDE, :SIDE]
     x, y = (line[0] * columns + line[1] * rows + line[2] + 0.5 for line in to_image[:2])
     return (x > 0) & (x < shape[1]) & (y > 0) & (y < shape[0])
 
 
-def _central_part(mask: np.ndarray) -> np.ndarray | None:
+def central_part(mask: np.ndarray) -> np.ndarray | None:
     """The pixels that are nearer to a mask's main, central part than to any other part."""
     gap = np.ones((round(MAX_GAP * SIDE) | 1,) * 2, np.uint8)
     count, labels, _, centres = cv2.connectedComponentsWithStats(cv2.dilate(mask.view("u1"), gap))

@@ -20,6 +20,7 @@ from monophysics.samples.samples import (
     QUANTITIES,
     RADII,
     SHIFTS,
+    STRESSES,
     Columns,
     Samples,
     paired,
@@ -30,7 +31,6 @@ from monophysics.shape.sampling import enclosed_volume, vertex_areas
 
 PAIRS, MIN_PAIRS = 300, 10  # over all minima, and of each
 STEP = 0.01  # of a mode, for the slope of ln volume
-STRESSES = ("youngs_modulus", "yield_stress", "buckling_stress")
 
 
 def draw_samples(

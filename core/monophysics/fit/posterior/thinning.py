@@ -10,7 +10,7 @@ from monophysics.fit.problem.families import DENSE, PASTE_DENSITY, cavity_chance
 from monophysics.fit.problem.guess import SURELY
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
-from monophysics.samples.samples import Columns
+from monophysics.samples.samples import STRESSES, Columns
 
 # Over moulded vessels: the standard deviation of ln wall, and the mean of ln volume over material.
 WALL_SPREAD, USUAL_THINNING = 0.55, 1.4
@@ -55,6 +55,6 @@ def thinned(
         "density": columns["density"] * denser,
         "stiffening": columns["stiffening"] / stiffer / np.exp(thinning),
     }
-    for name in ("youngs_modulus", "yield_stress", "buckling_stress"):
+    for name in STRESSES:
         changed[name] = columns[name] * denser * stiffer
     return columns | changed

@@ -21,6 +21,7 @@ from monophysics.fit.reconstruction.following import follow
 from monophysics.fit.search.body_odds import is_limbed
 from monophysics.fit.search.presets import Found
 from monophysics.fit.search.stages import first_bounce_error
+from monophysics.fit.weighing import with_mass_error
 from monophysics.physics.laws.foam import FOAM
 from monophysics.results.estimate import Estimate, Interval, Status, Twin
 from monophysics.results.remarks import with_remarks
@@ -68,6 +69,8 @@ def assess(clip: Clip, found: Found, settings: FitSettings, budget: Budget) -> E
     samples = draw_samples(
         problem, found.modes, twin, turn @ course.last_covariance @ turn.T + drift
     )
+    if clip.mass and clip.mass == settings.mass:
+        samples = with_mass_error(samples, clip.mass_error)
     twin = with_samples(twin, samples)
     frames = problem.observations.frames
     landed = np.flatnonzero(frames > problem.fall.last_free)

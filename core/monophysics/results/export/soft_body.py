@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
-from monophysics.material import Material
+from monophysics.material import UNIAXIAL_YIELD, Material
 from monophysics.results.estimate import Twin
 from monophysics.results.export.tetrahedra import tetrahedralise, volumes
 from monophysics.results.summary import quantity
@@ -47,7 +47,8 @@ def soft_body(twin: Twin) -> SoftBody:
     crossing = np.cbrt(twin.solid.volume) / np.sqrt(fitted.youngs_modulus / fitted.density)
     least = float(2 * MIN_DAMPING * crossing / np.pi)
     notes = {
-        "The yield stress is left out: this body springs back instead of denting.": (
+        "The yield stress is left out: this body springs back instead of denting. For a von Mises "
+        f"law, set the uniaxial {quantity(UNIAXIAL_YIELD * (fitted.yield_stress or 0), 'Pa')}.": (
             fitted.yield_stress is not None
         ),
         "The foam's buckling is left out: past it, this body is too stiff.": (

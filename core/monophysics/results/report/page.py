@@ -36,14 +36,17 @@ def report_html(estimate: Estimate, clip: Clip, title: str) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    notes = estimate.grasp.warnings if estimate.grasp else ()
+    grasp = estimate.pick or estimate.grasp
+    notes = grasp.warnings if grasp else ()
     return environment.from_string(sources["report.html"]).render(
         format_version=FORMAT_VERSION,
         title=title,
         estimate=estimate,
         verdict=summary.VERDICTS[estimate.status],
+        command=summary.describe_gripper(estimate.pick),
         grasp=_grasp(estimate),
         material=[(row, _gauge(estimate, row.name)) for row in summary.material_rows(estimate)],
+        doubtful=estimate.twin.unconstrained if estimate.twin else (),
         body=summary.body_rows(estimate.twin) if estimate.twin else [],
         warnings=list(dict.fromkeys((*estimate.warnings, *clip.warnings, *notes))),
         playback=playback(estimate.twin, clip),
@@ -53,15 +56,22 @@ def report_html(estimate: Estimate, clip: Clip, title: str) -> str:
 
 
 def _grasp(estimate: Estimate) -> dict[str, Any] | None:
-    grasp = estimate.grasp
+    grasp = estimate.pick or estimate.grasp
     if grasp is None or estimate.twin is None:
         return None
     forces = {name: getattr(grasp, name) for name in ("force", "force_low", "force_high")}
     return {
         "verdict": grasp.verdict,
-        "title": summary.GRASP_VERDICTS[grasp.verdict],
+        "title": f"Between the pads of {grasp.gripper.name}"
+        if grasp.gripper and grasp.pad
+        else summary.GRASP_VERDICTS[grasp.verdict],
         "message": grasp.message,
-        "rows": summary.grasp_rows(grasp),
+        # A gripper has its own command in place of these.
+        "rows": [
+            row
+            for row in summary.grasp_rows(grasp)
+            if not (grasp.gripper and row.name in ("max_effort", "opening"))
+        ],
         "travel": summary.millimetres(grasp.travel[-1]),
         "picture": squeezed_picture(grasp, estimate.twin.solid.faces),
         "curve": {

@@ -1,0 +1,107 @@
+"""The mass from a wrist sensor that is biased, noisy and tilted, and rings."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from ball_scene import EPOCH, frames, header, item, only_clip, plain_clip, rig
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from made_estimate import made_twin
+
+from monophysics import Settings, load_settings
+from monophysics.capture.io.clip_file import load_clip, save_clip
+from monophysics.capture.wrist import MAX_ERROR, weigh
+from monophysics.evaluation.messages import new
+from monophysics.fit.weighing import with_mass_error, with_sensed_mass
+from monophysics.material import GRAVITY
+from monophysics.samples.from_intervals import samples_of
+from monophysics.samples.intervals import with_samples
+
+
+def sensed(mass, seed=0, rate=500, release=0.0, ringing=30.0, ramp=0.0, end=0.6):
+    rng, times = np.random.default_rng(seed), np.arange(-1.2, end, 1 / rate)
+    down, since = rng.normal(size=3), (times - release).clip(0)
+    held = np.exp(-since / 0.07) * np.cos(2 * np.pi * ringing * since)
+    forces = np.outer(mass * GRAVITY * held + ramp * times, down / np.linalg.norm(down))
+    return times, forces + rng.normal(0, 5, 3) + rng.normal(0, 0.08, forces.shape)
+
+
+def messages(times, forces):
+    def vector(x, y, z):
+        return new("geometry_msgs/Vector3", x=x, y=y, z=z)
+
+    wrenches = (
+        new("geometry_msgs/Wrench", force=vector(*x), torque=vector(0, 0, 0)) for x in forces
+    )
+    return [
+        item("wrench", new("geometry_msgs/WrenchStamped", header=header(t), wrench=wrench), t)
+        for t, wrench in zip(EPOCH + times, wrenches, strict=True)
+    ]
+
+
+def with_frames(readings):
+    return rig() + sorted(frames() + readings, key=lambda one: one.received)
+
+
+@settings(max_examples=40)
+@given(
+    st.floats(0.1, 2),
+    st.integers(0, 1000),
+    st.sampled_from([100, 500, 1000]),
+    st.floats(-0.5, 0.05),
+    st.floats(10, 60),
+)
+def test_the_step_gives_the_mass_within_its_error(mass, seed, rate, release, ringing):
+    found, error = weigh(*sensed(mass, seed, rate, release, ringing))
+    assert error < 0.08 and abs(found / mass - 1) < 4 * error + 0.01
+
+
+def test_a_drift_does_not_count_as_weight():
+    assert weigh(*sensed(0.2, ramp=1.0))[0] == pytest.approx(0.2, rel=0.04)
+
+
+def test_an_arm_that_pulls_away_is_passed_over():
+    times, forces = sensed(0.2)
+    forces[times > 0.45, 2] += 5
+    found, error = weigh(times, forces)
+    assert found == pytest.approx(0.2, rel=0.04) and error < MAX_ERROR
+
+
+@pytest.mark.parametrize("ramp", [0.0, 3.0])
+def test_noise_or_a_ramp_is_no_clear_step(ramp):
+    assert min(weigh(*sensed(0.0, seed, ramp=ramp))[1] for seed in range(40)) > MAX_ERROR
+
+
+def test_a_clip_gets_the_mass_and_keeps_it_in_its_file(tmp_path):
+    clip = only_clip(with_frames(messages(*sensed(0.25))), wrench_topic="/wrench")
+    assert clip.mass == pytest.approx(0.25, rel=0.03) and 0.02 <= clip.mass_error < 0.05
+    save_clip(clip, tmp_path / "clip.npz")
+    again = load_clip(tmp_path / "clip.npz")
+    assert (again.mass, again.mass_error) == (clip.mass, clip.mass_error)
+
+
+@pytest.mark.parametrize(
+    ("readings", "said"), [(messages(*sensed(0.0)), "no clear step"), ([], "no readings")]
+)
+def test_without_a_step_the_drop_goes_on_with_a_warning(readings, said):
+    clip = only_clip(with_frames(readings), wrench_topic="/wrench")
+    assert clip.mass == 0 and said in clip.warnings[-1]
+
+
+def test_the_users_mass_or_density_wins():
+    clip = replace(plain_clip(), mass=0.25)
+    assert with_sensed_mass(clip, Settings()).fit.mass == 0.25
+    for given_value in ({"fit.mass": 0.1}, {"fit.density": 900}):
+        own = load_settings(overrides=given_value)
+        assert with_sensed_mass(clip, own) == own
+
+
+def test_the_sensors_error_widens_the_mass_and_the_modulus():
+    twin = made_twin()
+    exact, weighed = (
+        with_samples(twin, with_mass_error(samples_of(twin), error)) for error in (0.0, 0.3)
+    )
+    for part, name in (("geometry_intervals", "mass"), ("intervals", "youngs_modulus")):
+        (low, high), (lower, higher) = (getattr(one, part)[name] for one in (exact, weighed))
+        assert higher / lower > 1.2 * high / low
