@@ -15,6 +15,9 @@ BODY, STIFFNESS = ("volume", *RADII), ("youngs_modulus", "yield_stress", "loss_f
 """What tells two objects apart. They may agree in one of these and differ in the other."""
 ONE_OBJECT_ODDS = 20.0  # beforehand, of drops that a user combines
 FREEDOM = 4  # of Student's t, for the difference between two drops of one object
+# Two drops' moduli differ partly because their twins do: a thicker one is softer, and as stiff
+# between plates. So this share of what the others change does not reach the last twin's force.
+SHAPE_SHARE = 0.5
 IMPACT_STRAIN = np.array([[0.15]])
 
 
@@ -23,8 +26,8 @@ def pooled(drops: list[Samples]) -> Samples:
     last, offsets = drops[-1], {}
     for name, quantity in QUANTITIES.items():
         owns = [(drop, _own(drop, name)) for drop in drops if np.isfinite(drop[name][0])]
-        if name == "stiffening" or not np.isfinite(last[name][0]):
-            continue  # the first is relative to each drop's own twin
+        if name in ("stiffening", "creep") or not np.isfinite(last[name][0]):
+            continue  # the first is relative to each drop's own twin, and no drop shows the second
         means, spreads = np.array([drop.moments(own) for drop, own in owns]).T
         precisions = 1 / np.maximum(spreads, 1e-3 * quantity.usual_spread) ** 2
         mean = np.average(means, weights=precisions)
@@ -36,6 +39,7 @@ def pooled(drops: list[Samples]) -> Samples:
         offsets[name] = mean - means[-1] + (narrowing - 1) * np.nan_to_num(owns[-1][1] - means[-1])
     if "buckling_stress" not in offsets:
         offsets["buckling_stress"] = offsets["youngs_modulus"]
+    offsets["stiffening"] = -SHAPE_SHARE * np.append(0, offsets["youngs_modulus"][1:])
     sources = np.concatenate([drop.sources for drop in drops])
     return replace(last.shifted(offsets), sources=sources)
 
