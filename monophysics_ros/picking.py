@@ -49,12 +49,14 @@ class Watch:
     Attributes:
         backdrop: None until the recording has given a clip.
         glances: Those that are still to be looked at, or the one that showed it at rest.
+        claimed: Whether its recording has come.
         ended: Whether no more are taken.
         waiting: The picks that wait for that.
     """
 
     backdrop: Backdrop | None = None
     glances: list[Glance] = field(default_factory=list)
+    claimed: bool = False
     ended: bool = False
     waiting: list[tuple[Pick, GraspSettings, Future[Pick]]] = field(default_factory=list)
 
@@ -75,7 +77,12 @@ class Picker:
 
     def watch(self, recording: Recording) -> Watch:
         """That of a recording, whose first glance may have come before it."""
-        return self._watch(recording.stamp)
+        watch = self._watch(recording.stamp)
+        with self._lock:
+            watch.claimed = True
+            if watch.ended:
+                del self._watches[recording.stamp]
+        return watch
 
     def take(self, glance: Glance) -> None:
         """Take what the stream saw."""
@@ -84,7 +91,7 @@ class Picker:
             if not watch.ended:
                 watch.glances = [*watch.glances[:1], *watch.glances[1:][2 - KEPT_GLANCES :], glance]
                 watch.ended = glance.last
-            if glance.last:
+            if glance.last and watch.claimed:
                 del self._watches[glance.recording]
         self._thread.submit(self._advance, watch)
 

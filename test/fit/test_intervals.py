@@ -47,7 +47,7 @@ def sure(problem):
 
 @pytest.fixture
 def no_model_error(monkeypatch):
-    monkeypatch.setattr(model_error, "COMMON_ERROR", 0.0)
+    monkeypatch.setattr(model_error, "LEAST_ERROR", 0.0)
 
 
 def doubting(fit, block, sigma):

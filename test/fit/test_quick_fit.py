@@ -52,7 +52,7 @@ def test_an_elastic_drop_gives_back_its_material(quick):
     assert twin.material.model == "neo_hookean"
     assert twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.25)
     assert holds(twin, "youngs_modulus", RUBBER.youngs_modulus)
-    assert holds(twin, "damping_time", RUBBER.damping_time)
+    assert holds(twin, "damping_time", RUBBER.damping_time), (twin.material, twin.intervals)
     low, high = twin.intervals["youngs_modulus"]
     assert high < 4 * low
     assert holds(twin, "poisson_ratio", RUBBER.poisson_ratio)

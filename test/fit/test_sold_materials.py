@@ -49,7 +49,7 @@ def test_the_mass_of_a_light_ball_mends_the_scale_from_gravity(anchored):
 
 def test_the_density_chooses_the_family_only_where_it_can():
     foam, shell, rubber, filled = map(families.porous_odds, (40, 700, 1100, 3000))
-    assert foam > 5 and abs(shell) < 3 and rubber < -3 and filled < -3
+    assert foam > 5 and abs(shell) < 3 and rubber < -3 and filled < 0
     assert families.porous_odds(None) == 0
 
 

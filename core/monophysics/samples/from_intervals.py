@@ -21,6 +21,8 @@ NINETY_SCORE = 1.645
 # What no interval says is off by this share of its usual spread. The twins of earlier releases were
 # inflated from one outline, and their bumps are so high, in their lengths.
 UNSTATED_SHARE, ROUGHNESS = 0.2, 0.012
+# An elastic twin with no loss factor may relax all the same. One sample in so many does.
+RELAXING, RELAXATION = 5, {"loss_factor": 0.25, "relaxation_time": 0.005}
 COMMON_PART = 0.5  # of each offset would be the same in another drop
 
 
@@ -37,6 +39,9 @@ def samples_of(twin: Twin) -> Samples:
     columns = material_columns(twin.material, count) | {
         n: np.full(count, x) for n, x in values.items()
     }
+    if twin.material.loss_factor is None and twin.material.yield_stress is None:
+        for name, value in RELAXATION.items():
+            columns[name][1::RELAXING] = value
     if twin.rig is not None:
         columns["table_shift"] = twin.rig.height_spread * paired(rng.normal(size=PAIRS))
     offsets, common = {}, {}
