@@ -19,6 +19,8 @@ VERTICES, BUMPS, STEPS = 500, 24, 4
 CANDIDATES, CANDIDATE_GAP = 3, 15.0  # at most so many, which cost at most so much more
 # The unseen side is as uneven as the outlines. At this error of theirs it gets the whole prior.
 USUAL_UNEVENNESS = 0.025
+# A table that is so many standard deviations from the bounces' is held to that, within the second.
+MAX_DISAGREEMENT, HELD_TABLE = 1.5, 0.01
 MIRRORS = np.array([np.diag([x, y, 1.0]) for x in (1, -1) for y in (1, -1)])
 
 
@@ -46,12 +48,22 @@ class Reconstruction:
     spreads: np.ndarray
 
 
-def reconstruct(views: Views, given: GivenTable | None) -> tuple[Views, list[Reconstruction]]:
+def reconstruct(
+    views: Views, given: GivenTable | None, bounced: float = np.inf
+) -> tuple[Views, list[Reconstruction]]:
     """A few distinct bodies, the likeliest first, and the views with the prior that they had.
 
-    The search leaves the table free. It then shows how far the `given` one can be believed.
+    The search leaves the table free. It then shows how far the `given` one can be believed. With
+    none given, `bounced` is the standard deviation of the table that the bounces gave, m.
     """
     found = search_superquadrics(views)
+    moved = abs(found.bodies.surroundings[found.costs.argmin(), TABLE]) * views.length
+    if not given and moved > MAX_DISAGREEMENT * bounced:
+        # Without clear flights, a soft body's wobble passes for a far smaller one's bouncing.
+        spreads = views.prior.spread.copy()
+        spreads[TABLE] = HELD_TABLE
+        views = replace(views, prior=replace(views.prior, spread=spreads))
+        found = search_superquadrics(views)
     best = found.costs.argmin()
     if given:
         height = found.bodies.surroundings[best, TABLE] * views.length

@@ -52,7 +52,9 @@ class Reconstructed:
 
 def reconstructed(problem: Problem, table: GivenTable | None) -> Reconstructed:
     """Reconstruct a problem's body. `table` is None where none was given, or an exact one."""
-    views, found = reconstruct(views_of(problem), table)
+    places = problem.parameters.slices
+    bounced = problem.prior.spread[places["table"]].item() if "table" in places else np.inf
+    views, found = reconstruct(views_of(problem), table, bounced)
     if not found:
         return Reconstructed(problem, [], [], np.inf)
     best, parameters = _as_flight(problem, views, found[0], 0.0), problem.parameters
