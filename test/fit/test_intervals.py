@@ -8,7 +8,7 @@ from made_estimate import made_estimate, made_twin
 
 from monophysics.device import start
 from monophysics.fit.initial.starts import first_shapes
-from monophysics.fit.posterior import model_error
+from monophysics.fit.posterior import correction, model_error
 from monophysics.fit.posterior.materials import fitted_material
 from monophysics.fit.posterior.remarks import seems_hollow
 from monophysics.fit.posterior.sampling import draw_samples, tempered_covariance
@@ -48,6 +48,7 @@ def sure(problem):
 @pytest.fixture
 def no_model_error(monkeypatch):
     monkeypatch.setattr(model_error, "LEAST_ERROR", 0.0)
+    monkeypatch.setattr(correction, "UNSEEN_CONTACT", 0.0)
 
 
 def doubting(fit, block, sigma):
@@ -81,6 +82,13 @@ def test_the_curvature_gives_each_interval(problem, sure, no_model_error):
     assert along == pytest.approx(2 * NINETY * 0.02 * 0.5, rel=0.12) and across < along / 10
     table = twin_of(problem, doubting(sure, "table", 0.004))
     assert table.rig.height_spread == pytest.approx(0.004, rel=0.1)
+
+
+def test_the_guess_counts_for_more_the_more_the_model_errs(problem, sure):
+    guessed = problem.guess.median("wave", float(sure["scale"]))
+    soft = sure.with_values({"wave": guessed - 0.5})
+    exact, usual, lost = (correction.modulus_offset(problem, soft, error) for error in (0, 0.3, 99))
+    assert 0 < exact < usual < lost and lost - exact == pytest.approx(1.0, abs=0.01)
 
 
 def test_the_temperature_widens_what_the_video_told_and_not_the_prior(problem, sure):

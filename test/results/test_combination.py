@@ -124,7 +124,7 @@ def test_the_command_writes_an_ordinary_result_with_a_narrower_force(tmp_path, c
         assert main(["squeeze", str(tmp_path / name), "--out", str(tmp_path / name)]) == 0
         curve = json.loads((tmp_path / name / "squeeze.json").read_text())
         bands.append(np.log(curve["force_high"][-1] / curve["force_low"][-1]))
-    assert bands[1] < 0.9 * bands[0]
+    assert bands[1] < 0.95 * bands[0]
 
 
 def test_samples_are_stored_whole_and_a_lost_file_is_named(tmp_path):

@@ -6,6 +6,7 @@ import threading
 import time
 import weakref
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from made_estimate import made_clip, made_estimate, made_twin
@@ -28,6 +29,10 @@ REFINED = made_estimate(twin=TWIN, stage="refined")
 
 
 class Recorded(Recording):
+    stamp = 0.0
+    shots = (SimpleNamespace(time=0.0),)
+    camera_state = SimpleNamespace(poses=[CLIP.camera.pose])
+
     def __init__(self):
         pass
 
