@@ -139,7 +139,7 @@
       gripper: ""
       # With which the command is to hold the object. A higher one squeezes more. (a number from 0.5
       # to 0.99)
-      probability: 0.95
+      probability: 0.94
       # Of the gripper while it carries the object, on top of gravity, m/s^2. (a number from 0 to
       # 1000)
       acceleration: 0.0
