@@ -14,7 +14,6 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import settle_table
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.problem.fall import from_first_sight
-from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.rigid.estimate import rigid_drop
 from monophysics.fit.search.presets import early_search, problem_of
 from monophysics.fit.weighing import with_sensed_mass
@@ -23,6 +22,7 @@ from monophysics.results.estimate import Estimate
 from monophysics.results.remarks import with_remarks
 from monophysics.settings import Settings
 
+HASTE = 1.85  # times the model's least error, for so short a search. Set on finite-element drops
 EARLY = "Early answer, from the first impact alone."
 
 
@@ -38,18 +38,17 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     budget, given = Budget(progress, settings.fit.time_budget), settings.fit
     try:
         with threadpool_limits(1, "blas"):
-            settled = settle_table(from_first_sight(clip), given.mass, given.density)
-            clip, table = settled, GivenTable.of(clip, settled)
+            clip = settle_table(from_first_sight(clip), given.mass, given.density)
             problem = problem_of(clip, settings, tracked=False)
             if not problem.guess.familiar:
                 return None
             rigid = rigid_drop(clip, given.mass, given.density)
             if rigid and rigid.probability > 0.5:
                 return None
-            found = early_search(clip, problem, table, settings, budget)
+            found = early_search(clip, problem, settings, budget)
             if is_stiff(found.problem, found.best):
                 return None
-            estimate = assess(clip, found, given, budget)
+            estimate = assess(clip, found, given, budget, HASTE)
     except UnusableDropError:
         return None
     if estimate.twin is None or estimate.status != "ok":

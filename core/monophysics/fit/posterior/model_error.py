@@ -21,10 +21,10 @@ RANGE_SPREAD, BUMP_SPREAD = 0.1, 0.05
 BUMP_SCATTER = 1.0  # of ln of that height, from body to body
 
 
-def error_shares(residual: float, slowness: float) -> tuple[float, float]:
+def error_shares(residual: float, slowness: float, haste: float) -> tuple[float, float]:
     """The common share and one drop's own, for a fit with this `residual` and `Model.slowness`."""
     # A body that bends magnifies any error of its shape.
-    least, misfit = np.sqrt(slowness) * np.array([LEAST_ERROR, MISFIT_ERROR * residual])
+    least, misfit = np.sqrt(slowness) * np.array([haste * LEAST_ERROR, MISFIT_ERROR * residual])
     own = np.hypot(least * np.sqrt(1 - COMMON_SHARE**2), min(misfit, 1.0))
     return float(COMMON_SHARE * least), float(own)
 

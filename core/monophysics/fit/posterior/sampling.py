@@ -34,11 +34,12 @@ STEP = 0.01  # of a mode, for the slope of ln volume
 
 
 def draw_samples(
-    problem: Problem, modes: list[Mode], twin: Twin, last_covariance: np.ndarray
+    problem: Problem, modes: list[Mode], twin: Twin, last_covariance: np.ndarray, haste: float = 1.0
 ) -> Samples:
     """About the `twin` of the first of `modes`. The first sample has its corrected moduli.
 
     `last_covariance` (3, 3) is that of its last seen centre, were its size and the rig right, m^2.
+    `haste` multiplies the model's least error.
     """
     rng, best = np.random.default_rng(0), modes[0].fit
     parts, weights = [_columns(problem, best, best.vector[None], best)], [np.zeros(1)]
@@ -56,7 +57,7 @@ def draw_samples(
     eye, total = twin.rig.camera_pose[:3, 3], np.concatenate(weights)
     farther = columns.pop("log_range") - parts[0]["log_range"]
     samples = Samples(total / total.sum(), columns, {}, fingerprint(twin))
-    shares = error_shares(best.residual, best.model.slowness)
+    shares = error_shares(best.residual, best.model.slowness, haste)
     offset = modulus_offset(problem, best, np.hypot(*shares) * QUANTITIES[MODULI[0]].usual_spread)
     samples, misjudged = with_model_error(
         samples.shifted(dict.fromkeys(MODULI, np.array(offset))), *shares, rng

@@ -52,8 +52,12 @@ LOST = (
 )
 
 
-def assess(clip: Clip, found: Found, settings: FitSettings, budget: Budget) -> Estimate:
+def assess(
+    clip: Clip, found: Found, settings: FitSettings, budget: Budget, haste: float = 1.0
+) -> Estimate:
     """The estimate of a search's best fit, with the posterior over all that it found.
+
+    `haste` multiplies the model's least error.
 
     Raises:
         UnusableDropError: The fit's simulation diverges.
@@ -67,7 +71,7 @@ def assess(clip: Clip, found: Found, settings: FitSettings, budget: Budget) -> E
     turn, size = to_results(clip, problem, fit)[:3, :3], problem.fall.size * np.exp(fit["scale"])
     drift = np.eye(3) * (min(steering.last_error, 1.0) * size) ** 2
     samples = draw_samples(
-        problem, found.modes, twin, turn @ course.last_covariance @ turn.T + drift
+        problem, found.modes, twin, turn @ course.last_covariance @ turn.T + drift, haste
     )
     if clip.mass and clip.mass == settings.mass:
         samples = with_mass_error(samples, clip.mass_error)

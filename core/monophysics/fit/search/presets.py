@@ -100,14 +100,17 @@ class Found:
         return replace(self, made=replace(self.made, problem=replace(self.problem, device=device)))
 
 
-def early_search(
-    clip: Clip, problem: Problem, table: GivenTable | None, settings: Settings, budget: Budget
-) -> Found:
-    """A few steps from the guess. It raises as `quick_search` does."""
-    made, flights = _first_bodies(clip, problem, table, settings, budget)
+def early_search(clip: Clip, problem: Problem, settings: Settings, budget: Budget) -> Found:
+    """A few steps from the guess, with an inflated silhouette. It raises as `quick_search` does.
+
+    A reconstruction would double its time, and so few frames show little more of the body.
+    """
+    budget.begin("free flight", 25)
+    shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step)
+    made, flights = Reconstructed(problem, [], [], np.inf), fit_flights(problem, shapes, budget)[:1]
+    check_flight(problem, flights[0])
     budget.begin("early fit", 8)
     budget.max_work = EARLY_WORK
-    problem, flights = made.problem, made.flights[:1] + flights[:1]
     landing, law = FIRST_LOOK.restrict(problem), likely_laws(problem)[0]
     starts = [first_material(landing, flight, law, FIRST_LOOK.cells) for flight in flights]
     ends = run_stages(problem, starts, EARLY_STAGES, budget)
