@@ -31,7 +31,10 @@ def command(pick: ObjectPick) -> Table:
     table.add_row("Close towards" if by_force else "Move to", millimetres(pick.width))
     table.add_row("Driver's position", f"{pick.position:.4g}")
     table.add_row("Force limit", quantity(pick.effort, "N"))
-    table.add_row("From above, at", point((place.x, place.y, place.z)))
+    table.add_row(
+        "From above, at",
+        point((place.x, place.y, place.z)) + " (predicted)" * (not pick.seen_at_rest),
+    )
     table.add_row("Holds", f"with a probability of {min(pick.hold_probability, 0.99):.0%}")
     table.add_row("Force to expect", "{} ({} to {})".format(*forces))
     table.add_row("Squash", f"{pick.squash:.0%} of {millimetres(pick.object_width)}")

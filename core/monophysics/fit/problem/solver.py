@@ -139,7 +139,7 @@ def _penalty(problem: Problem, fit: Fit) -> float:
     odds, porous = porous_odds(known_density(problem, fit)), bool(fit["porous"])
     family = float(np.logaddexp(0, -odds if porous else odds))
     law = problem.guess.law_chance(fit.model.law.name, porous) if len(problem.laws) > 1 else 1.0
-    return fit.model.space.rarity + family - float(np.log(law))
+    return fit.model.space.rarity + family - float(np.log(max(law, 1e-12)))
 
 
 def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:
