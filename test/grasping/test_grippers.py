@@ -98,6 +98,10 @@ def test_a_wrong_profile_is_refused_by_name(profile, changes, named):
         load_gripper(profile(**changes))
 
 
+def test_numbers_in_quotes_are_read(profile):
+    assert load_gripper(profile(format_version="1", stroke="0.1")).stroke == 0.1
+
+
 def test_an_unknown_gripper_is_refused_before_any_fit(tmp_path, capsys):
     assert main(["estimate", "nothing", "--out", str(tmp_path), "--gripper", "franka"]) == 2
     assert "franka_hand" in capsys.readouterr().err

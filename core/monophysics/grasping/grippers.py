@@ -78,7 +78,8 @@ def load_gripper(given: str | Path) -> Gripper:
             f"Unknown gripper {str(given)!r}. Give one of {', '.join(names)}, or a YAML file."
         )
     content = read_yaml(path)
-    if (version := content.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+    version = content.get("format_version", FORMAT_VERSION)
+    if _numbers("format_version", version) != (FORMAT_VERSION,):
         raise InputError(
             f"{path} has format version {version}, and this release reads {FORMAT_VERSION}. "
             "Update monophysics."
