@@ -5,13 +5,13 @@ from array import array
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Pose, Quaternion, Vector3
+from geometry_msgs.msg import Pose, Quaternion
 from scipy.spatial.transform import Rotation
 from shape_msgs.msg import Mesh, MeshTriangle
 
 from monophysics.grasping.squeeze import Squeeze
 from monophysics.results import pose
-from monophysics_ros.messages import to_interval, to_point, to_time
+from monophysics_ros.messages import about_drop, to_interval, to_point, to_vector
 from monophysics_ros.msg import Grasp, Interval, ObjectGrasp, ObjectPick
 from monophysics_ros.picking import Pick
 from monophysics_ros.pipeline import Answer
@@ -59,14 +59,13 @@ def to_grasp(found: Squeeze) -> Grasp:
 
 def to_object_grasp(answer: Answer) -> ObjectGrasp:
     estimate, twin = answer.estimate, answer.estimate.twin
-    message = ObjectGrasp(
-        drop_id=answer.drop_id,
-        stage=estimate.stage,
-        final=bool(estimate.final),
+    message = about_drop(
+        ObjectGrasp,
+        answer.drop_id,
+        estimate,
         status=estimate.status,
         message=estimate.message,
     )
-    message.header.stamp, message.header.frame_id = to_time(estimate.stamp), estimate.frame_id
     if twin is None:
         return message
     if estimate.grasp is not None:
@@ -91,15 +90,14 @@ def to_object_grasp(answer: Answer) -> ObjectGrasp:
 
 def to_object_pick(pick: Pick) -> ObjectPick:
     estimate, found = pick.estimate, pick.squeeze
-    message = ObjectPick(
-        drop_id=pick.drop_id,
-        stage=estimate.stage,
-        final=bool(estimate.final),
+    message = about_drop(
+        ObjectPick,
+        pick.drop_id,
+        estimate,
         gripper=pick.gripper,
         message=pick.problem,
         seen_at_rest=pick.seen,
     )
-    message.header.stamp, message.header.frame_id = to_time(estimate.stamp), estimate.frame_id
     if found is None or (plan := found.gripper) is None:
         return message
     message.gripper, message.verdict, message.message = plan.name, plan.verdict, plan.message
@@ -114,7 +112,7 @@ def to_object_pick(pick: Pick) -> ObjectPick:
     message.dent_probability = math.nan if dent is None else dent
     axes = np.column_stack([np.cross(found.axis, plan.approach), found.axis, plan.approach])
     message.pose, message.object_width = to_frame(found.centre, axes), found.width
-    message.approach = Vector3(**dict(zip("xyz", plan.approach.tolist(), strict=True)))
+    message.approach = to_vector(plan.approach)
     message.approach_distance = plan.approach_distance
     return message
 

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -73,19 +74,25 @@ def to_material(twin: Twin) -> MaterialParameters:
     return message
 
 
+def about_drop(kind: type, drop_id: int, estimate: Estimate, **fields: Any) -> Any:
+    """A message of this `kind`, with the header and the fields that all of a drop's share."""
+    message = kind(drop_id=drop_id, stage=estimate.stage, final=bool(estimate.final), **fields)
+    message.header.stamp, message.header.frame_id = to_time(estimate.stamp), estimate.frame_id
+    return message
+
+
 def to_object_physics(answer: Answer) -> ObjectPhysics:
     estimate, twin = answer.estimate, answer.estimate.twin
-    message = ObjectPhysics(
-        drop_id=answer.drop_id,
-        stage=estimate.stage,
-        final=bool(estimate.final),
+    message = about_drop(
+        ObjectPhysics,
+        answer.drop_id,
+        estimate,
         status=estimate.status,
         message=estimate.message,
         warnings=list(estimate.warnings),
         folder=str(answer.folder or ""),
         seconds=float(estimate.seconds),
     )
-    message.header.stamp, message.header.frame_id = to_time(estimate.stamp), estimate.frame_id
     if twin is None:
         return message
     box, rest = pose.last_seen_pose(twin), pose.rest(twin)

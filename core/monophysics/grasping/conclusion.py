@@ -29,12 +29,10 @@ def with_grasp(estimate: Estimate, settings: GraspSettings | None = None) -> Est
         estimate = replace(estimate, grasp=squeeze(estimate, at_rest=True))
     except Exception as error:  # no grasp is worth a fit
         estimate = _with_failure(estimate, "default grasp", error)
+    if not (settings and settings.gripper):
+        return estimate
     try:
-        return (
-            replace(estimate, pick=pick(estimate, settings))
-            if settings and settings.gripper
-            else estimate
-        )
+        return replace(estimate, pick=pick(estimate, settings))
     except Exception as error:
         return _with_failure(estimate, "command", error)
 
