@@ -53,6 +53,8 @@ class AdaptiveSubscription:
     Args:
         callback: Takes each message and its topic.
         latched: Whether to ask for old messages. None: if every publisher keeps them.
+        drained: Whether each callback also takes all that wait. An executor takes one message a
+            topic in turn, so a topic that is faster than the camera would fall ever further behind.
     """
 
     def __init__(
@@ -63,10 +65,11 @@ class AdaptiveSubscription:
         callback: Callable[[Any, str], None],
         depth: int,
         latched: bool | None = False,
+        drained: bool = False,
     ) -> None:
         self._node, self._types, self._callback = node, types, callback
         self._topics = [node.resolve_topic_name(topic) for topic in topics]
-        self._depth, self._latched = depth, latched
+        self._depth, self._latched, self._drained = depth, latched, drained
         self._offer: _Offer | None = None
         self._subscription: Any = None
         self.heard = time.monotonic()
@@ -128,6 +131,12 @@ class AdaptiveSubscription:
         def receive(message: Any) -> None:
             self.heard = time.monotonic()
             self._callback(message, offer.topic)
+            for _ in range(self._depth if self._drained else 0):
+                with self._subscription.handle:
+                    taken = self._subscription.handle.take_message(kind, False)
+                if taken is None:
+                    break
+                self._callback(taken[0], offer.topic)
 
         self.close()
         qos = QoSProfile(depth=self._depth)
@@ -207,7 +216,7 @@ class LiveInput:
             self._followers["mask"] = frames(capture.mask_topic, stream.on_mask)
         if capture.wrench_topic:
             self._followers["wrench"] = AdaptiveSubscription(
-                node, [capture.wrench_topic], _WRENCH, receive_wrench, WRENCH_DEPTH
+                node, [capture.wrench_topic], _WRENCH, receive_wrench, WRENCH_DEPTH, drained=True
             )
 
     def update(self) -> None:

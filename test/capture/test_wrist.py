@@ -81,6 +81,12 @@ def test_a_clip_gets_the_mass_and_keeps_it_in_its_file(tmp_path):
     assert (again.mass, again.mass_error) == (clip.mass, clip.mass_error)
 
 
+def test_a_recording_waits_for_a_sensor_that_lags():
+    late = [replace(one, received=one.received + 0.6) for one in messages(*sensed(0.25, end=1.5))]
+    clip = only_clip(with_frames(late), wrench_topic="/wrench", clip_duration=0.3)
+    assert clip.mass == pytest.approx(0.25, rel=0.03)
+
+
 @pytest.mark.parametrize(
     ("readings", "said"), [(messages(*sensed(0.0)), "no clear step"), ([], "no readings")]
 )

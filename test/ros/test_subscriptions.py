@@ -99,6 +99,19 @@ def test_masks_are_awaited_and_taken_when_their_topic_is_named(rig):
     watcher.until(lambda: watcher.has("mask"), camera(rig, raw("/segmenter/mask"), BEST_EFFORT))
 
 
+def test_a_drained_topic_gives_all_that_waits_in_one_turn(rig):
+    turns, words = [], [TimedMessage(0.0, "/words", String(data=str(k))) for k in range(50)]
+    kinds, player = {"std_msgs/msg/String": String}, Player(rig.node, words)
+    subscriptions.AdaptiveSubscription(
+        rig.node, ["/words"], kinds, lambda word, _: turns[-1].append(word.data), 50, drained=True
+    )
+    rig.wait(lambda: player.heard)
+    player.play()
+    rig.wait(lambda: turns.append([]) or sum(map(len, turns)) == len(words))
+    assert [word for turn in turns for word in turn] == [str(k) for k in range(50)]
+    assert max(map(len, turns)) > 1
+
+
 def test_each_kind_of_silence_is_told_apart(rig, monkeypatch):
     monkeypatch.setattr(subscriptions, "SILENCE", 0.2)
     camera(rig, raw("/other/image"), RELIABLE)

@@ -44,7 +44,7 @@ Event = Recording | Refusal
 BUFFER_BYTES = 600 * 2**20
 """Most memory that a topic's frames may hold. A recording that fills it is closed early."""
 GRACE = 1.0
-"""How long a closed recording waits for its transforms, calibration and frames, s."""
+"""How long a closed recording waits for its transforms, calibration, frames and forces, s."""
 MASK_DELAY = 2.0
 """How far masks may lag behind their images, s."""
 PREVIEW_TIME = 0.15
@@ -328,9 +328,9 @@ class DropStream:
         events: list[Event] = []
         while self._closed:
             episode = self._closed[0]
-            if not (
-                self._is_known(episode.end) or force or self._watched.latest > episode.end + GRACE
-            ):
+            weighed = not (self._wrist and self._wrist.lags(episode.end))
+            overdue = force or self._watched.latest > episode.end + GRACE
+            if not (overdue or (weighed and self._is_known(episode.end))):
                 break
             del self._closed[0]
             events.append(event := self._record(episode))

@@ -46,6 +46,10 @@ class WristForces:
         while readings[0][0] < time - KEPT_TIME:
             readings.popleft()
 
+    def lags(self, time: float) -> bool:
+        """Whether readings have come, but none yet of this time, s."""
+        return bool(self._readings) and self._readings[-1][0] < time
+
     def between(self, start: float, end: float) -> np.ndarray:
         """(R, 4) times, s, and forces, N, for a drop that is recorded from `start` to `end`, s."""
         first, last = start + EARLIEST - WINDOW, end + WINDOW
