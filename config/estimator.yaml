@@ -76,6 +76,8 @@
     refine:
       # Gaussian PLY or mesh of the object, in any pose and size. Empty: shape from the video.
       shape: ""
+      # The same, but only a guess, as an image-to-3D model makes one. The fit corrects it.
+      rough_shape: ""
       # Checkout of SAM 3D Objects with its checkpoints, for the first shape. Empty: not used.
       sam3d_checkout: ""
       # The Python of SAM 3D Objects' own environment.
@@ -139,7 +141,7 @@
       gripper: ""
       # With which the command is to hold the object. A higher one squeezes more. (a number from 0.5
       # to 0.99)
-      probability: 0.94
+      probability: 0.93
       # Of the gripper while it carries the object, on top of gravity, m/s^2. (a number from 0 to
       # 1000)
       acceleration: 0.0

@@ -92,7 +92,7 @@ def squeeze(
     at_rest: bool = False,
     level: bool = False,
     gripper: str | Path | None = None,
-    probability: float = 0.94,
+    probability: float = 0.93,
 ) -> Squeeze:
     """Close two parallel plates on the identified object, slowly and without gravity.
 

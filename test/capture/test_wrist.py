@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ball_scene import EPOCH, frames, header, item, only_clip, plain_clip, rig
+from ball_scene import EPOCH, Scene, frames, header, item, only_clip, plain_clip, rig, span
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_estimate import made_twin
@@ -83,7 +83,9 @@ def test_a_clip_gets_the_mass_and_keeps_it_in_its_file(tmp_path):
 
 def test_a_recording_waits_for_a_sensor_that_lags():
     late = [replace(one, received=one.received + 0.6) for one in messages(*sensed(0.25, end=1.5))]
-    clip = only_clip(with_frames(late), wrench_topic="/wrench", clip_duration=0.3)
+    lasting = frames(Scene(times=span(-0.1, 1.1)))
+    items = rig() + sorted(lasting + late, key=lambda one: one.received)
+    clip = only_clip(items, wrench_topic="/wrench", clip_duration=0.3)
     assert clip.mass == pytest.approx(0.25, rel=0.03)
 
 

@@ -32,7 +32,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     None unless the drop is like those that the network knows, and a soft body explains its impact.
     Every other verdict is left to the whole clip.
     """
-    if settings.refine.shape or settings.refine.sam3d_checkout:
+    if settings.refine.gives_shape:
         return None
     settings = with_sensed_mass(clip, settings)
     budget, given = Budget(progress, settings.fit.time_budget), settings.fit
@@ -45,7 +45,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
             rigid = rigid_drop(clip, given.mass, given.density)
             if rigid and rigid.probability > 0.5:
                 return None
-            found = early_search(clip, problem, settings, budget)
+            found = early_search(clip, problem, budget)
             if is_stiff(found.problem, found.best):
                 return None
             estimate = assess(clip, found, given, budget, HASTE)

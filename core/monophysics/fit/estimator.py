@@ -12,7 +12,7 @@ from monophysics.device import save_kernels, start
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import disagreements, settle_table
-from monophysics.fit.initial.thin_bodies import is_given, is_shell
+from monophysics.fit.initial.thin_bodies import is_exact, is_shell
 from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.practice import practice_clip, practise
@@ -155,7 +155,7 @@ def _rigid_or_soft(
 ) -> tuple[Estimate, Found | None]:
     """A rigid body's estimate if the evidence is for that, and else the search's, with its end."""
     device = start(settings.fit.device)
-    shaped = settings.refine.shape or settings.refine.sam3d_checkout
+    shaped = settings.refine.gives_shape
     rigid = None if shaped else rigid_drop(clip, settings.fit.mass, settings.fit.density)
     if rigid and rigid.probability > SURELY_RIGID:
         return rigid_estimate(clip, rigid, settings.fit, device), None
@@ -180,7 +180,7 @@ def _paper_method(
     level = global_shutter_clip(clip, problem.camera_for(fit.vector))
     refine = settings.refine
     # Gaussians see only outlines, and would spoil a known mesh or a wall that the mass has fixed.
-    refine = replace(refine, geometry=refine.geometry and not (is_given(fit) or is_shell(fit)))
+    refine = replace(refine, geometry=refine.geometry and not (is_exact(fit) or is_shell(fit)))
     # After the longer search, gradient steps do not lower the errors: see docs/accuracy.md.
     dynamics = schedule is PAPER or refine.iterations > 0
     best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget, dynamics)

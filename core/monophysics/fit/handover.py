@@ -85,6 +85,17 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     return replace(like, model=model, vector=vector)
 
 
+def on_grid(fit: Fit, cells: float) -> Fit:
+    """A fit with at least so many cells across. Its cost is stale until it is scored."""
+    finer = cells > fit.model.cells
+    return replace(fit, model=fit.model.regridded(fit.vector, cells)) if finer else fit
+
+
+def fitted_part(clip: Clip, problem: Problem) -> Clip:
+    """The frames that the search fits. Later bounces are chaotic, and give no useful gradient."""
+    return clip.part(slice(problem.observations.frames[-1] + 1))
+
+
 def refine_fit(
     clip: Clip,
     problem: Problem,
@@ -102,11 +113,10 @@ def refine_fit(
     Raises:
         UnusableDropError: The method cannot start.
     """
-    start = to_drop_state(clip, problem, fit)
-    # The short schedule keeps to the frames that its result will be judged on.
-    judged = slice(problem.observations.frames[-1] + 1 if schedule.follow_surface else None)
+    first = on_grid(fit, schedule.cells)
+    start = to_drop_state(clip, problem, first)
     refinement = Refinement(
-        clip.part(judged),
+        fitted_part(clip, problem),
         start,
         schedule,
         settings,
@@ -121,15 +131,13 @@ def refine_fit(
         enclosed_volume(drop.solid.vertices, drop.solid.faces)
         > start.solid.volume / MAX_VOLUME_CHANGE
     ):
-        refined = to_fit(clip, problem, drop, fit)
-        if schedule.follow_surface and not budget.exhausted:
+        refined = to_fit(clip, problem, drop, first)
+        if schedule.polished and not budget.exhausted:
             refined = _polished(problem, refined, budget)
         refined = replace(score(problem, refined), covariance=fit.covariance)
-        if schedule.follow_surface:
+        if schedule.polished:
             best = better(fit, refined)
-        elif np.isfinite(refined.cost):
-            # Its Gaussians are fitted to the masks and its surface is not, so the search's measure
-            # would always go against it. The paper's own loss has decided.
+        elif np.isfinite(refined.cost):  # the paper's own loss has decided
             best = refined
     if best is fit:
         refinement.revert()

@@ -14,6 +14,11 @@ class RefineSettings:
         "Gaussian PLY or mesh of the object, in any pose and size. Empty: shape from the video.",
         flag="--shape",
     )
+    rough_shape: str = setting(
+        "",
+        "The same, but only a guess, as an image-to-3D model makes one. The fit corrects it.",
+        flag="--rough-shape",
+    )
     sam3d_checkout: str = setting(
         "", "Checkout of SAM 3D Objects with its checkpoints, for the first shape. Empty: not used."
     )
@@ -47,3 +52,8 @@ class RefineSettings:
         True, "Refine the geometry: particle positions, their volumes and their relocation."
     )
     scale: bool = setting(True, "Refine the global scale, and with it the object's distance.")
+
+    @property
+    def gives_shape(self) -> bool:
+        """Whether the first shape comes from a file or from SAM 3D Objects."""
+        return bool(self.shape or self.rough_shape or self.sam3d_checkout)

@@ -1,45 +1,62 @@
 """First shapes that the user supplies: a file, or SAM 3D Objects."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from monophysics.clip import Clip
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.align import align_to_mask
+from monophysics.shape.align import Pose, align_to_mask
 from monophysics.shape.optional_parts import check_optional_parts
 from monophysics.shape.remesh import remesh
 from monophysics.shape.sam3d import run_sam3d
-from monophysics.shape.sampling import Surface
 from monophysics.shape.voxels import read_shape, solid_of_gaussians
 
 MAX_POSES = 24
 
 
-def candidate_shapes(
+@dataclass(frozen=True)
+class GivenShape:
+    """A surface, and the poses in which it casts one frame's silhouette.
+
+    Attributes:
+        vertices: (S, 3) in its own frame and unit.
+        faces: (F, 3).
+        poses: Distinct ones, best first. Each puts it in the optical frame, at a depth of 1.
+        exact: False for a guess, whose parts are right but whose proportions may be wrong.
+    """
+
+    vertices: np.ndarray
+    faces: np.ndarray
+    poses: list[Pose]
+    exact: bool
+
+
+def given_shape(
     clip: Clip,
     frame: int,
     settings: RefineSettings,
     vertices: int = 600,
     waiting: Callable[[], None] = lambda: None,
-) -> list[Surface]:
-    """The user's shape, or SAM 3D's, in the distinct poses that fit a frame's mask, best first.
+) -> GivenShape | None:
+    """The user's shape, or SAM 3D's; None without either.
 
-    Each is in the optical frame with its centre at depth 1. The frame should show the whole,
-    undeformed object. Without either source there are none. Each has at least so many
+    The `frame` should show the whole, undeformed object. The surface has at least so many
     `vertices`, and `waiting` is called every second while SAM 3D runs.
 
     Raises:
         InputError: The file or SAM 3D gave no usable shape.
         UnusableDropError: The frame's mask is empty.
     """
-    if not (settings.shape or settings.sam3d_checkout):
-        return []
+    if not settings.gives_shape:
+        return None
     check_optional_parts(settings)
-    if settings.shape:
-        solid, hint = read_shape(Path(settings.shape).expanduser()), None
-    else:
+    if settings.sam3d_checkout:
         gaussians, hint = run_sam3d(clip.images[frame], clip.masks[frame] > 127, settings, waiting)
         solid = solid_of_gaussians(gaussians, "SAM 3D Objects' result")
-    points, faces = remesh(solid, vertices)
+    else:
+        solid, hint = read_shape(Path(settings.shape or settings.rough_shape).expanduser()), None
     poses = align_to_mask(solid, clip.masks[frame], clip.camera, MAX_POSES, hint)
-    return [(pose.place(points), faces) for pose in poses]
+    return GivenShape(*remesh(solid, vertices), poses, exact=bool(settings.shape))

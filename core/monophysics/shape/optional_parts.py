@@ -8,6 +8,7 @@ from pathlib import Path
 from monophysics.errors import InputError
 from monophysics.settings.refine import RefineSettings
 
+SHAPE_SOURCES = ("shape", "rough_shape", "sam3d_checkout")
 SHAPE_SUFFIXES = (".ply", ".obj", ".stl", ".off", ".glb", ".gltf")
 MAX_SHAPE_BYTES = 2**30  # bytes
 SAM3D_CONFIG = "checkpoints/hf/pipeline.yaml"
@@ -19,18 +20,21 @@ def check_optional_parts(settings: RefineSettings) -> None:
     Raises:
         InputError: One is missing, or the settings contradict each other.
     """
-    if settings.shape and settings.sam3d_checkout:
-        raise InputError("refine.shape and refine.sam3d_checkout both give a shape. Set only one.")
+    sources = [f"refine.{name}" for name in SHAPE_SOURCES if getattr(settings, name)]
+    if len(sources) > 1:
+        raise InputError(f"{sources[0]} and {sources[1]} both give a shape. Set only one.")
     if settings.shape:
-        _check_shape(Path(settings.shape).expanduser())
+        _check_shape(Path(settings.shape).expanduser(), "refine.shape (--shape)")
+    if settings.rough_shape:
+        _check_shape(Path(settings.rough_shape).expanduser(), "refine.rough_shape (--rough-shape)")
     if settings.sam3d_checkout or settings.sam3d_python:
         _check_sam3d(settings)
     if settings.sea_raft_checkout or settings.sea_raft_weights:
         _check_sea_raft(settings)
 
 
-def _check_shape(path: Path) -> None:
-    _need(path, "Check refine.shape (--shape).")
+def _check_shape(path: Path, setting: str) -> None:
+    _need(path, f"Check {setting}.")
     if path.suffix.lower() not in SHAPE_SUFFIXES:
         raise InputError(f"{path} is no shape file. Give one of {', '.join(SHAPE_SUFFIXES)}.")
     if not 0 < path.stat().st_size <= MAX_SHAPE_BYTES:

@@ -18,6 +18,7 @@ SIZE_SPREAD = 0.04
 STRAIN_SPREAD = 0.08
 WIDTHS, SPREADS = (1.2, 0.3), (0.08, 0.05)
 ASYMMETRY = 0.3  # the spread of a change that breaks a symmetry, against one that keeps it
+GUESS_LOOSENESS = 1.5  # of an image-to-3D model's result, whose proportions are often a fifth off
 ANCHORS = 200
 TURNS = 20  # that stand for all turns about an axis
 
@@ -43,11 +44,13 @@ class PosedSpace(ShapeSpace):
         looseness: Scales the prior's spread. At 0 the shape is known, but for its size.
         symmetry: (G, 3, 3) the maps about its centre that leave the surface about the same.
         shell: Whether it was made by hollowing a solid.
+        given: Whether it came from the user or from SAM 3D, so that its parts are known.
     """
 
     looseness: float
     symmetry: np.ndarray
     shell: bool
+    given: bool = False
 
     @property
     def size(self) -> int:

@@ -109,6 +109,13 @@ def enclosed_volume(vertices: np.ndarray, faces: np.ndarray) -> float:
     return float(sum(x[k] @ (y[k - 2] * z[k - 1] - y[k - 1] * z[k - 2]) for k in range(3)) / 6)
 
 
+def centre_of_mass(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(3,) of the uniform solid inside a closed surface."""
+    middle = vertices.mean(axis=0)
+    a, b, c = (vertices - middle)[faces.T]
+    return middle + np.average((a + b + c) / 4, axis=0, weights=(a * np.cross(b, c)).sum(axis=1))
+
+
 def thickness(vertices: np.ndarray, faces: np.ndarray) -> float:
     """Twice the volume over the area, which is a wall's thickness, in widths of the equal ball."""
     volume = enclosed_volume(vertices, faces)

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
 from monophysics.gaussians import Gaussians
 from monophysics.shape.ply import is_splat, read_ply
-from monophysics.shape.sampling import Occupancy, enclosed_volume, voxelise
+from monophysics.shape.sampling import Occupancy, Surface, enclosed_volume, voxelise
 
 VOXELS = 96  # along the longest side
 PADDING = 4  # voxels
@@ -43,8 +45,13 @@ def read_shape(path: Path) -> Occupancy:
     if not len(mesh.faces):
         raise InputError(f"{path} holds neither triangles nor Gaussians. Export it as a mesh.")
     vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
+    if mesh.is_winding_consistent and not mesh.is_watertight:
+        vertices, faces = _with_holes_capped(vertices, faces)
     origin, spacing, shape = _grid(vertices, str(path))
-    crossed = np.rint((trimesh.sample.sample_surface(mesh, SAMPLES, seed=0)[0] - origin) / spacing)
+    capped = trimesh.Trimesh(vertices, faces, process=False)
+    crossed = np.rint(
+        (trimesh.sample.sample_surface(capped, SAMPLES, seed=0)[0] - origin) / spacing
+    )
     faces = faces if enclosed_volume(vertices, faces) > 0 else faces[:, ::-1]
     values = _enclosed(vertices, faces, origin - spacing / 2, spacing, shape)
     if not (mesh.is_watertight and mesh.is_winding_consistent):
@@ -74,6 +81,20 @@ def solid_of_gaussians(gaussians: Gaussians, name: str) -> Occupancy:
     )
     values = _fill_shell(np.rint((points - origin) / spacing), shape)
     return _checked(Occupancy(values, origin, spacing), name)
+
+
+def _with_holes_capped(vertices: np.ndarray, faces: np.ndarray) -> Surface:
+    """A mesh with a fan of triangles over each loop of edges that only one face has."""
+    ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    edges = csr_matrix((np.ones(faces.size), ends), shape=(len(vertices),) * 2)
+    borders = (edges - edges.T) > 0
+    starts, stops = borders.nonzero()
+    holes = np.unique(
+        connected_components(borders, directed=False)[1][starts], return_inverse=True
+    )[1]
+    sums = np.column_stack([np.bincount(holes, axis) for axis in vertices[starts].T])
+    fans = np.column_stack([stops, starts, len(vertices) + holes])
+    return np.vstack([vertices, sums / np.bincount(holes)[:, None]]), np.vstack([faces, fans])
 
 
 def _grid(points: np.ndarray, name: str) -> tuple[np.ndarray, float, np.ndarray]:

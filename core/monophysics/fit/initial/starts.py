@@ -1,6 +1,6 @@
 """Where the search starts: shapes that fit the silhouette, and their flights."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,18 +14,15 @@ from monophysics.fit.problem.solver import Fit, minimise
 from monophysics.material import NEO_HOOKEAN
 from monophysics.physics.laws import LAWS
 from monophysics.progress import silent
-from monophysics.settings.refine import RefineSettings
-from monophysics.shape.given import candidate_shapes
+from monophysics.shape.given import GivenShape
 from monophysics.shape.inflate import inflate
 from monophysics.shape.modes import ShapeSpace, shape_space
-from monophysics.shape.posed import posed_space
+from monophysics.shape.posed import GUESS_LOOSENESS, posed_space
 from monophysics.shape.view import head_on
 
 # The numbers in this file are tuned, on simulated drops.
 
 VERTICES = 600
-# How much of the prior's spread is left for a shape that was learned by SAM 3D.
-LEARNED_LOOSENESS = 0.5
 FLIGHT_MODES = 13
 FLIGHT_LAW = LAWS[NEO_HOOKEAN]  # any would do: a flight is rigid
 FLIGHT_CELLS = 3.0
@@ -34,13 +31,12 @@ FLIGHT_ITERATIONS, FLIGHT_GAIN = 6, 0.05
 PRUNE_GAP = 12.0
 
 
-def first_shapes(
-    clip: Clip, frame: int, settings: RefineSettings, waiting: Callable[[], None] = lambda: None
-) -> list[ShapeSpace]:
-    """Shapes that cast a frame's silhouette: the user's, or else that silhouette, inflated."""
-    if given := candidate_shapes(clip, frame, settings, VERTICES, waiting):
-        looseness = 0.0 if settings.shape else LEARNED_LOOSENESS
-        return [replace(posed_space(*surface, looseness), sheared=False) for surface in given]
+def first_shapes(clip: Clip, frame: int, given: GivenShape | None = None) -> list[ShapeSpace]:
+    """Shapes that cast a frame's silhouette: the `given` one, or else that silhouette, inflated."""
+    if given:
+        looseness = 0.0 if given.exact else GUESS_LOOSENESS
+        spaces = [posed_space(p.place(given.vertices), given.faces, looseness) for p in given.poses]
+        return [replace(space, sheared=False, given=True) for space in spaces]
     view = head_on(clip.masks[frame], clip.camera)
     half = inflate(view)
     return [shape_space(*view.surface(np.ones_like(half), half, VERTICES), 1.0)]

@@ -118,7 +118,12 @@ def is_vessel(fit: Fit) -> bool:
 
 
 def is_given(fit: Fit) -> bool:
-    """Whether a fit's body is the user's mesh."""
+    """Whether a fit's body came from the user or from SAM 3D."""
+    return isinstance(fit.model.space, PosedSpace) and fit.model.space.given
+
+
+def is_exact(fit: Fit) -> bool:
+    """Whether that shape is known, but for its size."""
     return isinstance(fit.model.space, PosedSpace) and not fit.model.space.looseness
 
 

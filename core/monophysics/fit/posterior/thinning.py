@@ -6,18 +6,25 @@ A thinner, stiffer body bounces as a thicker, softer one does, so the video hard
 import numpy as np
 
 from monophysics.fit.initial.thin_bodies import MAX_SHELL_SHARE, is_given, is_shell
-from monophysics.fit.problem.families import DENSE, PASTE_DENSITY, cavity_chance
+from monophysics.fit.problem.families import (
+    DENSE,
+    PASTE_DENSITY,
+    USUAL_THINNING,
+    WALL_SPREAD,
+    cavity_chances,
+)
 from monophysics.fit.problem.guess import SURELY
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.samples.samples import STRESSES, Columns
 
-# Over moulded vessels: the standard deviation of ln wall, and the mean of ln volume over material.
-WALL_SPREAD, USUAL_THINNING = 0.55, 1.4
 # A bending stiffness goes with the cube of a wall and a mass with its first power. So at a given
 # density, a body that moves alike has a modulus that goes with the inverse square.
 BENDING_POWER = 2.0
 CAVITY_POWER = (1.0, 0.7)  # the same for a solid that is hollowed: its mean and spread over shapes
+# Walls and limbs are far stiffer in some directions than in others, and a bounce tries other ones
+# than a squeeze. The standard deviation of ln force for that, by thin finite-element drops.
+DIRECTION_SPREAD = 1.5
 
 
 def thinned(
@@ -42,18 +49,22 @@ def thinned(
             np.full(count, BENDING_POWER),
         )
     else:
-        hollow = rng.random(count) < cavity_chance(mass / fit.volume, guess, dents)
-        thinning = hollow * (to_dense if mass else USUAL_THINNING + WALL_SPREAD * scores).clip(0)
+        dense, porous = cavity_chances(mass / fit.volume, guess, dents)
+        drawn, usual_wall = rng.random(count), USUAL_THINNING + WALL_SPREAD * scores
+        thinning = np.where((drawn < dense) & bool(mass), to_dense, usual_wall).clip(0)
+        thinning *= drawn < dense + porous
         power = rng.normal(*CAVITY_POWER, count).clip(0)
         # Limbs bend where they are thinnest, and outlines and a grid both fill such necks in.
         if guess.chance("thin") > SURELY:
-            necking = ~hollow * WALL_SPREAD * np.abs(scores)
+            necking = WALL_SPREAD * np.abs(scores)
     stiffer = np.exp(power * thinning + BENDING_POWER * necking)
+    bends = is_shell(fit) | (thinning > 0) | (necking > 0)
+    firmer = np.exp(bends * DIRECTION_SPREAD * rng.normal(size=count))
     denser = np.exp(thinning) if mass else 1.0
     changed = {
         "volume": columns["volume"] / np.exp(thinning),
         "density": columns["density"] * denser,
-        "stiffening": columns["stiffening"] / stiffer / np.exp(thinning),
+        "stiffening": columns["stiffening"] * firmer / stiffer / np.exp(thinning),
     }
     for name in STRESSES:
         changed[name] = columns[name] * denser * stiffer

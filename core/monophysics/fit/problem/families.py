@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from monophysics.fit.problem.guess import Guess
+from monophysics.fit.problem.guess import SURELY, Guess
 
 MAX_POISSON = 0.499
 # Densities, kg/m^3, each with the standard deviation of its logarithm: of dough and clay; of a
@@ -19,6 +19,8 @@ PASTE_DENSITY, HOLLOW_DENSITY, ODD_DENSITY = (1350.0, 0.17), (400.0, 0.6), (400.
 ODD_SHARE, MIN_HOLLOW_SHARE = 0.05, 0.1
 LEAST_DENSITY_COST = -1.0  # `density_prior` gives no less
 VESSEL_SHARE = 0.03  # of soft household objects
+# Over moulded vessels: the standard deviation of ln wall, and the mean of ln volume over material.
+WALL_SPREAD, USUAL_THINNING = 0.55, 1.4
 VOLUME_DOUBT = 0.15  # of a fit's ln volume
 YIELD_STRAIN = (0.04, 1.0)  # of dough and clay, likewise
 
@@ -92,24 +94,28 @@ def density_prior(density: np.ndarray, plastic: float, hollow: float) -> tuple[n
     return -np.log(total / np.sqrt(2 * np.pi)), (precisions * offsets).sum(axis=-1) / pull, pull
 
 
-def cavity_chance(density: float, guess: Guess, dents: bool = False) -> float:
-    """That a solid of this density, kg/m^3, or 0 if unknown, is really an open shell.
+def cavity_chances(density: float, guess: Guess, dents: bool = False) -> tuple[float, float]:
+    """That a solid of this density, kg/m^3, or 0 if unknown, is really a shell or thin limbs of a
+    dense material; and that it is a shell of a porous one.
 
     What `dents` is a paste, which is never porous.
     """
     vessel = float(expit(guess.log_odds("vessel"))) if guess.familiar else VESSEL_SHARE
     if not density:
-        return vessel
-    porous = np.clip(guess.chance("porous"), 0.1, 0.9) if guess.familiar else 0.5
-    kinds = (PASTE_DENSITY,) * 2 if dents else (POROUS.density, DENSE.density)
-    medians, spreads = np.array([HOLLOW_DENSITY, HOLLOW_DENSITY, *kinds, ODD_DENSITY]).T
-    spreads = np.hypot(spreads, VOLUME_DOUBT)
+        return vessel, 0.0
+    porous = float(np.clip(guess.chance("porous"), 0.1, 0.9)) if guess.familiar else 0.5
     odds, closed = vessel / (1 - vessel), guess.chance("hollow")
-    # A vessel that crumples hardly looks like one to the network.
-    odds, closed = (max(odds, MIN_HOLLOW_SHARE), 0.0) if dents else (odds, closed)
-    shares = np.array([odds, closed, porous, 1 - porous, ODD_SHARE])
-    each = shares * np.exp(-((np.log(density / medians) / spreads) ** 2) / 2) / spreads
-    return float(each[0] / (each.sum() + 1e-300))
+    limbs = float(np.exp(guess.log_odds("thin"))) * (guess.chance("thin") > SURELY)
+    solids = POROUS.density, DENSE.density
+    shares = [odds + limbs * (1 - porous), odds * porous, closed, porous * (1 + limbs), 1 - porous]
+    if dents:  # a vessel that crumples hardly looks like one to the network
+        solids, shares = (PASTE_DENSITY,) * 2, [max(odds, MIN_HOLLOW_SHARE), 0, 0, 0, 1]
+    emptied = POROUS.density[0] / np.exp(USUAL_THINNING), np.hypot(POROUS.density[1], WALL_SPREAD)
+    medians, spreads = np.array([HOLLOW_DENSITY, emptied, HOLLOW_DENSITY, *solids, ODD_DENSITY]).T
+    spreads = np.hypot(spreads, VOLUME_DOUBT)
+    each = np.exp(-((np.log(density / medians) / spreads) ** 2) / 2) / spreads
+    each *= [*shares, ODD_SHARE]
+    return float(each[0] / (each.sum() + 1e-300)), float(each[1] / (each.sum() + 1e-300))
 
 
 def _poisson_logit(porous: np.ndarray, below: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -1,14 +1,15 @@
-"""The likeliest bodies, each with the bumps that no superquadric has, and with its doubt."""
+"""The likeliest bodies, each in detail and with its uncertainty."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
-from monophysics.fit.reconstruction.adjustment import adjust
+from monophysics.fit.reconstruction.adjustment import Adjusted, adjust
 from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.reconstruction.scene import SURROUNDINGS, TABLE, Bodies, Views
 from monophysics.fit.reconstruction.search import search_superquadrics
-from monophysics.fit.reconstruction.shapes import BumpySuperquadrics, Superquadrics
+from monophysics.fit.reconstruction.shapes import BumpySuperquadrics, Shapes, Superquadrics
 from monophysics.shape import superquadric as sq
 from monophysics.shape.posed import smooth_changes
 from monophysics.shape.sampling import vertex_normals
@@ -48,22 +49,47 @@ class Reconstruction:
     spreads: np.ndarray
 
 
+class Family(Protocol):
+    """The shapes among which the body is sought."""
+
+    def search(self, views: Views) -> Adjusted:
+        """The few bodies that explain all frames best, without their details."""
+
+    def in_detail(self, body: Bodies, unevenness: float) -> tuple[Shapes, Bodies]:
+        """Finer shapes about one of those, whose outlines are so far off, and it among them."""
+
+
+class SuperquadricFamily:
+    """For an object of which nothing is known. See `Family`."""
+
+    def search(self, views: Views) -> Adjusted:
+        """See `Family`."""
+        return search_superquadrics(views)
+
+    def in_detail(self, body: Bodies, unevenness: float) -> tuple[Shapes, Bodies]:
+        """See `Family`."""
+        smooth = Superquadrics(sq.even_cuts(body.shapes[0], VERTICES))
+        bumps = smooth_changes(smooth.surfaces(body.shapes)[0][0], MIRRORS, BUMPS)
+        shapes = BumpySuperquadrics(smooth, bumps * min(unevenness / USUAL_UNEVENNESS, 1.0))
+        return shapes, replace(body, shapes=np.pad(body.shapes, ((0, 0), (0, BUMPS))))
+
+
 def reconstruct(
-    views: Views, given: GivenTable | None, bounced: float = np.inf
+    views: Views, family: Family, given: GivenTable | None, bounced: float = np.inf
 ) -> tuple[Views, list[Reconstruction]]:
     """A few distinct bodies, the likeliest first, and the views with the prior that they had.
 
     The search leaves the table free. It then shows how far the `given` one can be believed. With
     none given, `bounced` is the standard deviation of the table that the bounces gave, m.
     """
-    found = search_superquadrics(views)
+    found = family.search(views)
     moved = abs(found.bodies.surroundings[found.costs.argmin(), TABLE]) * views.length
     if not given and moved > MAX_DISAGREEMENT * bounced:
         # Without clear flights, a soft body's wobble passes for a far smaller one's bouncing.
         spreads = views.prior.spread.copy()
         spreads[TABLE] = HELD_TABLE
         views = replace(views, prior=replace(views.prior, spread=spreads))
-        found = search_superquadrics(views)
+        found = family.search(views)
     best = found.costs.argmin()
     if given:
         height = found.bodies.surroundings[best, TABLE] * views.length
@@ -73,17 +99,13 @@ def reconstruct(
         spreads[TABLE] = given.normal_spread(height, spread) / views.length
         views = replace(views, prior=replace(views.prior, mean=means, spread=spreads))
     refined = [
-        _refined(views, found.bodies[n : n + 1], float(np.median(found.outlines[n])))
+        _refined(views, *family.in_detail(found.bodies[n : n + 1], np.median(found.outlines[n])))
         for n in np.flatnonzero(found.costs < found.costs[best] + CANDIDATE_GAP)[:CANDIDATES]
     ]
     return views, sorted((one for one in refined if np.isfinite(one.cost)), key=lambda x: x.cost)
 
 
-def _refined(views: Views, body: Bodies, unevenness: float) -> Reconstruction:
-    smooth = Superquadrics(sq.even_cuts(body.shapes[0], VERTICES))
-    bumps = smooth_changes(smooth.surfaces(body.shapes)[0][0], MIRRORS, BUMPS)
-    shapes = BumpySuperquadrics(smooth, bumps * min(unevenness / USUAL_UNEVENNESS, 1.0))
-    start = replace(body, shapes=np.pad(body.shapes, ((0, 0), (0, BUMPS))))
+def _refined(views: Views, shapes: Shapes, start: Bodies) -> Reconstruction:
     found = adjust(views, shapes, start, STEPS)
     (vertices,), (slopes,) = shapes.surfaces(found.bodies.shapes)
     moves = slopes @ np.linalg.cholesky(found.covariances[0, SURROUNDINGS:, SURROUNDINGS:])

@@ -37,14 +37,26 @@ _DIRECTIONS = Rotation.random(60, random_state=0).as_matrix()[:, 0]
 def search_superquadrics(views: Views) -> Adjusted:
     """The few that explain all frames best, about in that order."""
     falling = adjust(views, COARSE, _starts(views, views.reference, STARTS), FIRST_STEPS)
-    bodies = _distinct(falling, SURVIVORS[0] - SIDE_SURVIVORS)
+    bodies = distinct(COARSE, falling, SURVIVORS[0] - SIDE_SURVIVORS)
     bodies = bodies.joined(_as_seen_later(views))
-    found = adjust(views, COARSE, _through_the_fall(views, bodies), 3)
+    return through_the_clip(views, COARSE, bodies)
+
+
+def through_the_clip(views: Views, shapes: Shapes, bodies: Bodies) -> Adjusted:
+    """Of bodies in the reference frame, the few that go on to explain all frames best."""
+    found = adjust(views, shapes, _through_the_fall(views, bodies), 3)
     for stride, stop in enumerate(_stops(views, found.bodies, MAX_STRIDES)):
-        bodies = _distinct(found, SURVIVORS[min(stride, len(SURVIVORS) - 1)])
-        found = adjust(views, COARSE, _extended(views, bodies, stop), STRIDE_STEPS)
-    found = adjust(views, COARSE, found.bodies, 2)
-    return adjust(views, COARSE, _distinct(found, len(found.bodies)), 1)
+        bodies = distinct(shapes, found, SURVIVORS[min(stride, len(SURVIVORS) - 1)])
+        found = adjust(views, shapes, _extended(views, bodies, stop), STRIDE_STEPS)
+    found = adjust(views, shapes, found.bodies, 2)
+    return adjust(views, shapes, distinct(shapes, found, len(found.bodies)), 1)
+
+
+def in_one_frame(views: Views, frame: int, shapes: np.ndarray, turns: np.ndarray) -> Bodies:
+    """Bodies of `shapes` (N, P) with `turns` (N, 3, 3), above the place where the object lands."""
+    centres = _above(views, slice(frame, frame + 1), views.landing[None, None])
+    surroundings = np.tile(views.prior.mean, (len(shapes), 1))
+    return Bodies(shapes, surroundings, centres.repeat(len(shapes), axis=0), turns[:, None], frame)
 
 
 def followed(views: Views, shapes: Shapes, bodies: Bodies) -> Bodies:
@@ -60,10 +72,7 @@ def _starts(views: Views, frame: int, count: int) -> Bodies:
     shapes = np.zeros((count, sq.COEFFICIENTS))
     shapes[:, sq.ROUNDNESS], shapes[:, sq.ASPECTS] = kinds[:, :2], kinds[:, 2:]
     shapes[:, sq.SIZE] = np.log(0.5) - 0.12 * (2 - kinds[:, :2].sum(axis=1))
-    turns = Rotation.random(count, random_state=0).as_matrix()[:, None]
-    centres = _above(views, slice(frame, frame + 1), views.landing[None, None])
-    surroundings = np.tile(views.prior.mean, (count, 1))
-    return Bodies(shapes, surroundings, centres.repeat(count, axis=0), turns, frame)
+    return in_one_frame(views, frame, shapes, Rotation.random(count, random_state=0).as_matrix())
 
 
 def _as_seen_later(views: Views) -> Bodies:
@@ -79,7 +88,7 @@ def _as_seen_later(views: Views) -> Bodies:
     starts = _starts(views, views.reference, STARTS // 2)
     starts = replace(starts, shapes=shapes[np.arange(len(starts)) % SIDE_SHAPES])
     held = HeldSuperquadrics(COARSE.cuts)
-    return _distinct(adjust(views, held, starts, FIRST_STEPS), SIDE_SURVIVORS)
+    return distinct(held, adjust(views, held, starts, FIRST_STEPS), SIDE_SURVIVORS)
 
 
 def _through_the_fall(views: Views, bodies: Bodies) -> Bodies:
@@ -119,10 +128,10 @@ def _above(views: Views, frames: slice, places: np.ndarray) -> np.ndarray:
     return eyes + ranges[..., None] * rays
 
 
-def _distinct(found: Adjusted, count: int) -> Bodies:
+def distinct(shapes: Shapes, found: Adjusted, count: int) -> Bodies:
     """The best so many that differ in their first and last frames."""
     bodies = found.bodies
-    vertices = sq.superquadric(bodies.shapes, sq.cube_mesh(COARSE.cuts)[0])
+    vertices = shapes.surfaces(bodies.shapes)[0]
     directions = _DIRECTIONS @ bodies.turns[:, [0, -1]]
     supports = (directions @ vertices.swapaxes(1, 2)[:, None]).max(axis=-1).reshape(len(bodies), -1)
     supports /= supports.mean(axis=1, keepdims=True) * 2

@@ -113,6 +113,28 @@ class BumpySuperquadrics:
 
 
 @dataclass(frozen=True)
+class Deformations:
+    """A surface (S, 3) about its centre of mass, by ln of its size and then a standard normal
+    coefficient for each of `modes` (M, S, 3), which keep that centre."""
+
+    vertices: np.ndarray
+    faces: np.ndarray
+    modes: np.ndarray
+
+    def surfaces(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sizes = np.exp(coefficients[:, :1, None])
+        vertices = sizes * (self.vertices + np.tensordot(coefficients[:, 1:], self.modes, 1))
+        slopes = sizes[..., None] * np.moveaxis(self.modes, 0, 2)
+        return vertices, np.concatenate([vertices[..., None], slopes], axis=-1)
+
+    def prior(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return (coefficients**2).sum(axis=1) / 2, coefficients, np.ones_like(coefficients)
+
+    def bounded(self, coefficients: np.ndarray) -> np.ndarray:
+        return coefficients.clip(-4, 4)
+
+
+@dataclass(frozen=True)
 class OneShape:
     """A known surface, with no coefficient."""
 

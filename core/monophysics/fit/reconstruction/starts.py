@@ -8,8 +8,13 @@ from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import TEMPERATURE, Problem
 from monophysics.fit.problem.solver import Fit
 from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.given import OVERCOUNTING, GivenFamily, tempered
 from monophysics.fit.reconstruction.posed import turns_between
-from monophysics.fit.reconstruction.refinement import Reconstruction, reconstruct
+from monophysics.fit.reconstruction.refinement import (
+    Reconstruction,
+    SuperquadricFamily,
+    reconstruct,
+)
 from monophysics.fit.reconstruction.scene import (
     READOUT,
     TABLE,
@@ -21,6 +26,7 @@ from monophysics.fit.reconstruction.scene import (
 )
 from monophysics.material import NEO_HOOKEAN
 from monophysics.physics.laws import LAWS
+from monophysics.shape.given import GivenShape
 from monophysics.shape.posed import NO_SYMMETRY, PosedSpace
 
 # Tuned. The simulation is fitted to frames that the reconstruction has used, so it is not held to
@@ -50,14 +56,19 @@ class Reconstructed:
     residual: float
 
 
-def reconstructed(problem: Problem, table: GivenTable | None) -> Reconstructed:
+def reconstructed(
+    problem: Problem, table: GivenTable | None, given: GivenShape | None = None
+) -> Reconstructed:
     """Reconstruct a problem's body. `table` is None where none was given, or an exact one."""
     places = problem.parameters.slices
     bounced = problem.prior.spread[places["table"]].item() if "table" in places else np.inf
-    views, found = reconstruct(views_of(problem), table, bounced)
+    views = views_of(problem)
+    family = GivenFamily.of(given, views) if given else SuperquadricFamily()
+    views = tempered(views, bounced) if given else views
+    views, found = reconstruct(views, family, table, bounced)
     if not found:
         return Reconstructed(problem, [], [], np.inf)
-    best, parameters = _as_flight(problem, views, found[0], 0.0), problem.parameters
+    best, parameters = _as_flight(problem, views, found[0], 0.0, given), problem.parameters
     doubt = np.hypot(1, found[0].residual / USUAL_RESIDUAL)
     spreads = doubt * found[0].spreads
     for name, (place, unit) in rig_places(problem).items():
@@ -67,10 +78,11 @@ def reconstructed(problem: Problem, table: GivenTable | None) -> Reconstructed:
     speeds = VELOCITY_SPREADS * problem.fall.speed
     parameters = parameters.believing("velocity", best["velocity"], speeds)
     problem = replace(problem, parameters=parameters)
+    temperature = TEMPERATURE / OVERCOUNTING if given else TEMPERATURE
     return Reconstructed(
         problem,
         [
-            _as_flight(problem, views, one, (one.cost - found[0].cost) / TEMPERATURE)
+            _as_flight(problem, views, one, (one.cost - found[0].cost) / temperature, given)
             for one in found
         ],
         [one.bodies.turns[0] @ one.bodies.turns[0, views.reference].T for one in found[:2]],
@@ -78,7 +90,9 @@ def reconstructed(problem: Problem, table: GivenTable | None) -> Reconstructed:
     )
 
 
-def _as_flight(problem: Problem, views: Views, found: Reconstruction, rarity: float) -> Fit:
+def _as_flight(
+    problem: Problem, views: Views, found: Reconstruction, rarity: float, given: GivenShape | None
+) -> Fit:
     bodies, stamp, k = found.bodies, problem.fall.stamp, views.reference
     centres, turns = bodies.centres[0], bodies.turns[0]
     distance = float(np.linalg.norm(centres[k] - views.eyes[k])) * views.length
@@ -99,7 +113,15 @@ def _as_flight(problem: Problem, views: Views, found: Reconstruction, rarity: fl
 
     vertices, modes = found.vertices @ axes.T + centre, LOOSENING * found.modes @ axes.T
     space = PosedSpace(
-        vertices, found.faces, modes, 1.0, NO_SYMMETRY, False, sheared=False, rarity=rarity
+        vertices,
+        found.faces,
+        modes,
+        looseness=0.0 if given and given.exact else 1.0,
+        symmetry=NO_SYMMETRY,
+        shell=False,
+        given=given is not None,
+        sheared=False,
+        rarity=rarity,
     )
     return Fit(build_model(problem.parameters, space, vector, LAWS[NEO_HOOKEAN], CELLS), vector)
 

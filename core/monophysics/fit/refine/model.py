@@ -11,7 +11,7 @@ from torch import Tensor
 
 from monophysics.camera import Camera
 from monophysics.device import Device
-from monophysics.fit.refine.carrying import bump_weights, carrier_weights, spread_points
+from monophysics.fit.refine.carrying import carrier_weights
 from monophysics.fit.refine.relocation import Particles, relocate
 from monophysics.fit.refine.schedule import PAPER_SIZE, Rates
 from monophysics.fit.refine.state import DropState
@@ -21,10 +21,12 @@ from monophysics.material import Material
 from monophysics.physics.differentiable import rollout as differentiable
 from monophysics.physics.retry import with_shorter_steps
 from monophysics.render.projection import Splats, covariance_factors, project
+from monophysics.shape.posed import GUESS_LOOSENESS, NO_SYMMETRY, smooth_changes
 from monophysics.solid import Solid
 
 FIRST_EXTENT = 0.33  # a Gaussian's first standard deviation, in its particle's widths
 FIRST_OPACITY = 0.7
+MODES = 60  # smooth changes of shape
 EXTENT_RANGE = (0.02, 1.0)  # cells
 MAX_LOGIT = 9.0
 SHAPE = ("extent", "rotation", "opacity")
@@ -75,7 +77,6 @@ class GaussianModel:
         start: DropState,
         camera: Camera,
         device: Device,
-        control_points: int | None = None,
         stamp: float = 0.0,
     ) -> None:
         self._camera, self._stamp, camera = camera, stamp, camera.at(stamp)
@@ -86,13 +87,14 @@ class GaussianModel:
         self.pose = self.tensor(camera.pose)
         self.faces = torch.as_tensor(solid.faces.astype(np.int64), device=device.torch_device)
         points, count = camera.to_optical(solid.points), len(solid.points)
-        self._controls = spread_points(points, control_points) if control_points else None
+        self._modes = self.tensor(GUESS_LOOSENESS * smooth_changes(points, NO_SYMMETRY, MODES))
         values = {part.name: 0.0 for part in fields(Rates)} | {
             "velocity": start.velocity,
             "spin": start.spin,
             "poisson_ratio": material.poisson_ratio,
             "friction": material.friction,
-            "position": np.zeros_like(points if self._controls is None else self._controls),
+            "position": np.zeros_like(points),
+            "shape": np.zeros(MODES),
             "extent": np.log(FIRST_EXTENT * np.cbrt(solid.volumes))[:, None].repeat(3, axis=1),
             "rotation": np.tile([1.0, 0, 0, 0], (count, 1)),
             "opacity": np.full(count, math.log(FIRST_OPACITY / (1 - FIRST_OPACITY))),
@@ -227,8 +229,10 @@ class GaussianModel:
         extent.copy_(new.scales.log())
         rotation.copy_(new.rotations)
         opacity.copy_(new.opacities.logit())
-        self._origin = self._grid_origin()
-        self._anchor(new.points, new.volumes, self.vertices())
+        self._origin, vertices = self._grid_origin(), self.vertices()
+        parents, children = changed.chunk(2)
+        self._modes[:, children] = self._modes[:, parents]
+        self._anchor(new.points, new.volumes, vertices)
         return changed
 
     @torch.no_grad()
@@ -281,22 +285,20 @@ class GaussianModel:
         return induced_volumes(self.points() - self._grid_origin(), self.cell)
 
     def _displacements(self) -> Tensor:
-        moves = self.unknowns["position"]
-        return moves if self._bumps is None else self._bumps @ moves
+        changes = self.unknowns["shape"] - self._anchored_shape
+        return self.unknowns["position"] + torch.tensordot(changes, self._modes, 1)
 
     @torch.no_grad()
     def _anchor(self, points: Tensor, volumes: Tensor, vertices: Tensor) -> None:
         """Take this body as the one from which positions and volumes change."""
         self.unknowns["position"].zero_()
+        self._anchored_shape = self.unknowns["shape"].detach().clone()
         self._points, self._vertices = points, vertices
         self._filling = volumes.sum() / surface_volume(vertices, self.faces)
         places, surface = _array(points), _array(vertices)
         carriers, weights = carrier_weights(surface, places)
         self._carriers = torch.as_tensor(carriers, device=points.device)
         self._carrier_weights = self.tensor(weights)
-        self._bumps = None
-        if self._controls is not None:
-            self._bumps = self.tensor(bump_weights(places, self._controls))
         self._corrections = volumes / self._induced_volumes()
         self.nearest_vertices = torch.as_tensor(
             cKDTree(surface).query(places)[1], device=points.device

@@ -18,6 +18,8 @@ from monophysics.render.projection import project_points
 from monophysics.render.rasterise import backend_for
 from monophysics.settings.refine import RefineSettings
 
+SHAPE_PRIOR = 0.25  # tuned: the weight of a normal prior on the smooth changes of shape
+
 
 class Objective:
     """Compares rollouts with one clip, by the losses that the settings switch on."""
@@ -35,7 +37,7 @@ class Objective:
             self.flows = [flow_targets(targets, each, between) for each in self.references]
 
     def total_loss(self, model: GaussianModel, rollout: Rollout) -> Tensor:
-        """Eq. 10 over the rollout's frames, which are the first of the targets."""
+        """Eq. 10 over the rollout's frames, the first of the targets, and the shape's prior."""
         settings, targets = self.settings, self.targets[: len(rollout.points)]
         splats = model.splats(rollout, targets.matrix)
         crops = targets.crops_around(splats)
@@ -62,7 +64,7 @@ class Objective:
             loss = loss + self._flow_loss(maps.flow + mean[:, None], crops)
         if settings.distribution_loss and settings.geometry:
             loss = loss + distribution_loss(model.points(), model.cell)
-        return loss
+        return loss + SHAPE_PRIOR * model.unknowns["shape"].square().sum() / 2
 
     def _displacements(self, model: GaussianModel, rollout: Rollout) -> Tensor:
         """(T, N, 2 K) px, of the surface next to each Gaussian: that is what the camera sees."""

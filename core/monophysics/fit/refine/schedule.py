@@ -1,7 +1,7 @@
 """How long and how fast the refinement optimises: the paper's schedule, and a short one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 PAPER_SIZE = 1.0  # m, the size of object for which the rates are given
 
@@ -20,6 +20,7 @@ class Rates:
         friction: No unit.
         damping_time: Decades.
         position: m; it is scaled with the object's size.
+        shape: Of the smooth changes that move all particles together, in standard deviations.
         extent: Of the logarithms of a Gaussian's scales.
         rotation: Of a Gaussian's quaternion.
         opacity: Of its logit.
@@ -35,6 +36,7 @@ class Rates:
     friction: float = 0.0
     damping_time: float = 0.0
     position: float = 0.0
+    shape: float = 0.0
     extent: float = 0.0
     rotation: float = 0.0
     opacity: float = 0.0
@@ -51,11 +53,12 @@ class Schedule:
         plastic_iterations: The same for a plastic one.
         first_window: Frames in the first iteration, unless all iterations are full ones.
         full_iterations: How many of the last iterations see all frames.
-        max_frames: A longer clip is thinned to this; None keeps every frame.
+        max_frames: A longer clip is thinned to this.
+        cells: Of the grid, across the body, unless the start has more.
         inner_steps: Alpha steps after each iteration, without a new simulation.
         follow_surface: Whether the Gaussians' opacities and covariances follow the body's own
             surface rather than the masks, which leaves the masks' observations to the shape.
-        control_points: The particles move with this many smooth bumps; None moves each alone.
+        polished: Whether the search's descent follows, and its measure decides what is kept.
         decay: Whether the rates fall to zero along a cosine.
         warm_up: The rates double in each of this many first iterations. Adam's first steps move
             every unknown by its full rate, however small its gradient.
@@ -70,10 +73,11 @@ class Schedule:
     plastic_iterations: int
     first_window: int
     full_iterations: int
-    max_frames: int | None
+    max_frames: int
+    cells: float
     inner_steps: int
     follow_surface: bool
-    control_points: int | None
+    polished: bool
     decay: bool
     warm_up: int
     relocation_period: int
@@ -99,7 +103,8 @@ class Schedule:
         return grown + [frames] * (iterations - growing)
 
 
-PAPER = Schedule(
+# The paper's own numbers, for comparison. docs/refinement.md says why no preset takes them.
+PUBLISHED = Schedule(
     rates=Rates(
         scale=0.02,
         velocity=0.02,
@@ -116,16 +121,41 @@ PAPER = Schedule(
     plastic_iterations=250,
     first_window=4,
     full_iterations=50,
-    max_frames=None,
+    max_frames=16,
+    cells=6.0,
     inner_steps=100,
     follow_surface=False,
-    control_points=None,
+    polished=False,
     decay=False,
     warm_up=0,
     relocation_period=10,
-    resolution=64,
+    resolution=40,
     appearance_iterations=5000,
     appearance_resolution=128,
+)
+
+PAPER = replace(
+    PUBLISHED,
+    rates=replace(
+        PUBLISHED.rates,
+        scale=0.01,
+        velocity=0.01,
+        spin=0.02,
+        youngs_modulus=0.05,
+        friction=0.01,
+        shape=0.1,
+        extent=0.02,
+        rotation=0.02,
+        opacity=0.05,
+        colour=0.02,
+    ),
+    first_window=8,
+    inner_steps=2,
+    follow_surface=True,
+    decay=True,
+    warm_up=6,
+    appearance_iterations=1000,
+    appearance_resolution=96,
 )
 
 # Tuned on simulated drops.
@@ -139,7 +169,7 @@ STANDARD = Schedule(
         yield_stress=0.015,
         friction=0.003,
         damping_time=0.01,
-        position=5e-3,
+        shape=0.03,
         extent=0.02,
         rotation=0.02,
         opacity=0.05,
@@ -150,9 +180,10 @@ STANDARD = Schedule(
     first_window=4,
     full_iterations=40,
     max_frames=16,
+    cells=0.0,
     inner_steps=2,
     follow_surface=True,
-    control_points=96,
+    polished=True,
     decay=True,
     warm_up=6,
     relocation_period=15,

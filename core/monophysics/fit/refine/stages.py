@@ -83,9 +83,7 @@ class Refinement:
         self.history: list[float] = []
         progress("refinement", 0.0)
         start = start.resampled(settings.particles)
-        model = GaussianModel(
-            start, clip.camera, device, schedule.control_points, float(clip.times[0])
-        )
+        model = GaussianModel(start, clip.camera, device, float(clip.times[0]))
         frames = choose_frames(clip, schedule.max_frames, start.impact)
         targets = crop_targets(clip, frames, schedule.resolution, device.torch_device)
         self._targets = targets
@@ -146,7 +144,7 @@ def _refine_dynamics(
     model, random = copy.deepcopy(best.model), torch.Generator().manual_seed(0)
     plastic = model.start.material.yield_stress is not None
     windows = schedule.windows(len(targets), plastic, settings.iterations)
-    names = PHYSICS + ("scale",) * settings.scale + ("position",) * settings.geometry
+    names = PHYSICS + ("scale",) * settings.scale + ("position", "shape") * settings.geometry
     outer, inner = model.optimiser(schedule.rates, names), model.optimiser(schedule.rates, SHAPE)
     rates = [group["lr"] for group in outer.param_groups]
     history, divergences = [], 0

@@ -10,7 +10,7 @@ from monophysics.device import Device, start
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.checks import check_flight
 from monophysics.fit.initial.materials import first_material, likely_laws
-from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.initial.starts import VERTICES, first_shapes, fit_flights
 from monophysics.fit.initial.thin_bodies import is_vessel
 from monophysics.fit.learned.reading import read_clip
 from monophysics.fit.problem.guess import SURELY
@@ -38,6 +38,7 @@ from monophysics.fit.search.stages import (
     run_stages,
 )
 from monophysics.settings import Settings
+from monophysics.shape.given import given_shape
 
 # Tuned. The most work for the quick fit's starts, its last stage, other bodies and its steering. An
 # ordinary drop takes a fifth of this; a small, stiff, fast one would take minutes without it.
@@ -100,13 +101,13 @@ class Found:
         return replace(self, made=replace(self.made, problem=replace(self.problem, device=device)))
 
 
-def early_search(clip: Clip, problem: Problem, settings: Settings, budget: Budget) -> Found:
+def early_search(clip: Clip, problem: Problem, budget: Budget) -> Found:
     """A few steps from the guess, with an inflated silhouette. It raises as `quick_search` does.
 
     A reconstruction would double its time, and so few frames show little more of the body.
     """
     budget.begin("free flight", 25)
-    shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step)
+    shapes = first_shapes(clip, problem.fall.reference)
     made, flights = Reconstructed(problem, [], [], np.inf), fit_flights(problem, shapes, budget)[:1]
     check_flight(problem, flights[0])
     budget.begin("early fit", 8)
@@ -128,7 +129,7 @@ def quick_search(clip: Clip, table: GivenTable | None, settings: Settings, budge
     problem = made.problem
     budget.begin("quick fit", 80)
     budget.max_work = QUICK_WORK[0]
-    coarse, others = _coarse_search(made, flights, settings, budget)
+    coarse, others = _coarse_search(made, flights, budget)
     coarse = with_variants(problem, coarse, budget)
     budget.max_work = budget.work + QUICK_WORK[1]
     best = coarse.full[0]
@@ -189,8 +190,9 @@ def _first_bodies(
 ) -> tuple[Reconstructed, list[Fit]]:
     """The reconstruction, and the flights of the shapes that one silhouette or the user gives."""
     budget.begin("free flight", 25)
-    shapes = first_shapes(clip, problem.fall.reference, settings.refine, budget.step)
-    made = reconstructed(problem, table)
+    given = given_shape(clip, problem.fall.reference, settings.refine, VERTICES, budget.step)
+    shapes = first_shapes(clip, problem.fall.reference, given)
+    made = reconstructed(problem, table, given)
     start = made.flights[0].vector if made.flights else None
     flights = fit_flights(made.problem, shapes, budget, start)
     check_flight(made.problem, flights[0])
@@ -198,14 +200,14 @@ def _first_bodies(
 
 
 def _coarse_search(
-    made: Reconstructed, flights: list[Fit], settings: Settings, budget: Budget
+    made: Reconstructed, flights: list[Fit], budget: Budget
 ) -> tuple[Multistart, list[Fit]]:
     """From the reconstructed bodies, and from the silhouette's `flights` where those may be wrong.
 
     Returns the likelier search, and the other's best fit if that stays possible.
     """
-    problem, refine = made.problem, settings.refine
-    if refine.shape or refine.sam3d_checkout or not made.flights:
+    problem = made.problem
+    if not made.flights:
         return restart(problem, multistart(problem, flights, budget), QUICK_RESTARTS, budget), []
     first = multistart(problem, made.flights, budget)
     residual = first.full[0].residual
@@ -227,8 +229,7 @@ def _coarse_search(
 
 
 def _may_change_body(settings: Settings) -> bool:
-    refine = settings.refine
-    return refine.geometry and not (refine.shape or refine.sam3d_checkout)
+    return settings.refine.geometry and not settings.refine.gives_shape
 
 
 def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:
