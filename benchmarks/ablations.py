@@ -5,6 +5,9 @@
 `--guesses` holds a rough mesh of each scene's object, named like the scene. The search may only
 turn and size it, and gives the motion and the material. That is the row `start`. Each other row
 runs the gradient stage from there, with nothing after it. A stopped run goes on where it was.
+
+The `posed` rows are a control. Their pose, motion and material come from a search that may also
+deform the mesh, and the mesh is then put back as it was.
 """
 
 import argparse
@@ -12,10 +15,12 @@ import json
 import sys
 import time
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from trimesh.registration import procrustes
 
 from monophysics.capture.sources import read_drops
 from monophysics.clip import Clip
@@ -25,7 +30,9 @@ from monophysics.evaluation.reference import BAG, Reference, load_references
 from monophysics.evaluation.scoring import Score, score_scene
 from monophysics.fit.budget import Budget
 from monophysics.fit.handover import fitted_part, on_grid, to_drop_state, to_fit
+from monophysics.fit.initial.starts import VERTICES
 from monophysics.fit.initial.table import settle_table
+from monophysics.fit.initial.thin_bodies import reshaped
 from monophysics.fit.posterior.twin import make_twin
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.reconstruction.calibration import GivenTable
@@ -39,6 +46,8 @@ from monophysics.results.files import RESULT, save_estimate
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
 from monophysics.settings.refine import RefineSettings
+from monophysics.shape.remesh import remesh
+from monophysics.shape.voxels import read_shape
 
 COLUMNS = ("shape", "chamfer", "log_E", "volume", "distance", "seconds")
 CELLS, RESOLUTION = 5.5, 32  # a little coarser than the preset, for half of its time
@@ -47,11 +56,19 @@ NEARER = 0.85  # of the distance that the search has found
 
 @dataclass(frozen=True)
 class Variant:
-    """A `schedule`, or None for no steps; the switches that are `off`; a factor on the distance."""
+    """One row.
+
+    Attributes:
+        schedule: None for no steps.
+        off: The switches that are off.
+        distance: Multiplies the start's.
+        posed: Whether it starts from the control.
+    """
 
     schedule: Schedule | None = PAPER
     off: tuple[str, ...] = ()
     distance: float = 1.0
+    posed: bool = False
 
 
 VARIANTS = {
@@ -65,6 +82,8 @@ VARIANTS = {
     "no_geometry": Variant(off=("geometry",)),
     "nearer": Variant(distance=NEARER),
     "nearer_no_scale": Variant(off=("scale",), distance=NEARER),
+    "posed_start": Variant(schedule=None, posed=True),
+    "posed_full": Variant(posed=True),
 }
 
 
@@ -84,10 +103,10 @@ def fit(reference: Reference, options: argparse.Namespace) -> None:
     if given is None:
         return
     clip = settle_table(given, settings.fit.mass, settings.fit.density)
-    start = quick_search(clip, GivenTable.of(given, clip), settings, Budget(silent))
+    search = cache(partial(first_fit, clip, GivenTable.of(given, clip), settings))
     for name, drop in drops.items():
         print(f"{reference.name}: {name}", file=sys.stderr, flush=True)
-        began = time.process_time()
+        start, began = search(VARIANTS[name].posed), time.process_time()
         estimate = Estimate("ok", name, float(clip.times[0]), clip.frame_id, "refined")
         try:
             twin = refine(clip, start, VARIANTS[name], settings, options.iterations)
@@ -95,6 +114,18 @@ def fit(reference: Reference, options: argparse.Namespace) -> None:
         except UnusableDropError as error:
             estimate = replace(estimate, status="failed", message=str(error))
         save_estimate(estimate, drop)
+
+
+def first_fit(clip: Clip, table: GivenTable | None, settings: Settings, posed: bool) -> Found:
+    """The search's result, with the guess at the shape unchanged but for its pose and size."""
+    if not posed:
+        return quick_search(clip, table, settings, Budget(silent))
+    rough = replace(settings, refine=RefineSettings(rough_shape=settings.refine.shape))
+    found = quick_search(clip, table, rough, Budget(silent))
+    guess = remesh(read_shape(Path(settings.refine.shape)), VERTICES)[0]
+    fitted = found.best.model.space.surface(found.best["shape"])
+    placed = procrustes(guess, fitted, reflection=False)[1]
+    return found.with_best(reshaped(found.best, placed))
 
 
 def refine(clip: Clip, start: Found, variant: Variant, settings: Settings, iterations: int) -> Twin:

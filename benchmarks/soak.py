@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 from live_camera import parser_for, watched_camera
 
-from monophysics_ros.pipeline import MAX_REMEMBERED
+from monophysics_ros.objects import MAX_REMEMBERED
 
 
 def main():

@@ -46,7 +46,7 @@ def describe(
         summary.append("compiling")
     overdue = [text for name, text in silent.items() if name in awaited(stream, silent)]
     errors = [stream.problem, *overdue, *(queue.problem for queue in queues.values())]
-    warnings = [pipeline.disk_problem, *troubles, *silent.values()]
+    warnings = [pipeline.saver.problem, *troubles, *silent.values()]
     level = DiagnosticStatus.OK
     if any(errors):
         level = DiagnosticStatus.ERROR

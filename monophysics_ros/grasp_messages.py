@@ -11,10 +11,10 @@ from shape_msgs.msg import Mesh, MeshTriangle
 
 from monophysics.grasping.squeeze import Squeeze
 from monophysics.results import pose
+from monophysics_ros.drops import Answer
 from monophysics_ros.messages import about_drop, to_interval, to_point, to_vector
 from monophysics_ros.msg import Grasp, Interval, ObjectGrasp, ObjectPick
 from monophysics_ros.picking import Pick
-from monophysics_ros.pipeline import Answer
 
 NOT_SEEN = (
     "The object was not seen at rest, so its pose is only predicted. Keep the place where it stops "

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped, Vector3
-from scipy.spatial.transform import Rotation
+from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 
 from monophysics.results import pose
 from monophysics.results.estimate import Estimate, Trajectory, Twin
 from monophysics.results.summary import QUANTITIES
+from monophysics_ros.drops import Answer
 from monophysics_ros.msg import Interval, MaterialParameters, ObjectPhysics, ParticleTrajectory
-from monophysics_ros.pipeline import Answer
 
 TRAJECTORY_POINTS = 38_000  # of 12 bytes each, which keeps a message under 0.5 MB
 TRAJECTORY_TIMES = 300
@@ -107,32 +106,6 @@ def to_object_physics(answer: Answer) -> ObjectPhysics:
     message.last_seen_pose, message.extent = to_pose(box), to_vector(box.extent)
     message.rest_position, message.settled = to_point(rest.position), rest.settled
     message.trajectory = to_trajectory(twin.trajectory)
-    return message
-
-
-def table_transform(
-    estimate: Estimate, table_frame: str, camera_frame: str
-) -> TransformStamped | None:
-    """The table's frame, with z against gravity; None if the estimate does not place it.
-
-    Its parent is the estimate's frame, and its origin under the impact. An estimate that is in the
-    table's frame itself, for want of TF, gives that frame's place in the camera's.
-    """
-    rig = estimate.twin.rig if estimate.twin and estimate.status != "poor_fit" else None
-    if rig is None:
-        return None
-    parent, pose = estimate.frame_id, np.eye(4)
-    pose[:3, :3] = Rotation.align_vectors([rig.table_normal], [[0, 0, 1]])[0].as_matrix()
-    pose[:3, 3] = rig.table_point
-    if parent == table_frame:
-        parent, pose = camera_frame, np.linalg.inv(rig.camera_pose)
-    if not parent:
-        return None
-    message = TransformStamped(child_frame_id=table_frame)
-    message.header.stamp, message.header.frame_id = to_time(estimate.stamp), parent
-    shift, turn = message.transform.translation, message.transform.rotation
-    shift.x, shift.y, shift.z = pose[:3, 3].tolist()
-    turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(pose[:3, :3]).as_quat().tolist()
     return message
 
 

@@ -28,10 +28,11 @@ from monophysics.results.summary import caveat, describe_gripper, headline
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
 from monophysics_ros import diagnostics, grasp_messages, messages, picking
-from monophysics_ros.messages import table_transform
+from monophysics_ros.drops import Answer
+from monophysics_ros.frames import frame_links
 from monophysics_ros.msg import ObjectGrasp, ObjectPhysics, ObjectPick
 from monophysics_ros.parameters import declare_settings
-from monophysics_ros.pipeline import Answer, Pipeline
+from monophysics_ros.pipeline import Pipeline
 from monophysics_ros.replay import BagInput
 from monophysics_ros.srv import Combine, Pick, Predict, Squeeze
 from monophysics_ros.store import DropStore
@@ -178,12 +179,9 @@ class EstimatorNode(LifecycleNode):
 
     def _publish(self, answer: Answer) -> None:
         estimate = answer.estimate
-        stream, capture = self._stream, self.settings.capture
-        # With a ground frame of that name, the table's frame is somebody else's to publish.
-        if stream is not None and capture.table_frame != capture.ground_frame:
-            table = table_transform(estimate, capture.table_frame, stream.camera_frame)
-            if table is not None:
-                self._table.publish(TFMessage(transforms=[table]))
+        stream = self._stream
+        if stream and (links := frame_links(estimate, stream, self.settings.capture)):
+            self._table.publish(TFMessage(transforms=links))
         self._results.publish(messages.to_object_physics(answer))
         line = f"Drop {answer.drop_id}, {estimate.stage}: {headline(estimate)}"
         (self._note if estimate.status == "ok" else self._warn)(line)
@@ -266,13 +264,14 @@ class EstimatorNode(LifecycleNode):
         try:
             if self._pipeline is None or self._input is None:
                 raise InputError("The node is not active.")
-            drop_id, estimate, pending = self._pipeline.predict(
+            drop_id, estimate, pending = self._pipeline.objects.predict(
                 request.drop_id,
                 height=request.height,
                 orientation=(turn.x, turn.y, turn.z, turn.w),
                 velocity=[getattr(request.velocity, axis) for axis in "xyz"],
                 angular_velocity=[getattr(request.angular_velocity, axis) for axis in "xyz"],
                 duration=request.duration,
+                device=self.settings.fit.device,
             )
             await self._completion(pending)
             trajectory = pending.result()
@@ -292,7 +291,7 @@ class EstimatorNode(LifecycleNode):
             if self._pipeline is None or self._input is None:
                 raise InputError("The node is not active.")
             plates = grasp_messages.squeeze_arguments(request)
-            drop_id, estimate, pending = self._pipeline.squeeze(request.drop_id, **plates)
+            drop_id, estimate, pending = self._pipeline.objects.squeeze(request.drop_id, **plates)
             await self._completion(pending)
             found = pending.result()
         except MonophysicsError as error:
@@ -312,7 +311,7 @@ class EstimatorNode(LifecycleNode):
             wanted = with_values(self.settings, {name: x for name, x in asked.items() if x}).grasp
             if not wanted.gripper:
                 raise InputError("Name a gripper, in the request or as grasp.gripper.")
-            pending = self._pipeline.pick(request.drop_id, wanted)
+            pending = self._pipeline.objects.pick(request.drop_id, wanted)
             await self._completion(pending)
         except MonophysicsError as error:
             response.message = str(error)

@@ -10,71 +10,30 @@ import threading
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.outcomes import Refusal
-from monophysics.capture.pictures import PICTURE_NAME, clip_picture, with_picture
 from monophysics.capture.recording import Recording
 from monophysics.clip import Clip
 from monophysics.errors import MonophysicsError
 from monophysics.grasping.conclusion import with_grasp
-from monophysics.grasping.squeeze import Squeeze
-from monophysics.results.estimate import Estimate, Trajectory
-from monophysics.results.files import RESULT, read_result, save_estimate, save_report
+from monophysics.results.estimate import Estimate
 from monophysics.settings import Settings
-from monophysics.settings.grasp import GraspSettings
+from monophysics_ros.drops import Answer, DropState, TrackedDrop, unrefined
+from monophysics_ros.objects import KnownObjects
 from monophysics_ros.picking import Pick, Picker, Watch
+from monophysics_ros.saving import DropSaver
 from monophysics_ros.store import DropStore
 from monophysics_ros.table import TableMemory
 from monophysics_ros.worker import Task, TaskError
-from monophysics_ros.worker_process import needs_renderer, return_free_memory
+from monophysics_ros.worker_process import return_free_memory
 from monophysics_ros.worker_queue import WorkerQueue
 
-MAX_REMEMBERED = 8  # the latest identified objects, which can be predicted and squeezed
-KEPT_PICTURES = 100  # of refusals; their names then repeat
-REQUESTS_WAITING = 16  # predictions, and as many squeezes
 HEAD_START = 1.5  # s for which an early fit has the cores to itself, at most
-
-
-@dataclass(frozen=True)
-class Answer:
-    """An estimate, with its drop's id and folder."""
-
-    drop_id: int
-    estimate: Estimate
-    folder: Path | None
-
-
-@dataclass
-class _Preview:
-    """An early fit. Its drop has an id from its answer or from its whole recording, the sooner.
-
-    A drop may offer several recordings of its start. The first that shows a fall is fitted.
-    """
-
-    id: int = 0
-    offers: int = 0
-    fit: Future[Estimate | None] | None = None
-    answered: bool = False
-    cancelled: threading.Event = field(default_factory=threading.Event)
-
-
-@dataclass
-class _Drop:
-    id: int
-    settings: Settings
-    preview: _Preview
-    clip: Clip | None = None
-    folder: Path | None = None
-    quick: Estimate | None = None
-    watch: Watch | None = None
-    warnings: tuple[str, ...] = ()
-    clip_saved: threading.Event = field(default_factory=threading.Event)
-    cancelled: threading.Event = field(default_factory=threading.Event)
+CANCELLED = "The fit was cancelled."
+OVERFLOW = "Queue overflow: too many drops wait for a fit (node.queue_length)."
 
 
 class Pipeline:
@@ -104,14 +63,11 @@ class Pipeline:
         self._note, self._publish_grasp, self._publish_pick = note, publish_grasp, publish_pick
         self.settings, self._store, self._publish, self._warn = settings, store, publish, warn
         self.drops = self.overflows = 0
-        self.disk_problem = ""
         self._lock = threading.Lock()
-        self._arriving: set[threading.Event] = set()  # recordings, each by its cancel flag
-        self._open: dict[int, _Drop] = {}
-        self._identified: dict[int, Estimate] = {}
-        self._watches: dict[int, Watch | None] = {}
+        self._unfinished: set[TrackedDrop] = set()
+        self._previewed: dict[int, TrackedDrop] = {}  # those still recorded, by their episodes
         self._table = TableMemory()
-        self._preview: _Preview | None = None  # of the drop that is being recorded
+        self.saver = DropSaver(store, self._unfinished_ids, warn)
         self._intake = ThreadPoolExecutor(1, "intake")
         self._outlet = ThreadPoolExecutor(1, "outlet")
         niceness = settings.node.niceness
@@ -122,95 +78,44 @@ class Pipeline:
         self.refine = WorkerQueue(
             self._refine_settings, 3 * niceness, warn, lambda: not self.quick.idle
         )
+        self.objects = KnownObjects(self.quick, self._squeezer, self.picker)
 
     @property
     def unfinished(self) -> int:
         """Drops whose final answer is still to come."""
-        with self._lock:
-            return len(self._arriving) + len(self._open)
+        return self._count(*DropState)
 
     def take(self, event: Recording | Refusal) -> None:
         """Take what the stream found."""
         if isinstance(event, Recording) and event.preview:
             self._fit_early(event)
             return
-        preview, self._preview = self._preview, None
-        watch = self.picker.watch(event) if isinstance(event, Recording) else None
-        if isinstance(event, Recording) and len(self._arriving) > self.settings.node.queue_length:
-            self.overflows += 1
-            text = "Queue overflow: drops arrive faster than they can be saved. Drop it again."
-            event = Refusal("too_large", text, event.stamp)
-        cancelled = preview.cancelled if preview else threading.Event()
-        with self._lock:
-            self._arriving.add(cancelled)
-        self._hand(
-            self._intake, partial(self._admit, event, self.settings, cancelled, preview, watch)
-        )
+        episode = event.episode.number if isinstance(event, Recording) else event.episode
+        drop = self._previewed.pop(episode, None) or self._begin(DropState.RECORDING)
+        if isinstance(event, Recording):
+            drop.watch = self.picker.watch(event)
+            if self._count(DropState.SEGMENTING) > self.settings.node.queue_length:
+                self.overflows += 1
+                text = "Queue overflow: drops arrive faster than they can be saved. Drop it again."
+                event = Refusal("too_large", text, event.stamp)
+        drop.state = DropState.SEGMENTING
+        self._hand(self._intake, partial(self._admit, drop, event))
 
     def cancel(self) -> int:
         """Cancel every running and waiting fit, and return how many drops that concerns."""
         with self._lock:
-            flags = self._arriving | {drop.cancelled for drop in self._open.values()}
-        for flag in flags:
-            flag.set()
+            drops = list(self._unfinished)
+        for drop in drops:
+            drop.cancelled.set()
         self.quick.purge()
         self.refine.purge()
-        return len(flags)
-
-    def predict(self, drop_id: int, **release: Any) -> tuple[int, Estimate, Future[Trajectory]]:
-        """Simulate a drop's object anew, ahead of the waiting fits. Id 0 is the latest object.
-
-        Raises:
-            TaskError: The object is not known, or too many predictions wait.
-        """
-        drop_id, estimate = self._known(drop_id, "predict")
-        if self.quick.waiting("predict") >= REQUESTS_WAITING:
-            raise TaskError("Too many predictions are waiting. Ask again when they are answered.")
-        arguments = {"twin": estimate.twin, "device": self.settings.fit.device, **release}
-        future = self.quick.submit(f"predicting drop {drop_id}", Task("predict", arguments), True)
-        return drop_id, estimate, future
-
-    def squeeze(self, drop_id: int, **plates: Any) -> tuple[int, Estimate, Future[Squeeze]]:
-        """Close two plates on a drop's object. Id 0 is the latest object.
-
-        Raises:
-            TaskError: The object is not known, or too many squeezes wait.
-        """
-        drop_id, estimate = self._known(drop_id, "squeeze")
-        if self._squeezer.waiting("squeeze") >= REQUESTS_WAITING:
-            raise TaskError("Too many squeezes are waiting. Ask again when they are answered.")
-        task = Task("squeeze", {"estimate": estimate, **plates})
-        return drop_id, estimate, self._squeezer.submit(f"squeezing drop {drop_id}", task)
-
-    def pick(self, drop_id: int, settings: GraspSettings) -> Future[Pick]:
-        """Plan how a gripper takes a drop's object. Id 0 is the latest object.
-
-        Raises:
-            TaskError: The object is not known, or too many plans wait.
-        """
-        drop_id, estimate = self._known(drop_id, "squeeze")
-        watch = self._watches.get(drop_id)
-        if watch and len(watch.waiting) >= REQUESTS_WAITING:
-            raise TaskError("Too many picks are waiting. Ask again when they are answered.")
-        return self.picker.plan(watch, drop_id, estimate, settings)
+        return len(drops)
 
     def combine(self, drop_ids: list[int]) -> Future[Answer]:
-        """Join drops of one object, or without ids the latest two, and answer that as a new drop.
-
-        Raises:
-            TaskError: An object is not known, or too many combinations wait.
-        """
-        with self._lock:
-            drop_ids = drop_ids or sorted(self._identified)[-2:] or [0]
-        ids, estimates = zip(*(self._known(one, "combine") for one in drop_ids), strict=True)
-        if self._squeezer.waiting("combine") >= REQUESTS_WAITING:
-            raise TaskError("Too many combinations are waiting. Ask again when they are answered.")
-        task = Task("combine", {"estimates": estimates, "names": [f"drop {one}" for one in ids]})
+        """`KnownObjects.combine`, answered as a new drop."""
+        combined, watch = self.objects.combine(drop_ids)
         answered: Future[Answer] = Future()
-        answer = partial(self._answer_combined, answered, self._watches.get(ids[-1]))
-        self._squeezer.submit("combining drops", task).add_done_callback(
-            lambda done: self._hand(self._outlet, partial(answer, done))
-        )
+        self._when_done(combined, partial(self._answer_combined, answered, watch))
         return answered
 
     def close(self) -> None:
@@ -225,18 +130,24 @@ class Pipeline:
         self._outlet.shutdown()
         self.picker.close()
 
-    def _known(self, drop_id: int, command: str) -> tuple[int, Estimate]:
+    def _begin(self, state: DropState) -> TrackedDrop:
+        drop = TrackedDrop(self.settings, state)
         with self._lock:
-            known = dict(self._identified)
-        if not known:
-            raise TaskError("No object has been identified yet. Drop one first.")
-        drop_id = drop_id or max(known)
-        if drop_id not in known:
-            raise TaskError(
-                f"Drop {drop_id} is not among the identified objects that the node remembers "
-                f"({', '.join(map(str, known))}). For an older one, run `monophysics {command}`."
-            )
-        return drop_id, known[drop_id]
+            self._unfinished.add(drop)
+        return drop
+
+    def _end(self, drop: TrackedDrop) -> None:
+        """Call it with the lock held."""
+        drop.state = DropState.DONE
+        self._unfinished.discard(drop)
+
+    def _count(self, *states: DropState) -> int:
+        with self._lock:
+            return sum(drop.state in states for drop in self._unfinished)
+
+    def _unfinished_ids(self) -> set[int]:
+        with self._lock:
+            return {drop.id for drop in self._unfinished}
 
     def _quick_settings(self) -> Settings:
         return replace(self.settings, fit=replace(self.settings.fit, preset="quick"))
@@ -254,23 +165,22 @@ class Pipeline:
 
         thread.submit(guarded)
 
+    def _when_done(self, future: Future[Any], work: Callable[[Future[Any]], object]) -> None:
+        future.add_done_callback(lambda done: self._hand(self._outlet, partial(work, done)))
+
     def _fit_early(self, recording: Recording) -> None:
         """Only on a worker that has nothing better to do."""
-        if self._preview is None:
-            if self._arriving or not self.quick.idle:
+        episode = recording.episode.number
+        if episode not in self._previewed:
+            if self._count(DropState.RECORDING, DropState.SEGMENTING) or not self.quick.idle:
                 return
-            self._preview = _Preview()
-            with self._lock:
-                self._arriving.add(self._preview.cancelled)
-        preview = self._preview
-        preview.offers += 1
-        admit = partial(self._admit_early, recording, self.settings, preview, preview.offers)
-        self._hand(self._intake, admit)
+            self._previewed[episode] = self._begin(DropState.RECORDING)
+        drop = self._previewed[episode]
+        drop.previews += 1
+        self._hand(self._intake, partial(self._admit_early, drop, recording, drop.previews))
 
-    def _admit_early(
-        self, recording: Recording, settings: Settings, preview: _Preview, offer: int
-    ) -> None:
-        if preview.fit or offer < preview.offers:
+    def _admit_early(self, drop: TrackedDrop, recording: Recording, preview: int) -> None:
+        if drop.early_fit or preview < drop.previews:
             return
         try:
             clip = self._segment(recording)
@@ -278,100 +188,66 @@ class Pipeline:
             return
         if isinstance(clip, Refusal):
             return
-        arguments = {"clip": self._table.recall(clip), "settings": settings}
-        task = Task("early", arguments, preview.cancelled)
-        preview.fit = self.quick.submit("early fit", task)
-        preview.fit.add_done_callback(
-            lambda done: self._hand(self._outlet, partial(self._answer_early, preview, done))
-        )
+        arguments = {"clip": self._table.recall(clip), "settings": drop.settings}
+        drop.early_fit = self.quick.submit("early fit", Task("early", arguments, drop.cancelled))
+        self._when_done(drop.early_fit, partial(self._answer_early, drop))
 
-    def _answer_early(self, preview: _Preview, done: Future[Estimate | None]) -> None:
+    def _answer_early(self, drop: TrackedDrop, done: Future[Estimate | None]) -> None:
         """A failure needs no word: the whole recording meets it too."""
         estimate = None if done.exception() else done.result()
         with self._lock:
-            if estimate is None or preview.answered or preview.cancelled.is_set():
+            if estimate is None or drop.state > DropState.FITTING or drop.cancelled.is_set():
                 return
-            preview.id = preview.id or self._store.next_id()
-            self._publish(Answer(preview.id, estimate, None))
-            self._remember(preview.id, estimate)
-        self._publish_grasp(Answer(preview.id, self._grasped(estimate), None))
+            drop.id = drop.id or self._store.next_id()
+            self.objects.update(drop.id, estimate, None)
+            self._publish(Answer(drop.id, estimate, None))
+        self._publish_grasp(Answer(drop.id, self._grasped(estimate), None))
 
     def _answer_combined(
         self, answered: Future[Answer], watch: Watch | None, done: Future[Estimate]
     ) -> None:
         try:
             estimate = done.result()
-            drop = _Drop(self._store.next_id(), self.settings, _Preview(), watch=watch)
-            with self._lock:
-                self._open[drop.id] = drop
-            self._write(drop, "result", partial(self._create_folder, drop))
-            answered.set_result(_answer_of(drop, self._answer(drop, estimate)))
+            drop = TrackedDrop(self.settings, DropState.FITTING, self._store.next_id(), watch=watch)
+            self.saver.make_folder(drop)
+            answered.set_result(drop.answer(self._answer(drop, estimate)))
         except Exception as error:  # whoever asked is waiting
             known = isinstance(error, MonophysicsError)
             answered.set_exception(error if known else TaskError(f"Combining failed ({error!r})."))
 
-    def _grasped(self, estimate: Estimate) -> Estimate:
-        if estimate.grasp or estimate.twin is None:
-            return estimate
-        task = Task("grasp", {"estimate": estimate})
-        done: Future[Estimate] = self._squeezer.submit("the default grasp", task, urgent=True)
-        return with_grasp(estimate) if done.exception() else done.result()
+    def _admit(self, drop: TrackedDrop, event: Recording | Refusal) -> None:
+        if drop.early_fit:
+            wait([drop.early_fit], HEAD_START)
+        found = self._clip_of(drop, event) if isinstance(event, Recording) else event
+        with self._lock:
+            # What has had an early answer needs a final one, even if it was no drop after all.
+            if not drop.id and isinstance(found, Refusal) and found.reason == "no_drop":
+                self._end(drop)
+            else:
+                drop.id, drop.state = drop.id or self._store.next_id(), DropState.FITTING
+                self.drops += 1
+        if isinstance(found, Refusal):
+            self._refuse(drop, found)
+            return
+        drop.clip = clip = self._table.recall(found)
+        if self.quick.waiting("quick") >= drop.settings.node.queue_length:
+            self.overflows += 1
+            self.saver.save_clip(drop, clip)
+            self._hand(self._outlet, partial(self._answer, drop, drop.after_failure(OVERFLOW)))
+        else:
+            self._fit(self.quick, drop, "quick", clip=clip)
+            self.saver.save_clip(drop, clip)
 
-    def _remember(self, drop_id: int, estimate: Estimate, watch: Watch | None = None) -> None:
-        self._identified[drop_id], self._watches[drop_id] = estimate, watch
-        if len(self._identified) > MAX_REMEMBERED:
-            del self._identified[min(self._identified)]
-        self._watches = {one: self._watches[one] for one in self._identified}
-
-    def _admit(
-        self,
-        event: Recording | Refusal,
-        settings: Settings,
-        flag: threading.Event,
-        preview: _Preview | None,
-        watch: Watch | None,
-    ) -> None:
-        if preview and preview.fit:
-            wait([preview.fit], HEAD_START)
+    def _clip_of(self, drop: TrackedDrop, recording: Recording) -> Clip | Refusal:
         try:
-            clip = self._segment(event) if isinstance(event, Recording) else event
-            if watch and isinstance(event, Recording) and isinstance(clip, Clip):
-                watch.recognise(event, clip)
+            found = self._segment(recording)
+            if drop.watch and isinstance(found, Clip):
+                drop.watch.recognise(recording, found)
         except Exception as error:  # a drop must not end in silence, whatever went wrong
             self._warn(traceback.format_exc())
             text = f"The drop could not be segmented ({type(error).__name__}: {error})."
-            clip = Refusal("too_little_seen", text, event.stamp)
-        with self._lock:
-            self._arriving.remove(flag)
-            preview = preview or _Preview()
-            # What has had an early answer needs a final one, even if it was no drop after all.
-            if preview.id or not (isinstance(clip, Refusal) and clip.reason == "no_drop"):
-                preview.id = preview.id or self._store.next_id()
-                drop = self._open[preview.id] = _Drop(
-                    preview.id, settings, preview, watch=watch, cancelled=flag
-                )
-                self.drops += 1
-            else:
-                preview.answered = True
-        if isinstance(clip, Refusal) and not preview.id:
-            path = self._store.root / "no_drop.png"
-            self._note(f"No drop: {with_picture(clip.message, clip.picture, path)}")
-            return
-        if isinstance(clip, Refusal):
-            path = self._store.root / f"refused_{drop.id % KEPT_PICTURES:03d}.png"
-            text = with_picture(clip.message, clip.picture, path)
-            refused = Estimate("failed", text, clip.stamp, settings.capture.ground_frame)
-            self._hand(self._outlet, partial(self._answer, drop, refused))
-            return
-        drop.clip = clip = self._table.recall(clip)
-        if self.quick.waiting("quick") >= settings.node.queue_length:
-            self.overflows += 1
-            self._save_clip(drop, clip)
-            text = "Queue overflow: too many drops wait for a fit (node.queue_length)."
-            self._hand(self._outlet, partial(self._answer, drop, _failure(drop, text)))
-        else:
-            self._fit(self.quick, drop, "quick", clip=clip)
-            self._save_clip(drop, clip)
+            return Refusal("too_little_seen", text, recording.stamp)
+        return found
 
     def _segment(self, recording: Recording) -> Clip | Refusal:
         done: Future[Clip | Refusal] = self._segmenter.submit(
@@ -380,32 +256,38 @@ class Pipeline:
         # Without the worker, as when the node stops, a few frames are worth less than the drop.
         return recording.to_clip() if done.exception() else done.result()
 
-    def _fit(self, queue: WorkerQueue, drop: _Drop, name: str, **arguments: Any) -> None:
+    def _refuse(self, drop: TrackedDrop, refusal: Refusal) -> None:
+        text = self.saver.save_refusal(drop, refusal)
+        if drop.state is DropState.DONE:
+            self._note(f"No drop: {text}")
+        else:
+            refused = Estimate("failed", text, refusal.stamp, drop.settings.capture.ground_frame)
+            self._hand(self._outlet, partial(self._answer, drop, refused))
+
+    def _fit(self, queue: WorkerQueue, drop: TrackedDrop, name: str, **arguments: Any) -> None:
         task = Task(name, {**arguments, "settings": drop.settings}, drop.cancelled)
-        queue.submit(f"drop {drop.id}, {name}", task).add_done_callback(
-            lambda done: self._hand(self._outlet, partial(self._conclude, drop, done))
+        self._when_done(
+            queue.submit(f"drop {drop.id}, {name}", task), partial(self._conclude, drop)
         )
 
-    def _conclude(self, drop: _Drop, done: Future[Estimate]) -> None:
+    def _conclude(self, drop: TrackedDrop, done: Future[Estimate]) -> None:
         drop.clip_saved.wait()
-        error = done.exception()
-        if error is None:
-            estimate = done.result()
-        elif drop.quick is not None and drop.cancelled.is_set():
-            estimate = _unrefined(drop.quick, "the fit was cancelled.")
-        else:
-            cancelled = drop.cancelled.is_set()
-            estimate = _failure(drop, "The fit was cancelled." if cancelled else str(error))
-        if not estimate.final and drop.cancelled.is_set():
-            estimate = _unrefined(estimate, "the fit was cancelled.")
+        cancelled, error = drop.cancelled.is_set(), done.exception()
+        estimate = (
+            drop.after_failure(CANCELLED if cancelled else str(error)) if error else done.result()
+        )
+        if not estimate.final and cancelled:
+            estimate = unrefined(estimate, CANCELLED)
         if not estimate.final and self.refine.waiting("refine") >= drop.settings.node.queue_length:
             self.overflows += 1
-            estimate = _unrefined(estimate, "queue overflow (node.queue_length).")
+            estimate = unrefined(estimate, OVERFLOW)
         try:
             grasped = self._answer(drop, estimate)
-        except Exception as error:  # numbers that make no message
+        except Exception as fault:  # numbers that make no message
             self._warn(traceback.format_exc())
-            self._answer(drop, _failure(drop, f"The estimate could not be published ({error!r})."))
+            self._answer(
+                drop, drop.after_failure(f"The result could not be published ({fault!r}).")
+            )
             return
         if not estimate.final:
             drop.quick = grasped
@@ -413,101 +295,36 @@ class Pipeline:
                 self.refine, drop, "refine", clip=drop.clip, quick=estimate, folder=drop.folder
             )
 
-    def _answer(self, drop: _Drop, estimate: Estimate) -> Estimate:
+    def _answer(self, drop: TrackedDrop, estimate: Estimate) -> Estimate:
         """Save and publish an estimate, and then its grasp. Returns it with that."""
         estimate = replace(estimate, resume=None)
         if drop.clip is not None:
             self._table.learn(drop.clip, estimate)
-        if estimate.status in ("failed", "poor_fit") and drop.clip and drop.folder:
-            picture, path = clip_picture(drop.clip), drop.folder / PICTURE_NAME
-            estimate = replace(estimate, message=with_picture(estimate.message, picture, path))
-        # A failed refinement keeps the quick numbers on disk.
-        stored = (
-            _unrefined(drop.quick, estimate.message) if drop.quick and not estimate.twin else None
-        )
-        self._save_estimate(drop, stored or estimate)
+        is_new = drop.quick is None or estimate.stage == "refined"
+        if estimate.status in ("failed", "poor_fit") and is_new:
+            estimate = replace(estimate, message=self.saver.save_picture(drop, estimate.message))
+        self.saver.save_estimate(drop, estimate)
         with self._lock:  # whoever hears the answer finds the state that follows from it
-            self._publish(_answer_of(drop, estimate))
-            drop.preview.answered = True
-            if estimate.twin is not None:
-                self._remember(drop.id, estimate, drop.watch)
-            elif drop.quick is None:
-                self._identified.pop(drop.id, None)  # an early answer is withdrawn
+            self.objects.update(drop.id, estimate, drop.watch)
+            self._publish(drop.answer(estimate))
             if estimate.final:
-                del self._open[drop.id]
+                self._end(drop)
+            else:
+                drop.state = DropState.REFINING
         if drop.settings.grasp.gripper:
             planned = self.picker.plan(drop.watch, drop.id, estimate, drop.settings.grasp)
             planned.add_done_callback(lambda done: self._publish_pick(done.result()))
         try:
             estimate = self._grasped(estimate)
-            self._save_report(drop, stored or estimate)
-            self._publish_grasp(_answer_of(drop, estimate))
+            self.saver.save_report(drop, estimate)
+            self._publish_grasp(drop.answer(estimate))
         except Exception:  # the answer is out, and no failure may follow it
             self._warn(f"The grasp could not be published:\n{traceback.format_exc()}")
         return estimate
 
-    def _create_folder(self, drop: _Drop) -> Path:
-        drop.folder = self._store.create(drop.id)
-        return drop.folder
-
-    def _save_clip(self, drop: _Drop, clip: Clip) -> None:
-        def write() -> None:
-            save_clip(clip, self._create_folder(drop) / CLIP_NAME)
-
-        try:
-            self._write(drop, "clip", write)
-        finally:
-            drop.clip_saved.set()
-
-    def _save_report(self, drop: _Drop, estimate: Estimate) -> None:
-        # Not beside a result that could not be saved; and the worker has rendered a splat's.
-        if drop.clip and drop.folder and not (drop.warnings or needs_renderer(estimate)):
-            self._write(drop, "report", partial(save_report, estimate, drop.clip, drop.folder))
-
-    def _save_estimate(self, drop: _Drop, estimate: Estimate) -> None:
-        def write(folder: Path) -> None:
-            if drop.clip is None or not needs_renderer(estimate):
-                save_estimate(estimate, folder, overwrite=True)  # it is this drop's own
-            elif not ((folder / RESULT).exists() and read_result(folder)["final"]):
-                save_estimate(estimate, folder)  # the worker could not
-
-        if drop.folder is not None:
-            self._write(drop, "result", partial(write, drop.folder))
-
-    def _write(self, drop: _Drop, what: str, write: Callable[[], object]) -> None:
-        try:
-            write()
-            self.disk_problem = ""
-        except Exception as error:  # no file is worth an answer
-            cause = getattr(error, "strerror", None) or repr(error)
-            self.disk_problem = (
-                f"The {what} could not be saved in {self._store.root}: {cause}. "
-                "Make room there, or set node.output_dir."
-            )
-            drop.warnings += (self.disk_problem,)
-            self._warn(self.disk_problem)
-        with self._lock:
-            unfinished = {*self._open, drop.id}
-        for folder in self._store.prune(keep=unfinished):
-            self._warn(f"Deleted {folder}, to stay under node.disk_limit.")
-
-
-def _answer_of(drop: _Drop, estimate: Estimate) -> Answer:
-    return Answer(
-        drop.id, replace(estimate, warnings=estimate.warnings + drop.warnings), drop.folder
-    )
-
-
-def _failure(drop: _Drop, message: str) -> Estimate:
-    assert drop.clip is not None
-    if drop.quick is not None:
-        message += " The quick estimate stands."
-        return Estimate("failed", message, drop.quick.stamp, drop.quick.frame_id, "refined")
-    if drop.folder is not None and not drop.warnings:
-        message += f" To fit it later: monophysics estimate {drop.folder} --out DIR"
-    clip = drop.clip
-    return Estimate("failed", message, float(clip.times[0]), clip.frame_id, warnings=clip.warnings)
-
-
-def _unrefined(quick: Estimate, reason: str) -> Estimate:
-    return replace(quick, final=True, warnings=(*quick.warnings, f"Not refined: {reason}"))
+    def _grasped(self, estimate: Estimate) -> Estimate:
+        if estimate.grasp or estimate.twin is None:
+            return estimate
+        task = Task("grasp", {"estimate": estimate})
+        done: Future[Estimate] = self._squeezer.submit("the default grasp", task, urgent=True)
+        return with_grasp(estimate) if done.exception() else done.result()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
+from pathlib import PurePosixPath
 from typing import Any
 
 from geometry_msgs.msg import WrenchStamped
@@ -55,6 +56,7 @@ class AdaptiveSubscription:
         latched: Whether to ask for old messages. None: if every publisher keeps them.
         drained: Whether each callback also takes all that wait. An executor takes one message a
             topic in turn, so a topic that is faster than the camera would fall ever further behind.
+        eager: Whether to subscribe before there is a publisher, if there is only one type.
     """
 
     def __init__(
@@ -66,6 +68,7 @@ class AdaptiveSubscription:
         depth: int,
         latched: bool | None = False,
         drained: bool = False,
+        eager: bool = True,
     ) -> None:
         self._node, self._types, self._callback = node, types, callback
         self._topics = [node.resolve_topic_name(topic) for topic in topics]
@@ -74,7 +77,7 @@ class AdaptiveSubscription:
         self._subscription: Any = None
         self.heard = time.monotonic()
         self.update()
-        if self._offer is None and len(types) == 1:
+        if self._offer is None and len(types) == 1 and eager:
             # What is published only once may be gone before its publisher is noticed.
             self._subscribe(_Offer(self._topics[-1], next(iter(types)), latched=bool(latched)))
 
@@ -183,11 +186,11 @@ class LiveInput:
                 node, [topic + transport for transport in TRANSPORTS], _IMAGES, receive, depth
             )
 
-        def transforms(topic: str, static: bool) -> AdaptiveSubscription:
+        def transforms(topics: list[str], static: bool, eager: bool = True) -> AdaptiveSubscription:
             def receive(message: Any, source: str) -> None:
-                deliver(stream.on_tf(message, static))
+                deliver(stream.on_tf(message, static, source))
 
-            return AdaptiveSubscription(node, [topic], _TF, receive, TF_DEPTH, latched=static)
+            return AdaptiveSubscription(node, topics, _TF, receive, TF_DEPTH, static, eager=eager)
 
         def receive_info(message: Any, source: str) -> None:
             deliver(stream.on_camera_info(message, source))
@@ -205,13 +208,18 @@ class LiveInput:
         beside = base_topic(image).rpartition("/")[0] + "/camera_info"
         info = [capture.camera_info_topic] if capture.camera_info_topic else ["camera_info", beside]
         self._followers = {
-            "tf": transforms("/tf", False),
-            "tf_static": transforms("/tf_static", True),
+            "tf": transforms(["/tf"], False),
+            "tf_static": transforms(["/tf_static"], True),
             "camera_info": AdaptiveSubscription(
                 node, info, _INFO, receive_info, INFO_DEPTH, latched=None
             ),
             "image": frames(image, stream.on_image),
         }
+        # One of several robots often keeps its transforms in its own namespace.
+        if namespaces := PurePosixPath(image).parents[:-1]:
+            for name, static in (("tf", False), ("tf_static", True)):
+                topics = [str(namespace / name) for namespace in namespaces]
+                self._followers[f"own {name}"] = transforms(topics, static, eager=False)
         if capture.mask_topic:
             self._followers["mask"] = frames(capture.mask_topic, stream.on_mask)
         if capture.wrench_topic:

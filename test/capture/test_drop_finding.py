@@ -33,6 +33,7 @@ from hypothesis import strategies as st
 
 from monophysics.capture.segmentation.outline import coverage
 from monophysics.capture.stream import DropStream
+from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
 
 DARK = (35, 35, 35)
@@ -263,6 +264,16 @@ def test_the_users_masks_are_used_even_when_they_lag(lag):
     clip = only_clip(rig() + items, mask_topic="/mask")
     assert ((clip.masks == 255).sum(axis=(1, 2)) == 400).all()
     assert centre_errors(clip).max() < 1.5
+
+
+def test_masks_of_another_aspect_ratio_are_refused_with_both_sizes():
+    def boxed(time):
+        mask = np.pad(255 * PLAIN.mask(time - EPOCH), ((20, 20), (0, 0))).astype("u1")
+        return item("mask", raw_image(mask, time, "mono8"), time)
+
+    items = [one for frame in frames() for one in (frame, boxed(frame.received))]
+    with pytest.raises(InputError, match="masks are 200x200 and the images 200x160"):
+        outcomes(rig() + items, mask_topic="/mask")
 
 
 def test_the_view_shows_what_moves():

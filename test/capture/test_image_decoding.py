@@ -111,3 +111,11 @@ def test_a_huge_image_is_refused_from_its_header():
     data[16:24] = np.array([9000, 9000], ">u4").view(np.uint8)
     with pytest.raises(FrameTooLargeError, match="9000x9000"):
         read_frame(replace(compressed_image(GREY), data=data), 1.0)
+
+
+def test_32_bit_labels_are_a_mask_and_no_picture():
+    labels = np.array([[0, 256, -1, 70000]], np.int32)
+    message = raw_image(labels, encoding="32SC1")
+    assert read_frame(message, 0.0, is_mask=True).coverage().tolist() == [[0, 255, 0, 255]]
+    with pytest.raises(FrameError, match="32SC1"):
+        read_frame(message, 0.0)

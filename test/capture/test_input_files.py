@@ -113,6 +113,27 @@ def test_a_ros_1_bag(tmp_path):
     assert_plain(tmp_path / "drop.bag")
 
 
+def test_an_mcap_with_the_ros1_profile(tmp_path):
+    writer, channels = McapWriter(str(tmp_path / "a.mcap")), {}
+    writer.start("ros1")
+    for one in recorded():
+        kind, time = one.message.__msgtype__, round(one.received * 1e9)
+        if one.topic not in channels:
+            schema = writer.register_schema(kind.replace("/msg", ""), "ros1msg", b"")
+            channels[one.topic] = writer.register_channel(one.topic, "ros1", schema)
+        data = TYPES.cdr_to_ros1(TYPES.serialize_cdr(one.message, kind), kind)
+        writer.add_message(channels[one.topic], time, bytes(data), time)
+    writer.finish()
+    assert_plain(tmp_path / "a.mcap")
+
+
+@pytest.mark.parametrize("encoding", ["16UC1", "yuv444"])
+def test_an_encoding_that_is_not_read_is_named(tmp_path, encoding):
+    image = item("image", raw_image(np.ones((4, 4), np.uint16), encoding=encoding))
+    with pytest.raises(InputError, match=f"(?i){encoding}"):
+        read(write_bag(tmp_path / "bag", [image]))
+
+
 def cut_off(path, share=0.9):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     (clip,) = read(path)
@@ -258,3 +279,12 @@ def test_inspection_says_what_is_missing(tmp_path):
     assert "its pose will be taken from the fall" in report
     named = inspect_bag(tmp_path / "bag", CaptureSettings(ground_frame="table"))
     assert "Missing: No transform leads" in named
+
+
+def test_inspection_gives_the_focal_length_that_would_be_used(tmp_path):
+    (tmp_path / "a.yaml").write_text(
+        "image_width: 200\nimage_height: 160\ncamera_matrix: [333, 0, 100, 0, 333, 80, 0, 0, 1]"
+    )
+    settings = CaptureSettings(calibration=str(tmp_path / "a.yaml"))
+    report = inspect_bag(write_bag(tmp_path / "bag"), settings)
+    assert "a.yaml: focal length 333.0 px" in report and "220.0" not in report

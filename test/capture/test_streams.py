@@ -38,13 +38,12 @@ from ball_scene import (
     rig,
 )
 from rosbags.typesys import get_types_from_msg
-from test_input_files import FILMED, read, write_bag
+from test_input_files import read, write_bag
 
 from monophysics.capture.camera.calibration import load_calibration
 from monophysics.capture.inspection import inspect_bag
 from monophysics.capture.io.decoding import FrameError, read_frame
 from monophysics.capture.io.transports import VIDEO_TYPES, Unpacker
-from monophysics.capture.io.video import video_frames
 from monophysics.capture.stream import DropStream
 from monophysics.errors import InputError
 from monophysics.evaluation import messages
@@ -152,6 +151,39 @@ def test_a_video_stream_that_begins_between_key_frames(tmp_path, kind, encoder, 
     assert f"{WIDTH}x{HEIGHT}" in inspect_bag(bag, CaptureSettings())
 
 
+@pytest.mark.parametrize(
+    ("encoder", "b_frames", "lost"),
+    [("libx264", 0, 13), ("libx264", 0, 10), ("libx264", 2, 11), ("libx265", 0, 13)],
+)
+def test_after_a_lost_packet_no_torn_frame_passes(encoder, b_frames, lost):
+    def received(packets):
+        stream = DropStream(CaptureSettings())
+        for time, data in packets:
+            stream.on_image(video_message(FOXGLOVE, time, data, encoder), time)
+        return stream.status()
+
+    packets = video_packets(encoder, b_frames)
+    whole, torn = received(packets), received(packets[:lost] + packets[lost + 1 :])
+    assert whole.skipped == 0 and whole.frames >= len(packets) - b_frames
+    assert whole.frames - torn.frames >= 20 - lost - b_frames > whole.frames - torn.frames - 4
+    if encoder == "libx264":
+        assert torn.skipped >= 17 - lost and "packet was lost" in torn.warnings[0]
+
+
+def test_a_bayer_mosaic_in_a_packets_luma_is_read_in_colour():
+    colour = np.array([40, 120, 220], np.uint8)
+    planes = np.full((HEIGHT * 3 // 2, WIDTH), 128, np.uint8)
+    planes[:HEIGHT] = np.tile(colour[[[2, 1], [1, 0]]], (HEIGHT // 2, WIDTH // 2))
+    codec = av.CodecContext.create("libx264", "w")
+    codec.width, codec.height, codec.pix_fmt = WIDTH, HEIGHT, "yuv420p"
+    codec.options = {"qp": "0", "tune": "zerolatency"}
+    (packet,) = codec.encode(av.VideoFrame.from_ndarray(planes, format="yuv420p"))
+    label = "h264;nv12;bayer_rggb8;bayer_rggb8"
+    message = video_message(FFMPEG, EPOCH, np.frombuffer(bytes(packet), np.uint8), label)
+    ((image, _),) = Unpacker().images(message, EPOCH)
+    assert (read_frame(image, EPOCH).decode() == colour).all()
+
+
 def test_an_unknown_codec_is_named():
     sent = [item("image", video_message(FOXGLOVE, EPOCH, np.ones(9, np.uint8), "vp9"))]
     with pytest.raises(InputError, match=r"codec 'vp9'.*H.264"):
@@ -222,40 +254,6 @@ def test_a_kalibr_model_that_is_no_pinhole_is_refused(tmp_path):
     (tmp_path / "a.yaml").write_text(KALIBR.replace("pinhole", "omni"))
     with pytest.raises(InputError, match="pinhole-radtan"):
         load_calibration(tmp_path / "a.yaml")
-
-
-def write_video(path, images, rate, **options):
-    with av.open(str(path), "w") as video:
-        stream = video.add_stream("libx264", rate, {"crf": "8", "preset": "veryfast", **options})
-        stream.height, stream.width = images[0].shape[:2]
-        stream.pix_fmt = "yuv422p"  # in which each row, and so each field, has its own colours
-        for image in images:
-            video.mux(stream.encode(av.VideoFrame.from_ndarray(image.copy(), format="bgr24")))
-        video.mux(stream.encode())
-    return path
-
-
-def test_a_phones_sideways_video_is_read_upright(tmp_path):
-    upright = [image for _, image in pictures(PLAIN)[:3]]
-    content = bytearray(write_video(tmp_path / "a.mp4", [*map(np.rot90, upright)], 60).read_bytes())
-    # The track's matrix, as a phone writes it: show it turned a quarter clockwise.
-    matrix = struct.pack(">9i", 0, 1 << 16, 0, -(1 << 16), 0, 0, 0, 0, 1 << 30)
-    start = content.rindex(b"tkhd") + 44
-    content[start : start + len(matrix)] = matrix
-    (tmp_path / "a.mp4").write_bytes(content)
-    *_, image = next(video_frames(tmp_path / "a.mp4"))
-    assert np.abs(image.astype(int) - upright[0]).mean() < 4
-
-
-def test_an_interlaced_video_gives_a_frame_for_each_field(tmp_path):
-    fields = [image for _, image in pictures(LONG_HOLD)]
-    woven = np.array(fields[::2])
-    woven[:, ::2] = np.array(fields[1::2])[:, ::2]  # the bottom field comes first
-    path = write_video(tmp_path / "a.mp4", woven, 30, **{"x264-params": "bff=1"})
-    (clip,) = read(path, **FILMED)
-    assert np.diff(clip.times) == pytest.approx(1 / 60, abs=1e-3)
-    heights = [cv2.moments(m)["m01"] / cv2.moments(m)["m00"] for m in clip.masks[2:9]]
-    assert (np.diff(heights, 2) > 0).all(), "each field falls further than the last"
 
 
 def aliases(path):

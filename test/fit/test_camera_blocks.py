@@ -23,7 +23,6 @@ from monophysics.least_squares import Prior
 from monophysics.material import Material
 from monophysics.pose_path import PosePath
 from monophysics.progress import silent
-from monophysics.settings.refine import RefineSettings
 
 MATERIAL = Material(3e4, 0.3, None, 0.4, 1e-3)
 DROP = Drop(built_in("ball", size=0.08, seed=0), MATERIAL, 0.15, cells=6)
@@ -58,7 +57,7 @@ def filmed():
 
 def fitted(clip, *blocks):
     problem = build_problem(clip, start("cpu"), "neo_hookean", (*BODY_BLOCKS, *blocks))
-    ball = first_shapes(clip, problem.fall.reference, RefineSettings())[:1]
+    ball = first_shapes(clip, problem.fall.reference)[:1]
     flight = fit_flights(problem, ball, Budget(silent))[0]
     vector = flight.with_values({"wave": np.log(MATERIAL.youngs_modulus / 1000) / 2}).vector
     fit = Fit(flight.model.regridded(vector, 4.5), vector)

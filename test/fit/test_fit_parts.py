@@ -32,7 +32,6 @@ from monophysics.physics.rollout import simulate
 from monophysics.progress import silent
 from monophysics.results.prediction import predict
 from monophysics.settings import Settings
-from monophysics.settings.refine import RefineSettings
 from monophysics.shape.modes import MAX_MODES
 from monophysics.shape.sampling import enclosed_volume, fill
 
@@ -44,7 +43,7 @@ def shapes_of(kind):
     drop = Drop(built_in(kind, size=0.1, seed=0), MATERIAL, 0.1)
     clip, truth = make_clip(drop, frames=2, pixels=160)
     distance = np.linalg.norm(truth.centres[0] - clip.camera.position)
-    spaces = first_shapes(clip, 0, RefineSettings())
+    spaces = first_shapes(clip, 0)
     ranges = [np.linalg.norm(fill(space.vertices, space.faces, 0.04).centre) for space in spaces]
     volumes = [
         enclosed_volume(s.vertices * distance / r, s.faces)
@@ -59,7 +58,7 @@ def bouncing():
     drop = Drop(built_in("ball", size=0.08, seed=0), MATERIAL, 0.15, velocity=(0, 0.1, 0))
     clip, truth = make_clip(drop, rate=40, frames=36, pixels=240)
     problem = build_problem(clip, start("cpu"), blocks=[b for b in blocks_for() if not b.camera])
-    ball = first_shapes(clip, problem.fall.reference, RefineSettings())[:1]
+    ball = first_shapes(clip, problem.fall.reference)[:1]
     flight = fit_flights(problem, ball, Budget(silent))[0]
     vector = flight.with_values(
         {"wave": np.log(MATERIAL.youngs_modulus / MATERIAL.density) / 2}

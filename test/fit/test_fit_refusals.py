@@ -49,6 +49,12 @@ def test_a_frame_that_is_not_optical_is_named(clip, turn):
     assert "optical frame" in refusal(moved(clip, turn))
 
 
+def test_a_mass_in_grams_gives_no_numbers_and_no_refinement(clip):
+    estimate = quick_estimate(clip, Settings(fit=FitSettings(mass=295.0, horizon=0.0)))
+    assert (estimate.status, estimate.final, estimate.twin) == ("failed", True, None)
+    assert "--mass 0.295" in estimate.message
+
+
 def test_slow_motion_is_not_taken_for_a_large_object(clip):
     assert "slow motion" in refusal(replace(clip, times=2 * clip.times))
 

@@ -23,7 +23,6 @@ from monophysics.physics.laws import LAWS
 from monophysics.results.remarks import with_remarks
 from monophysics.rig import RigEstimate
 from monophysics.samples.intervals import with_samples
-from monophysics.settings.refine import RefineSettings
 
 NINETY = 1.645
 RIG = RigEstimate(np.zeros(3), np.array([0, 0, 1.0]), 0.0, practice_clip().camera.pose)
@@ -39,7 +38,7 @@ def problem():
 @pytest.fixture(scope="module")
 def sure(problem):
     """A fit on the quick fit's grid, with next to no doubt about any unknown."""
-    space, vector = first_shapes(practice_clip(), 0, RefineSettings())[0], problem.prior.mean
+    space, vector = first_shapes(practice_clip(), 0)[0], problem.prior.mean
     model = build_model(problem.parameters, space, vector, LAWS["viscoelastic"], QUICK_FINAL.cells)
     covariance = np.diag((1e-3 * problem.prior.step) ** 2)
     return Fit(model, vector, 50.0, np.zeros(8), covariance)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -17,14 +18,16 @@ from monophysics.fit.reconstruction.adjustment import posed
 from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.reconstruction.image_terms import outline_term
 from monophysics.fit.reconstruction.posed import rotations
-from monophysics.fit.reconstruction.refinement import reconstruct
+from monophysics.fit.reconstruction.refinement import SuperquadricFamily, reconstruct
 from monophysics.fit.reconstruction.scene import DRAG, SURROUNDINGS, views_of
 from monophysics.fit.reconstruction.shapes import Superquadrics
 from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.material import Material
 from monophysics.results.pose import box_axes
 from monophysics.rig import lift
+from monophysics.settings.refine import RefineSettings
 from monophysics.shape import superquadric as sq
+from monophysics.shape.given import given_shape
 from monophysics.shape.sampling import enclosed_volume, fill
 
 BOX = built_in("box", size=0.08, seed=0)
@@ -40,8 +43,24 @@ def tumbling():
 @pytest.fixture(scope="module")
 def found(tumbling):
     problem = build_problem(tumbling[0], start("cpu"), mass=1000 * BOX.volume)
-    views, (best, *_) = reconstruct(views_of(problem), GivenTable(0.0, 0.01))
+    views, (best, *_) = reconstruct(views_of(problem), SuperquadricFamily(), GivenTable(0.0, 0.01))
     return problem, views, best
+
+
+def test_a_rough_shape_gets_its_proportions_and_an_exact_one_keeps_them(tumbling, found, tmp_path):
+    stretched = BOX.vertices * [1.25, 0.8, 1.0]
+    trimesh.Trimesh(stretched, BOX.faces).export(path := tmp_path / "box.ply")
+
+    def proportions(vertices):
+        return np.sort(sides(vertices))[:2] / sides(vertices).max()
+
+    def fitted(**source):
+        given = given_shape(tumbling[0], found[0].fall.reference, RefineSettings(**source), 300)
+        return proportions(reconstructed(found[0], None, given).flights[0].model.space.vertices)
+
+    assert proportions(stretched) != pytest.approx(proportions(BOX.vertices), rel=0.15)
+    assert fitted(rough_shape=str(path)) == pytest.approx(proportions(BOX.vertices), rel=0.08)
+    assert fitted(shape=str(path)) == pytest.approx(proportions(stretched), rel=0.05)
 
 
 def sides(vertices):

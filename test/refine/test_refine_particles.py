@@ -6,7 +6,7 @@ import torch
 
 from monophysics.fit.refine import relocation, volumes
 from monophysics.fit.refine.carrying import carrier_weights
-from monophysics.fit.refine.schedule import PAPER, STANDARD
+from monophysics.fit.refine.schedule import PUBLISHED, STANDARD
 
 
 def cloud(side, jitter):
@@ -80,12 +80,12 @@ def test_relocation_moves_the_faintest_and_the_smallest_into_the_most_important(
 
 @pytest.mark.parametrize(("plastic", "iterations"), [(False, 200), (True, 250)])
 def test_the_papers_window_grows_until_fifty_iterations_before_the_end(plastic, iterations):
-    windows = PAPER.windows(16, plastic)
+    windows = PUBLISHED.windows(16, plastic)
     assert (len(windows), windows[0], windows.count(16)) == (iterations, 4, 50)
     assert windows == sorted(windows)
 
 
 def test_windows_stretch_to_another_length_and_fit_a_short_clip():
-    assert PAPER.windows(10, False, 8) == [4, 5, 6, 7, 8, 9, 10, 10]
-    assert set(PAPER.windows(3, True)) == {3}
+    assert PUBLISHED.windows(10, False, 8) == [4, 5, 6, 7, 8, 9, 10, 10]
+    assert set(PUBLISHED.windows(3, True)) == {3}
     assert STANDARD.windows(9, False, 1) == [9]

@@ -15,7 +15,7 @@ from monophysics.errors import UnusableDropError
 from monophysics.fit.refine.appearance import match_surface
 from monophysics.fit.refine.model import GaussianModel
 from monophysics.fit.refine.objective import Objective
-from monophysics.fit.refine.schedule import PAPER, STANDARD, Rates
+from monophysics.fit.refine.schedule import PAPER, PUBLISHED, STANDARD, Rates
 from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.targets import choose_frames, crop_targets
 from monophysics.physics.drop import simulate_drop
@@ -26,7 +26,7 @@ from monophysics.shape.sampling import enclosed_volume
 NO_LOSS = RefineSettings(
     alpha_loss=False, silhouette_loss=False, flow_loss=False, distribution_loss=False
 )
-SHORT_PAPER = replace(PAPER, inner_steps=1, resolution=20)
+SHORT_PAPER = replace(PUBLISHED, inner_steps=1, resolution=20)
 
 
 def refine(
@@ -61,8 +61,8 @@ def test_the_distance_is_recovered_with_the_global_scale_and_not_without(wrong):
 
 
 def test_a_wrong_shape_is_mended_and_stays_one_body():
-    first = egg((0.047, 0.04, 0.04))
-    refined = refine(first, replace(STANDARD, relocation_period=8), iterations=20)
+    first = egg((0.04, 0.046, 0.04))
+    refined = refine(first, replace(PAPER, resolution=32), iterations=30)
     solid = refined.solid
     assert refined.history[-1] < 0.7 * refined.history[0]
     assert np.ptp(solid.vertices[:, 0]) == pytest.approx(0.1, abs=0.003)

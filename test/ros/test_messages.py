@@ -13,8 +13,8 @@ from monophysics.grasping.conclusion import with_grasp
 from monophysics.results.estimate import Trajectory
 from monophysics.results.files import describe
 from monophysics_ros import grasp_messages, messages
+from monophysics_ros.drops import Answer
 from monophysics_ros.msg import ObjectGrasp, ObjectPhysics
-from monophysics_ros.pipeline import Answer
 
 ROOT = Path(__file__).parents[2]
 

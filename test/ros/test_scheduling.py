@@ -30,6 +30,7 @@ REFINED = made_estimate(twin=TWIN, stage="refined")
 
 class Recorded(Recording):
     stamp = 0.0
+    episode = SimpleNamespace(number=7)
     shots = (SimpleNamespace(time=0.0),)
     camera_state = SimpleNamespace(poses=[CLIP.camera.pose])
 
@@ -157,13 +158,13 @@ def test_what_turns_out_to_be_no_drop_is_withdrawn_only_if_it_was_answered(bench
     previewed(bench)
     if answered:
         bench.answer("early", QUICK)
-    bench.pipeline.take(Refusal("no_drop", "It was lowered."))
+    bench.pipeline.take(Refusal("no_drop", "It was lowered.", episode=7))
     if answered:
         last = bench.answer()
         assert (last.drop_id, last.estimate.status, last.estimate.final) == (1, "failed", True)
         until(lambda: not bench.pipeline.unfinished)
         with pytest.raises(TaskError, match="No object"):
-            bench.pipeline.squeeze(1)
+            bench.pipeline.objects.squeeze(1)
     else:
         until(lambda: not bench.pipeline.unfinished)
         bench.replies["early"].put(QUICK)
@@ -200,18 +201,27 @@ def test_a_waiting_quick_fit_goes_before_an_earlier_drops_refinement(bench):
 
 def test_a_squeeze_waits_for_no_fit(refining):
     refining.drop()
-    drop_id, _, pending = refining.pipeline.squeeze(0)
+    drop_id, _, pending = refining.pipeline.objects.squeeze(0)
     assert (drop_id, refining.begins()) == (1, "squeeze")
     refining.replies["squeeze"].put("squeezed")
     assert pending.result(TIMEOUT) == "squeezed"
 
 
-def test_a_failed_refinement_is_published_and_the_quick_numbers_stay_on_disk(refining):
+def test_a_failed_refinement_makes_the_quick_estimate_final(refining):
     answer = refining.answer("refine", TaskError("The worker crashed."))
-    assert (answer.estimate.status, answer.estimate.stage) == ("failed", "refined")
-    assert answer.estimate.final and "quick estimate stands" in answer.estimate.message
-    stored = load_estimate(answer.folder)
-    assert (stored.status, stored.final, stored.twin.material) == ("ok", True, TWIN.material)
+    for estimate in (answer.estimate, load_estimate(answer.folder)):
+        assert (estimate.status, estimate.stage, estimate.final) == ("ok", "quick", True)
+        assert estimate.twin.material == TWIN.material and "crashed" in estimate.warnings[-1]
+
+
+def test_another_events_refusal_does_not_end_a_drop_that_has_an_early_answer(bench):
+    previewed(bench)
+    assert bench.answer("early", QUICK).drop_id == 1
+    bench.pipeline.take(Refusal("too_large", "One frame was huge."))
+    assert bench.answer().drop_id == 2
+    bench.drop()
+    final = bench.answer("quick", replace(QUICK, final=True))
+    assert (final.drop_id, final.estimate.status) == (1, "ok")
 
 
 def test_a_cancelled_refinement_makes_the_quick_estimate_final(refining):

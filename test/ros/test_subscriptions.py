@@ -93,6 +93,14 @@ def test_transforms_and_calibration_latched_before_the_start_are_found(rig):
     assert watcher.stream.status().problem == ""
 
 
+def test_transforms_in_the_cameras_namespace_are_read(rig):
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    Player(rig.node, [TF._replace(topic="/camera/tf_static")], latched).play()
+    watcher = Watcher(rig)
+    watcher.until(lambda: watcher.has("tf"), camera(rig, FRAME, RELIABLE))
+    assert watcher.reliability("/camera/tf") == [], "nothing publishes that one"
+
+
 def test_masks_are_awaited_and_taken_when_their_topic_is_named(rig):
     watcher = Watcher(rig, mask_topic="/segmenter/mask")
     assert not watcher.has("mask")

@@ -9,12 +9,16 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from running_node import final, running
 from tf2_msgs.msg import TFMessage
 
+from monophysics.capture.camera.rig import level_pose
+from monophysics.capture.camera.transforms import TransformHistory
+from monophysics.capture.stream import DropStream
 from monophysics.evaluation.protocols import Recipe
 from monophysics.evaluation.synth import make_scene
 from monophysics.fit.practice import practice_clip
 from monophysics.rig import RigEstimate, RigPrior, lift
+from monophysics.settings.capture import CaptureSettings
 from monophysics_ros.demo.player import Player, read_messages
-from monophysics_ros.messages import table_transform
+from monophysics_ros.frames import frame_links, table_transform
 from monophysics_ros.table import TableMemory
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -36,6 +40,18 @@ def test_a_moving_cameras_drop_with_no_table_frame_goes_through_the_node(tmp_pat
     assert interval.low < truth["youngs_modulus"] < interval.high
     assert (table.header.frame_id, table.child_frame_id) == ("base_link", "monophysics_table")
     assert table.transform.translation.z == pytest.approx(truth["rig"]["table_height"], abs=0.01)
+
+
+def test_with_a_stated_height_the_results_frame_hangs_from_the_cameras():
+    capture = CaptureSettings(camera_height=0.4, camera_pitch=20.0, camera_frame="optical")
+    links = frame_links(found_at(0.0), DropStream(capture), capture)
+    assert [(x.header.frame_id, x.child_frame_id) for x in links] == [
+        ("optical", "table"),
+        ("table", "monophysics_table"),
+    ]
+    tree = TransformHistory()
+    tree.add(TFMessage(transforms=links), static=True)
+    assert tree.poses("table", "optical", np.zeros(1))[0] == pytest.approx(level_pose(0.4, 20))
 
 
 def found_at(height, frame_id="table"):

@@ -141,3 +141,9 @@ def test_a_slip_of_the_keyboard_gives_settings_or_a_message(tmp_path_factory, pl
 def test_the_manual_lists_the_settings_as_declared():
     page = (Path(__file__).parents[2] / "docs/settings.md").read_text(encoding="utf-8")
     assert page == renewed(page), "run: python -m monophysics.settings.reference docs/settings.md"
+
+
+@pytest.mark.parametrize("typed", ["295g", "295 g", "0,295", "0.295kg"])
+def test_a_mass_with_a_unit_or_a_comma_is_told_how_to_write(typed):
+    with pytest.raises(InputError, match=r"in kg, .*: 0\.295\.$"):
+        load_settings(overrides={"fit.mass": typed})

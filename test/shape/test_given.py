@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 import pytest
 import trimesh
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from monophysics.camera import Camera
@@ -17,7 +18,7 @@ from monophysics.errors import InputError, UnusableDropError
 from monophysics.evaluation.shapes import built_in
 from monophysics.gaussians import Gaussians
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.given import MAX_POSES, candidate_shapes
+from monophysics.shape.given import MAX_POSES, given_shape
 from monophysics.shape.optional_parts import check_optional_parts
 from monophysics.shape.ply import write_ply
 from monophysics.shape.sam3d import turn_in_view
@@ -58,6 +59,11 @@ def clip_of(mesh):
     return Clip(np.zeros(1), images, mask[None], np.zeros((1, 240, 320), bool), CAMERA, "table")
 
 
+def candidate_shapes(*arguments, **keywords):
+    given = given_shape(*arguments, **keywords)
+    return [(pose.place(given.vertices), given.faces) for pose in given.poses]
+
+
 def volume(solid):
     return solid.values.sum() * solid.spacing**3
 
@@ -92,6 +98,17 @@ def test_a_cup_with_a_flaw_keeps_its_cavity_and_its_wall(tmp_path):
     assert volume(read_shape(tmp_path / "a.ply")) == pytest.approx(cup.volume, rel=0.02)
 
 
+def test_a_mesh_with_some_faces_missing_gives_the_same_solid(tmp_path):
+    cup = built_in("cup", seed=2)
+    kept = np.random.default_rng(0).random(len(cup.faces)) > 0.03
+    solids = []
+    for faces in (cup.faces, cup.faces[kept]):
+        trimesh.Trimesh(cup.vertices, faces).export(tmp_path / "a.ply")
+        solids.append(read_shape(tmp_path / "a.ply").values)
+    assert np.abs(solids[0] - solids[1]).sum() < 0.01 * solids[0].sum()
+    assert ndimage.label(solids[1] > 0.5)[1] == 1, "nothing floats beside it"
+
+
 def test_a_hollow_splat_is_filled_without_its_floaters(tmp_path):
     write_ply(splat_of(lump()), tmp_path / "a.ply")
     assert volume(read_shape(tmp_path / "a.ply")) == pytest.approx(lump().volume, rel=0.12)
@@ -118,7 +135,7 @@ def test_a_ball_has_one_pose_and_an_empty_mask_none(tmp_path):
 
 
 def test_there_are_no_candidates_unless_asked_for():
-    assert candidate_shapes(clip_of(lump()), 0, RefineSettings()) == []
+    assert given_shape(clip_of(lump()), 0, RefineSettings()) is None
 
 
 @pytest.mark.parametrize(
@@ -193,6 +210,19 @@ def test_sam3d_runs_in_its_own_process_and_its_pose_comes_first(tmp_path):
     assert int((tmp_path / "pid").read_text()) != os.getpid()
 
 
+def test_sam3d_and_a_rough_shapes_file_give_the_same_guess(tmp_path):
+    path = str(tmp_path / "answer.ply")
+    write_ply(splat_of(lump()), tmp_path / "answer.ply")
+    learned = sam3d(
+        tmp_path, {"rotation": [1, 0, 0, 0], "scale": [1] * 3, "translation": [0, 0, 1]}
+    )
+    guesses = [
+        given_shape(clip_of(lump()), 0, x) for x in (RefineSettings(rough_shape=path), learned)
+    ]
+    assert [guess.exact for guess in guesses] == [False, False]
+    assert guesses[0].vertices == pytest.approx(guesses[1].vertices)
+
+
 def test_a_slow_sam3d_is_not_silent_and_can_be_cancelled(tmp_path):
     def cancel():
         if (tmp_path / "pid").exists():
@@ -221,7 +251,9 @@ def test_missing_parts_are_named_before_any_fit(tmp_path):
     check_optional_parts(RefineSettings())
     for settings, message in [
         (RefineSettings(shape=str(tmp_path / "none.obj")), "none.obj"),
+        (RefineSettings(rough_shape=str(tmp_path / "none.obj")), "--rough-shape"),
         (replace(whole, shape="a.obj"), "only one"),
+        (RefineSettings(shape="a.obj", rough_shape="a.obj"), "only one"),
         (replace(whole, sam3d_python=""), "needs both"),
         (replace(whole, sam3d_python=str(tmp_path / "python")), "not a program"),
         (replace(whole, sam3d_checkout=str(tmp_path / "notebook")), "inference.py"),

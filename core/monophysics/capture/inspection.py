@@ -69,9 +69,9 @@ def _transforms(bag: Bag) -> TransformHistory:
     tree = TransformHistory()
     for names, static in zip(topics.transform_topics(bag), (True, False), strict=True):
         with closing(bag.messages(names)) as messages:
-            for _, _, message in islice(messages, SAMPLED_TRANSFORMS):
+            for topic, _, message in islice(messages, SAMPLED_TRANSFORMS):
                 if message:
-                    tree.add(message, static)
+                    tree.add(message, static, topic)
     return tree
 
 
@@ -91,6 +91,7 @@ def _camera(
     """Facts about one camera, and what it lacks."""
     rig = Rig(settings)
     rig.transforms, rig.image_topic = tree, topic
+    tree.follow(topic)
     times: list[tuple[float, float]] = []
     frame, fault, unpacker = None, "every message is damaged", Unpacker()
     with closing(bag.messages([topic])) as messages:
@@ -121,11 +122,15 @@ def _camera(
     except InputError as error:
         return facts, [str(error)]
     if message := topics.first_message(bag, info)[1]:
-        found = rig.camera_info = from_camera_info(message, info)
+        rig.camera_info = from_camera_info(message, info)
+    if found := rig.calibration:
         facts.append(
-            f"Calibration {info}: focal length {found.matrix[0]:.1f} px, "
+            f"Calibration {found.source}: focal length {found.matrix[0]:.1f} px, "
             f"{found.model or 'no distortion model'}, {len(found.distortion)} coefficients"
         )
+    elif settings.field_of_view:
+        focal = rig.lens(frame.width, frame.height).matrix[0, 0]
+        facts.append(f"Stated field of view: focal length {focal:.1f} px")
     facts.append(f"Frame {rig.camera_frame or 'not named'}")
     if rig.posed:
         pose = rig.poses(np.array([frame.time]))[0]
@@ -144,13 +149,15 @@ def _tree_lines(tree: TransformHistory) -> list[str]:
     links = tree.links()
     roots = sorted({parent for parent, _, _ in links} - {child for _, child, _ in links})
     lines, waiting = [], [(root, 1, "") for root in reversed(roots)]
+    shown = set()
     while waiting:
         frame, depth, note = waiting.pop()
         lines.append("  " * depth + frame + note)
+        shown.add(frame)  # with two parents, frames may form a loop
         waiting += [
             (child, depth + 1, "" if static else " (moving)")
             for parent, child, static in reversed(links)
-            if parent == frame
+            if parent == frame and child not in shown
         ]
     return lines
 

@@ -12,6 +12,7 @@ Reason = Literal[
     "camera_moved",
     "not_falling_down",
     "bad_calibration",
+    "bad_masks",
     "no_transform",
     "too_large",
     "slow_motion",
@@ -29,12 +30,14 @@ class Refusal:
         stamp: When it was seen, on the images' clock, s.
         picture: (H, W, 3) uint8 RGB of what was tracked, or else of what moved; None if the frames
             were not looked at.
+        episode: The number of the recording that it ends; 0 if it concerns none.
     """
 
     reason: Reason
     message: str
     stamp: float = 0.0
     picture: np.ndarray | None = field(default=None, repr=False, compare=False)
+    episode: int = field(default=0, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

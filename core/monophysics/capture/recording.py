@@ -17,6 +17,7 @@ from monophysics.capture.detection.detector import Fall
 from monophysics.capture.detection.episodes import Episode
 from monophysics.capture.detection.timeline import Shot
 from monophysics.capture.examination import examine
+from monophysics.capture.io.decoding import Frame
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.sequence import FrameSequence
 from monophysics.capture.wrist import weighed
@@ -46,7 +47,7 @@ class Recording:
         masks: The user's mask for each, if there is a mask topic.
         camera_state: The camera.
         warnings: About the stream.
-        preview: Whether it ends just after the first impact. The next event is then the whole drop.
+        preview: Whether it ends just after the first impact. The whole episode will follow.
         wrist: (R, 4) a wrist sensor's times, s, and forces, N, if there is a wrench topic.
     """
 
@@ -131,6 +132,8 @@ def record(
         warnings += (f"The recording was cut to the limit of {MAX_FRAMES} frames.",)
     kept = slice(0, MAX_FRAMES * stride, min(stride, max(len(times) // 3, 1)))
     frame = shots[0].frame
+    if masks and (problem := mask_problem(frame, masks[0].frame)):
+        return Refusal("bad_masks", problem, stamp)
     try:
         rig.lens(frame.width, frame.height)
     except InputError as error:
@@ -149,6 +152,18 @@ def record(
         warnings += (f"The camera's transform was {age:.0f} s old; it was taken as still true.",)
     warnings += rig.assumptions
     return Recording(episode, shots[kept], masks and masks[kept], camera_state, warnings)
+
+
+def mask_problem(image: Frame, mask: Frame) -> str:
+    """Why a mask cannot be laid over an image; empty if it can."""
+    # A segmenter may round the sides of a smaller mask.
+    if abs(mask.height - mask.width * image.height / image.width) < 2:
+        return ""
+    return (
+        f"The masks are {mask.width}x{mask.height} and the images {image.width}x{image.height}, "
+        "which is another aspect ratio. If the segmenter adds bars, cut them off: publish masks "
+        "of the images' own shape."
+    )
 
 
 def _paired(shots: list[Shot], masks: list[Shot]) -> tuple[list[Shot], list[Shot]]:

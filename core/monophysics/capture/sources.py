@@ -16,7 +16,7 @@ from monophysics.errors import InputError
 from monophysics.progress import Progress, silent
 from monophysics.settings.capture import CaptureSettings
 
-_INPUT_FAULTS = ("bad_calibration", "no_transform", "too_large")
+_INPUT_FAULTS = ("bad_calibration", "bad_masks", "no_transform", "too_large")
 _ASSUMED = {"camera_info": "calibration", "tf": "TF"}
 _NOTHING_FELL = (
     "Nothing came down quickly and stopped. The camera must see the fall and the impact from "

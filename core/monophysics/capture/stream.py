@@ -34,7 +34,7 @@ from monophysics.capture.io.replay import BagMessage
 from monophysics.capture.io.transports import Unpacker
 from monophysics.capture.outcomes import DetectorView, Refusal, StreamStatus
 from monophysics.capture.pictures import motion_picture
-from monophysics.capture.recording import Recording, record
+from monophysics.capture.recording import Recording, mask_problem, record
 from monophysics.capture.wrist import WristForces
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
@@ -95,6 +95,10 @@ class DropStream:
         """The optical frame's name; empty if nothing names it."""
         return self._rig.camera_frame
 
+    def stated_pose(self) -> tuple[str, np.ndarray] | None:
+        """See `Rig.stated_pose`."""
+        return self._rig.stated_pose()
+
     def on_image(self, message: Any, received: float, topic: str = "") -> list[Event]:
         """Take an Image, a CompressedImage or a packet of video.
 
@@ -104,6 +108,7 @@ class DropStream:
             topic: Its resolved topic, which messages name and which tells a rectified image.
         """
         self._rig.image_topic = topic or self._rig.image_topic
+        self._rig.transforms.follow(self._rig.image_topic)
         if message is not None:
             self._rig.image_frame = header_of(message).frame_id
         return self._take(self._images, message, received, topic or "the image topic")
@@ -123,14 +128,14 @@ class DropStream:
         self._rig.camera_info = new
         return events + self._release()
 
-    def on_tf(self, message: Any, static: bool) -> list[Event]:
-        """Take a TFMessage, of /tf_static or of /tf."""
+    def on_tf(self, message: Any, static: bool, topic: str = "") -> list[Event]:
+        """Take a TFMessage, of /tf_static or of /tf in any namespace."""
         events = []
         ends = self._rig.camera_frame, self._rig.ground_frame
-        if not static and self._rig.transforms.jumps_back(message, ends):
+        if not static and self._rig.transforms.jumps_back(message, ends, topic):
             events = self.flush()
             self._rig.transforms.forget_moving()
-        self._rig.transforms.add(message, static)
+        self._rig.transforms.add(message, static, topic)
         return events + self._release()
 
     def on_wrench(self, message: Any, received: float) -> None:
@@ -149,7 +154,7 @@ class DropStream:
         if item.role == "camera_info":
             return self.on_camera_info(item.message, item.topic)
         if item.role in ("tf", "tf_static"):
-            return self.on_tf(item.message, item.role == "tf_static")
+            return self.on_tf(item.message, item.role == "tf_static", item.topic)
         take = self.on_image if item.role == "image" else self.on_mask
         return take(item.message, item.received, item.topic)
 
@@ -179,6 +184,8 @@ class DropStream:
         if images.shots:
             frame = images.shots[-1].frame
             problems += rig.problems(frame.width, frame.height, frame.time)
+            if self._masks.shots:
+                problems.append(mask_problem(frame, self._masks.shots[-1].frame))
         busy = self._episodes.open or self._closed or self._trigger_end is not None
         return StreamStatus(
             state="waiting" if set(missing) - set(assumed) else "recording" if busy else "watching",
@@ -225,7 +232,8 @@ class DropStream:
                     fault = "stamps that never change" if time else "zero stamps"
                     self._warn(f"stamps {topic}", f"{topic} has {fault}; receive times are used.")
                     time = arrived
-                events += self._add(line, self._shoot(line, read_frame(image, time)), topic)
+                frame = read_frame(image, time, is_mask=line is self._masks)
+                events += self._add(line, self._shoot(line, frame), topic)
         except FrameError as error:
             line.skipped += 1
             self._warn(f"skipped {topic}", f"A frame of {topic} was skipped: {error}.")
@@ -370,7 +378,9 @@ class DropStream:
         shots = self._images.between(episode.start, episode.end + self._images.interval / 2)
         masks = self._masks.between(episode.start, episode.end) if self._masked else None
         event = record(episode, shots, masks, self._rig, tuple(self._warnings.values()))
-        if self._wrist is None or isinstance(event, Refusal):
+        if isinstance(event, Refusal):
+            return replace(event, episode=episode.number)
+        if self._wrist is None:
             return event
         return replace(event, wrist=self._wrist.between(episode.start, episode.end))
 

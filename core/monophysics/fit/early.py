@@ -12,6 +12,7 @@ from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import settle_table
+from monophysics.fit.plausibility import checked
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.rigid.estimate import rigid_drop
@@ -48,7 +49,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
             found = early_search(clip, problem, budget)
             if is_stiff(found.problem, found.best):
                 return None
-            estimate = assess(clip, found, given, budget, HASTE)
+            estimate = checked(assess(clip, found, given, budget, HASTE), given)
     except UnusableDropError:
         return None
     if estimate.twin is None or estimate.status != "ok":

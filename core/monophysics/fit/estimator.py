@@ -13,6 +13,7 @@ from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import disagreements, settle_table
 from monophysics.fit.initial.thin_bodies import is_exact, is_shell
+from monophysics.fit.plausibility import checked
 from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.practice import practice_clip, practise
@@ -84,7 +85,8 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
             seconds=budget.seconds,
             warnings=clip.warnings,
         )
-    wanted = settings.fit.preset != "quick" and estimate.status != "too_stiff"
+    estimate = checked(estimate, settings.fit, clip.mass == settings.fit.mass)
+    wanted = settings.fit.preset != "quick" and estimate.status in ("ok", "poor_fit")
     notes = (
         [OUT_OF_TIME] if budget.out_of_time else [NO_TORCH] if wanted and not _can_refine() else []
     )
@@ -125,6 +127,7 @@ def refine_estimate(
         estimate = replace(estimate, twin=twin)
     except UnusableDropError as error:
         estimate, notes = quick, [f"The quick estimate stands. {error}"]
+    estimate = checked(estimate, settings.fit, clip.mass == settings.fit.mass)
     estimate = _finished(given, estimate, budget, notes + [OUT_OF_TIME] * budget.out_of_time)
     return replace(estimate, stage="refined", final=True, resume=None)
 

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cache
@@ -17,6 +18,7 @@ Value = bool | int | float | str
 
 ALTERNATIVES = ("fit.density", "fit.mass")  # at most one is known; 0 stands for unknown
 
+_KILOGRAMS = {"kg": 1.0, "g": 1e-3, "lb": 0.45359, "oz": 0.02835}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -40,7 +42,8 @@ class Declaration:
         converted = self._convert(value)
         if converted is None:
             given = "it is empty" if value is None or value == "" else f"got {value!r:.80}"
-            raise InputError(f"{label or self.name} must be {self.allowed}; {given}.")
+            hint = self._hint(str(value)) if isinstance(self.default, float) else ""
+            raise InputError(f"{label or self.name} must be {self.allowed}; {given}.{hint}")
         return converted
 
     @property
@@ -51,6 +54,17 @@ class Declaration:
         kinds = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
         span = f" from {self.bounds[0]:g} to {self.bounds[1]:g}" if self.bounds else ""
         return kinds[type(self.default)] + span
+
+    def _hint(self, text: str) -> str:
+        """For a number with a unit or a decimal comma."""
+        typed = re.fullmatch(r"(\d+(?:[.,]\d+)?) ?([^\d\s]\S*)?", text.strip())
+        if not typed or not (typed[2] or "," in typed[1]):
+            return ""
+        unit = (typed[2] or "kg").lower()
+        if self.name == "fit.mass" and unit in _KILOGRAMS:
+            mass = float(typed[1].replace(",", ".")) * _KILOGRAMS[unit]
+            return f" Write it in kg, with a decimal point and no unit: {mass:g}."
+        return f" Write it with a decimal point and no unit. {self.description}"
 
     def _convert(self, value: object) -> Value | None:
         if isinstance(self.default, bool):

@@ -14,7 +14,7 @@ from monophysics.capture.camera.calibration import (
 from monophysics.capture.camera.transforms import TransformHistory, frame_name
 from monophysics.capture.detection.detector import IMAGE_DOWN, Direction
 from monophysics.errors import InputError
-from monophysics.rig import RigPrior
+from monophysics.rig import RigPrior, lift
 from monophysics.settings.capture import CaptureSettings
 
 STATED_GROUND = "table"
@@ -89,6 +89,11 @@ class Rig:
         self.ground_height = settings.ground_height
 
     @property
+    def calibration(self) -> Calibration | None:
+        """The one in use: a file's, or else the latest received. None with a field of view."""
+        return self._file or (None if self._settings.field_of_view else self.camera_info)
+
+    @property
     def calibrated(self) -> bool:
         """Whether there is any calibration, right or wrong."""
         return bool(self._file or self.camera_info or self._settings.field_of_view)
@@ -100,7 +105,7 @@ class Rig:
             self.posed_until()
         except InputError:
             return False
-        return True
+        return not self.unplaced
 
     @property
     def unplaced(self) -> bool:
@@ -130,9 +135,9 @@ class Rig:
         """The name of the frame that results are in."""
         if named := frame_name(self._settings.ground_frame):
             return named
-        if self._settings.camera_height:
+        if self._settings.camera_height and not self._is_taken(STATED_GROUND):
             return STATED_GROUND
-        if self.unplaced:
+        if self._settings.camera_height or self.unplaced:
             return frame_name(self._settings.table_frame)
         return self.transforms.root(self.camera_frame)
 
@@ -141,7 +146,7 @@ class Rig:
         settings = self._settings
         if settings.field_of_view and not self._file:
             return from_field_of_view(settings.field_of_view, width, height)
-        calibration = self._file or self.camera_info
+        calibration = self.calibration
         if calibration is None:
             across = np.tan(np.radians(ASSUMED_FIELD_OF_VIEW) / 2) * width / max(width, height)
             return from_field_of_view(2 * np.degrees(np.arctan(across)), width, height)
@@ -173,6 +178,13 @@ class Rig:
         poses = self.transforms.poses(self.ground_frame, self._named_camera(), times)
         poses[:, 2, 3] -= settings.ground_height
         return poses
+
+    def stated_pose(self) -> tuple[str, np.ndarray] | None:
+        """The ground frame and the camera's pose in it (4, 4), where settings give that pose and
+        nobody else's TF has the frame."""
+        if not self._settings.camera_height or self._is_taken(self.ground_frame):
+            return None
+        return self.ground_frame, lift(self.ground_height) @ self.poses(np.zeros(1))[0]
 
     def posed_until(self) -> float:
         """The time up to which the pose is known, s."""
@@ -216,7 +228,7 @@ class Rig:
 
     def _prior(self) -> RigPrior:
         settings, prior = self._settings, RigPrior(readout_known=self._settings.readout >= 0)
-        if not (self._file or self.camera_info) or (settings.field_of_view and not self._file):
+        if self.calibration is None:
             prior = replace(prior, focal=FOCAL_SPREADS[not settings.field_of_view])
         if self.unplaced:
             tilt = np.radians(STATED_PITCH_SPREAD if settings.camera_pitch else PITCH_SPREAD)
@@ -224,8 +236,16 @@ class Rig:
         if settings.camera_height:
             tilt = np.radians(STATED_PITCH_SPREAD)
             return replace(prior, height=STATED_HEIGHT_SPREAD, tilt=float(tilt))
+        if self.transforms.is_on_camera(self.ground_frame, self.camera_frame):
+            return replace(prior, height=np.inf, tilt=float(np.radians(2 * PITCH_SPREAD)))
         named = settings.ground_frame or settings.ground_height
         return prior if named else replace(prior, height=np.inf)
+
+    def _is_taken(self, frame: str) -> bool:
+        """Whether TF has a frame other than as the node hangs it from the camera's."""
+        ours = {self.camera_frame, frame_name(self._settings.table_frame)}
+        is_parent = any(link[:2] == (frame, self.camera_frame) for link in self.transforms.links())
+        return is_parent or not self.transforms.neighbours(frame) <= ours
 
     def _named_camera(self) -> str:
         if not self.camera_frame:

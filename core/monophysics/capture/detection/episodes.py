@@ -1,7 +1,8 @@
 """Group the detector's falls into drops, and decide when each is over."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import count
 
 from monophysics.capture.detection.detector import Fall, FallDetector
 
@@ -28,6 +29,7 @@ class Episode:
         forced: Whether the user asked for it.
         since: Impacts before this belong to an earlier episode, s.
         until: And those from this on to a later one, s.
+        number: Tells it from every other episode of this process.
     """
 
     falls: list[Fall]
@@ -35,6 +37,7 @@ class Episode:
     forced: bool
     since: float = -math.inf
     until: float = math.inf
+    number: int = field(default_factory=count(1).__next__)
 
     def owns(self, time: float) -> bool:
         """Whether a drop that lands at this time, s, is this episode's to report."""

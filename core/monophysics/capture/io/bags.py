@@ -89,8 +89,8 @@ class Bag(ExitStack):
             names = [name for name in storage.topics if absolute(name) in topics]
             try:
                 for name, time, data in storage.rows(names) if names else ():
-                    kind, ros1 = storage.topics[name].type, isinstance(storage, Ros1Storage)
-                    yield absolute(name), time * 1e-9, _deserialise(data, kind, ros1)
+                    kind = storage.topics[name].type
+                    yield absolute(name), time * 1e-9, _deserialise(data, kind, storage.ros1)
             except Exception as error:  # Each format's reader fails in its own ways on damage.
                 self._warn(f"{file.name} is damaged ({error}); it was read up to there.")
 

@@ -43,6 +43,7 @@ _LAYOUTS: dict[str, tuple[int, int, int | None]] = {
     "8uc4": (1, 4, cv2.COLOR_BGRA2BGR),
 }
 """Bytes a channel, channels, and the conversion to BGR, by encoding."""
+_LABELS = "32sc1"  # a segmenter's, and no picture
 _SEMI_PLANAR = {"nv12": 2, "nv21": 2, "nv24": 1}
 """Luma pixels along each side of one of chroma."""
 
@@ -131,8 +132,8 @@ class Frame:
         return pixels
 
 
-def read_frame(message: Any, time: float) -> Frame:
-    """Check an image message and keep its data, without decoding it.
+def read_frame(message: Any, time: float, is_mask: bool = False) -> Frame:
+    """Check an image message and keep its data, without decoding it. A mask may hold labels.
 
     Raises:
         FrameError: It is short, empty, too large, or of an unknown encoding.
@@ -149,12 +150,13 @@ def read_frame(message: Any, time: float) -> Frame:
     if encoding in _SEMI_PLANAR:
         image = _semi_planar(data, encoding, width, height, int(message.step))
         return Frame(time, width, height, image, "bgr8")
-    if encoding not in _LAYOUTS:
+    labelled = is_mask and encoding == _LABELS
+    if encoding not in _LAYOUTS and not labelled:
         raise FrameError(
             f"the encoding '{message.encoding}' is not a colour or mono one that can be read; "
             "publish rgb8, bgr8, mono8, mono16, Bayer, YUV 4:2:2, NV12, JPEG or PNG"
         )
-    depth, channels, _ = _LAYOUTS[encoding]
+    depth, channels = (4, 1) if labelled else _LAYOUTS[encoding][:2]
     row = width * channels * depth
     step = max(int(message.step), row)
     if len(data) < step * height:
@@ -162,6 +164,9 @@ def read_frame(message: Any, time: float) -> Frame:
     if channels == 2 and width % 2:
         raise FrameError("YUV 4:2:2 needs an even width")
     pixels = np.ascontiguousarray(data[: step * height].reshape(height, step)[:, :row])
+    if labelled:
+        labels = pixels.view(">i4" if message.is_bigendian else "<i4")
+        return Frame(time, width, height, (labels > 0).view(np.uint8)[..., None], "mono8")
     if depth == 2:
         pixels = pixels.view(">u2" if message.is_bigendian else "<u2").astype(np.uint16)
     return Frame(time, width, height, pixels.reshape(height, width, channels), encoding)

@@ -1,5 +1,6 @@
 """One file of a bag, whichever its format, as topics and serialised messages."""
 
+import re
 import sqlite3
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -32,10 +33,12 @@ class Storage(Protocol):
     Attributes:
         topics: By name.
         unfinished: Whether its recorder did not close it.
+        ros1: Whether its messages are serialised as in ROS 1.
     """
 
     topics: dict[str, Topic]
     unfinished: bool
+    ros1: bool
 
     def rows(self, topics: Collection[str]) -> Iterator[Row]:
         """The messages of these topics, in the order of recording."""
@@ -67,11 +70,12 @@ class McapStorage:
                     counts[record.channel_id] += 1
         self._names = {key: channel.topic for key, channel in channels.items()}
         self.topics: dict[str, Topic] = {}
+        self.ros1 = any(channel.message_encoding == "ros1" for channel in channels.values())
         for key, channel in channels.items():
             if channel.schema_id in schemas:
-                add_topic(
-                    self.topics, channel.topic, schemas[channel.schema_id].name, counts.get(key, 0)
-                )
+                # ROS 1 names a type without `msg`.
+                kind = re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", schemas[channel.schema_id].name)
+                add_topic(self.topics, channel.topic, kind, counts.get(key, 0))
 
     def rows(self, topics: Collection[str]) -> Iterator[Row]:
         if self._indexed:
@@ -85,6 +89,8 @@ class McapStorage:
 
 class SqliteStorage:
     """A .db3 file of any schema version."""
+
+    ros1 = False
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
         # A killed recorder leaves its last messages in a log, which `immutable` would not read.
@@ -124,7 +130,7 @@ class SqliteStorage:
 class Ros1Storage:
     """A ROS 1 .bag file."""
 
-    unfinished = False
+    unfinished, ros1 = False, True
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
         self._reader = stack.enter_context(Reader(path))

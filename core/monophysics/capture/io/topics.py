@@ -43,7 +43,8 @@ def image_kind(bag: Bag, topic: str) -> str:
     if encoding in _DEPTH_ENCODINGS or named_depth or topic.endswith("compressedDepth"):
         return "depth"
     words = topic.lower().replace("/", "_").split("_")
-    return "mask" if {"mask", "masks", "segmentation"} & set(words) else "camera"
+    named_mask = {"mask", "masks", "segmentation"} & set(words)
+    return "mask" if named_mask or encoding == "32sc1" else "camera"
 
 
 def cameras(bag: Bag, mask_topic: str = "") -> list[str]:
@@ -73,8 +74,9 @@ def choose_image(bag: Bag, settings: CaptureSettings) -> str:
             f"The bag has several cameras: {', '.join(found)}. Choose one with --image-topic."
         )
     if not found:
+        listed = ", ".join(f"{name} ({_content(bag, name)})" for name in bag.topics)
         raise InputError(
-            f"The bag has no colour or mono images. Its topics: {', '.join(bag.topics) or 'none'}. "
+            f"The bag has no colour or mono images. Its topics: {listed or 'none'}. "
             "Record the camera's image topic, or name it with --image-topic."
         )
     return found[0]
@@ -113,6 +115,13 @@ def transform_topics(bag: Bag) -> tuple[list[str], list[str]]:
     found = topics_of(bag, *TF_TYPES)
     static = [name for name in found if name.endswith("tf_static")]
     return static, [name for name in found if name.endswith("/tf")]
+
+
+def _content(bag: Bag, topic: str) -> str:
+    """An image topic's encoding, or any other's type."""
+    kind = bag.topics[topic].type
+    message = first_message(bag, topic)[1] if kind in IMAGE_TYPES else None
+    return f"{encoding_of(message)}, taken for {image_kind(bag, topic)}" if message else kind
 
 
 def _best_stream(bag: Bag, base: str, topics: list[str]) -> str:

@@ -15,6 +15,7 @@ from monophysics.capture.io.decoding import (
     encoding_of,
     header_of,
 )
+from monophysics.capture.io.h264 import LossWatch
 
 VIDEO_TYPES = {
     "foxglove_msgs/msg/CompressedVideo": (
@@ -50,6 +51,7 @@ class Unpacker:
         self._decoder: Any = None
         self._pending: dict[int, tuple[Any, float]] = {}
         self._count = 0
+        self._losses = LossWatch()
 
     def images(self, message: Any, received: float) -> list[tuple[Any, float]]:
         """The images that a message completes, each with the time at which it arrived, s.
@@ -88,23 +90,49 @@ class Unpacker:
         packet.pts = self._count = self._count + 1
         self._pending[self._count] = header_of(message), received
         self._pending.pop(self._count - _MAX_PENDING, None)
+        if codec == "h264":
+            self._losses.take(bytes(packet), self._count)
         try:
             frames = self._decoder.decode(packet)
         except av.FFmpegError as error:
             raise FrameError("it is damaged or too large, or comes before a key frame") from error
+        sound = [one for one in frames if not (self._losses.is_torn(one) or one.is_corrupt)]
+        if not sound and (frames or self._losses.awaits_key_frame):
+            raise FrameError("a packet was lost, and the next key frame has not come")
+        mosaic = _mosaic_of(message)
         return [
-            (bgr_message(header, frame.to_ndarray(format="bgr24")), arrived)
-            for frame in frames
-            if frame.pts in self._pending and not frame.is_corrupt
+            (_from_video(header, frame, mosaic), arrived)
+            for frame in sound
+            if frame.pts in self._pending
             for header, arrived in [self._pending.pop(frame.pts)]
         ]
 
 
-def bgr_message(header: Any, image: np.ndarray) -> Any:
-    """An (H, W, 3) uint8 BGR image, with the fields of sensor_msgs/Image."""
-    height, width = image.shape[:2]
-    size = dict(width=width, height=height, step=3 * width)
-    return SimpleNamespace(header=header, encoding="bgr8", data=image.ravel(), **size)
+def image_message(header: Any, image: np.ndarray, family: str = "bgr") -> Any:
+    """An (H, W, 3) or (H, W) image of 8 or 16 bits, with the fields of sensor_msgs/Image."""
+    image = np.ascontiguousarray(image, image.dtype.newbyteorder("<"))
+    size = dict(width=image.shape[1], height=len(image), step=image[0].nbytes, is_bigendian=False)
+    encoding = f"{family}{8 * image.itemsize}"
+    return SimpleNamespace(header=header, encoding=encoding, data=image.ravel().view("u1"), **size)
+
+
+def _mosaic_of(message: Any) -> str:
+    """The Bayer pattern that an FFMPEGPacket holds in its luma, as `bayer_rggb`; else empty.
+
+    Its label is the codec, the encoded pixel format, the encoding that the encoder was given, and
+    the camera's own.
+    """
+    given = str(getattr(message, "encoding", "")).lower().split(";")[1:]
+    first = next((word for word in given if word.startswith(("bayer", "bgr", "rgb", "mono"))), "")
+    return first.rstrip("0123456789") if first.startswith("bayer") else ""
+
+
+def _from_video(header: Any, frame: Any, mosaic: str) -> Any:
+    if mosaic and frame.format.components[0].bits == 8:
+        luma = frame.planes[0]
+        rows = np.frombuffer(luma, np.uint8).reshape(-1, luma.line_size)
+        return image_message(header, rows[: frame.height, : frame.width].copy(), mosaic)
+    return image_message(header, frame.to_ndarray(format="bgr24"))
 
 
 def _unpacked(message: Any) -> Any:

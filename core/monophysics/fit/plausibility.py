@@ -1,0 +1,64 @@
+"""The last check of a result: a density, size or speed that no dropped object has is a slip."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from monophysics.material import GRAVITY
+from monophysics.results.estimate import Estimate, Twin
+from monophysics.settings.fit import FitSettings
+
+# In kg/m^3: a balloon with its air; silicone that is filled with metal; and osmium.
+LIGHTEST, DENSEST_SOFT, DENSEST = 3.0, 6000.0, 25000.0
+MIN_LENGTH, MAX_LENGTH = 0.004, 3.0  # m
+MAX_SPEED = 15.0  # m/s, of a fall from 11 m
+TIMING = "Check the frames' stamps or --frame-rate, and that TF and camera_height are in metres."
+
+
+def checked(estimate: Estimate, settings: FitSettings, sensed: bool = False) -> Estimate:
+    """The estimate, or a final `failed` one that names the likeliest slip.
+
+    `sensed` says that the settings' mass is a wrist sensor's.
+    """
+    twin = estimate.twin
+    if twin is None:
+        return estimate
+    # A wrong scale gives a wrong density too, so it is named first.
+    slip = _scale_slip(twin) or _density_slip(twin, estimate.status == "ok", settings, sensed)
+    if not slip:
+        return estimate
+    return replace(estimate, status="failed", message=slip, twin=None, final=True, resume=None)
+
+
+def _scale_slip(twin: Twin) -> str:
+    length = float(np.ptp(twin.solid.vertices, axis=0).max())
+    height = max(twin.solid.vertices[:, 2].min() - twin.ground_height, 0.0)
+    speed = np.sqrt(twin.initial_velocity @ twin.initial_velocity + 2 * GRAVITY * height)
+    if not MIN_LENGTH < length < MAX_LENGTH:
+        pace = "slowed down" if length > MIN_LENGTH else "sped up"
+        return (
+            f"The object comes out {length:.2g} m long, so the video is probably {pace}. {TIMING}"
+        )
+    if speed > MAX_SPEED:
+        return f"The object comes out landing at {speed:.0f} m/s, which no drop does. {TIMING}"
+    return ""
+
+
+def _density_slip(twin: Twin, soft: bool, settings: FitSettings, sensed: bool) -> str:
+    density, volume = twin.material.density, twin.solid.volume
+    if settings.density and density < LIGHTEST:
+        return (
+            f"No solid has a density of {density:g} kg/m^3. If that is in g/cm^3, give --density "
+            f"{1e3 * density:g}."
+        )
+    if not settings.mass or LIGHTEST <= density <= (DENSEST_SOFT if soft else DENSEST):
+        return ""
+    remedy = "Check that it is this object's mass, in kg."
+    if sensed:
+        remedy = "Check that the wrist sensor gives newtons, or give --mass."
+    elif density > LIGHTEST:
+        remedy = f"If it is in grams, give it in kg: --mass {settings.mass / 1e3:g}."
+    return (
+        f"A mass of {settings.mass:g} kg in {1e6 * volume:,.0f} cm^3 is {density:,.1f} kg/m^3, "
+        f"which no {'soft ' * soft}material has. {remedy}"
+    )
