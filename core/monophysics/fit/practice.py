@@ -17,7 +17,6 @@ from monophysics.fit.problem.solver import Fit, score
 from monophysics.material import GRAVITY, NEO_HOOKEAN
 from monophysics.progress import Progress, silent
 from monophysics.settings import Settings
-from monophysics.settings.refine import RefineSettings
 
 COMPILING = "compiling the simulator, once on each machine"
 PRACTICE_STEPS = 3  # a flight, and a landing under each of two laws
@@ -32,7 +31,7 @@ def practise(settings: Settings, every_law: bool = False) -> Iterator[tuple[Prob
     """
     clip = practice_clip()
     problem = build_problem(clip, start(settings.fit.device), settings.fit.material)
-    shapes = first_shapes(clip, problem.fall.reference, RefineSettings())[:1]
+    shapes = first_shapes(clip, problem.fall.reference)[:1]
     (flight,) = fit_flights(problem, shapes, Budget(silent, budget=1e-9))
     yield problem, flight
     for law in problem.laws if every_law else first_laws(problem):

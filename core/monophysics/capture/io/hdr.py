@@ -42,7 +42,7 @@ class ToneMap:
         light = cv2.transform(table[signal.astype(np.uint16)], _TO_BT709_BGR)
         if not self._white:
             diffuse = table[round(WHITE[self._transfer] * LEVELS)]
-            self._white = float(max(diffuse, np.percentile(light, BRIGHTEST)))
+            self._white = float(max(diffuse, np.percentile(np.asarray(light, float), BRIGHTEST)))
         encoded = cv2.pow((light / self._white).clip(0, 1), 1 / GAMMA[self._transfer])
         return cv2.convertScaleAbs(encoded, alpha=255)
 
