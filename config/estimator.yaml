@@ -53,8 +53,8 @@
       wrench_topic: ""
 
     fit:
-      # quick: the first fit alone. standard: then refine it. paper: the paper's own schedule. (one
-      # of quick, standard, paper)
+      # quick: the first fit alone. standard: then refine it. paper: the paper's gradient steps.
+      # (one of quick, standard, paper)
       preset: "standard"
       # The constitutive law. auto tells elastic from plastic. (one of auto, neo_hookean,
       # plasticine)

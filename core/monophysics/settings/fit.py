@@ -12,7 +12,7 @@ class FitSettings:
 
     preset: str = setting(
         "standard",
-        "quick: the first fit alone. standard: then refine it. paper: the paper's own schedule.",
+        "quick: the first fit alone. standard: then refine it. paper: the paper's gradient steps.",
         choices=("quick", "standard", "paper"),
         flag="--preset",
     )
