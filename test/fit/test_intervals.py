@@ -116,17 +116,18 @@ def test_a_rival_moves_only_its_own_end_and_only_if_it_is_likely_enough(problem,
     assert likely[0] == pytest.approx(alone[0], rel=0.15) and likely[1] > 1.8 * alone[1]
 
 
-def test_a_solid_with_a_cups_density_may_be_a_far_stiffer_shell_with_a_like_force(problem, sure):
+@pytest.mark.parametrize("apparent", [400.0, 20.0], ids=["of rubber", "of foam"])
+def test_a_solid_with_a_cups_density_may_be_a_far_stiffer_shell(problem, sure, apparent):
     unsure = replace(
         problem.guess, probabilities=problem.guess.probabilities | {"vessel": 0.3}, familiar=True
     )
     light, dense = (
         twin_of(replace(problem, mass=density * sure.volume, density=0, guess=unsure), sure)
-        for density in (400.0, 1150.0)
+        for density in (apparent, 1150.0)
     )
     assert light.intervals["youngs_modulus"][1] > 4 * light.material.youngs_modulus
     assert dense.intervals["youngs_modulus"][1] < 2 * dense.material.youngs_modulus
-    assert light.stiffness_spread == pytest.approx(dense.stiffness_spread, rel=0.2)
+    assert light.stiffness_spread > 1.5 * dense.stiffness_spread
 
 
 def test_the_more_a_body_relaxes_the_wider_its_slow_modulus(problem, sure):

@@ -138,6 +138,13 @@ def test_pads_press_where_they_are_put():
     assert abs(end.pad_axis[0]) == pytest.approx(1) and "swing" in end.warnings[0]
 
 
+def test_a_hollow_ball_is_firmer_at_first_touch_than_the_solid_one_that_bounces_alike():
+    solid, shell = (squeeze(of(shape="ellipsoid", hollow=hollow)) for hollow in (False, True))
+    ratios = shell.force[1:] / solid.force[1:]
+    assert np.interp(0.07 * solid.width, solid.travel[1:], ratios) == pytest.approx(2, rel=0.15)
+    assert ratios[-1] == pytest.approx(1, rel=0.1)
+
+
 def test_bumps_leave_more_doubt_about_a_flat_face_than_about_a_round_one():
     block, egg = (
         squeeze(of(shape=shape, intervals={}), travel=0.004) for shape in ("box", "ellipsoid")

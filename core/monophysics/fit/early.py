@@ -23,7 +23,7 @@ from monophysics.results.estimate import Estimate
 from monophysics.results.remarks import with_remarks
 from monophysics.settings import Settings
 
-HASTE = 1.85  # times the model's least error, for so short a search. Set on finite-element drops
+HASTE = 1.5  # times the model's least error, for so short a search. Set on finite-element drops
 EARLY = "Early answer, from the first impact alone."
 
 

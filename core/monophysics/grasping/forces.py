@@ -19,6 +19,9 @@ from monophysics.solid import Solid
 POINTS = 400  # of the surface near the plates
 WAVES, BUMP_LENGTH = 32, 0.3  # of the bumps; over which they are alike, in the body's length
 MAX_GROWTH = 3.0  # the power of the travel with which a force goes on past the last step
+# A shell's force goes with the travel (Reissner), and a solid ball's with its power 3/2 (Hertz).
+# Two that bounce alike agree at this share of the width, by 14 finite-element balls.
+SHELL_SQUASH = 0.27
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,10 @@ def sampled_forces(
     steps: Compression,
     travel: np.ndarray,
     hold: float,
+    hollow: bool = False,
 ) -> SampledForces:
     """For the twin's `solid` between the plates, with its `steps`, after `travel` (K,), m, and a
-    `hold`, s."""
+    `hold`, s. A `hollow` ball's twin is the solid one that bounces alike."""
     rng, maps, axis = np.random.default_rng(1), stretches(samples, solid), placement.axes[:, 2]
     thicker = np.linalg.norm(maps @ axis, axis=1)[:, None]
     length = float(np.ptp(placement.vertices, axis=0).max())
@@ -67,6 +71,8 @@ def sampled_forces(
     growth = np.log(steps.force[-1] / max(steps.force[-2], 1e-30)) / np.log(last / steps.travel[-2])
     forces = PchipInterpolator(steps.travel, steps.force)(travels.clip(0, last))
     forces *= np.maximum(travels / last, 1) ** np.clip(growth, 0, MAX_GROWTH)
+    if hollow:
+        forces *= np.sqrt(np.maximum(SHELL_SQUASH * placement.width / travels.clip(1e-9), 1))
     moduli = samples.modulus_after(hold) * samples["stiffening"] * np.linalg.det(maps)
     secants = moduli[:, None] / thicker * samples.softening(travel[None] / placement.width)
     unsolved = paired(rng.normal(size=(len(samples) // 2, 1))) * np.interp(

@@ -39,6 +39,7 @@ class Solved:
         hold: s.
         holding: The force that carries the twin, N.
         bounded: Whether the material is only the softest that the object may be.
+        hollow: See `Twin`.
     """
 
     solid: Solid
@@ -49,6 +50,7 @@ class Solved:
     hold: float
     holding: float
     bounded: bool
+    hollow: bool
 
 
 def plan_for(gripper: Gripper, solved: Solved, passage: float, probability: float) -> GripperPlan:
@@ -68,7 +70,7 @@ def plan_for(gripper: Gripper, solved: Solved, passage: float, probability: floa
 def _planned(gripper: Gripper, solved: Solved, passage: float, probability: float) -> GripperPlan:
     samples, steps, width = solved.samples, solved.steps, solved.placement.width
     travel = SQUASHES * (steps.travel[-1] / MAX_SQUASH if steps.slips else width)
-    curves = sampled_forces(samples, solved.solid, solved.placement, steps, travel, solved.hold)
+    curves = sampled_forces(samples, solved.solid, solved.placement, steps, travel, solved.hold, solved.hollow)
     masses = samples["density"] * samples["volume"]
     objects = Candidates(
         samples,

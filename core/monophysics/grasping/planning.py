@@ -138,7 +138,7 @@ def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[
     samples, held = samples_of(twin), held_material(twin.material, hold)
     steps = compress(placement, held, travel, friction, may_slip=request.may_slip)
     travels = np.linspace(0, steps.travel[-1] if steps.slips else travel, POINTS)
-    sampled = sampled_forces(samples, solid, placement, steps, travels, hold)
+    sampled = sampled_forces(samples, solid, placement, steps, travels, hold, twin.hollow)
     low, force, high = samples.quantiles(sampled.forces, (NINETY[0], 0.5, NINETY[1]))
 
     damage_force, damage_interval = None, None
@@ -210,7 +210,7 @@ def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[
         surface=surface,
         width_interval=(min(narrow, width), max(wide, width)),
     )
-    solved = Solved(solid, held, samples, placement, steps, hold, float(holding), bounded)
+    solved = Solved(solid, held, samples, placement, steps, hold, float(holding), bounded, twin.hollow)
     return replace(found, message=_in_words(found)), solved
 
 

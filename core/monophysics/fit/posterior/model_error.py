@@ -9,7 +9,7 @@ import numpy as np
 
 from monophysics.samples.samples import QUANTITIES, Samples, paired
 
-LEAST_ERROR = 0.12
+LEAST_ERROR = 0.15
 """What is missed however well the video is explained."""
 MISFIT_ERROR = 6.0
 """What one drop adds for each object size by which its simulated outline is off."""
