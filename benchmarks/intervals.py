@@ -71,7 +71,9 @@ def judged(truth: dict, twin, found, squeezed: tuple | None) -> list[tuple]:
     ]
     if squeezed:
         travel = np.linspace(0, truth["squeeze"]["travel"][-1], 11)
-        forces = sampled_forces(samples, twin.solid, *squeezed, travel, SLOW_TIME, twin.hollow).forces
+        forces = sampled_forces(
+            samples, twin.solid, *squeezed, travel, SLOW_TIME, twin.hollow
+        ).forces
         curves = samples.quantiles(forces, (0.5, MISS_RATE / 2, 1 - MISS_RATE / 2))
         for at, force in zip(truth["squeeze"]["travel"], truth["squeeze"]["force"], strict=True):
             rows.append(("force", force, *(np.interp(at, travel, curve) for curve in curves)))

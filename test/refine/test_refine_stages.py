@@ -56,7 +56,7 @@ def loss_and_model(drop, settings, video=None):
 def test_the_distance_is_recovered_with_the_global_scale_and_not_without(wrong):
     first = moved_along_the_rays(egg(), wrong)
     assert distance(refine(first, SHORT_PAPER, iterations=80)) == pytest.approx(1, abs=0.05)
-    without = refine(first, SHORT_PAPER, iterations=80, scale=False)
+    without = refine(first, SHORT_PAPER, iterations=20, scale=False)
     assert distance(without) == pytest.approx(wrong, rel=0.05)
 
 

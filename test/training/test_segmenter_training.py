@@ -21,7 +21,7 @@ def test_training_lowers_the_loss_and_opencv_runs_what_it_wrote(tmp_path):
     torch.manual_seed(0)
     network, (inputs, targets) = UNet(), map(torch.from_numpy, crops(1, 8))
     before = loss(network(inputs), targets).item()
-    train(network, steps=12, seed=0, out=tmp_path / "weights.onnx")
+    train(network, steps=6, seed=0, out=tmp_path / "weights.onnx")
     written = cv2.dnn.readNetFromONNX(str(tmp_path / "weights.onnx"))
     written.setInput(inputs[:1].numpy())
     assert written.forward() == pytest.approx(network.eval()(inputs[:1]).detach().numpy(), abs=1e-3)

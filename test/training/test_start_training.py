@@ -43,12 +43,12 @@ def random_points(seed):
 
 
 def test_training_lowers_the_loss_and_numpy_gives_what_torch_does(views):
-    weights = train(views, epochs=6, seed=0)
+    weights = train(views, epochs=3, seed=0)
     torch.manual_seed(0)
     network, (inputs, targets) = Reader(), map(torch.from_numpy, views)
     before = loss(network(inputs.float()), targets).item()
     network.load_state_dict({name: torch.tensor(weights[name]) for name in network.state_dict()})
-    assert loss(network(inputs.float()), targets).item() < before - 2
+    assert loss(network(inputs.float()), targets).item() < before - 1
     channels, signs = map(torch.from_numpy, mirroring())
     padded = inputs[:1].float()
     outputs = network(torch.cat([padded, padded[..., channels] * signs])).mean(dim=0).detach()

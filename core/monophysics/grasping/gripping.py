@@ -70,7 +70,9 @@ def plan_for(gripper: Gripper, solved: Solved, passage: float, probability: floa
 def _planned(gripper: Gripper, solved: Solved, passage: float, probability: float) -> GripperPlan:
     samples, steps, width = solved.samples, solved.steps, solved.placement.width
     travel = SQUASHES * (steps.travel[-1] / MAX_SQUASH if steps.slips else width)
-    curves = sampled_forces(samples, solved.solid, solved.placement, steps, travel, solved.hold, solved.hollow)
+    curves = sampled_forces(
+        samples, solved.solid, solved.placement, steps, travel, solved.hold, solved.hollow
+    )
     masses = samples["density"] * samples["volume"]
     objects = Candidates(
         samples,

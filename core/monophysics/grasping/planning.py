@@ -210,7 +210,9 @@ def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[
         surface=surface,
         width_interval=(min(narrow, width), max(wide, width)),
     )
-    solved = Solved(solid, held, samples, placement, steps, hold, float(holding), bounded, twin.hollow)
+    solved = Solved(
+        solid, held, samples, placement, steps, hold, float(holding), bounded, twin.hollow
+    )
     return replace(found, message=_in_words(found)), solved
 
 
