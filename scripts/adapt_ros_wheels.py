@@ -49,6 +49,13 @@ def point_cmake_at_this_python() -> None:
             path.write_text(text)
 
 
+def skip_cpp_type_support() -> None:
+    """The wheels have no rclcpp to use it, and it takes most of a build's time."""
+    pattern = "rosidl_typesupport_*cpp/cmake/*_generate_interfaces.cmake"
+    for path in Path(sys.prefix, "share").glob(pattern):
+        path.write_text("")
+
+
 def write_tf2_msgs(folder: Path) -> None:
     """PyPI has no tf2_msgs. This one is the same on the wire."""
     for name, text in TF2_MSGS.items():
@@ -60,4 +67,5 @@ def write_tf2_msgs(folder: Path) -> None:
 
 if __name__ == "__main__":
     point_cmake_at_this_python()
+    skip_cpp_type_support()
     write_tf2_msgs(Path(sys.argv[1]))
