@@ -23,7 +23,6 @@ from threadpoolctl import threadpool_limits
 from trimesh.registration import procrustes
 
 from monophysics.capture.sources import read_drops
-from monophysics.clip import Clip
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.evaluation import tables
 from monophysics.evaluation.reference import BAG, Reference, load_references
@@ -38,10 +37,11 @@ from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.refine.schedule import PAPER, PUBLISHED, Schedule
 from monophysics.fit.refine.stages import Refinement
-from monophysics.fit.search.presets import Found, quick_search
+from monophysics.fit.search.presets import SearchResult, quick_search
 from monophysics.fit.shutter import global_shutter_clip
-from monophysics.progress import silent
-from monophysics.results.estimate import Estimate, Twin
+from monophysics.machine.progress import silent
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate, Twin
 from monophysics.results.files import RESULT, save_estimate
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
@@ -116,7 +116,9 @@ def fit(reference: Reference, options: argparse.Namespace) -> None:
         save_estimate(estimate, drop)
 
 
-def first_fit(clip: Clip, table: GivenTable | None, settings: Settings, posed: bool) -> Found:
+def first_fit(
+    clip: Clip, table: GivenTable | None, settings: Settings, posed: bool
+) -> SearchResult:
     """The search's result, with the guess at the shape unchanged but for its pose and size."""
     if not posed:
         return quick_search(clip, table, settings, Budget(silent))
@@ -128,7 +130,9 @@ def first_fit(clip: Clip, table: GivenTable | None, settings: Settings, posed: b
     return found.with_best(reshaped(found.best, placed))
 
 
-def refine(clip: Clip, start: Found, variant: Variant, settings: Settings, iterations: int) -> Twin:
+def refine(
+    clip: Clip, start: SearchResult, variant: Variant, settings: Settings, iterations: int
+) -> Twin:
     """One variant's twin, which nothing steers through the later bounces."""
     problem = start.problem
     fit = start.best.with_values({"scale": start.best["scale"] + np.log(variant.distance)})

@@ -14,9 +14,9 @@ import numpy as np
 from PIL import Image
 
 import monophysics
+from monophysics.records.rig import lift
+from monophysics.records.units import millimetres, quantity
 from monophysics.results.report.squeezed import squeezed_picture
-from monophysics.results.summary import millimetres, quantity
-from monophysics.rig import lift
 
 SIDE, CAPTION = 280, 26  # px, of each panel
 FRAME_TIME, PAUSE = 60, 2000  # ms
@@ -46,7 +46,7 @@ def twin_over(image, camera, surface, faces):
 
 
 def between_plates(grasp, faces, step):
-    """After so many of the curve's steps. The shapes between its two ends are interpolated."""
+    """After this many of the curve's steps. The shapes between its two ends are interpolated."""
     share = grasp.travel[step] / grasp.travel[-1]
     surface = np.array(
         [grasp.surface[0] + k * np.diff(grasp.surface, axis=0)[0] for k in (0, share)]

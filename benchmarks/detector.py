@@ -16,7 +16,7 @@ import numpy as np
 
 from monophysics.capture.recording import Recording
 from monophysics.capture.stream import DropStream
-from monophysics.clip import Clip
+from monophysics.records.clip import Clip
 from monophysics.settings.capture import CaptureSettings
 
 CAMERAS = ((640, 480, 120), (1920, 1080, 30))

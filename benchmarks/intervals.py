@@ -21,16 +21,17 @@ from unittest.mock import patch
 import numpy as np
 
 import monophysics
-from monophysics.atomic import replacing
 from monophysics.cli.arguments import make_parser, settings_from
 from monophysics.fit import estimator
 from monophysics.fit.posterior import model_error
 from monophysics.fit.posterior.sampling import draw_samples
 from monophysics.grasping.compression import compress
 from monophysics.grasping.forces import sampled_forces
-from monophysics.grasping.placement import narrowest, place
+from monophysics.grasping.placement import place
 from monophysics.grasping.planning import held_material
-from monophysics.material import SLOW_TIME
+from monophysics.machine.atomic import replacing
+from monophysics.records.material import SLOW_TIME
+from monophysics.shape.least_width import narrowest
 
 MISS_RATE = 0.1
 FACTORS = (0.5, 0.7, 1.0, 1.4, 2.0)  # tried on each number

@@ -27,9 +27,8 @@ import numpy as np
 import torch
 import trimesh
 
-from monophysics.device import NAMES, Device, start
 from monophysics.errors import InputError
-from monophysics.material import Material
+from monophysics.machine.device import NAMES, Device, start
 from monophysics.physics.batch import Batch, initial_state, measure
 from monophysics.physics.body import lay_grid
 from monophysics.physics.colliders import DROP
@@ -38,10 +37,11 @@ from monophysics.physics.flight import Flight
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.lanes import LANES
 from monophysics.physics.rollout import simulate
-from monophysics.solid import Solid
+from monophysics.records.material import Material
+from monophysics.records.solid import Solid
 
 CELL, STEP, STEPS_PER_FRAME = 0.008, 1.5e-4, 50
-ELASTIC = Material(1.04e5, 0.3)  # mu = 40 kPa, lambda = 60 kPa
+ELASTIC = Material(youngs_modulus=1.04e5, poisson_ratio=0.3)  # mu = 40 kPa, lambda = 60 kPa
 PLASTIC = replace(ELASTIC, yield_stress=4e3)
 VELOCITY = np.array([0.0, 0.0, -1.0])
 VERTICES_PER_AREA = 3  # a square cell

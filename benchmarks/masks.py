@@ -18,7 +18,7 @@ import numpy as np
 from monophysics.capture.camera.calibration import Lens, from_camera_info
 from monophysics.capture.io.replay import read_messages
 from monophysics.capture.sources import read_drops
-from monophysics.clip import Clip
+from monophysics.records.clip import Clip
 from monophysics.settings.capture import CaptureSettings
 
 MIN_SHARE = 0.1

@@ -17,12 +17,14 @@ from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.shapes import built_in
 from monophysics.fit.estimator import quick_estimate, refine_estimate, warm_up
-from monophysics.material import Material
+from monophysics.records.material import Material
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
 
-RATE, FRAMES, PARTICLES = 60.0, 24, 600
-MATERIAL = Material(3e4, 0.3, None, 0.5, 1e-3)
+RATE, FRAMES, PARTICLES, ITERATIONS = 60.0, 24, 600, 10
+MATERIAL = Material(
+    youngs_modulus=3e4, poisson_ratio=0.3, yield_stress=None, friction=0.5, damping_time=1e-3
+)
 
 
 def timed(work: Callable[[], object]) -> tuple[float, float]:
@@ -37,8 +39,8 @@ def compiling(preset: str) -> tuple[float, float]:
 
 
 def fitting(frames: int, particles: int) -> tuple[float, float]:
-    """The quick fit or, given particles, ten iterations of the paper's refinement after it."""
-    values = {"particles": particles, "iterations": 10, "appearance_iterations": 10}
+    """The quick fit or, given particles, a few iterations of the paper's refinement after it."""
+    values = {"particles": particles, "iterations": ITERATIONS, "appearance_iterations": ITERATIONS}
     settings = with_values(
         Settings(),
         {"fit.preset": "paper" if particles else "quick"}
@@ -66,7 +68,7 @@ def main() -> None:
         for frames in (FRAMES, 10 * FRAMES):
             report(f"quick fit of {frames} frames", fitting, frames, 0)
         for particles in (PARTICLES, 10 * PARTICLES):
-            report(f"ten iterations on {particles} particles", fitting, FRAMES, particles)
+            report(f"{ITERATIONS} iterations on {particles} particles", fitting, FRAMES, particles)
 
 
 if __name__ == "__main__":

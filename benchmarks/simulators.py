@@ -17,10 +17,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from simulator_drops import DURATION
 
-from monophysics.device import start
-from monophysics.material import GRAVITY
+from monophysics.machine.device import start
 from monophysics.physics.drop import simulate_drop
-from monophysics.results.estimate import Twin
+from monophysics.records.estimate import Twin
+from monophysics.records.material import GRAVITY
 from monophysics.results.export import DEFAULT_NAMES
 from monophysics.results.export.formats import export
 from monophysics.results.export.soft_body import laid_down, soft_body

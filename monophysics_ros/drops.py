@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
 from pathlib import Path
 
-from monophysics.clip import Clip
-from monophysics.results.estimate import Estimate
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate
 from monophysics.settings import Settings
 from monophysics_ros.picking import Watch
 

@@ -5,7 +5,7 @@ from geometry_msgs.msg import TransformStamped
 from scipy.spatial.transform import Rotation
 
 from monophysics.capture.stream import DropStream
-from monophysics.results.estimate import Estimate
+from monophysics.records.estimate import Estimate
 from monophysics.settings.capture import CaptureSettings
 from monophysics_ros.messages import to_time
 

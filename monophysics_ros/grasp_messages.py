@@ -9,8 +9,8 @@ from geometry_msgs.msg import Pose, Quaternion
 from scipy.spatial.transform import Rotation
 from shape_msgs.msg import Mesh, MeshTriangle
 
-from monophysics.grasping.squeeze import Squeeze
-from monophysics.results import pose
+from monophysics.records import pose
+from monophysics.records.squeeze import Squeeze
 from monophysics_ros.drops import Answer
 from monophysics_ros.messages import about_drop, to_interval, to_point, to_vector
 from monophysics_ros.msg import Grasp, Interval, ObjectGrasp, ObjectPick

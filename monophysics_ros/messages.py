@@ -8,8 +8,8 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 
-from monophysics.results import pose
-from monophysics.results.estimate import Estimate, Trajectory, Twin
+from monophysics.records import pose
+from monophysics.records.estimate import Estimate, Trajectory, Twin
 from monophysics.results.summary import QUANTITIES
 from monophysics_ros.drops import Answer
 from monophysics_ros.msg import Interval, MaterialParameters, ObjectPhysics, ParticleTrajectory

@@ -21,9 +21,9 @@ from tf2_msgs.msg import TFMessage
 
 from monophysics.capture.stream import DropStream, Event
 from monophysics.errors import InputError, MonophysicsError
-from monophysics.grasping.squeeze import Squeeze as Squeezed
-from monophysics.results import pose
-from monophysics.results.estimate import Estimate
+from monophysics.records import pose
+from monophysics.records.estimate import Estimate
+from monophysics.records.squeeze import Squeeze as Squeezed
 from monophysics.results.summary import caveat, describe_gripper, headline
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values

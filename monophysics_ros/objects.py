@@ -4,8 +4,8 @@ import threading
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from monophysics.grasping.squeeze import Squeeze
-from monophysics.results.estimate import Estimate, Trajectory
+from monophysics.records.estimate import Estimate, Trajectory
+from monophysics.records.squeeze import Squeeze
 from monophysics.settings.grasp import GraspSettings
 from monophysics_ros.picking import Pick, Picker, Watch
 from monophysics_ros.worker import Task, TaskError

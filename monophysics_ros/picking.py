@@ -6,19 +6,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from monophysics.capture.glances import Glance
 from monophysics.capture.recording import Recording
-from monophysics.capture.sighting import Look
-from monophysics.clip import Clip
+from monophysics.capture.sighting import Appearance
+from monophysics.capture.snapshots import Snapshot
 from monophysics.errors import MonophysicsError
-from monophysics.grasping.squeeze import Squeeze
-from monophysics.results.estimate import Estimate, Twin
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate, Twin
+from monophysics.records.squeeze import Squeeze
 from monophysics.results.seen_at_rest import Backdrop
 from monophysics.settings.grasp import GraspSettings
 from monophysics_ros.worker import Task
 from monophysics_ros.worker_queue import WorkerQueue
 
-KEPT_GLANCES = 3  # of those that wait for an estimate: the first, and the latest
+KEPT_SNAPSHOTS = 3  # of those that wait for an estimate: the first, and the latest
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,14 @@ class Watch:
 
     Attributes:
         backdrop: None until the recording has given a clip.
-        glances: Those that are still to be looked at, or the one that showed it at rest.
+        snapshots: Those that are still to be looked at, or the one that showed it at rest.
         claimed: Whether its recording has come.
         ended: Whether no more are taken.
         waiting: The picks that wait for that.
     """
 
     backdrop: Backdrop | None = None
-    glances: list[Glance] = field(default_factory=list)
+    snapshots: list[Snapshot] = field(default_factory=list)
     claimed: bool = False
     ended: bool = False
     waiting: list[tuple[Pick, GraspSettings, Future[Pick]]] = field(default_factory=list)
@@ -64,7 +64,7 @@ class Watch:
         """Learn the object and the scene behind it."""
         poses, times = recording.camera_state.poses, [shot.time for shot in recording.shots]
         first = int(np.abs(np.subtract(times, clip.times[0])).argmin())
-        self.backdrop = Backdrop(recording.shots[0], poses[0], poses[first], Look.of(clip))
+        self.backdrop = Backdrop(recording.shots[0], poses[0], poses[first], Appearance.of(clip))
 
 
 class Picker:
@@ -76,7 +76,7 @@ class Picker:
         self._watches: dict[float, Watch] = {}
 
     def watch(self, recording: Recording) -> Watch:
-        """That of a recording, whose first glance may have come before it."""
+        """That of a recording, whose first snapshot may have come before it."""
         watch = self._watch(recording.stamp)
         with self._lock:
             watch.claimed = True
@@ -84,15 +84,19 @@ class Picker:
                 del self._watches[recording.stamp]
         return watch
 
-    def take(self, glance: Glance) -> None:
+    def take(self, snapshot: Snapshot) -> None:
         """Take what the stream saw."""
-        watch = self._watch(glance.recording)
+        watch = self._watch(snapshot.recording)
         with self._lock:
             if not watch.ended:
-                watch.glances = [*watch.glances[:1], *watch.glances[1:][2 - KEPT_GLANCES :], glance]
-                watch.ended = glance.last
-            if glance.last and watch.claimed:
-                del self._watches[glance.recording]
+                watch.snapshots = [
+                    *watch.snapshots[:1],
+                    *watch.snapshots[1:][2 - KEPT_SNAPSHOTS :],
+                    snapshot,
+                ]
+                watch.ended = snapshot.last
+            if snapshot.last and watch.claimed:
+                del self._watches[snapshot.recording]
         self._thread.submit(self._advance, watch)
 
     def plan(
@@ -135,7 +139,7 @@ class Picker:
         estimate, rested = pick.estimate, None
         if estimate.twin is not None and estimate.status != "poor_fit":
             rested = self._at_rest(watch, estimate.twin)
-            if rested is None and (watch.glances or not watch.ended):
+            if rested is None and (watch.snapshots or not watch.ended):
                 return None
         given = replace(estimate, twin=rested or estimate.twin, resume=None, grasp=None)
         task = Task("pick", {"estimate": given, "settings": settings, "seen": rested is not None})
@@ -143,14 +147,16 @@ class Picker:
         return replace(pick, squeeze=squeeze, seen=rested is not None)
 
     def _at_rest(self, watch: Watch, twin: Twin) -> Twin | None:
-        while watch.glances:
-            glance, rested = watch.glances[0], None
+        while watch.snapshots:
+            snapshot, rested = watch.snapshots[0], None
             if watch.backdrop is not None:
-                task = Task("rest", {"twin": twin, "backdrop": watch.backdrop, "glance": glance})
+                task = Task(
+                    "rest", {"twin": twin, "backdrop": watch.backdrop, "snapshot": snapshot}
+                )
                 rested = self._worker.submit("looking for the object", task).result()
             with self._lock:
                 if rested is not None:
-                    watch.glances, watch.ended = [glance], True
+                    watch.snapshots, watch.ended = [snapshot], True
                     return rested
-                del watch.glances[0]
+                del watch.snapshots[0]
         return None

@@ -16,10 +16,10 @@ from typing import Any
 
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.recording import Recording
-from monophysics.clip import Clip
 from monophysics.errors import MonophysicsError
-from monophysics.grasping.conclusion import with_grasp
-from monophysics.results.estimate import Estimate
+from monophysics.grasping.defaults import with_grasp
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate
 from monophysics.settings import Settings
 from monophysics_ros.drops import Answer, DropState, TrackedDrop, unrefined
 from monophysics_ros.objects import KnownObjects

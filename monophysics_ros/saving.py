@@ -7,8 +7,8 @@ from pathlib import Path
 from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.pictures import PICTURE_NAME, clip_picture, with_picture
-from monophysics.clip import Clip
-from monophysics.results.estimate import Estimate
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate
 from monophysics.results.files import RESULT, read_result, save_estimate, save_report
 from monophysics_ros.drops import TrackedDrop
 from monophysics_ros.store import DropStore

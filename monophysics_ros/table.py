@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from monophysics.clip import Clip
-from monophysics.results.estimate import Estimate
-from monophysics.rig import lift
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate
+from monophysics.records.rig import lift
 
 # A camera that has moved further than this, in m and rad, has not stayed put.
 MAX_SHIFT, MAX_TURN = 0.005, 0.01
-MIN_SPREAD = 0.004  # m; a table is not quite flat, nor does a tilted frame see it as level
+MIN_STD = 0.004  # m; a table is not quite flat, nor does a tilted frame see it as level
 
 
 class TableMemory:
@@ -24,7 +24,7 @@ class TableMemory:
         """Remember the table of a clip's estimate, if that can be trusted."""
         twin = estimate.twin
         if twin and twin.rig and clip.rig.anchored and estimate.status != "poor_fit":
-            spread = max(twin.rig.height_spread, MIN_SPREAD)
+            spread = max(twin.rig.height_spread, MIN_STD)
             self._latest = clip.frame_id, _pose(clip), twin.ground_height, spread
 
     def recall(self, clip: Clip) -> Clip:

@@ -13,9 +13,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from monophysics.capture.outcomes import DetectorView
 from monophysics.capture.stream import DropStream
-from monophysics.grasping.squeeze import Squeeze
-from monophysics.results import pose
-from monophysics.results.estimate import Estimate, Twin
+from monophysics.records import pose
+from monophysics.records.estimate import Estimate, Twin
+from monophysics.records.squeeze import Squeeze
 from monophysics.results.summary import grasp_headline, headline
 from monophysics_ros.grasp_messages import to_frame
 from monophysics_ros.messages import to_point, to_pose, to_time, to_vector

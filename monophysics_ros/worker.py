@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 
 from monophysics.errors import MonophysicsError
-from monophysics.progress import Progress
+from monophysics.machine.progress import Progress
 from monophysics.settings.node import NodeSettings
 from monophysics_ros import worker_process
 from monophysics_ros.transfer import receive, send
@@ -51,11 +51,13 @@ class Worker:
     Args:
         limits: Its hang timeout and memory limit.
         niceness: Added to the process's niceness.
-        excused: While this is true, silence is not taken for a hang.
+        may_be_silent: While this is true, silence is not taken for a hang.
     """
 
-    def __init__(self, limits: NodeSettings, niceness: int, excused: Callable[[], bool]) -> None:
-        self._limits, self._excused = limits, excused
+    def __init__(
+        self, limits: NodeSettings, niceness: int, may_be_silent: Callable[[], bool]
+    ) -> None:
+        self._limits, self._excused = limits, may_be_silent
         self._connection, theirs = Pipe()
         with theirs:
             command = ["-m", worker_process.__name__, str(theirs.fileno()), str(niceness)]

@@ -16,9 +16,9 @@ from typing import Any
 
 from monophysics.api import squeeze
 from monophysics.errors import MonophysicsError
-from monophysics.grasping.conclusion import pick, with_advice, with_grasp
-from monophysics.progress import Progress
-from monophysics.results.estimate import Estimate
+from monophysics.grasping.defaults import pick, with_advice, with_grasp
+from monophysics.machine.progress import Progress
+from monophysics.records.estimate import Estimate
 from monophysics.results.files import save_estimate
 from monophysics_ros.transfer import receive, send
 

@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
-from monophysics.progress import silent
+from monophysics.machine.progress import silent
 from monophysics.settings import Settings
 from monophysics_ros.worker import Task, TaskError, Worker
 

@@ -6,13 +6,13 @@ import cv2
 import numpy as np
 import trimesh
 
-from monophysics.camera import Camera
-from monophysics.clip import Clip
-from monophysics.gaussians import Gaussians
-from monophysics.material import GRAVITY, Material
-from monophysics.pose_path import PosePath
-from monophysics.results.estimate import Estimate, Trajectory, Twin
-from monophysics.solid import Solid
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate, Trajectory, Twin
+from monophysics.records.gaussians import Gaussians
+from monophysics.records.material import GRAVITY, Material
+from monophysics.records.pose_path import PosePath
+from monophysics.records.solid import Solid
 
 STAMP = 1780000000.25
 RATE = 50

@@ -1,7 +1,7 @@
 """Material parameters of a soft object from one camera's video of its drop.
 
-The names in `__all__` are the public API, described in `docs/api.md`. They are imported at first
-use, so that importing one light module does not load the rest.
+The names in `__all__` are the public API, described in `docs/command-line.md`. They are imported
+at first use, so that importing one light module does not load the rest.
 """
 
 from importlib import import_module

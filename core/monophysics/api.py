@@ -6,18 +6,18 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from monophysics.capture.outcomes import Refusal as Refusal
-from monophysics.clip import Clip as Clip
 from monophysics.errors import InputError as InputError
 from monophysics.errors import MonophysicsError as MonophysicsError
-from monophysics.grasping.squeeze import Command as Command
-from monophysics.grasping.squeeze import GripperPlan as GripperPlan
-from monophysics.grasping.squeeze import Squeeze as Squeeze
-from monophysics.material import SLOW_TIME
-from monophysics.material import Material as Material
-from monophysics.progress import Progress, silent
-from monophysics.results.estimate import Estimate as Estimate
-from monophysics.results.estimate import Trajectory as Trajectory
-from monophysics.results.estimate import Twin as Twin
+from monophysics.machine.progress import Progress, silent
+from monophysics.records.clip import Clip as Clip
+from monophysics.records.estimate import Estimate as Estimate
+from monophysics.records.estimate import Trajectory as Trajectory
+from monophysics.records.estimate import Twin as Twin
+from monophysics.records.material import SLOW_TIME
+from monophysics.records.material import Material as Material
+from monophysics.records.squeeze import Command as Command
+from monophysics.records.squeeze import GripperPlan as GripperPlan
+from monophysics.records.squeeze import Squeeze as Squeeze
 from monophysics.results.files import load_estimate as load_estimate
 from monophysics.results.files import save_estimate as save_estimate
 from monophysics.settings import Settings as Settings
@@ -56,7 +56,7 @@ def estimate(
         raise InputError(f"There is no clip to fit: {clip.message}")
     settings = _checked(settings)
     from monophysics.fit.estimator import estimates
-    from monophysics.grasping.conclusion import with_grasp
+    from monophysics.grasping.defaults import with_grasp
 
     *_, last = estimates(clip, settings, progress)
     return with_grasp(last, settings.grasp)
@@ -73,7 +73,7 @@ def combine(estimates: Iterable[Estimate]) -> Estimate:
         InputError: The drops disagree, as those of two objects would; one is given twice; or the
             last cannot give the pose.
     """
-    from monophysics.grasping.conclusion import with_grasp
+    from monophysics.grasping.defaults import with_grasp
     from monophysics.results import combination
 
     return with_grasp(combination.combine(list(estimates)))

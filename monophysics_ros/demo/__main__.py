@@ -11,8 +11,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from monophysics.material import NEO_HOOKEAN, PLASTICINE
-from monophysics.results.summary import QUANTITIES, millimetres, point, quantity
+from monophysics.records.material import NEO_HOOKEAN, PLASTICINE
+from monophysics.records.units import millimetres, point, quantity
+from monophysics.results.summary import QUANTITIES
 from monophysics_ros.demo.player import SAMPLE, SAMPLE_IMAGE_TOPIC, Player, read_messages
 from monophysics_ros.demo.rig import Rig
 from monophysics_ros.msg import ObjectPhysics, ObjectPick
@@ -55,9 +56,9 @@ def comparison(physics: ObjectPhysics) -> Table:
         if math.isfinite(value):
             ends = (interval.low, interval.high)
             span = " to ".join(quantity(end, unit) if math.isfinite(end) else "any" for end in ends)
-            span += "" if interval.constrained else " (not constrained)"
+            shown = quantity(value, unit) if interval.constrained else "not constrained"
             true = "none" if truth[name] is None else quantity(truth[name], unit)
-            table.add_row(label, quantity(value, unit), span, true)
+            table.add_row(label, shown, span, true)
     table.add_row("Volume", quantity(physics.volume, "m^3"), "", quantity(truth["volume"], "m^3"))
     return table
 

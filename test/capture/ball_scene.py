@@ -6,18 +6,18 @@ from functools import cache
 import cv2
 import numpy as np
 
-from monophysics.camera import Camera
 from monophysics.capture.camera.rig import level_pose
 from monophysics.capture.io.decoding import stamp_of
 from monophysics.capture.io.replay import BagMessage
 from monophysics.capture.sources import drops_in
-from monophysics.clip import Clip
-from monophysics.device import start
 from monophysics.evaluation import messages
 from monophysics.evaluation.backdrop import table_and_wall
 from monophysics.evaluation.filming import Film, Look
 from monophysics.evaluation.shapes import built_in
-from monophysics.material import GRAVITY
+from monophysics.machine.device import start
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
+from monophysics.records.material import GRAVITY
 from monophysics.settings.capture import CaptureSettings
 
 EPOCH = 1000.0

@@ -26,9 +26,10 @@ from ball_scene import (
 )
 from test_real_world_drops import LIVELY, SKIN
 
-from monophysics.capture.ballistics import fit_bounces, level_axes, silhouettes
+from monophysics.bounces.fitting import fit_bounces, level_axes
+from monophysics.bounces.silhouettes import silhouettes
 from monophysics.capture.stream import DropStream
-from monophysics.clip import Clip
+from monophysics.records.clip import Clip
 from monophysics.settings.capture import CaptureSettings
 
 

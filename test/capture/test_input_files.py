@@ -34,7 +34,7 @@ from monophysics.capture.io.clip_file import load_clip, save_clip
 from monophysics.capture.sources import read_drops
 from monophysics.errors import InputError
 from monophysics.evaluation.messages import TYPES
-from monophysics.pose_path import PosePath
+from monophysics.records.pose_path import PosePath
 from monophysics.settings.capture import CaptureSettings
 
 MCAP, SQLITE = rosbag2.StoragePlugin.MCAP, rosbag2.StoragePlugin.SQLITE3

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from monophysics.capture.tracking.flight import DROP_COST
-from monophysics.capture.tracking.motion import Mode, explain
+from monophysics.capture.tracking.motion import MotionMode, explain
 
 SIZE, ERROR = 0.08, 0.015
 QUICK = settings(max_examples=12, deadline=None, derandomize=True)
@@ -26,7 +26,8 @@ def test_a_fall_beats_any_carrying_and_is_timed_to_a_frame(height, bounce, rate,
     found = explained(times, [path(time)[2] for time in times], seed)
     assert found.landed.cost < min(found.carried.cost, found.falling.cost) - 2
     release, impact = (
-        times[(found.landed.modes == mode).argmax()] for mode in (Mode.FALLING, Mode.CONTACT)
+        times[(found.landed.modes == mode).argmax()]
+        for mode in (MotionMode.FALLING, MotionMode.CONTACT)
     )
     assert -0.02 < release < 0.05
     assert abs(impact - np.sqrt(2 * (height - 0.04) / 9.81)) < 1.2 / rate

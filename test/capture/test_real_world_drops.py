@@ -30,7 +30,8 @@ from ball_scene import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monophysics.capture.ballistics import fit_bounces, level_axes, silhouettes
+from monophysics.bounces.fitting import fit_bounces, level_axes
+from monophysics.bounces.silhouettes import silhouettes
 from monophysics.capture.camera.clock import is_bunched, regular_times
 
 SKIN = (120, 150, 210)

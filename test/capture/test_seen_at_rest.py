@@ -10,15 +10,15 @@ from made_estimate import SIDES, made_solid, made_twin
 from scipy.spatial.transform import Rotation
 
 from monophysics.capture.recording import Recording
-from monophysics.capture.sighting import Look
+from monophysics.capture.sighting import Appearance
 from monophysics.capture.stream import DropStream
-from monophysics.results.estimate import Trajectory
-from monophysics.results.lying import lying
-from monophysics.results.pose import resting_solid
+from monophysics.records.estimate import Trajectory
+from monophysics.records.pose import resting_solid
+from monophysics.records.rig import RigEstimate
+from monophysics.records.solid import Solid
+from monophysics.results.resting_pose import resting_pose
 from monophysics.results.seen_at_rest import Backdrop, seen_at_rest
-from monophysics.rig import RigEstimate
 from monophysics.settings.capture import CaptureSettings
-from monophysics.solid import Solid
 
 TABLE = np.array([0.0, 0.0, 1.0, 0.0])
 
@@ -29,13 +29,15 @@ def rolling(time):
 
 @pytest.fixture(scope="module")
 def watched():
-    glances = []
-    stream = DropStream(CaptureSettings(clip_duration=0.5), glances=glances.append)
+    snapshots = []
+    stream = DropStream(CaptureSettings(clip_duration=0.5), snapshots=snapshots.append)
     scene = Scene((rolling,), span(-0.1, 0.7) + span(0.71, 2.5, 20))
     (recording,) = [event for one in rig() + frames(scene) for event in stream.feed(one)]
     assert isinstance(recording, Recording)
-    backdrop = Backdrop(recording.shots[0], CAMERA.pose, CAMERA.pose, Look.of(recording.to_clip()))
-    return backdrop, glances
+    backdrop = Backdrop(
+        recording.shots[0], CAMERA.pose, CAMERA.pose, Appearance.of(recording.to_clip())
+    )
+    return backdrop, snapshots
 
 
 def ball_twin():
@@ -48,20 +50,20 @@ def ball_twin():
 
 
 def test_it_is_not_at_rest_until_it_is_and_is_then_found_within_millimetres(watched):
-    backdrop, glances = watched
-    assert [glance.last for glance in glances] == [False, False, True]
-    *moving, rested = (seen_at_rest(ball_twin(), backdrop, glance) for glance in glances)
+    backdrop, snapshots = watched
+    assert [snapshot.last for snapshot in snapshots] == [False, False, True]
+    *moving, rested = (seen_at_rest(ball_twin(), backdrop, snapshot) for snapshot in snapshots)
     assert moving == [None, None]
     assert resting_solid(rested).centre == pytest.approx(rolling(9), abs=0.008)
 
 
 def test_something_of_another_size_or_colour_is_not_taken_for_it(watched):
-    (backdrop, glances), twin = watched, ball_twin()
+    (backdrop, snapshots), twin = watched, ball_twin()
     green = replace(backdrop, look=replace(backdrop.look, colour=np.array([40.0, 200, 40])))
-    assert seen_at_rest(twin, green, glances[-1]) is None
+    assert seen_at_rest(twin, green, snapshots[-1]) is None
     centre = twin.solid.centre
     small = replace(twin, solid=twin.solid.mapped(lambda x: (x - centre) / 2 + centre))
-    assert seen_at_rest(small, backdrop, glances[-1]) is None
+    assert seen_at_rest(small, backdrop, snapshots[-1]) is None
 
 
 @pytest.mark.parametrize(("angles", "height"), [((0, 0, 40), 0.04), ((90, 0, -65), 0.06)])
@@ -70,7 +72,7 @@ def test_a_box_is_found_on_whichever_side_it_lies(angles, height):
     centre = np.array([0.6, 0.05, height / 2])
     vertices = turn.apply(solid.vertices - solid.centre) + centre
     outline = cv2.convexHull(CAMERA.project(vertices).astype(np.float32))[:, 0]
-    found, error = lying(solid, TABLE, CAMERA, outline)
+    found, error = resting_pose(solid, TABLE, CAMERA, outline)
     assert error < 0.01 and found.centre == pytest.approx(centre, abs=0.002)
     sides = np.ptp(turn.inv().apply(found.vertices), axis=0)
     assert sides == pytest.approx(SIDES, abs=0.004)

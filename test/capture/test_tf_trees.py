@@ -9,7 +9,7 @@ from ball_scene import CAMERA, EPOCH, assert_same, frames, item, only_clip, rig,
 from monophysics.capture.camera.rig import Rig, level_pose
 from monophysics.capture.camera.transforms import TransformHistory
 from monophysics.errors import InputError
-from monophysics.rig import lift
+from monophysics.records.rig import lift
 from monophysics.settings.capture import CaptureSettings
 
 LENS = level_pose(0.015, 0.3)  # in a RealSense's camera_link

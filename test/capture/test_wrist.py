@@ -13,8 +13,8 @@ from monophysics import Settings, load_settings
 from monophysics.capture.io.clip_file import load_clip, save_clip
 from monophysics.capture.wrist import MAX_ERROR, weigh
 from monophysics.evaluation.messages import new
-from monophysics.fit.weighing import with_mass_error, with_sensed_mass
-from monophysics.material import GRAVITY
+from monophysics.fit.sensed_mass import with_mass_error, with_sensed_mass
+from monophysics.records.material import GRAVITY
 from monophysics.samples.from_intervals import samples_of
 from monophysics.samples.intervals import with_samples
 

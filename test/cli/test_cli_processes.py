@@ -60,7 +60,9 @@ def alive(process):
 
 
 def test_the_example_in_the_manual_finds_the_samples_modulus():
-    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)[1]
+    example = re.search(
+        r"```python\n(.*?)```", (ROOT / "docs/command-line.md").read_text(), re.DOTALL
+    )[1]
     Path("sample").symlink_to(SAMPLE.parent)
     names = {}
     exec(example, names)

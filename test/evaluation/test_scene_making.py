@@ -7,8 +7,6 @@ import trimesh
 from PIL import Image
 from scipy.spatial.transform import Rotation
 
-from monophysics.air import usual_drag
-from monophysics.device import start
 from monophysics.errors import InputError
 from monophysics.evaluation import cameras
 from monophysics.evaluation.clips import make_clip
@@ -17,8 +15,10 @@ from monophysics.evaluation.filming import Film, Look
 from monophysics.evaluation.materials import sold_material
 from monophysics.evaluation.shapes import BUILT_IN, built_in, load_mesh
 from monophysics.evaluation.triangles import rasterise
-from monophysics.material import GRAVITY, Material
+from monophysics.machine.device import start
+from monophysics.physics.air import usual_drag
 from monophysics.physics.laws import law_of
+from monophysics.records.material import GRAVITY, Material
 from monophysics.shape.embedding import Embedding
 
 CAMERA = cameras.aimed(cameras.pinhole(160, 120), np.zeros(3), 0.4, azimuth=0.0, elevation=0.0)

@@ -16,12 +16,12 @@ from monophysics.evaluation.protocols import Recipe, draw_scene
 from monophysics.evaluation.reference import load_references
 from monophysics.evaluation.scoring import score_scene
 from monophysics.evaluation.synth import RELEASE_TIME, make_scene
-from monophysics.gaussians import Gaussians
-from monophysics.results.estimate import Estimate, Trajectory, Twin
+from monophysics.records.estimate import Estimate, Trajectory, Twin
+from monophysics.records.gaussians import Gaussians
+from monophysics.records.solid import Solid
 from monophysics.results.files import save_estimate
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
-from monophysics.solid import Solid
 
 RECIPE = Recipe(seed=4, material="plastic", shape="blob", cells=5)
 FRAMES = ("times", "images", "masks", "hidden")

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from monophysics.device import start
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.filming import Film, Look
@@ -15,14 +14,16 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.problem import problem as problems
 from monophysics.fit.problem.blocks import blocks_for
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.parameters import Block, Phase
 from monophysics.fit.problem.problem import build_problem
-from monophysics.fit.problem.solver import Fit, minimise, score
+from monophysics.fit.problem.solver import minimise, score
 from monophysics.fit.search.stages import QUICK_FINAL
-from monophysics.least_squares import Prior
-from monophysics.material import Material
-from monophysics.pose_path import PosePath
-from monophysics.progress import silent
+from monophysics.machine.device import start
+from monophysics.machine.progress import silent
+from monophysics.optimisation.prior import Prior
+from monophysics.records.material import Material
+from monophysics.records.pose_path import PosePath
 
 MATERIAL = Material(3e4, 0.3, None, 0.4, 1e-3)
 DROP = Drop(built_in("ball", size=0.08, seed=0), MATERIAL, 0.15, cells=6)

@@ -10,8 +10,6 @@ from made_estimate import made_estimate
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from monophysics.device import start
-from monophysics.device.kernel_cache import shared_folder
 from monophysics.errors import InputError
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
@@ -20,16 +18,20 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.handover import to_drop_state, to_fit
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.posterior.steering import steer
-from monophysics.fit.practice import compile_if_new
 from monophysics.fit.problem.blocks import blocks_for
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.problem import build_problem
-from monophysics.fit.problem.solver import Fit, minimise, score
+from monophysics.fit.problem.simulation import initial_batch, simulate_drops
+from monophysics.fit.problem.solver import minimise, score
 from monophysics.fit.reconstruction.following import follow
 from monophysics.fit.refine.model import GaussianModel
-from monophysics.material import Material
+from monophysics.fit.warm_up import compile_if_new
+from monophysics.machine.device import start
+from monophysics.machine.device.kernel_cache import shared_folder
+from monophysics.machine.progress import silent
 from monophysics.physics.batch import interpolate
 from monophysics.physics.rollout import simulate
-from monophysics.progress import silent
+from monophysics.records.material import Material
 from monophysics.results.prediction import predict
 from monophysics.settings import Settings
 from monophysics.shape.modes import MAX_MODES
@@ -108,7 +110,7 @@ def test_the_fall_gives_the_impact_and_the_scale(bouncing):
     assert fall.impact_time == pytest.approx(landing, abs=1.5 * fall.impact_sigma)
     distance = np.linalg.norm(truth.centres[fall.reference] - clip.camera.position)
     assert fall.distance == pytest.approx(distance, rel=0.15)
-    centre = problem.simulate(fit.model, fit.vector[None]).geometry.centre[0]
+    centre = simulate_drops(problem, fit.model, fit.vector[None]).geometry.centre[0]
     assert np.linalg.norm(centre - clip.camera.position) == pytest.approx(distance, rel=0.03)
     assert len(problem.observations) < len(problem.all_observations)
 
@@ -155,7 +157,7 @@ def test_the_refinement_starts_on_the_searchs_grid(bouncing):
     times = problem.observations.stamps - clip.times[0]
     model = GaussianModel(to_drop_state(clip, problem, fit), clip.camera, start("cpu"))
     found = clip.camera.to_ground(model.simulate(times).vertices.detach().numpy())
-    batch = problem.batch(fit.model, fit.vector[None])
+    batch = initial_batch(problem, fit.model, fit.vector[None])
     nodes = simulate(fit.model.body, batch, problem.observations.times, start("cpu")).nodes(0)
     assert found == pytest.approx(interpolate(fit.model.body.to_vertices, nodes), abs=1e-4)
 

@@ -13,7 +13,7 @@ from monophysics.evaluation.shapes import built_in
 from monophysics.fit.estimator import quick_estimate
 from monophysics.fit.posterior.shape_check import shape_mismatch
 from monophysics.fit.posterior.verdict import POOR_SHAPE
-from monophysics.material import Material
+from monophysics.records.material import Material
 from monophysics.settings import Settings
 from monophysics.settings.fit import FitSettings
 

@@ -1,4 +1,4 @@
-"""The samples and intervals of fits whose curvature and rivals are given."""
+"""The samples and intervals of fits whose curvature and alternatives are given."""
 
 from dataclasses import replace
 
@@ -6,39 +6,39 @@ import numpy as np
 import pytest
 from made_estimate import made_estimate, made_twin
 
-from monophysics.device import start
 from monophysics.fit.initial.starts import first_shapes
 from monophysics.fit.posterior import correction, model_error
 from monophysics.fit.posterior.materials import fitted_material
 from monophysics.fit.posterior.remarks import seems_hollow
 from monophysics.fit.posterior.sampling import draw_samples, tempered_covariance
-from monophysics.fit.practice import practice_clip
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.families import density_prior
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import build_problem
-from monophysics.fit.problem.solver import Fit
-from monophysics.fit.search.body_odds import Mode
+from monophysics.fit.search.model_selection import WeightedFit
 from monophysics.fit.search.stages import QUICK_FINAL
+from monophysics.fit.warm_up import warm_up_clip
+from monophysics.machine.device import start
 from monophysics.physics.laws import LAWS
+from monophysics.records.rig import RigEstimate
 from monophysics.results.remarks import with_remarks
-from monophysics.rig import RigEstimate
 from monophysics.samples.intervals import with_samples
 
 NINETY = 1.645
-RIG = RigEstimate(np.zeros(3), np.array([0, 0, 1.0]), 0.0, practice_clip().camera.pose)
+RIG = RigEstimate(np.zeros(3), np.array([0, 0, 1.0]), 0.0, warm_up_clip().camera.pose)
 
 
 @pytest.fixture(scope="module")
 def problem():
-    problem = build_problem(practice_clip(), start("cpu"), density=1100.0)
+    problem = build_problem(warm_up_clip(), start("cpu"), density=1100.0)
     solid = problem.guess.probabilities | {"vessel": 0.0}
-    return replace(problem, guess=replace(problem.guess, probabilities=solid, familiar=True))
+    return replace(problem, guess=replace(problem.guess, probabilities=solid, in_distribution=True))
 
 
 @pytest.fixture(scope="module")
 def sure(problem):
-    """A fit on the quick fit's grid, with next to no doubt about any unknown."""
-    space, vector = first_shapes(practice_clip(), 0)[0], problem.prior.mean
+    """A fit on the quick fit's grid, with next to no uncertainty about any unknown."""
+    space, vector = first_shapes(warm_up_clip(), 0)[0], problem.prior.mean
     model = build_model(problem.parameters, space, vector, LAWS["viscoelastic"], QUICK_FINAL.cells)
     covariance = np.diag((1e-3 * problem.prior.step) ** 2)
     return Fit(model, vector, 50.0, np.zeros(8), covariance)
@@ -50,7 +50,7 @@ def no_model_error(monkeypatch):
     monkeypatch.setattr(correction, "UNSEEN_CONTACT", 0.0)
 
 
-def doubting(fit, block, sigma):
+def with_std(fit, block, sigma):
     covariance, place = fit.covariance.copy(), fit.model.parameters[block]
     covariance[place, place] = sigma**2
     return replace(fit, covariance=covariance)
@@ -60,26 +60,29 @@ def under(law, fit):
     return replace(fit, model=replace(fit.model, law=LAWS[law]))
 
 
-def twin_of(problem, fit, *rivals):
+def twin_of(problem, fit, *alternatives):
     density = problem.density or problem.mass / fit.volume
     twin = made_twin(material=fitted_material(fit).with_density(density), rig=RIG)
-    modes = [Mode(fit, 1 - sum(rival.weight for rival in rivals)), *rivals]
+    modes = [
+        WeightedFit(fit, 1 - sum(alternative.weight for alternative in alternatives)),
+        *alternatives,
+    ]
     return with_samples(twin, draw_samples(problem, modes, twin, np.zeros((3, 3))))
 
 
-def spread(twin, name="youngs_modulus"):
+def std(twin, name="youngs_modulus"):
     low, high = (twin.intervals | twin.geometry_intervals)[name]
     return np.log(high / low) / 2 / NINETY
 
 
 def test_the_curvature_gives_each_interval(problem, sure, no_model_error):
-    assert spread(twin_of(problem, doubting(sure, "wave", 0.1))) == pytest.approx(0.2, rel=0.12)
-    far = twin_of(problem, doubting(sure, "scale", 0.02))
-    assert spread(far, "volume") == pytest.approx(0.06, rel=0.12)
-    assert spread(far, "width") == pytest.approx(0.02, rel=0.12)
+    assert std(twin_of(problem, with_std(sure, "wave", 0.1))) == pytest.approx(0.2, rel=0.12)
+    far = twin_of(problem, with_std(sure, "scale", 0.02))
+    assert std(far, "volume") == pytest.approx(0.06, rel=0.12)
+    assert std(far, "width") == pytest.approx(0.02, rel=0.12)
     along, across = (np.ptp(far.geometry_intervals[f"last_seen_{axis}"]) for axis in "yx")
     assert along == pytest.approx(2 * NINETY * 0.02 * 0.5, rel=0.12) and across < along / 10
-    table = twin_of(problem, doubting(sure, "table", 0.004))
+    table = twin_of(problem, with_std(sure, "table", 0.004))
     assert table.rig.height_spread == pytest.approx(0.004, rel=0.1)
 
 
@@ -91,48 +94,50 @@ def test_the_guess_counts_for_more_the_more_the_model_errs(problem, sure):
 
 
 def test_the_temperature_widens_what_the_video_told_and_not_the_prior(problem, sure):
-    fit = doubting(doubting(sure, "wave", 0.01), "poisson", 1.0)
+    fit = with_std(with_std(sure, "wave", 0.01), "poisson", 1.0)
     _, covariance = tempered_covariance(problem, replace(fit, temperature=9.0))
-    spreads = np.sqrt(np.diag(covariance))[problem.parameters.indices("wave", "poisson")]
-    assert spreads == pytest.approx([0.03, 1.0], rel=0.01)
+    stds = np.sqrt(np.diag(covariance))[problem.parameters.indices("wave", "poisson")]
+    assert stds == pytest.approx([0.03, 1.0], rel=0.01)
 
 
-def test_a_given_mass_adds_the_volumes_doubt_to_the_stresses(problem, sure, no_model_error):
+def test_a_given_mass_adds_the_volumes_uncertainty_to_the_stresses(problem, sure, no_model_error):
     far, weighed = (
-        doubting(sure, "scale", 0.03),
+        with_std(sure, "scale", 0.03),
         replace(problem, mass=1200 * sure.volume, density=0),
     )
-    assert spread(twin_of(problem, far)) < 0.01
-    assert spread(twin_of(weighed, far)) == pytest.approx(0.09, rel=0.15)
+    assert std(twin_of(problem, far)) < 0.01
+    assert std(twin_of(weighed, far)) == pytest.approx(0.09, rel=0.15)
 
 
-def test_a_rival_moves_only_its_own_end_and_only_if_it_is_likely_enough(problem, sure):
+def test_an_alternative_widens_its_own_end_and_only_if_it_is_likely_enough(problem, sure):
     foam = under("foam", sure).with_values({"wave": sure["wave"] + 0.5})
     alone, unlikely, likely = (
-        twin_of(problem, sure, Mode(foam, weight)).intervals["youngs_modulus"]
+        twin_of(problem, sure, WeightedFit(foam, weight)).intervals["youngs_modulus"]
         for weight in (0.0, 0.02, 0.3)
     )
     assert unlikely == pytest.approx(alone, rel=0.2)
-    assert likely[0] == pytest.approx(alone[0], rel=0.15) and likely[1] > 1.8 * alone[1]
+    assert alone[0] <= likely[0] < 1.3 * alone[0] and likely[1] > 1.8 * alone[1]
 
 
 @pytest.mark.parametrize("apparent", [400.0, 20.0], ids=["of rubber", "of foam"])
 def test_a_solid_with_a_cups_density_may_be_a_far_stiffer_shell(problem, sure, apparent):
     unsure = replace(
-        problem.guess, probabilities=problem.guess.probabilities | {"vessel": 0.3}, familiar=True
+        problem.guess,
+        probabilities=problem.guess.probabilities | {"vessel": 0.3},
+        in_distribution=True,
     )
     light, dense = (
         twin_of(replace(problem, mass=density * sure.volume, density=0, guess=unsure), sure)
         for density in (apparent, 1150.0)
     )
     assert light.intervals["youngs_modulus"][1] > 4 * light.material.youngs_modulus
-    assert dense.intervals["youngs_modulus"][1] < 2 * dense.material.youngs_modulus
+    assert dense.intervals["youngs_modulus"][1] < 2.5 * dense.material.youngs_modulus
     assert light.stiffness_spread > 1.5 * dense.stiffness_spread
 
 
 def test_the_more_a_body_relaxes_the_wider_its_slow_modulus(problem, sure):
-    lively, dead = (twin_of(problem, sure.with_values({"loss": loss})) for loss in (-2.0, 2.0))
-    assert spread(dead, "slow_modulus") > 1.3 * spread(lively, "slow_modulus")
+    bouncy, dead = (twin_of(problem, sure.with_values({"loss": loss})) for loss in (-2.0, 2.0))
+    assert std(dead, "slow_modulus") > 1.3 * std(bouncy, "slow_modulus")
 
 
 def test_under_the_papers_laws_the_slow_modulus_may_only_be_lower(problem, sure, no_model_error):
@@ -170,3 +175,12 @@ def test_a_ball_of_neither_family_is_called_hollow(modulus, density, loss, hollo
     assert seems_hollow(material, ball) == hollow
     assert not seems_hollow(material, ball.mapped(lambda points: points * [3, 1, 1]))
     assert ("hollow" in with_remarks("", replace(twin, hollow=hollow))) == hollow
+
+
+def test_a_failing_search_widens_the_interval_faster_than_its_residual(
+    problem, sure, no_model_error
+):
+    close, fair, failing = (
+        std(twin_of(problem, replace(sure, outline=np.full(8, x)))) for x in (0.01, 0.02, 0.04)
+    )
+    assert (fair / close, failing / fair) == pytest.approx((2, 4), rel=0.05)

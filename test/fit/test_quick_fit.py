@@ -16,7 +16,7 @@ from monophysics.fit.learned.reading import read_clip
 from monophysics.fit.problem.fall import trace_fall
 from monophysics.fit.problem.solver import score
 from monophysics.fit.search import presets
-from monophysics.material import Material
+from monophysics.records.material import Material
 from monophysics.results.prediction import predict
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
@@ -201,6 +201,6 @@ def test_without_the_networks_guess_the_search_says_so_and_still_finds_the_mater
 ):
     monkeypatch.setattr(presets, "read_clip", lambda *_: None)
     blind = quick_estimate(bounce[0], Settings())
-    assert "began blind" in blind.message and "began blind" not in quick.message
+    assert "training data" in blind.message and "training data" not in quick.message
     assert holds(blind.twin, "youngs_modulus", RUBBER.youngs_modulus)
     assert blind.twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.35)

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from monophysics.device import start
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.shapes import built_in
+from monophysics.fit.problem.cost import misfit_of
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.reconstruction.adjustment import posed
 from monophysics.fit.reconstruction.calibration import GivenTable
@@ -22,9 +22,10 @@ from monophysics.fit.reconstruction.refinement import SuperquadricFamily, recons
 from monophysics.fit.reconstruction.scene import DRAG, SURROUNDINGS, views_of
 from monophysics.fit.reconstruction.shapes import Superquadrics
 from monophysics.fit.reconstruction.starts import reconstructed
-from monophysics.material import Material
-from monophysics.results.pose import box_axes
-from monophysics.rig import lift
+from monophysics.machine.device import start
+from monophysics.records.material import Material
+from monophysics.records.pose import box_axes
+from monophysics.records.rig import lift
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape import superquadric as sq
 from monophysics.shape.given import given_shape
@@ -89,7 +90,9 @@ def test_a_tumbling_box_shows_its_three_sides_and_its_course(tumbling, found):
 def test_its_start_puts_the_simulated_body_where_the_object_was(tumbling, found):
     made = reconstructed(found[0], None)
     flight = made.problem.free_flight()
-    assert flight.misfit(made.flights[0].model, made.flights[0].vector[None]).outline.max() < 0.02
+    assert (
+        misfit_of(flight, made.flights[0].model, made.flights[0].vector[None]).outline.max() < 0.02
+    )
 
 
 def test_a_wild_table_is_overruled(tumbling):
@@ -100,7 +103,7 @@ def test_a_wild_table_is_overruled(tumbling):
 
 def test_a_table_that_is_confirmed_counts_as_nearly_exact_and_one_that_is_not_as_unknown():
     table = GivenTable(0.0, 0.01)
-    confirmed, usual, wild = (table.normal_spread(x, 0.002) for x in (0.0, 0.012, 0.08))
+    confirmed, usual, wild = (table.normal_std(x, 0.002) for x in (0.0, 0.012, 0.08))
     assert confirmed < 0.003 < usual < 0.02 < wild
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from monophysics.capture.sources import read_drops
-from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.evaluation import cameras
 from monophysics.evaluation.clips import make_clip
@@ -19,11 +18,12 @@ from monophysics.fit.estimator import quick_estimate
 from monophysics.fit.initial.table import settle_table
 from monophysics.fit.search import presets
 from monophysics.fit.shutter import global_shutter_clip
-from monophysics.material import GRAVITY, Material
+from monophysics.records.clip import Clip
+from monophysics.records.material import GRAVITY, Material
+from monophysics.records.rig import RigPrior, lift
 from monophysics.results.files import load_estimate, save_estimate
 from monophysics.results.prediction import predict
 from monophysics.results.summary import describe_rig
-from monophysics.rig import RigPrior, lift
 from monophysics.settings import Settings
 from monophysics.settings.fit import FitSettings
 

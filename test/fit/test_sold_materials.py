@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monophysics.air import usual_drag
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.shapes import built_in
 from monophysics.fit.estimator import quick_estimate
 from monophysics.fit.initial.table import settle_table
 from monophysics.fit.problem import families
-from monophysics.material import Material
-from monophysics.rig import RigPrior
+from monophysics.physics.air import usual_drag
+from monophysics.records.material import Material
+from monophysics.records.rig import RigPrior
 from monophysics.settings.loading import load_settings
 
 BALL = built_in("ball", size=0.08, seed=0)

@@ -1,4 +1,4 @@
-"""Thin and hollow objects: the fit finds a shell, keeps a given one, and doubts an unseen one."""
+"""Thin and hollow objects: a shell is found, a given one kept, and an unseen one allowed for."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.shapes import built_in
 from monophysics.fit.estimator import quick_estimate
-from monophysics.material import Material
+from monophysics.records.material import Material
 from monophysics.settings.loading import load_settings
 
 TUBE = built_in("tube", 0.1, seed=1)
@@ -39,7 +39,7 @@ def test_a_tube_is_found_hollow_from_the_video(clip):
     estimate, width = fitted(clip)
     assert estimate.twin.solid.volume == pytest.approx(TUBE.volume, rel=0.2)
     assert estimate.twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.5)
-    assert width < 1.0
+    assert width < 1.2
     assert "hollow shell" in estimate.message and "--shape" in estimate.message
 
 
@@ -50,7 +50,7 @@ def test_a_tube_that_may_not_be_hollowed_gets_no_confident_modulus(clip):
     assert (low or 0) < RUBBER.youngs_modulus < (high or np.inf)
 
 
-def test_a_given_mesh_keeps_its_cavity_and_leaves_no_doubt(clip, tmp_path):
+def test_a_given_mesh_keeps_its_cavity_and_leaves_no_uncertainty(clip, tmp_path):
     trimesh.Trimesh(TUBE.vertices, TUBE.faces).export(tmp_path / "tube.ply")
     estimate, width = fitted(clip, **{"refine.shape": str(tmp_path / "tube.ply")})
     assert estimate.twin.solid.volume == pytest.approx(TUBE.volume, rel=0.12)

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 import trimesh
 
-from monophysics.grasping.body import Body
+from monophysics.grasping.body import FiniteCellBody
 from monophysics.grasping.compression import compress
 from monophysics.grasping.grid import make_grid
-from monophysics.grasping.laws import law_of
-from monophysics.grasping.placement import narrowest, place
-from monophysics.material import BUCKLED_SHARE, Material
+from monophysics.grasping.laws import static_law_of
+from monophysics.grasping.placement import place
+from monophysics.records.material import BUCKLED_SHARE, Material
+from monophysics.shape.least_width import narrowest
 
 E = 5e4
 SIDES = np.array([0.06, 0.05, 0.04])
@@ -95,7 +96,7 @@ def test_a_finer_grid_and_shorter_steps_give_the_same_force(material):
 @pytest.mark.parametrize("material", [RUBBER, DOUGH, FOAM], ids=["rubber", "dough", "foam"])
 def test_forces_and_stiffness_are_the_energys_derivatives(material):
     vertices = np.array(BALL.vertices) / 0.08
-    body = Body(make_grid(vertices, BALL.faces, vertices, 150), law_of(material))
+    body = FiniteCellBody(make_grid(vertices, BALL.faces, vertices, 150), static_law_of(material))
     nodes = body.grid.nodes
     here, way = np.random.default_rng(0).normal(size=(2, len(body.grid.lattice), 3)) * 0.01
     state, ahead, behind = (body.strained(here + step * way) for step in (0, 1e-5, -1e-5))

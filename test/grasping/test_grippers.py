@@ -15,14 +15,14 @@ from monophysics import InputError, Material, squeeze
 from monophysics.cli.main import main
 from monophysics.grasping import approach, compression, gripping, planning
 from monophysics.grasping.command import Candidates, plan_command
-from monophysics.grasping.conclusion import with_grasp
+from monophysics.grasping.defaults import with_grasp
 from monophysics.grasping.forces import SampledForces
-from monophysics.grasping.grippers import load_gripper, shipped_grippers
-from monophysics.material import GRAVITY
+from monophysics.records.material import GRAVITY
+from monophysics.records.solid import Solid
 from monophysics.results.summary import summarise
 from monophysics.samples.from_intervals import samples_of
 from monophysics.settings.grasp import GraspSettings
-from monophysics.solid import Solid
+from monophysics.settings.grippers import load_gripper, shipped_grippers
 
 UP = np.array([0.0, 0.0, 1.0])
 PLUSH = Material(8000.0, 0.1, density=80.0)
@@ -148,11 +148,11 @@ def test_a_strong_gripper_is_told_a_width_and_a_gentle_one_a_force(profile, tmp_
     assert squeeze(of()).command is None
 
 
-def test_more_doubt_or_more_certainty_of_holding_closes_further(profile):
+def test_more_uncertainty_or_more_certainty_of_holding_closes_further(profile):
     usual, surer = (squeeze(of(), gripper=profile(), probability=p).command for p in (0.8, 0.98))
-    doubtful = of(intervals={"youngs_modulus": (200.0, 9000.0)})
+    uncertain = of(intervals={"youngs_modulus": (200.0, 9000.0)})
     assert surer.width < usual.width
-    assert squeeze(doubtful, gripper=profile(), probability=0.8).command.width < usual.width
+    assert squeeze(uncertain, gripper=profile(), probability=0.8).command.width < usual.width
 
 
 def test_a_short_travel_does_not_change_the_command(profile):
@@ -206,7 +206,7 @@ def test_from_above_the_fingers_are_level_and_clear_the_table(tmp_path):
     assert pick.centre[2] - pick.pad[1] / 2 == pytest.approx(approach.CLEARANCE, abs=1e-3)
     assert pick.gripper.approach == pytest.approx(-UP)
     assert pick.gripper.approach_distance == pytest.approx(SIDES[2], abs=1e-3)
-    assert summarise(estimate).startswith("robotiq_2f_85: Move to")
+    assert summarise(estimate).splitlines()[1].startswith("robotiq_2f_85: Move to")
     monophysics.save_estimate(estimate, tmp_path, made_clip(estimate.twin))
     assert json.loads((tmp_path / "pick.json").read_text())["command"] == json.loads(
         json.dumps(vars(pick.command))

@@ -15,8 +15,8 @@ from monophysics import InputError, Material, squeeze
 from monophysics.cli.main import main
 from monophysics.grasping import compression, planning
 from monophysics.grasping.advice import advise
-from monophysics.grasping.conclusion import with_grasp
-from monophysics.material import GRAVITY
+from monophysics.grasping.defaults import with_grasp
+from monophysics.records.material import GRAVITY
 from monophysics.results.summary import headline, summarise
 from monophysics.samples.from_intervals import samples_of
 
@@ -78,7 +78,7 @@ def test_the_holding_force_carries_the_weight_and_the_command_reaches_it():
     assert (found.verdict, found.damage, found.damage_force) == ("holds", None, None)
 
 
-def test_a_longer_hold_relaxes_a_lossy_body_and_widens_the_doubt():
+def test_a_longer_hold_relaxes_a_lossy_body_and_widens_the_uncertainty():
     slow = LOSSY.slow_modulus
     intervals = {"youngs_modulus": (2e4, 3e4), "loss_factor": (0.2, 0.45)}
     estimate = of(material=LOSSY, intervals=intervals)
@@ -89,7 +89,7 @@ def test_a_longer_hold_relaxes_a_lossy_body_and_widens_the_doubt():
     assert long.force[-1] < usual.force[-1] and band(at_once) < band(usual) < band(long)
 
 
-def test_doubt_about_the_structure_widens_the_band():
+def test_uncertainty_about_the_structure_widens_the_band():
     assert band(squeeze(of())) < band(squeeze(of(thickness_doubt=0.5)))
 
 
@@ -145,7 +145,7 @@ def test_a_hollow_ball_is_firmer_at_first_touch_than_the_solid_one_that_bounces_
     assert ratios[-1] == pytest.approx(1, rel=0.1)
 
 
-def test_bumps_leave_more_doubt_about_a_flat_face_than_about_a_round_one():
+def test_bumps_leave_more_uncertainty_about_a_flat_face_than_about_a_round_one():
     block, egg = (
         squeeze(of(shape=shape, intervals={}), travel=0.004) for shape in ("box", "ellipsoid")
     )
@@ -230,7 +230,7 @@ def test_the_summary_leads_with_the_grasp_and_advice_is_given_once():
     estimate = with_grasp(with_grasp(of(intervals={"youngs_modulus": (5e3, 1e5)})))
     for text in (summarise(estimate), headline(estimate)):
         assert text.index(f"{estimate.grasp.max_effort:.3g} N") < text.index("Young's modulus")
-    assert estimate.message.count("The interval is wide") == 1
+    assert estimate.message.count("To narrow the interval") == 1
 
 
 @pytest.mark.parametrize(
@@ -238,8 +238,8 @@ def test_the_summary_leads_with_the_grasp_and_advice_is_given_once():
     [
         ("ok", 2e4, (1.5e4, 3e4), {}, []),
         ("ok", 4e5, (1e5, 2e6), {}, ["from 60 cm (this was 18 cm)", "480 fps (this was 50 fps)"]),
-        ("ok", 8e3, (2e3, 3e4), {}, ["no other height or frame rate", "Another drop"]),
-        ("ok", 4e5, (1e5, 2e6), {"thickness_doubt": 0.6}, ["how thick", "--shape"]),
+        ("ok", 8e3, (2e3, 3e4), {}, ["fill more of the image", "Another drop"]),
+        ("ok", 4e5, (1e5, 2e6), {"thickness_doubt": 0.6}, ["give its mesh with --shape"]),
         ("too_stiff", 1e7, (5e4, None), {}, ["up to 200 kPa", "240 fps", "No drop will resolve"]),
         ("too_stiff", 1e7, (2e6, None), {}, ["No height or frame rate will resolve it"]),
     ],

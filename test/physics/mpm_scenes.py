@@ -12,15 +12,15 @@ import torch
 import trimesh
 from scipy.integrate import solve_ivp
 
-from monophysics.material import Material
 from monophysics.physics.batch import Batch
 from monophysics.physics.body import lay_grid
 from monophysics.physics.colliders import Collider, Scene, half_space
 from monophysics.physics.differentiable import rollout as differentiable
 from monophysics.physics.drop import cell_size
-from monophysics.pose_path import PosePath
+from monophysics.records.material import Material
+from monophysics.records.pose_path import PosePath
+from monophysics.records.solid import Solid
 from monophysics.shape.sampling import fill
-from monophysics.solid import Solid
 
 RUBBER = Material(5e4, 0.3, None, 0.4, 3e-4)
 CLAY = Material(5e4, 0.3, 2500.0, 0.4, 3e-4)
@@ -35,7 +35,7 @@ TIMES = np.array([0.004, 0.011, 0.02, 0.03])
 
 @cache
 def block(counts, spacing):
-    """A box of so many particles along each axis, standing on the table; a square to each."""
+    """A box of this many particles along each axis, standing on the table; a square to each."""
     points = (np.indices(counts).reshape(3, -1).T + 0.5) * spacing
     corners = np.indices(np.add(counts, 1)).reshape(3, -1).T
     corners = corners[((corners == 0) | (corners == counts)).any(axis=1)]

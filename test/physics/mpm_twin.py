@@ -6,9 +6,9 @@ from time 0.
 
 import torch
 
-from monophysics.material import GRAVITY
 from monophysics.physics import batch
 from monophysics.physics.body import MAX_AREA
+from monophysics.records.material import GRAVITY
 
 EYE = torch.eye(3, dtype=torch.float64)
 # The SVD has no derivative where singular values meet, so the twin starts just beside F = I.

@@ -8,8 +8,8 @@ import pytest
 import torch
 from mpm_scenes import SPIN, TIMES, VELOCITY
 
-from monophysics.compiler import ti
-from monophysics.device import start
+from monophysics.machine.compiler import ti
+from monophysics.machine.device import start
 from monophysics.physics.batch import interpolate
 from monophysics.physics.differentiable import rollout as differentiable
 from monophysics.physics.differentiable.rollout import FixedSteps

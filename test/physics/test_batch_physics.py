@@ -25,14 +25,14 @@ from mpm_scenes import (
 )
 from scipy.optimize import curve_fit
 
-from monophysics.device import start
-from monophysics.material import GRAVITY, Material
+from monophysics.machine.device import start
 from monophysics.physics import batch as constants
+from monophysics.physics.ballistics import DOWN
 from monophysics.physics.batch import interpolate
 from monophysics.physics.colliders import FREE_FALL
 from monophysics.physics.drop import simulate_drop
-from monophysics.physics.flight import DOWN
 from monophysics.physics.rollout import resume, simulate, simulate_with_retries
+from monophysics.records.material import GRAVITY, Material
 
 BAR_LENGTH, BAR = 0.12, Material(1e6, 0.0)
 BAR_WAVE = np.sqrt(BAR.youngs_modulus / BAR.density)

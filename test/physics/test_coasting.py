@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from mpm_scenes import SPIN, STILL, block, body_of, drops, pebble
 
-from monophysics.device import start
 from monophysics.evaluation.shapes import built_in
-from monophysics.material import Material
+from monophysics.machine.device import start
 from monophysics.physics import coasting, rollout
 from monophysics.physics.batch import interpolate
 from monophysics.physics.coasting import ROLLING_RESISTANCE, STEPS_PER_CHECK
 from monophysics.physics.rollout import simulate
+from monophysics.records.material import Material
 from monophysics.shape.sampling import fill
 
 PUTTY = Material(5e4, 0.3, 2e3, 0.5, 4e-3)

@@ -7,13 +7,13 @@ import pytest
 from mpm_scenes import RUBBER, STILL, block, body_of, centres, drops, plates
 from scipy.spatial.transform import Rotation
 
-from monophysics.compiler import ti
-from monophysics.device import start
-from monophysics.material import GRAVITY, Material
+from monophysics.machine.compiler import ti
+from monophysics.machine.device import start
 from monophysics.physics.colliders import Collider, Scene, half_space
 from monophysics.physics.kernels.algebra import dot, keep
 from monophysics.physics.rollout import simulate
-from monophysics.pose_path import PosePath
+from monophysics.records.material import GRAVITY, Material
+from monophysics.records.pose_path import PosePath
 
 CUBE = block((6, 6, 6), 0.008)
 SIDE, MASS = 0.048, 1000 * CUBE.volume

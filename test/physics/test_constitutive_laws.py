@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from monophysics.compiler import ti
-from monophysics.device import start
+from monophysics.machine.compiler import ti
+from monophysics.machine.device import start
 from monophysics.physics.kernels.adjoint.response import table_contact
 from monophysics.physics.kernels.algebra import Matrix, jacobi_sweep
 from monophysics.physics.kernels.lanes import (

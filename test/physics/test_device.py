@@ -9,9 +9,9 @@ import pytest
 import torch
 from mpm_scenes import run_python
 
-from monophysics import device
-from monophysics.device import gpus
 from monophysics.errors import InputError
+from monophysics.machine import device
+from monophysics.machine.device import gpus
 from monophysics.physics.trial import try_device, try_torch
 
 
@@ -118,8 +118,8 @@ def add(tmp_path):
     """Runs a process that launches one kernel for each number, with its cache in `tmp_path`."""
     (tmp_path / "tmp").mkdir()
     (tmp_path / "adding.py").write_text("""
-from monophysics import device
-from monophysics.compiler import ti
+from monophysics.machine import device
+from monophysics.machine.compiler import ti
 
 @ti.kernel
 def add(number: ti.template()) -> int:

@@ -9,7 +9,7 @@ import pytest
 import torch
 from mpm_scenes import CLAY, RUBBER, TIMES, TOLERANCE, arguments, gradients, pebble, probe, unknowns
 
-from monophysics.device import start
+from monophysics.machine.device import start
 from monophysics.physics.differentiable.rollout import FixedSteps, simulate
 from monophysics.physics.drop import cell_size, simulate_drop
 from monophysics.physics.kernels.adjoint import tape

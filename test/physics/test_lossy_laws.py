@@ -8,15 +8,15 @@ import pytest
 import torch
 from mpm_scenes import PLUSH, SPIN, SPONGE, STILL, TIMES, VELOCITY
 
-from monophysics.device import start
-from monophysics.material import BUCKLED_SHARE, GRAVITY, Material
+from monophysics.machine.device import start
 from monophysics.physics.colliders import FREE_FALL, Collider, Scene, half_space
 from monophysics.physics.differentiable.rollout import FixedSteps
 from monophysics.physics.differentiable.rollout import simulate as simulate_one
 from monophysics.physics.drop import simulate_drop
 from monophysics.physics.laws import law_of
 from monophysics.physics.rollout import simulate
-from monophysics.pose_path import PosePath
+from monophysics.records.material import BUCKLED_SHARE, GRAVITY, Material
+from monophysics.records.pose_path import PosePath
 
 SIDE, MODULUS = 0.048, 2e5
 

@@ -7,13 +7,13 @@ import pytest
 import schedule_checks
 import torch
 
-from monophysics.device import gpus, start
+from monophysics.machine.device import gpus, start
 
 
 def on_device(name, law, folder):
     done = scenes.run_python(f"""
 import mpm_scenes, schedule_checks, torch
-from monophysics.device import start_untried
+from monophysics.machine.device import start_untried
 device = start_untried({name!r})
 torch.save(schedule_checks.results(device, mpm_scenes.{law}), {str(folder / "results")!r})
 """)

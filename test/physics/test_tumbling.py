@@ -6,7 +6,7 @@ import pytest
 from mpm_scenes import eulers_turn
 from scipy.spatial.transform import Rotation
 
-from monophysics.device import start
+from monophysics.machine.device import start
 from monophysics.physics.batch import measure
 from monophysics.physics.differentiable.rollout import simulate
 from monophysics.physics.flight import Flight

@@ -7,11 +7,11 @@ import json
 from pathlib import Path
 
 import monophysics
-from monophysics.camera import Camera
 from monophysics.cli.arguments import make_parser
-from monophysics.gaussians import Gaussians
+from monophysics.records.camera import Camera
+from monophysics.records.gaussians import Gaussians
+from monophysics.records.solid import Solid
 from monophysics.settings.loading import flatten
-from monophysics.solid import Solid
 
 ROOT = Path(monophysics.__file__).parents[2]
 

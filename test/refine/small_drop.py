@@ -6,14 +6,14 @@ from functools import cache
 import numpy as np
 import trimesh
 
-from monophysics.camera import Camera
-from monophysics.clip import Clip
-from monophysics.device import start
 from monophysics.evaluation.filming import Film, Look
 from monophysics.evaluation.shapes import Shape
 from monophysics.fit.refine.state import DropState
-from monophysics.material import Material
+from monophysics.machine.device import start
 from monophysics.physics.drop import cell_size, simulate_drop
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
+from monophysics.records.material import Material
 from monophysics.shape.sampling import fill
 
 WIDTH, HEIGHT = 112, 144

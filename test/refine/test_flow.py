@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 import pytest
 
-from monophysics.camera import Camera
-from monophysics.clip import Clip
 from monophysics.fit.flow.dis import estimate_flow
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
 
 SIDE = 240
 CENTRE = np.array([80.0, 70.0])

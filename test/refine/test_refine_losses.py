@@ -6,8 +6,8 @@ import torch
 from scipy.stats import laplace
 from skimage.metrics import structural_similarity
 
-from monophysics.device import start
 from monophysics.fit.refine import losses
+from monophysics.machine.device import start
 from monophysics.render.maps import Crops, render
 from monophysics.render.projection import Splats
 

@@ -10,7 +10,6 @@ import torch
 from scipy.spatial.transform import Rotation
 from small_drop import CAMERA, MATERIAL, TIMES, clip, egg, moved_along_the_rays
 
-from monophysics.device import start
 from monophysics.errors import UnusableDropError
 from monophysics.fit.refine.appearance import match_surface
 from monophysics.fit.refine.model import GaussianModel
@@ -18,8 +17,9 @@ from monophysics.fit.refine.objective import Objective
 from monophysics.fit.refine.schedule import PAPER, PUBLISHED, STANDARD, Rates
 from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.targets import choose_frames, crop_targets
+from monophysics.machine.device import start
 from monophysics.physics.drop import simulate_drop
-from monophysics.pose_path import PosePath
+from monophysics.records.pose_path import PosePath
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.sampling import enclosed_volume
 

@@ -4,7 +4,7 @@ import pytest
 import splatting_twin as twin
 import torch
 
-from monophysics.device import start
+from monophysics.machine.device import start
 from monophysics.render.maps import Crops, render
 from monophysics.render.projection import Splats
 

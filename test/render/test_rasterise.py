@@ -11,7 +11,7 @@ import pytest
 import splatting_twin as twin
 import torch
 
-from monophysics.device import start
+from monophysics.machine.device import start
 from monophysics.render.projection import covariance_factors, project
 from monophysics.render.rasterise import rasterise
 

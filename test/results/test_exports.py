@@ -11,9 +11,9 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 from monophysics.cli.main import main
-from monophysics.device import start
-from monophysics.material import GRAVITY, Material
+from monophysics.machine.device import start
 from monophysics.physics.drop import simulate_drop
+from monophysics.records.material import GRAVITY, Material
 from monophysics.results.export.mjcf import mjcf
 from monophysics.results.export.soft_body import laid_down, soft_body
 from monophysics.results.export.tetrahedra import tetrahedralise, volumes

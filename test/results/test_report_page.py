@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from made_estimate import SEEN, made_clip, made_estimate, made_gaussians, made_twin
 
-from monophysics.grasping.conclusion import with_grasp
+from monophysics.grasping.defaults import with_grasp
 from monophysics.results.files import load_estimate, save_estimate
 
 # The box (left, top, right, bottom) around a canvas's opaque pixels that are near a colour.

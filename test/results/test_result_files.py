@@ -10,9 +10,10 @@ from made_estimate import DRIFT, SIDES, STAMP, START, made_estimate, made_gaussi
 from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
+from monophysics.records.pose import last_seen_pose, rest
+from monophysics.records.units import quantity
 from monophysics.results.files import load_estimate, save_estimate
-from monophysics.results.pose import last_seen_pose, rest
-from monophysics.results.summary import headline, quantity, summarise
+from monophysics.results.summary import headline, summarise
 
 
 def test_the_files_hold_the_interfaces_keys(tmp_path):
@@ -119,12 +120,15 @@ def test_rest_says_whether_the_body_has_settled():
     assert not rest(made_twin(frames=9)).settled
 
 
-def test_the_summary_gives_values_intervals_and_doubts():
-    twin = made_twin(density_assumed=True)
-    text = summarise(made_estimate(twin=twin, warnings=("3 frames lost",)))
-    for part in ("24.1 kPa", "15 kPa to 41 kPa", "not constrained", "assumed", "3 frames lost"):
-        assert part in text
-    assert "Yield" not in text
+def test_the_summary_is_brief_and_its_details_hide_what_the_video_left_open():
+    estimate = made_estimate(twin=made_twin(density_assumed=True), warnings=("3 frames lost",))
+    brief, whole = summarise(estimate), summarise(estimate, details=True)
+    verdict, modulus, _, warning = brief.splitlines()
+    assert verdict.startswith("Material identified") and warning == "Warning: 3 frames lost"
+    assert modulus == "Young's modulus: 24.1 kPa (90%: 15 kPa to 41 kPa)."
+    assert whole.startswith(brief) and "assumed" in whole and "Yield" not in whole
+    (poisson,) = [line for line in whole.splitlines() if "Poisson" in line]
+    assert poisson.split()[2] == "unknown" and "not constrained" in poisson
     assert (quantity(999.9, "Pa"), quantity(0.0, "s")) == ("1 kPa", "0 ms")
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from made_estimate import made_estimate, made_twin
 from rclpy.serialization import deserialize_message, serialize_message
 
-from monophysics.grasping.conclusion import with_grasp
-from monophysics.results.estimate import Trajectory
+from monophysics.grasping.defaults import with_grasp
+from monophysics.records.estimate import Trajectory
 from monophysics.results.files import describe
 from monophysics_ros import grasp_messages, messages
 from monophysics_ros.drops import Answer

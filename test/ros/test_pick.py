@@ -8,16 +8,16 @@ from running_node import final, running
 from scipy.spatial.transform import Rotation
 
 from monophysics import Material
-from monophysics.camera import Camera
 from monophysics.capture.camera.rig import level_pose
-from monophysics.device import start
 from monophysics.evaluation import bag
 from monophysics.evaluation.backdrop import table_and_wall
 from monophysics.evaluation.drops import Drop, simulate
 from monophysics.evaluation.filming import Film, Look
 from monophysics.evaluation.shapes import built_in
-from monophysics.grasping.grippers import load_gripper, shipped_grippers
-from monophysics.material import GRAVITY
+from monophysics.machine.device import start
+from monophysics.records.camera import Camera
+from monophysics.records.material import GRAVITY
+from monophysics.settings.grippers import load_gripper, shipped_grippers
 from monophysics_ros.demo.__main__ import command
 from monophysics_ros.demo.player import Player, TimedMessage, read_messages
 from monophysics_ros.messages import to_time

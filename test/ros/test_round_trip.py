@@ -22,7 +22,7 @@ from visualization_msgs.msg import MarkerArray
 
 from monophysics import squeeze
 from monophysics.capture.io.clip_file import load_clip
-from monophysics.material import GRAVITY
+from monophysics.records.material import GRAVITY
 from monophysics.results.files import load_estimate
 from monophysics_ros.demo.__main__ import comparison
 from monophysics_ros.demo.player import SAMPLE, Player, read_messages

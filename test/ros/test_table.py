@@ -14,8 +14,8 @@ from monophysics.capture.camera.transforms import TransformHistory
 from monophysics.capture.stream import DropStream
 from monophysics.evaluation.protocols import Recipe
 from monophysics.evaluation.synth import make_scene
-from monophysics.fit.practice import practice_clip
-from monophysics.rig import RigEstimate, RigPrior, lift
+from monophysics.fit.warm_up import warm_up_clip
+from monophysics.records.rig import RigEstimate, RigPrior, lift
 from monophysics.settings.capture import CaptureSettings
 from monophysics_ros.demo.player import Player, read_messages
 from monophysics_ros.frames import frame_links, table_transform
@@ -63,7 +63,7 @@ def found_at(height, frame_id="table"):
 
 
 def test_the_table_is_remembered_only_while_the_camera_stays_put():
-    clip, memory = replace(practice_clip(), rig=RigPrior(height=np.inf)), TableMemory()
+    clip, memory = replace(warm_up_clip(), rig=RigPrior(height=np.inf)), TableMemory()
     assert memory.recall(clip) is clip
     memory.learn(clip, found_at(-0.2))
     recalled = memory.recall(clip)

@@ -12,11 +12,11 @@ import trimesh
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from monophysics.camera import Camera
-from monophysics.clip import Clip
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.evaluation.shapes import built_in
-from monophysics.gaussians import Gaussians
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
+from monophysics.records.gaussians import Gaussians
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.given import MAX_POSES, given_shape
 from monophysics.shape.optional_parts import check_optional_parts

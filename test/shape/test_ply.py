@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from monophysics.errors import InputError
-from monophysics.gaussians import Gaussians
+from monophysics.records.gaussians import Gaussians
 from monophysics.shape.ply import is_splat, read_ply, write_ply
 
 

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from monophysics.camera import Camera
 from monophysics.evaluation.shapes import built_in
 from monophysics.evaluation.thin_shapes import THIN
 from monophysics.fit.problem.observations import outline_of
+from monophysics.records.camera import Camera
 from monophysics.shape.hollow import hollow
 from monophysics.shape.limbs import limbs_in_plane
 from monophysics.shape.modes import MAX_MODES

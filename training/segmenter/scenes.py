@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from monophysics.capture.segmentation.network import SIDE, Reference, network_input
+from monophysics.capture.segmentation.network import SIDE, Template, network_input
 from training.segmenter.sprites import (
     EXTENT,
     SPRITE,
@@ -122,7 +122,7 @@ class Scene:
         unknown = self._one_in(10 if followed else 2.5) or not (
             seen_mask.any() and not seen_mask.all()
         )
-        reference = None if unknown else Reference(pictures[3], seen_mask)
+        reference = None if unknown else Template(pictures[3], seen_mask)
         if empty or (whole * in_view * (1 - in_front)).sum() < 0.12 * whole.sum():
             whole = 0 * whole
         blur = np.linalg.norm(np.ptp(place.path, axis=0)) / SIDE

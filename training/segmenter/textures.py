@@ -34,7 +34,7 @@ def colour_near(random: Generator, colour: np.ndarray, spread: float) -> np.ndar
 
 
 def noise(random: Generator, side: int, columns: float, rows: float | None = None) -> np.ndarray:
-    """(side, side) smooth noise of about unit variance, with so many bumps across and down."""
+    """(side, side) smooth noise of about unit variance, with this many bumps across and down."""
     cells = random.standard_normal((int(rows or columns) + 2, int(columns) + 2), np.float32)
     return cv2.resize(cells, (side, side), interpolation=cv2.INTER_CUBIC)
 

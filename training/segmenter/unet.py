@@ -49,7 +49,7 @@ class UNet(nn.Module):
 
 
 def loss(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
-    """Cross-entropy along the outline, and the error of the blur. Hopeless crops count less."""
+    """Cross-entropy along the outline, and the error of the blur. Very hard crops count less."""
     errors = functional.binary_cross_entropy_with_logits(
         outputs[:, :2], targets[:, :2], reduction="none"
     )

@@ -42,7 +42,7 @@ def make_views(bodies: int, seed: list[int]) -> Views:
 
 
 def cached_views(parts: int, seed: int, folder: Path | None) -> Views:
-    """So many parts, each with its own seed. Those that are in `folder` are not made again."""
+    """This many parts, each with its own seed. Those that are in `folder` are not made again."""
     found = []
     for part in range(parts):
         path = folder / f"views_{seed}_{part}.npz" if folder else None

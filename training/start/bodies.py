@@ -134,7 +134,7 @@ def _crate(random: Generator, places: np.ndarray) -> np.ndarray:
 
 
 def _shell_stiffness(wall: float) -> float:
-    """A spherical shell's stiffness over a solid ball's, for a wall of so many radii.
+    """A spherical shell's stiffness over a solid ball's, for a wall of this many radii.
 
     Reissner's bending under a point load is in series with Hertz's contact, at a dent of a quarter
     of the radius.

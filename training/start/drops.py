@@ -7,15 +7,15 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
-from monophysics.device import start
 from monophysics.fit.learned.features import AFTER, BEFORE
 from monophysics.fit.posterior.materials import GRID_SOFTNESS
 from monophysics.fit.problem.blocks import DENSITY, IMPACT_RATE, MAX_WAVE
-from monophysics.fit.problem.families import DENSE, ODD_SHARE, POROUS
-from monophysics.fit.problem.model import BENDING_POWER, COMPACT_THICKNESS
-from monophysics.material import GRAVITY
+from monophysics.fit.problem.families import DENSE, OUTLIER_SHARE, POROUS
+from monophysics.fit.problem.model import BENDING_TIME_POWER, COMPACT_THICKNESS
+from monophysics.machine.device import start
 from monophysics.physics.batch import Batch, interpolate
 from monophysics.physics.rollout import simulate
+from monophysics.records.material import GRAVITY
 from training.start.bodies import WIDTH, TrainingBody
 
 BATCH = 16
@@ -66,9 +66,11 @@ def draw_drops(random: Generator, made: TrainingBody) -> Iterator[Drop]:
         law, family = "viscoelastic", "dense"
     material = _materials(random, made, law, family, speed)
     transit = made.mean_width / speed
-    velocity = random.normal(0, 0.03 * speed, (BATCH, 3)) * _sometimes(random, 0.15, 5)
+    velocity = random.normal(0, 0.03 * speed, (BATCH, 3)) * _sometimes(
+        random, chance=0.15, factor=5
+    )
     velocity[:, 2] = -speed
-    spin = random.normal(0, 0.035 / transit, (BATCH, 3)) * _sometimes(random, 0.2, 4)
+    spin = random.normal(0, 0.035 / transit, (BATCH, 3)) * _sometimes(random, chance=0.2, factor=4)
     times = np.arange(-BEFORE - 0.5, AFTER + 0.5, STEP) * transit
     batch = Batch(_poses(random, made), velocity, spin, material)
     motion = simulate(made.body, batch, times, start("cpu"))
@@ -98,7 +100,7 @@ def draw_drops(random: Generator, made: TrainingBody) -> Iterator[Drop]:
 
 def _density(random: Generator, family: str) -> float:
     """kg/m^3. The motion does not depend on it."""
-    if random.random() < ODD_SHARE:
+    if random.random() < OUTLIER_SHARE:
         return float(np.exp(random.uniform(np.log(20), np.log(3000))))
     median, spread = (DENSE if family == "dense" else POROUS).density
     return float(median * np.exp(random.normal(0, spread)))
@@ -130,12 +132,16 @@ def _materials(
         return np.exp(random.uniform(np.log(low), np.log(high), BATCH))
 
     # People choose a height at which the object deforms, and a thin one bends.
-    bending = max(COMPACT_THICKNESS / made.thickness, 1.0) ** (BENDING_POWER / 2)
+    bending = max(COMPACT_THICKNESS / made.thickness, 1.0) ** (BENDING_TIME_POWER / 2)
     usual = np.clip(random.normal(1.85 if law == "plasticine" else 1.55, 0.55), 0.3, 3.0)
     wave = speed * min(np.exp(usual) * bending / made.wave_share, MAX_WAVE) * spread(0.8, 1.25)
     poisson = random.uniform(0.0, 0.33, BATCH)
     if family == "dense":
-        poisson = 0.475 - np.abs(random.normal(0, 0.05, BATCH)) * _sometimes(random, 0.15, 3)[:, 0]
+        poisson = (
+            0.475
+            - np.abs(random.normal(0, 0.05, BATCH))
+            * _sometimes(random, chance=0.15, factor=3)[:, 0]
+        )
     slippery = random.random(BATCH) < 0.08
     material = {
         "youngs_modulus": DENSITY * wave**2,

@@ -110,8 +110,8 @@ def _mask_faults(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Errors (T, DIRECTIONS) of the supports, and those (T,) that the segmenter owns up to."""
     count, level = len(times), np.exp(random.normal(np.log(0.005), 0.6))
-    spoiled = random.random(count) < random.choice([0, 0.03, 0.15])
-    levels = level * np.exp(random.normal(0, 0.3, count) + spoiled * random.uniform(0.7, 1.8))
+    corrupted = random.random(count) < random.choice([0, 0.03, 0.15])
+    levels = level * np.exp(random.normal(0, 0.3, count) + corrupted * random.uniform(0.7, 1.8))
     levels = np.hypot(levels, 0.015 * borrowed)
     memory = random.uniform(0, 0.9)
     amplitudes = random.normal(size=(count, len(_HARMONICS)))

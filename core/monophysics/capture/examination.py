@@ -14,18 +14,18 @@ from monophysics.capture.segmentation.cropping import Crop
 from monophysics.capture.segmentation.cuts import Segmenter
 from monophysics.capture.segmentation.masks import (
     close_cuts,
-    doubting_the_start,
     exposure_seen,
     final_outlines,
+    with_uncertain_start,
 )
 from monophysics.capture.segmentation.occluders import with_occluders
 from monophysics.capture.segmentation.stack import Stacks
 from monophysics.capture.sequence import FrameSequence, stabilised, with_odometry
 from monophysics.capture.tracking.candidates import MAX_TRACKS, best_candidate
-from monophysics.capture.tracking.flight import Candidate, Flight
-from monophysics.clip import Clip
-from monophysics.cores import map_on_threads
-from monophysics.pose_path import PosePath
+from monophysics.capture.tracking.flight import Candidate, DropFrames
+from monophysics.machine.cores import map_on_threads
+from monophysics.records.clip import Clip
+from monophysics.records.pose_path import PosePath
 
 AFTER_IMPACT = 0.1
 """The camera must keep its view for at least this long after the fall, s."""
@@ -60,7 +60,7 @@ def examine(whole: FrameSequence) -> Clip | Refusal:
     return placed if isinstance(placed, Clip) else replace(placed, picture=clip_picture(clip))
 
 
-def _clip(stacks: Stacks, candidate: Candidate, flight: Flight) -> Clip:
+def _clip(stacks: Stacks, candidate: Candidate, flight: DropFrames) -> Clip:
     sequence = with_odometry(replace(stacks.sequence, clocks=[candidate.times]))
     camera_state, frames = sequence.camera_state, range(flight.first, flight.last + 1)
     corners = np.vstack([cut.box for k, cut in candidate.track.items() if k in frames])
@@ -68,8 +68,8 @@ def _clip(stacks: Stacks, candidate: Candidate, flight: Flight) -> Clip:
     stack = stacks.close_up(box, candidate.size, candidate.times)
     background = clean_background(stack, candidate.track)
     fall, segmenter = range(flight.fastest + 1), Segmenter(stack, (background, background))
-    track = doubting_the_start(candidate.track, fall[flight.first :])
-    cuts = doubting_the_start(close_cuts(segmenter, track, frames), fall)
+    track = with_uncertain_start(candidate.track, fall[flight.first :])
+    cuts = with_uncertain_start(close_cuts(segmenter, track, frames), fall)
     exposure = camera_state.exposure
     if exposure < 0:
         exposure = 0.0 if stack.has_masks else exposure_seen(cuts, stack.times)

@@ -6,8 +6,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from monophysics.atomic import replacing
-from monophysics.clip import Clip
+from monophysics.machine.atomic import replacing
+from monophysics.records.clip import Clip
 
 PICTURE_NAME = "tracked.png"
 """In the folder of a drop that gave no usable estimate."""

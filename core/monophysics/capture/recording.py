@@ -13,7 +13,7 @@ from monophysics.capture.camera.clock import (
     repeated,
 )
 from monophysics.capture.camera.rig import CameraState, Rig
-from monophysics.capture.detection.detector import Fall
+from monophysics.capture.detection.detector import Descent
 from monophysics.capture.detection.episodes import Episode
 from monophysics.capture.detection.timeline import Shot
 from monophysics.capture.examination import examine
@@ -21,8 +21,8 @@ from monophysics.capture.io.decoding import Frame
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.sequence import FrameSequence
 from monophysics.capture.wrist import weighed
-from monophysics.clip import Clip
 from monophysics.errors import InputError
+from monophysics.records.clip import Clip
 
 MAX_FRAMES = 600
 """Longest recording. A longer one is cut short, with a warning."""
@@ -92,7 +92,7 @@ class Recording:
         else:
             clocks = [regular, stamps[kept]]
 
-        def retimed(fall: Fall) -> Fall:
+        def retimed(fall: Descent) -> Descent:
             start, *times = np.interp([fall.start, *fall.times], stamps[kept], clocks[0]).tolist()
             return replace(fall, start=start, times=tuple(times))
 

@@ -9,10 +9,10 @@ from monophysics.capture.camera.features import Features, follow_features
 from monophysics.capture.camera.odometry import adjust
 from monophysics.capture.camera.rig import CameraState
 from monophysics.capture.detection.change import view_shifts
-from monophysics.capture.detection.detector import Fall
+from monophysics.capture.detection.detector import Descent
 from monophysics.capture.detection.episodes import Episode
 from monophysics.capture.detection.timeline import Shot, thumbnail_shrink
-from monophysics.pose_path import PosePath
+from monophysics.records.pose_path import PosePath
 
 STILL_VIEW = 0.0012
 """A view that moves by less than this is still, in lengths of the image's long side."""
@@ -166,7 +166,7 @@ def _held_still(sequence: FrameSequence) -> FrameSequence:
     ]
     warps = _small_warps(sequence, (sequence.masks or sequence.shots)[0])
 
-    def held(fall: Fall) -> Fall:
+    def held(fall: Descent) -> Descent:
         boxes = []
         for time, box in zip(fall.times, fall.boxes, strict=True):
             corners = np.reshape(box, (2, 1, 2)).astype(float)

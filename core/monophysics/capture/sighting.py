@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from monophysics.camera import Camera
 from monophysics.capture.camera.calibration import Lens
 from monophysics.capture.detection.change import changed
 from monophysics.capture.detection.detector import IMAGE_DOWN
 from monophysics.capture.detection.timeline import Shot
 from monophysics.capture.segmentation.cuts import Window, central_part, crop_of, in_view_of
-from monophysics.capture.segmentation.network import Reference, network_input, run_network
-from monophysics.clip import Clip
+from monophysics.capture.segmentation.network import Template, network_input, run_network
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
 
 MARGIN = 1.9  # a window's side, in the object's longest extent
 MAX_PATCHES, RECENTRINGS = 6, 3
@@ -20,7 +20,7 @@ SURVEY_SIDE = 320  # px, at which changes are sought
 
 
 @dataclass(frozen=True)
-class Look:
+class Appearance:
     """The object as its clip showed it.
 
     Attributes:
@@ -28,11 +28,11 @@ class Look:
         colour: (3,) its mean, BGR.
     """
 
-    reference: Reference
+    reference: Template
     colour: np.ndarray
 
     @staticmethod
-    def of(clip: Clip) -> "Look":
+    def of(clip: Clip) -> "Appearance":
         """From the last whole frame."""
         frame = np.flatnonzero(clip.whole if clip.whole.any() else clip.seen)[-1]
         left, top, width, height = cv2.boundingRect((clip.masks[frame] > 127).view(np.uint8))
@@ -40,7 +40,7 @@ class Look:
         to_image = Window(centre, MARGIN * max(width, height), IMAGE_DOWN).to_sensor
         pixels = crop_of(cv2.cvtColor(clip.images[frame], cv2.COLOR_RGB2BGR), to_image)
         mask = crop_of(clip.masks[frame], to_image) > 127
-        return Look(Reference(pixels, mask), pixels[mask].mean(axis=0))
+        return Appearance(Template(pixels, mask), pixels[mask].mean(axis=0))
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ class Sighting:
 
     Attributes:
         hull: (N, 2) corners of its outline's convex hull, px.
-        unlikeness: How far its colour is from the object's, as a share of their brightness.
+        dissimilarity: How far its colour is from the object's, as a share of their brightness.
     """
 
     hull: np.ndarray
-    unlikeness: float
+    dissimilarity: float
 
 
 def undistorted(shot: Shot, lens: Lens, size: tuple[int, int], is_mask: bool = False) -> np.ndarray:
@@ -84,7 +84,7 @@ def changed_places(image: np.ndarray, background: np.ndarray) -> np.ndarray:
 
 
 def sight(
-    image: np.ndarray, background: np.ndarray, look: Look, place: np.ndarray, extent: float
+    image: np.ndarray, background: np.ndarray, look: Appearance, place: np.ndarray, extent: float
 ) -> Sighting | None:
     """What lies near a `place` (2,) and is about `extent` long, px, but not in the background."""
     window = Window(place, MARGIN * extent, IMAGE_DOWN)

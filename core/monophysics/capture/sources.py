@@ -11,9 +11,9 @@ from monophysics.capture.io.footage import read_footage
 from monophysics.capture.io.replay import BagMessage, read_messages
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.stream import DropStream, Event
-from monophysics.clip import Clip
 from monophysics.errors import InputError
-from monophysics.progress import Progress, silent
+from monophysics.machine.progress import Progress, silent
+from monophysics.records.clip import Clip
 from monophysics.settings.capture import CaptureSettings
 
 _INPUT_FAULTS = ("bad_calibration", "bad_masks", "no_transform", "too_large")

@@ -14,13 +14,12 @@ from monophysics.capture.camera.transforms import CLOCK_JUMP
 from monophysics.capture.detection.detector import (
     IMAGE_DOWN,
     LONGEST_FALL,
+    Descent,
     Direction,
-    Fall,
     FallDetector,
 )
 from monophysics.capture.detection.episodes import LEAD_IN, SETTLE_TIME, Episode, Episodes
 from monophysics.capture.detection.timeline import Shot, Timeline, thumbnail_shrink
-from monophysics.capture.glances import Glance, Glancer
 from monophysics.capture.io.decoding import (
     Frame,
     FrameError,
@@ -35,6 +34,7 @@ from monophysics.capture.io.transports import Unpacker
 from monophysics.capture.outcomes import DetectorView, Refusal, StreamStatus
 from monophysics.capture.pictures import motion_picture
 from monophysics.capture.recording import Recording, mask_problem, record
+from monophysics.capture.snapshots import Snapshot, SnapshotTaker
 from monophysics.capture.wrist import WristForces
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
@@ -60,24 +60,26 @@ class DropStream:
     costly work is `Recording.to_clip`. A recording is held back until the transforms cover it, or
     briefly at most. Masks are expected when `settings.mask_topic` is not empty. With `previews`,
     what may be a drop's start is also given as a recording of its own, while the rest is to come.
-    After each recording, `glances` is called with looks at the scene until that is still.
+    After each recording, `snapshots` is called with looks at the scene until that is still.
     """
 
     def __init__(
         self,
         settings: CaptureSettings,
         previews: bool = False,
-        glances: Callable[[Glance], None] | None = None,
+        snapshots: Callable[[Snapshot], None] | None = None,
     ) -> None:
         self._previews = previews
-        self._previewed: Fall | None = None
+        self._previewed: Descent | None = None
         self._rig = Rig(settings)
         self._images, self._masks = Timeline(), Timeline()
         self._readers = {line: (Unpacker(), StampWatch()) for line in (self._images, self._masks)}
         self._masked = bool(settings.mask_topic)
         self._watched = self._masks if self._masked else self._images
         masks = self._masks if self._masked else None
-        self._glancer = Glancer(self._images, masks, self._rig, glances) if glances else None
+        self._snapshot_taker = (
+            SnapshotTaker(self._images, masks, self._rig, snapshots) if snapshots else None
+        )
         self._wrist = WristForces() if settings.wrench_topic else None
         self._duration = settings.clip_duration
         self._detector: FallDetector | None = None
@@ -307,7 +309,7 @@ class DropStream:
         expired = self._trigger_end is not None and shot.time > self._trigger_end
         return self._end_trigger() if expired else []
 
-    def _note(self, descents: list[Fall]) -> None:
+    def _note(self, descents: list[Descent]) -> None:
         for descent in sorted(descents, key=lambda one: -one.weight):
             forced = self._trigger_end is not None and descent.travel > 0.2 * descent.width
             if forced or (self._detector and self._detector.is_fall(descent)):
@@ -342,14 +344,14 @@ class DropStream:
                 break
             del self._closed[0]
             events.append(event := self._record(episode))
-            if self._glancer and isinstance(event, Recording):
-                self._glancer.begin(event.stamp)
+            if self._snapshot_taker and isinstance(event, Recording):
+                self._snapshot_taker.begin(event.stamp)
         return events
 
     def _glance(self) -> None:
-        if self._glancer:
+        if self._snapshot_taker:
             moved = self._detector.last_motion if self._detector else -np.inf
-            self._glancer.update(still=not self._watched.latest < moved + SETTLE_TIME)
+            self._snapshot_taker.update(still=not self._watched.latest < moved + SETTLE_TIME)
 
     def _preview(self) -> list[Event]:
         """The start of the one open episode, once for each descent that becomes its likeliest."""

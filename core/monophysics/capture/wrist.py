@@ -14,14 +14,19 @@ import numpy as np
 from scipy.special import softmax
 
 from monophysics.capture.io.decoding import stamp_of
-from monophysics.clip import Clip
-from monophysics.material import GRAVITY
+from monophysics.records.clip import Clip
+from monophysics.records.material import GRAVITY
 
-KEPT_TIME, KEPT_READINGS = 20.0, 40_000  # s
-# The release lies within these of a clip's first frame: it may fall into view, on another clock.
+KEPT_TIME = 20.0  # s of readings
+KEPT_READINGS = 40_000
+# The release is sought between these times from a clip's first frame, s. The object may fall into
+# view, and the sensor's clock may be off.
 EARLIEST, LATEST = -0.7, 0.15
-SLIPPING, RINGING = 0.04, 0.1  # s before and after it, which are left out
-WINDOW, BLOCK, MIN_BLOCKS = 0.8, 0.05, 3  # s on each side; s; on each side
+SLIPPING = 0.04  # s before the release that are left out
+RINGING = 0.1  # s after it that are left out
+WINDOW = 0.8  # s that are used on each side
+BLOCK = 0.05  # s of readings that make one block
+MIN_BLOCKS = 3  # on each side
 TRENDS = 3  # degrees of the polynomial that are tried
 STRETCHES = (4, 6, 10, 16)  # blocks on one side that are tried
 GAIN_ERROR = 0.02  # of a sensor's calibration

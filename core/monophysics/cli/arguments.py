@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
-from monophysics.grasping.grippers import shipped_grippers
-from monophysics.material import SLOW_TIME
+from monophysics.records.material import SLOW_TIME
 from monophysics.settings import Settings
+from monophysics.settings.grippers import shipped_grippers
 from monophysics.settings.loading import ALTERNATIVES, Declaration, declarations, load_settings
 
 _GROUPS = {
@@ -38,14 +38,14 @@ class _Parser(argparse.ArgumentParser):
         if message.startswith("unrecognized arguments: --"):
             flags = [declared.flag for declared in declarations().values() if declared.flag]
             typed = message.split()[2].partition("=")[0]
-            for near in set(difflib.get_close_matches(typed, flags, 1, 0.75)) - {typed}:
+            for near in set(difflib.get_close_matches(typed, flags, n=1, cutoff=0.75)) - {typed}:
                 message += f". Did you mean {near}?"
         self.exit(Exit.BAD_INPUT, f"Error: {message}\nSee `{self.prog} --help`.\n")
 
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from monophysics.cli.doctor import own_version
+        from monophysics.cli.version import own_version
 
         print(f"monophysics {own_version()}")
         parser.exit()
@@ -62,7 +62,7 @@ def make_parser() -> argparse.ArgumentParser:
     for name, summary, add_flags in (
         ("estimate", "Find the drops in recordings and estimate their material.", _estimate),
         ("squeeze", "Give the force between two plates, and a gripper's command.", _squeeze),
-        ("combine", "Join several drops of one object into one surer result.", _combine),
+        ("combine", "Join several drops of one object into one more certain result.", _combine),
         ("predict", "Simulate an identified object released anew.", _predict),
         ("export", "Write an identified object for another simulator.", _export),
         ("inspect", "List what a bag holds and lacks, or what a drop showed of the rig.", _inspect),
@@ -104,6 +104,7 @@ def _estimate(parser: argparse.ArgumentParser) -> None:
         help="a bag, a saved clip, a video or a folder of frames",
     )
     _add_output(parser, "DIR", "folder for the results", required=True)
+    _add_details(parser)
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="spread the inputs over this Dask cluster"
     )
@@ -159,6 +160,7 @@ def _combine(parser: argparse.ArgumentParser) -> None:
         help="a drop_NNN folder; the last gives the pose and the motion",
     )
     _add_output(parser, "DIR", "folder for the combined drop_000", required=True)
+    _add_details(parser)
     for name in vars(Settings().grasp):
         _add_flag(parser, declarations()[f"grasp.{name}"])
 
@@ -270,6 +272,12 @@ def _add_result(parser: argparse.ArgumentParser) -> None:
 def _add_output(parser: argparse.ArgumentParser, kind: str, text: str, required: bool) -> None:
     parser.add_argument("--out", type=_path, required=required, metavar=kind, help=text)
     parser.add_argument("--overwrite", action="store_true", help="replace earlier output")
+
+
+def _add_details(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--details", action="store_true", help="also print the grasp, the material and the body"
+    )
 
 
 def _add_settings(parser: argparse.ArgumentParser, groups: Iterable[str]) -> None:

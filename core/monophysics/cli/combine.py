@@ -6,7 +6,7 @@ from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
-from monophysics.grasping.conclusion import with_grasp
+from monophysics.grasping.defaults import with_grasp
 from monophysics.results import files
 from monophysics.results.combination import combine
 from monophysics.results.summary import summarise
@@ -26,5 +26,5 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
     estimates = [files.load_estimate(source) for source in sources]
     combined = with_grasp(combine(estimates, [str(source) for source in sources]), settings.grasp)
     files.save_estimate(combined, folder, overwrite=True)
-    display.say(f"{summarise(combined)}\nWrote {folder}.")
+    display.say(f"{summarise(combined, options.details)}\nWrote {folder}.")
     return Exit.DONE

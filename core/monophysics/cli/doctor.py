@@ -6,14 +6,13 @@ import platform
 import subprocess
 import sys
 from importlib import metadata, util
-from pathlib import Path
-from xml.etree import ElementTree
 
 from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit
-from monophysics.compiler_names import installed_compiler
+from monophysics.cli.version import own_version
 from monophysics.errors import InputError
+from monophysics.machine.compiler_names import installed_compiler
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.optional_parts import check_optional_parts
 
@@ -33,7 +32,7 @@ OPTIONAL = {
     "rclpy": "the ROS 2 node",
 }
 
-_TRIAL = "import sys, monophysics.device as device; print(device.start(sys.argv[1]).name)"
+_TRIAL = "import sys, monophysics.machine.device as device; print(device.start(sys.argv[1]).name)"
 
 
 def run(options: argparse.Namespace, display: Display) -> Exit:
@@ -54,18 +53,6 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
     for name, state in _external_models(settings.refine).items():
         display.say(f"  {name:<15} {state}")
     return Exit.DONE if works and all(versions[name] for name in REQUIRED) else Exit.FAULT
-
-
-def own_version() -> str:
-    """This release's version, whether it was installed by pip or colcon or is a checkout."""
-    try:
-        return metadata.version("monophysics")
-    except metadata.PackageNotFoundError:
-        for folder in Path(__file__).parents:
-            for name in ("share/monophysics_ros/package.xml", "package.xml"):
-                if (folder / name).is_file():
-                    return ElementTree.parse(folder / name).findtext("version", "")
-        return "(unknown version)"
 
 
 def _version(module: str) -> str:

@@ -23,7 +23,13 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
     if options.out.is_file():
         raise InputError(f"{options.out} is a file. Give a folder for --out.")
     jobs = [
-        Job(path, options.out / name if several else options.out, settings, options.overwrite)
+        Job(
+            path,
+            options.out / name if several else options.out,
+            settings,
+            options.overwrite,
+            options.details,
+        )
         for path, name in folder_names(options.inputs).items()
     ]
     if options.scheduler is None:

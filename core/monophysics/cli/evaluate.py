@@ -4,7 +4,6 @@ import argparse
 import json
 from dataclasses import dataclass
 
-from monophysics.atomic import replacing
 from monophysics.cli import manifest
 from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
@@ -14,6 +13,7 @@ from monophysics.errors import InputError
 from monophysics.evaluation import tables
 from monophysics.evaluation.reference import BAG, Reference, load_references
 from monophysics.evaluation.scoring import Score, score_scene
+from monophysics.machine.atomic import replacing
 
 EVALUATION = "evaluation.json"
 

@@ -2,10 +2,10 @@
 
 import argparse
 
-from monophysics.atomic import replacing
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
+from monophysics.machine.atomic import replacing
 from monophysics.results import files
 from monophysics.results.export import DEFAULT_NAMES
 from monophysics.results.export.formats import export

@@ -14,8 +14,8 @@ from monophysics.cli import manifest
 from monophysics.cli.display import Display
 from monophysics.cli.reader import drops_of
 from monophysics.cli.status import Exit, explain
-from monophysics.clip import Clip
 from monophysics.errors import InputError
+from monophysics.records.clip import Clip
 from monophysics.results import files
 from monophysics.results.summary import headline, summarise
 from monophysics.settings import Settings
@@ -29,6 +29,7 @@ class Job:
     folder: Path
     settings: Settings
     overwrite: bool = False
+    details: bool = False
 
 
 @dataclass(frozen=True)
@@ -149,8 +150,8 @@ class _Work:
     def _fit(self, clip: Clip, drop: Path) -> None:
         self.display.progress("Loading the estimator", 0.0)
         from monophysics.fit.estimator import estimates
-        from monophysics.fit.practice import compile_if_new
-        from monophysics.grasping.conclusion import with_grasp
+        from monophysics.fit.warm_up import compile_if_new
+        from monophysics.grasping.defaults import with_grasp
 
         compile_if_new(self.job.settings, self.display.progress)
         for estimate in estimates(clip, self.job.settings, self.display.progress):
@@ -161,7 +162,7 @@ class _Work:
                 named = with_picture(estimate.message, clip_picture(clip), drop / PICTURE_NAME)
                 estimate = replace(estimate, message=named)
             if estimate.final:
-                self.display.say(f"{drop}: {summarise(estimate)}")
+                self.display.say(f"{drop}: {summarise(estimate, self.job.details)}")
             files.save_estimate(estimate, drop, clip if estimate.final else None)
             self.statuses[drop] = estimate.status
         if (drop / files.REPORT).exists():

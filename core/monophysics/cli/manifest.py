@@ -10,10 +10,10 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from monophysics.atomic import replacing
 from monophysics.capture.io.clip_file import CLIP_NAME
 from monophysics.capture.pictures import PICTURE_NAME
 from monophysics.errors import InputError
+from monophysics.machine.atomic import replacing
 from monophysics.results import files
 from monophysics.results.export import DEFAULT_FILES
 from monophysics.settings import Settings

@@ -10,9 +10,10 @@ from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
+from monophysics.records.pose import rest
+from monophysics.records.units import point
 from monophysics.results import files
-from monophysics.results.pose import rest
-from monophysics.results.summary import caveat, point
+from monophysics.results.summary import caveat
 
 
 def run(options: argparse.Namespace, display: Display) -> Exit:

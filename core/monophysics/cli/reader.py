@@ -12,10 +12,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from monophysics.capture.outcomes import Refusal
-from monophysics.clip import Clip
-from monophysics.cores import usable_cores
 from monophysics.errors import InputError
-from monophysics.progress import Progress
+from monophysics.machine.cores import usable_cores
+from monophysics.machine.progress import Progress
+from monophysics.records.clip import Clip
 from monophysics.settings import Settings
 
 REPORT_PERIOD = 0.1  # s between the reader's progress reports
@@ -26,7 +26,7 @@ def drops_of(
 ) -> Generator[Clip | Refusal, None, None]:
     """As `capture.sources.read_drops`."""
     # Only a process with no other threads can be forked safely.
-    fresh = "monophysics.compiler" not in sys.modules and threading.active_count() == 1
+    fresh = "monophysics.machine.compiler" not in sys.modules and threading.active_count() == 1
     if not (fresh and sys.platform == "linux" and usable_cores() > 1):
         yield from _read(path, settings, progress)
         return
@@ -52,12 +52,12 @@ def _read(path: Path, settings: Settings, progress: Progress) -> Iterator[Clip |
 def _loading(settings: Settings) -> Iterator[bool]:
     """Short steps, so that a bad input is reported at once."""
     with suppress(Exception):  # the fit meets the same fault, and reports it
-        from monophysics.device.kernel_cache import has_kernels
-        from monophysics.fit.practice import practise
+        from monophysics.fit.warm_up import load_kernels
+        from monophysics.machine.device.kernel_cache import has_kernels
 
         yield True
         if has_kernels():  # compiling takes far longer, and shows its own progress
-            yield from (True for _ in practise(settings))
+            yield from (True for _ in load_kernels(settings))
 
 
 def _received(

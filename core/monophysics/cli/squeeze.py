@@ -5,9 +5,9 @@ import argparse
 from monophysics.cli.display import Display
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
-from monophysics.grasping.files import SQUEEZE, save_squeeze
 from monophysics.grasping.planning import squeeze
 from monophysics.results.files import load_estimate
+from monophysics.results.squeeze_file import SQUEEZE, save_squeeze
 from monophysics.results.summary import describe_squeeze
 
 _PASSED_ON = "travel axis hold pad point friction acceleration at_rest level gripper probability"

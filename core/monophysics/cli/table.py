@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from monophysics.atomic import replacing
 from monophysics.cli import manifest
 from monophysics.cli.job import Job, Outcome
 from monophysics.errors import InputError
+from monophysics.machine.atomic import replacing
 from monophysics.results import files
 from monophysics.results.summary import QUANTITIES
 

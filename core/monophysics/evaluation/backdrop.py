@@ -5,8 +5,8 @@ import colorsys
 import cv2
 import numpy as np
 
-from monophysics.camera import Camera
 from monophysics.evaluation.textures import waves
+from monophysics.records.camera import Camera
 
 GRAIN_STRETCH = 12.0  # how much longer than wide the table's grain is
 MAX_POSTERS = 12

@@ -9,8 +9,8 @@ import numpy as np
 from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from monophysics.camera import Camera
 from monophysics.evaluation.messages import TYPES, camera_info, header, new, transform
+from monophysics.records.camera import Camera
 
 GROUND_FRAME = "table"
 BASE_FRAME = "base_link"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from monophysics.camera import Camera
+from monophysics.records.camera import Camera
 
 BORDER = 0.05  # share of the image's height that stays free around the object's path
 PATH_POINTS = 10_000  # are enough to frame it

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.camera import Camera
-from monophysics.clip import Clip
 from monophysics.evaluation.bag import GROUND_FRAME
 from monophysics.evaluation.cameras import framing, pinhole
 from monophysics.evaluation.drops import Drop, Truth, simulate
 from monophysics.evaluation.filming import Film, Look
-from monophysics.evaluation.protocols import Scene
-from monophysics.rig import RigPrior
+from monophysics.evaluation.protocols import SyntheticScene
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
+from monophysics.records.rig import RigPrior
 
 MARGIN = 16  # px, around the path
 
@@ -43,10 +43,10 @@ def make_clip(
     return Clip(truth.times[:frames], images, masks, hidden, camera, GROUND_FRAME), truth
 
 
-def scene_clip(scene: Scene) -> Clip:
+def scene_clip(scene: SyntheticScene) -> Clip:
     """A scene's frames against white, with the camera that its user would be told of.
 
-    The rig's faults stay, but for a missing calibration and late stamps, which capture would mend.
+    The rig's faults stay, but for a missing calibration and late stamps, which capture would fix.
     """
     look = Look(light=scene.look.light, exposure=scene.look.exposure)
     film, times = Film(scene.drop.shape, scene.camera, look), scene.truth.times[: scene.seen]

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from monophysics.device import start
 from monophysics.errors import InputError
 from monophysics.evaluation.shapes import THIN_RATIO, Shape
-from monophysics.material import Material
+from monophysics.machine.device import start
 from monophysics.physics.drop import PARTICLES_PER_CELL, simulate_drop
+from monophysics.records.material import Material
+from monophysics.records.solid import Solid
 from monophysics.shape.embedding import Embedding
 from monophysics.shape.remesh import remesh
 from monophysics.shape.sampling import (
@@ -21,7 +22,6 @@ from monophysics.shape.sampling import (
     thickness,
     voxelise,
 )
-from monophysics.solid import Solid
 
 TRUE_POINTS = 1024
 CONTACT_VERTICES = 8  # per square of the cells across

@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from monophysics.camera import Camera
 from monophysics.evaluation.backdrop import seen_from
 from monophysics.evaluation.shapes import Shape
 from monophysics.evaluation.triangles import rasterise
+from monophysics.records.camera import Camera
 
 SHARP_SAMPLES = 3  # along each side of a pixel
 BLURRED_SAMPLES = 1  # the instants of the exposure smooth the edge already

@@ -7,13 +7,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from monophysics.camera import Camera
 from monophysics.capture.camera.calibration import Lens, from_camera_info
 from monophysics.capture.io.clip_file import CLIP_NAME, load_clip
 from monophysics.capture.io.replay import read_messages
 from monophysics.errors import InputError
 from monophysics.evaluation.reference import BAG, FUTURE, Reference
-from monophysics.results.estimate import Twin
+from monophysics.records.camera import Camera
+from monophysics.records.estimate import Twin
 from monophysics.results.splat_renderer import SplatRenderer
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.air import AIR_DENSITY
 from monophysics.evaluation.shapes import Shape
-from monophysics.material import Material
+from monophysics.physics.air import AIR_DENSITY
+from monophysics.records.material import Material
 
 # Ranges of the density in kg/m^3, Poisson's ratio, the loss factor, and impact over wave speed.
 SOLD = {

@@ -6,7 +6,7 @@ import numpy as np
 from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 
-from monophysics.camera import Camera
+from monophysics.records.camera import Camera
 
 TYPES = get_typestore(Stores.ROS2_HUMBLE)
 
@@ -39,5 +39,16 @@ def camera_info(head: object, camera: Camera, distortion: tuple[float, ...]) -> 
         "sensor_msgs/CameraInfo",
         *(head, camera.height, camera.width, "plumb_bob", np.array(distortion)),
         *(matrix.ravel() for matrix in matrices),
-        *(0, 0, new("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)),
+        *(
+            0,
+            0,
+            new(
+                "sensor_msgs/RegionOfInterest",
+                x_offset=0,
+                y_offset=0,
+                height=0,
+                width=0,
+                do_rectify=False,
+            ),
+        ),
     )

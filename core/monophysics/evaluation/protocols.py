@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from monophysics.camera import Camera
 from monophysics.errors import InputError
 from monophysics.evaluation import cameras
 from monophysics.evaluation.backdrop import table_and_wall
 from monophysics.evaluation.drops import Drop, Truth, simulate
 from monophysics.evaluation.filming import Look
 from monophysics.evaluation.materials import SOLD, log_uniform, sold_material
-from monophysics.evaluation.rigs import Rig, draw_rig
+from monophysics.evaluation.rigs import SimulatedRig, draw_rig
 from monophysics.evaluation.shapes import BUILT_IN, Shape, built_in, load_mesh
-from monophysics.material import GRAVITY, Material
+from monophysics.records.camera import Camera
+from monophysics.records.material import GRAVITY, Material
 
 BODIES = ("random", "elastic", "plastic", "hard", *SOLD)
 FINE_CELLS = 12.0
@@ -51,7 +51,7 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Scene:
+class SyntheticScene:
     """A simulated drop, ready to be filmed.
 
     Attributes:
@@ -69,7 +69,7 @@ class Scene:
     recipe: Recipe
     drop: Drop
     truth: Truth
-    rig: Rig
+    rig: SimulatedRig
     look: Look
     rate: int
     before: np.ndarray
@@ -82,7 +82,7 @@ class Scene:
         return self.rig.camera
 
 
-def draw_scene(recipe: Recipe) -> Scene:
+def draw_scene(recipe: Recipe) -> SyntheticScene:
     """Draw a scene and simulate it. The same recipe gives the same scene."""
     settings = {"studio": _studio, "table": _table}
     if recipe.setting not in settings:
@@ -97,19 +97,19 @@ def draw_scene(recipe: Recipe) -> Scene:
     return settings[recipe.setting](recipe, random)
 
 
-def _studio(recipe: Recipe, random: np.random.Generator) -> Scene:
+def _studio(recipe: Recipe, random: np.random.Generator) -> SyntheticScene:
     draw = random.uniform
     shape, height = _shape(recipe, random, draw(0.6, 1.5)), draw(0.35, 0.7)
     drop = _drop(recipe, random, shape, height, density=1000.0, softest=0.7, stiffest=0.085)
     drop = replace(drop, velocity=draw(-0.5, 0.5, 3))
     truth = simulate(drop, np.arange(STUDIO_SEEN + STUDIO_PREDICTED) / STUDIO_RATE)
-    lens = _lens(random, 512, 512)
+    lens = _lens(random, width=512, height=512)
     camera = cameras.framing(lens, truth.vertices[:, 1], draw(0, 2 * np.pi), draw(0.15, 0.65))
     frames = STUDIO_RATE, np.empty(0), STUDIO_SEEN, truth.vertices
-    return Scene(recipe, drop, truth, Rig(camera, np.eye(4)), Look(), *frames)
+    return SyntheticScene(recipe, drop, truth, SimulatedRig(camera, np.eye(4)), Look(), *frames)
 
 
-def _table(recipe: Recipe, random: np.random.Generator) -> Scene:
+def _table(recipe: Recipe, random: np.random.Generator) -> SyntheticScene:
     draw, rate = random.uniform, int(random.choice([30, 60, 90, 120]))
     shape = _shape(recipe, random, log_uniform(random, 0.05, 0.16))
     # High enough for the camera to see the whole object in a few frames of its fall.
@@ -152,7 +152,7 @@ def _table(recipe: Recipe, random: np.random.Generator) -> Scene:
         ]
         middles = np.array([(row.min() + row.max()) / 2 for row in rows]).clip(0, camera.height)
         filmed = simulate(drop, truth.times + rig.camera.row_delays(middles), exposure).vertices
-    return Scene(recipe, drop, truth, rig, look, rate, times[times < 0], seen, filmed)
+    return SyntheticScene(recipe, drop, truth, rig, look, rate, times[times < 0], seen, filmed)
 
 
 def _shape(recipe: Recipe, random: np.random.Generator, size: float) -> Shape:

@@ -1,4 +1,4 @@
-"""A scene's folder and the truth in it. `docs/evaluation.md` describes the files."""
+"""A scene's folder and the truth in it. `docs/development.md` describes the files."""
 
 import json
 import os

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from monophysics.camera import Camera
 from monophysics.errors import InputError
-from monophysics.pose_path import PosePath
-from monophysics.rig import lift
+from monophysics.records.camera import Camera
+from monophysics.records.pose_path import PosePath
+from monophysics.records.rig import lift
 
 FAULTS = ("miscalibrated", "no_table", "moving_wrist", "rolling_shutter", "hand_held")
 PATH_RATE = 200.0  # Hz, of a moving camera's poses and of its TF
 
 
 @dataclass(frozen=True)
-class Rig:
+class SimulatedRig:
     """The true camera, and what its user is told of it.
 
     Attributes:
@@ -45,7 +45,7 @@ class Rig:
 
 def draw_rig(
     camera: Camera, faults: tuple[str, ...], times: np.ndarray, random: np.random.Generator
-) -> Rig:
+) -> SimulatedRig:
     """A rig around a flawless camera that films at `times` (T,), s after the release.
 
     Raises:
@@ -53,7 +53,7 @@ def draw_rig(
     """
     if unknown := [fault for fault in faults if fault not in FAULTS]:
         raise InputError(f"There is no rig {unknown[0]!r}. Choose from {', '.join(FAULTS)}.")
-    rig, draw = Rig(camera, np.eye(4)), random.uniform
+    rig, draw = SimulatedRig(camera, np.eye(4)), random.uniform
     knots = np.arange(times[0] - 0.1, times[-1] + 0.1, 1 / PATH_RATE)
     twists = np.zeros((len(knots), 6))
     if "miscalibrated" in faults:

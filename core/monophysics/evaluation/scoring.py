@@ -1,4 +1,4 @@
-"""One scene's results against its truth. `docs/evaluation.md` defines the columns."""
+"""One scene's results against its truth. `docs/development.md` defines the columns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from monophysics.camera import Camera
 from monophysics.errors import InputError
 from monophysics.evaluation import metrics
 from monophysics.evaluation.reference import FUTURE, Reference
-from monophysics.material import GRAVITY
+from monophysics.records.camera import Camera
+from monophysics.records.estimate import Estimate, Interval, Twin
+from monophysics.records.material import GRAVITY
 from monophysics.results import files
-from monophysics.results.estimate import Estimate, Interval, Twin
 
 STAMP_SLACK = 1e-3  # s by which two records of one frame's stamp may differ
 EMD_FRAMES = 8

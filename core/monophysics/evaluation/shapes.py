@@ -164,7 +164,9 @@ def _sheet(name: str, random: np.random.Generator) -> np.ndarray:
     draw = random.uniform
     if name in ("ball", "blob", "toy"):
         polar = np.linspace(0, np.pi, RINGS * TEXELS + 1)
-        sphere = revolved(np.stack([np.sin(polar), -np.cos(polar)], axis=1), 2.0, 1.0)
+        sphere = revolved(
+            np.stack([np.sin(polar), -np.cos(polar)], axis=1), squareness=2.0, aspect=1.0
+        )
         if name == "ball":
             return sphere
         radius = np.exp(draw(0.04, 0.14) * waves(sphere, random, wavelength=2.5))

@@ -25,7 +25,7 @@ def revolved(profile: np.ndarray, squareness: float, aspect: float) -> np.ndarra
 
 
 def evenly(line: np.ndarray, count: int | None) -> np.ndarray:
-    """So many points at equal steps along a polyline (N, 2); one for each ring if None."""
+    """This many points at equal steps along a polyline (N, 2); one for each ring if None."""
     along = np.r_[0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum()]
     steps = np.linspace(0, along[-1], count or RINGS * TEXELS + 1)
     return np.stack([np.interp(steps, along, axis) for axis in line.T], axis=1)

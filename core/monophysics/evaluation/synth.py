@@ -14,9 +14,9 @@ from monophysics.errors import InputError
 from monophysics.evaluation.bag import BASE_FRAME, GROUND_FRAME, MASK_TOPIC, jpeg, write_bag
 from monophysics.evaluation.filming import Film
 from monophysics.evaluation.materials import SOLD
-from monophysics.evaluation.protocols import Recipe, Scene, draw_scene
+from monophysics.evaluation.protocols import Recipe, SyntheticScene, draw_scene
 from monophysics.evaluation.reference import ARRAYS, BAG, FORMAT_VERSION, FUTURE, VALUES
-from monophysics.progress import Progress, silent
+from monophysics.machine.progress import Progress, silent
 
 RELEASE_TIME = 1_780_000_000.0  # s; as large as a real clock's, which float32 cannot hold
 PARTS = (BAG, FUTURE, ARRAYS, VALUES)
@@ -59,7 +59,7 @@ def _is_generated(folder: Path) -> bool:
         return False
 
 
-def _record(scene: Scene, folder: Path, progress: Progress) -> None:
+def _record(scene: SyntheticScene, folder: Path, progress: Progress) -> None:
     film = Film(scene.drop.shape, scene.camera, scene.look, scene.recipe.seed)
     truth, studio = scene.truth, scene.recipe.setting == "studio"
     held = np.array([scene.drop.vertices] * 3, np.float32)
@@ -103,7 +103,7 @@ def _record(scene: Scene, folder: Path, progress: Progress) -> None:
     )
 
 
-def _describe(scene: Scene) -> dict[str, Any]:
+def _describe(scene: SyntheticScene) -> dict[str, Any]:
     drop, material = scene.drop, scene.drop.material
     rig, told = scene.rig, scene.rig.told
     arguments = ["--ground-frame", GROUND_FRAME] if rig.table_frame and rig.described else []

@@ -13,7 +13,9 @@ def thin_sheet(name: str, random: np.random.Generator) -> np.ndarray:
     if name == "paddle":
         handle, neck = draw(0.2, 0.35), draw(0.4, 0.6)
         sides = [(0, 0), (handle, 0), (handle, neck), (1, neck + 0.1), (1, 1), (0, 1)]
-        sheet = revolved(rounded(np.array(sides) * [1, draw(4, 6)], 0.01), 4.0, 1.0)
+        sheet = revolved(
+            rounded(np.array(sides) * [1, draw(4, 6)], 0.01), squareness=4.0, aspect=1.0
+        )
         sheet[..., 1] *= draw(0.12, 0.22) / (
             np.abs(sheet[..., 1]).max(axis=1, keepdims=True) + 0.03
         )
@@ -26,14 +28,16 @@ def thin_sheet(name: str, random: np.random.Generator) -> np.ndarray:
         for turn, after, length in zip(turns, np.roll(turns, -1), draw(0.75, 1, arms), strict=True):
             corners += [(length + side * width * 1j) * np.exp(1j * turn) for side in (-1, 1)]
             corners.append(hub * np.exp(1j * (turn + (after - turn) % (2 * np.pi) / 2)))
-        disc = revolved(rounded(np.array([(0, -1), (1, -1), (1, 1), (0, 1)]), 0.06), 2.0, 1.0)
+        disc = revolved(
+            rounded(np.array([(0, -1), (1, -1), (1, 1), (0, 1)]), 0.06), squareness=2.0, aspect=1.0
+        )
         plan = np.array([(z.real, z.imag) for z in (*corners, corners[0])])
         radii = np.linalg.norm(disc[..., :2], axis=2, keepdims=True)
         return np.dstack([radii * evenly(plan, disc.shape[1]), disc[..., 2] * width * draw(0.7, 1)])
     if name == "tube":
         height = draw(0.6, 2.5)
         sides = [(1, 0.5), (1, 1), (1 - 1.5 * wall, 1), (1 - 1.5 * wall, 0), (1, 0), (1, 0.5)]
-        return revolved(evenly(np.array(sides) * [1, height], None), 2.0, 1.0)
+        return revolved(evenly(np.array(sides) * [1, height], None), squareness=2.0, aspect=1.0)
     height, base, bulge = {
         "cup": (draw(1.6, 2.6), draw(0.65, 1.0), 0.0),
         "bowl": (draw(0.6, 1.0), draw(0.3, 0.5), 1.3),

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 
 CHANNELS = 4  # of a corner's values and of a pixel: inverse depth, then three attributes
 

@@ -3,7 +3,7 @@
 import math
 import time
 
-from monophysics.progress import Progress
+from monophysics.machine.progress import Progress
 
 
 class Budget:

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import settle_table
@@ -17,13 +16,16 @@ from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.rigid.estimate import rigid_drop
 from monophysics.fit.search.presets import early_search, problem_of
-from monophysics.fit.weighing import with_sensed_mass
-from monophysics.progress import Progress, silent
-from monophysics.results.estimate import Estimate
+from monophysics.fit.sensed_mass import with_sensed_mass
+from monophysics.machine.progress import Progress, silent
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate
 from monophysics.results.remarks import with_remarks
 from monophysics.settings import Settings
 
-HASTE = 1.5  # times the model's least error, for so short a search. Set on finite-element drops
+ERROR_INFLATION = (
+    1.5  # times the model's least error, for so short a search. Set on finite-element drops
+)
 EARLY = "Early answer, from the first impact alone."
 
 
@@ -41,7 +43,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
         with threadpool_limits(1, "blas"):
             clip = settle_table(from_first_sight(clip), given.mass, given.density)
             problem = problem_of(clip, settings, tracked=False)
-            if not problem.guess.familiar:
+            if not problem.guess.in_distribution:
                 return None
             rigid = rigid_drop(clip, given.mass, given.density)
             if rigid and rigid.probability > 0.5:
@@ -49,7 +51,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
             found = early_search(clip, problem, budget)
             if is_stiff(found.problem, found.best):
                 return None
-            estimate = checked(assess(clip, found, given, budget, HASTE), given)
+            estimate = checked(assess(clip, found, given, budget, ERROR_INFLATION), given)
     except UnusableDropError:
         return None
     if estimate.twin is None or estimate.status != "ok":

@@ -7,8 +7,6 @@ from importlib.util import find_spec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from monophysics.clip import Clip
-from monophysics.device import save_kernels, start
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import disagreements, settle_table
@@ -16,26 +14,30 @@ from monophysics.fit.initial.thin_bodies import is_exact, is_shell
 from monophysics.fit.plausibility import checked
 from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess, is_stiff
-from monophysics.fit.practice import practice_clip, practise
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
+from monophysics.fit.problem.simulation import simulate_drops
 from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
-from monophysics.fit.search.presets import Found, longer_search, quick_search
+from monophysics.fit.search.presets import SearchResult, longer_search, quick_search
+from monophysics.fit.sensed_mass import with_sensed_mass
 from monophysics.fit.shutter import global_shutter_clip
-from monophysics.fit.weighing import with_sensed_mass
-from monophysics.gaussians import Gaussians
-from monophysics.progress import Progress, silent
-from monophysics.results.estimate import Estimate
-from monophysics.rig import RigPrior
+from monophysics.fit.warm_up import load_kernels, warm_up_clip
+from monophysics.machine.device import save_kernels, start
+from monophysics.machine.progress import Progress, silent
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate
+from monophysics.records.gaussians import Gaussians
+from monophysics.records.rig import RigPrior
 from monophysics.settings import Settings
 from monophysics.shape.optional_parts import check_optional_parts
 
-# The probability of a rigid body above which no search is run, for it is slowest on just these; and
-# those above which a search is overruled, by its status, unless it has found a clearly soft body.
-SURELY_RIGID, OVERRULING = 0.95, {"too_stiff": 0.3, "poor_fit": 0.7, "ok": 0.8}
+# Above this probability of a rigid body no search is run, since it is slowest on just those.
+RIGID_PROBABILITY = 0.95
+# Above these, the rigid model replaces a search's result of each status, unless it is clearly soft.
+OVERRULING = {"too_stiff": 0.3, "poor_fit": 0.7, "ok": 0.8}
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
@@ -44,7 +46,7 @@ NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip instal
 class _Resume:
     """Where the quick fit left off, with the table's height and the prior that it settled on."""
 
-    found: Found
+    found: SearchResult
     table: float
     rig: RigPrior
 
@@ -136,8 +138,8 @@ def warm_up(settings: Settings) -> None:
     """Compile the kernels that these settings need, by fitting a tiny made-up clip for a moment."""
     check_optional_parts(settings.refine)
     brief = replace(Settings().refine, iterations=1, appearance_iterations=1)
-    clip = practice_clip()
-    _, *landed = practise(settings, every_law=True)
+    clip = warm_up_clip()
+    _, *landed = load_kernels(settings, every_law=True)
     if settings.fit.preset != "quick" and _can_refine():
         from monophysics.fit.handover import to_drop_state
         from monophysics.fit.refine.stages import Refinement
@@ -149,18 +151,18 @@ def warm_up(settings: Settings) -> None:
             both.appearance()
     save_kernels()
     # Saving unloads them, and tracing them again would add seconds to the first drop.
-    for _ in practise(settings, every_law=True):
+    for _ in load_kernels(settings, every_law=True):
         pass
 
 
 def _rigid_or_soft(
     clip: Clip, table: GivenTable | None, settings: Settings, budget: Budget
-) -> tuple[Estimate, Found | None]:
+) -> tuple[Estimate, SearchResult | None]:
     """A rigid body's estimate if the evidence is for that, and else the search's, with its end."""
     device = start(settings.fit.device)
     shaped = settings.refine.gives_shape
     rigid = None if shaped else rigid_drop(clip, settings.fit.mass, settings.fit.density)
-    if rigid and rigid.probability > SURELY_RIGID:
+    if rigid and rigid.probability > RIGID_PROBABILITY:
         return rigid_estimate(clip, rigid, settings.fit, device), None
     found = quick_search(clip, table, settings, budget)
     soft = assess(clip, found, settings.fit, budget)
@@ -188,7 +190,7 @@ def _paper_method(
     dynamics = schedule is PAPER or refine.iterations > 0
     best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget, dynamics)
     # They are as of when the object's row was exposed in the first frame, not as of its stamp.
-    flight = problem.free_flight().simulate(best.model, best.vector[None]).flight
+    flight = simulate_drops(problem.free_flight(), best.model, best.vector[None]).flight
     times = np.array([level.times[0], clip.times[0]]) - problem.epoch(best.vector)
     transform = to_results(clip, problem, best)
     transform[:3, 3] += transform[:3, :3] @ np.diff(flight.centres(times[None])[0], axis=0)[0]

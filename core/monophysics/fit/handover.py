@@ -5,24 +5,26 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from monophysics.clip import Clip
 from monophysics.fit.budget import Budget
 from monophysics.fit.problem.blocks import material_values
+from monophysics.fit.problem.candidate import Fit, better
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit, better, minimise, score
+from monophysics.fit.problem.simulation import initial_batch
+from monophysics.fit.problem.solver import minimise, score
 from monophysics.fit.refine.schedule import Schedule
 from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.state import DropState
 from monophysics.fit.search import stages
-from monophysics.gaussians import Gaussians
 from monophysics.physics.batch import OWN_SPREAD, interpolate, measure
 from monophysics.physics.colliders import FREE_FALL
 from monophysics.physics.flight import Flight
 from monophysics.physics.rollout import simulate
+from monophysics.records.clip import Clip
+from monophysics.records.gaussians import Gaussians
+from monophysics.records.solid import Solid
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.modes import MAX_VOLUME_CHANGE
 from monophysics.shape.sampling import enclosed_volume
-from monophysics.solid import Solid
 
 POLISH_ITERATIONS = 3
 MAX_CELLS = 12.0  # across the body, in the search's rollouts
@@ -30,7 +32,7 @@ MAX_CELLS = 12.0  # across the body, in the search's rollouts
 
 def to_drop_state(clip: Clip, problem: Problem, fit: Fit) -> DropState:
     """A fit as a drop at the clip's first frame, on the regular grid nearest to the fit's own."""
-    body, batch = fit.model.body, problem.batch(fit.model, fit.vector[None])
+    body, batch = fit.model.body, initial_batch(problem, fit.model, fit.vector[None])
     time = clip.times[:1] - problem.fall.stamp
     motion = simulate(body, batch, time, problem.device, scene=FREE_FALL)
     nodes, volumes = motion.nodes(0).astype(float), motion.geometry.volumes[0]
@@ -54,13 +56,13 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     """A drop that was refined from `like`, as a fit on the same particles and grid.
 
     The grid is bent to the new surface, so a drop that has not changed costs what `like` does. The
-    curvature stays that of `like`: it has the doubt about the shape that the Gaussians lack.
+    curvature stays that of `like`: only that holds the uncertainty of the shape.
     """
     solid, material, model = drop.solid, drop.material, like.model
     finer = float(np.cbrt(len(solid.points) / len(model.body.solid.points)))
     if finer != 1:
         model = model.regridded(like.vector, min(model.cells * finer, MAX_CELLS))
-    old = measure(model.body, problem.batch(model, like.vector[None]).nodes)
+    old = measure(model.body, initial_batch(problem, model, like.vector[None]).nodes)
     arms = solid.points - solid.centre
     # The simulation's inertia: that of the particles' centres, and of their own extent.
     moment = (arms.T * solid.volumes) @ arms + OWN_SPREAD * drop.cell**2 * solid.volume * np.eye(3)
@@ -86,7 +88,7 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
 
 
 def on_grid(fit: Fit, cells: float) -> Fit:
-    """A fit with at least so many cells across. Its cost is stale until it is scored."""
+    """A fit with at least this many cells across. Its cost is stale until it is scored."""
     finer = cells > fit.model.cells
     return replace(fit, model=fit.model.regridded(fit.vector, cells)) if finer else fit
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.material import GRAVITY
-from monophysics.results.estimate import Estimate, Twin
+from monophysics.records.estimate import Estimate, Twin
+from monophysics.records.material import GRAVITY
 from monophysics.settings.fit import FitSettings
 
 # In kg/m^3: a balloon with its air; silicone that is filled with metal; and osmium.
@@ -57,7 +57,10 @@ def _density_slip(twin: Twin, soft: bool, settings: FitSettings, sensed: bool) -
     if sensed:
         remedy = "Check that the wrist sensor gives newtons, or give --mass."
     elif density > LIGHTEST:
-        remedy = f"If it is in grams, give it in kg: --mass {settings.mass / 1e3:g}."
+        remedy = (
+            f"If it is in grams, give it in kg: --mass {settings.mass / 1e3:g}. If it is right, "
+            "only a part of the object was tracked."
+        )
     return (
         f"A mass of {settings.mass:g} kg in {1e6 * volume:,.0f} cm^3 is {density:,.1f} kg/m^3, "
         f"which no {'soft ' * soft}material has. {remedy}"

@@ -5,8 +5,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from monophysics.camera import Camera
-from monophysics.clip import Clip, centroid
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip, centroid
 
 
 def global_shutter_clip(clip: Clip, camera: Camera) -> Clip:

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from monophysics.material import GRAVITY
-from monophysics.results.estimate import Estimate, Twin
-from monophysics.results.summary import quantity
+from monophysics.records.estimate import NOTABLE_THICKNESS_STD, Estimate, Twin
+from monophysics.records.material import GRAVITY
+from monophysics.records.units import quantity
 from monophysics.samples.from_intervals import samples_of
 
 CONTACT_CROSSINGS = 3.0
@@ -22,7 +22,6 @@ WIDE = 0.6  # decades across an interval
 WORTHWHILE = 1.3  # a smaller factor on the speed or the frame rate is not worth another drop
 WORTHWHILE_GAIN = 0.1  # of an interval's width
 STIFFER = 4.0  # times its lower bound that the next drop of a too stiff object aims at
-DOUBTFUL_THICKNESS = 0.25  # standard deviation of ln thickness
 
 
 def advise(estimate: Estimate) -> str:
@@ -40,17 +39,19 @@ def advise(estimate: Estimate) -> str:
     modulus = twin.material.youngs_modulus
     if twin.material.yield_stress is not None:
         modulus = min(modulus, twin.material.yield_stress / CLEAR_SQUASH)
-    if twin.thickness_doubt > DOUBTFUL_THICKNESS or twin.hollow:
+    if twin.thickness_doubt > NOTABLE_THICKNESS_STD or twin.hollow:
+        # No height or frame rate shows the inside, and the message may already ask for a mesh.
         return (
-            "The interval is wide because one view does not show how thick the object is. No "
-            "height or frame rate will narrow it: give its mesh with --shape."
+            ""
+            if "--shape" in estimate.message
+            else "To narrow the interval, give its mesh with --shape."
         )
     (height, rate), again = _needed(twin, modulus), _another_drop(twin, name)
     if changes := _changes(twin, min(height, MAX_HEIGHT), min(rate, FRAME_RATES[-1])):
-        return f"The interval is wide. To narrow it, {changes}.{again}"
+        return f"To narrow the interval, {changes}.{again}"
     return (
-        "The interval is wide, and no other height or frame rate will narrow it. Fill more of the "
-        f"image with the object, film it from the side, or give its mesh with --shape.{again}"
+        "To narrow the interval, fill more of the image with the object, film it from the side, or "
+        f"give its mesh with --shape.{again}"
     )
 
 

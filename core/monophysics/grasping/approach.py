@@ -9,9 +9,10 @@ from itertools import product
 
 import numpy as np
 
-from monophysics.grasping.grippers import Gripper
-from monophysics.grasping.placement import narrowest, plate_axes, surface_points
-from monophysics.solid import Solid
+from monophysics.grasping.placement import plate_axes, surface_points
+from monophysics.records.solid import Solid
+from monophysics.settings.grippers import Gripper
+from monophysics.shape.least_width import narrowest
 
 CLEARANCE = 0.003  # m, of the fingertips over the table and of the palm over the object
 TURNS = 24  # about the table's normal, over half a turn

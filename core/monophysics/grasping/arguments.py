@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monophysics.errors import InputError
-from monophysics.grasping.placement import narrowest
+from monophysics.shape.least_width import narrowest
 
 MIN_PAD = 0.05  # of the object's length; the grid resolves no smaller pad
 
@@ -30,7 +30,13 @@ def pad_sides(pad: ArrayLike | None, length: float) -> tuple[float, float] | Non
         return None
     first, second = finite_numbers("pad", pad, 2).tolist()
     for side in (first, second):
-        check_range("A side of the pad", side, MIN_PAD * length, 100 * length, "m, for this object")
+        check_range(
+            "A side of the pad",
+            side,
+            least=MIN_PAD * length,
+            most=100 * length,
+            unit="m, for this object",
+        )
     return first, second
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.grasping.grid import Grid
-from monophysics.grasping.laws import Law, Response
+from monophysics.grasping.grid import CellGrid
+from monophysics.grasping.laws import Response, StaticLaw
 
 JACOBI_SWEEPS = 3
 # Below this stretch the strain grows linearly, so a sliver that turns inside out is pushed back.
@@ -37,10 +37,10 @@ class Strained:
     response: Response
 
 
-class Body:
+class FiniteCellBody:
     """A law on a grid."""
 
-    def __init__(self, grid: Grid, law: Law) -> None:
+    def __init__(self, grid: CellGrid, law: StaticLaw) -> None:
         self.grid, self.law = grid, law
         self.weights = np.repeat(grid.volumes / 8, 8)
         self._transposed = np.ascontiguousarray(grid.gradients.transpose(0, 2, 1))

@@ -10,14 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from monophysics.grasping.forces import SampledForces
-from monophysics.grasping.grippers import Gripper
-from monophysics.grasping.squeeze import Command, GripperPlan, GripperVerdict
-from monophysics.results.summary import describe_command, millimetres, quantity
-from monophysics.samples.samples import NINETY, Samples, paired
+from monophysics.records.samples import NINETY, Samples, paired
+from monophysics.records.squeeze import Command, GripperPlan, GripperVerdict
+from monophysics.records.units import interval_text, millimetres, quantity
+from monophysics.settings.grippers import Gripper
 
-FRICTION_SPREAD = 0.2  # of ln friction, between a pad and whatever it may meet
+FRICTION_STD = 0.2  # of ln friction, between a pad and whatever it may meet
 MAX_SQUASH = 0.6  # of the width; what needs more is crushed
-SURELY = 0.99  # in force mode, the gap is only a stop: so many samples are held before it
+STOP_PROBABILITY = (
+    0.99  # in force mode, the gap is only a stop: this many samples are held before it
+)
 SHORTFALL = 0.03  # a probability that is so far below the wanted one is called uncertain
 
 
@@ -73,7 +75,7 @@ def refusal(gripper: Gripper, verdict: GripperVerdict, cause: str) -> GripperPla
 def plan_command(gripper: Gripper, objects: Candidates, probability: float) -> GripperPlan:
     """The command that holds with this `probability`, or as nearly as the gripper can."""
     curves, rng = objects.curves, np.random.default_rng(2)
-    slipping = np.exp(FRICTION_SPREAD * paired(rng.normal(size=len(objects.samples) // 2)))
+    slipping = np.exp(FRICTION_STD * paired(rng.normal(size=len(objects.samples) // 2)))
     needed = objects.holding * slipping
     # The force limit gets a fifth of the chance to fail, and the gap the rest.
     enough = objects.quantile(needed, 1 - (1 - probability) / 5)
@@ -90,13 +92,13 @@ def plan_command(gripper: Gripper, objects: Candidates, probability: float) -> G
     possible = objects.chance(holdable)
 
     def gap_for(wanted: float) -> float:
-        share = 1 - min(wanted / possible, SURELY)
+        share = 1 - min(wanted / possible, STOP_PROBABILITY)
         return float(np.clip(objects.quantile(gaps, share), 0, gripper.stroke))
 
     width, stops = gap_for(probability), curves.travels_to(effort)
     stopped = (curves.forces.max(axis=1) >= effort) & (curves.widths - stops > width)
     by_force = objects.bounded or objects.chance(stopped) > 0.5
-    width = gap_for(SURELY) if by_force else width
+    width = gap_for(STOP_PROBABILITY) if by_force else width
     travels = np.minimum(curves.widths - width, stops).clip(0)
     forces = np.full(len(travels), effort) if objects.bounded else curves.at(travels)
     low, force, high = objects.samples.quantiles(forces, (NINETY[0], 0.5, NINETY[1])).tolist()
@@ -123,13 +125,34 @@ def _verdict(
     gripper: Gripper, objects: Candidates, command: Command, probability: float
 ) -> tuple[GripperVerdict, str]:
     if command.hold_probability < probability - SHORTFALL:
-        doubts = {
+        causes = {
             "wide": objects.passages > gripper.stroke,
-            "heavy": objects.holding * np.exp(FRICTION_SPREAD) > gripper.max_force,
+            "heavy": objects.holding * np.exp(FRICTION_STD) > gripper.max_force,
             "soft": objects.holding > objects.curves.forces.max(axis=1),
         }
-        likeliest = max(doubts, key=lambda name: objects.chance(doubts[name]))
+        likeliest = max(causes, key=lambda name: objects.chance(causes[name]))
         return "uncertain", f"It may be too {likeliest} for this gripper."
     if (command.dent_probability or 0) > 0.5:
         return "dents", "It is too delicate to be held unmarked."
     return "holds", ""
+
+
+def describe_command(command: Command) -> str:
+    """What to tell a gripper and what to expect, in two sentences."""
+    gap = f"{millimetres(command.width)} (driver's position {command.position:.4g})"
+    effort = quantity(command.effort, "N")
+    if command.mode == "force":
+        order, outcome = f"Close towards {gap} until {effort}.", ""
+    else:
+        order = f"Move to {gap} and stay there."
+        outcome = (
+            f" {quantity(command.force, 'N')} ({interval_text(command.force_interval, 'N')}) and"
+        )
+    bound = "at most " * (command.dent_probability is None)
+    dent = command.dent_probability or 0.0
+    return (
+        f"{order} It holds with a probability of {min(command.hold_probability, 0.99):.0%}; expect"
+        f"{outcome} a squash of {bound}{command.squash:.0%}."
+        + f" The chance of a lasting dent is {dent:.0%}."
+        * (dent >= 0.005)
+    )

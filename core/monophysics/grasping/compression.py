@@ -6,13 +6,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from monophysics.errors import InputError
-from monophysics.grasping.body import Body
+from monophysics.grasping.body import FiniteCellBody
 from monophysics.grasping.equilibrium import Equilibrium
 from monophysics.grasping.grid import make_grid
-from monophysics.grasping.laws import law_of
+from monophysics.grasping.laws import static_law_of
 from monophysics.grasping.placement import Placement
 from monophysics.grasping.plates import Plates
-from monophysics.material import Material
+from monophysics.records.material import Material
 
 NODES = 600  # control points of the grid
 STEPS = 7  # of the plates
@@ -71,7 +71,7 @@ def compress(
     Raises:
         SlipError: No equilibrium was found.
     """
-    width, law = placement.width, law_of(material)
+    width, law = placement.width, static_law_of(material)
     vertices, points = placement.vertices / width, placement.points / width
     heights = points[:, 2]
     near = (heights > heights.max() - NEAR_PLATE) | (heights < heights.min() + NEAR_PLATE)
@@ -79,7 +79,10 @@ def compress(
         grid = make_grid(vertices, placement.faces, points[near], nodes)
         points, areas = grid.pooled(points, placement.areas / width**2)
         springs = PENALTY * min(4 * law.secant, 1) * areas / np.diff(grid.knots[2]).mean()
-        body, plates = Body(grid, law), Plates(points, grid.weights(points), springs, friction)
+        body, plates = (
+            FiniteCellBody(grid, law),
+            Plates(points, grid.weights(points), springs, friction),
+        )
         equilibrium = Equilibrium(body, plates, HESSIANS * steps)
         travels = travel / width * np.linspace(0, 1, steps + 1) ** STEP_GROWTH
         moves, forces, works = [np.zeros((len(grid.lattice), 3))], [0.0], [0.0]

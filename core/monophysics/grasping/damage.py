@@ -3,7 +3,7 @@
 import numpy as np
 
 from monophysics.grasping.compression import Compression
-from monophysics.samples.samples import Samples
+from monophysics.records.samples import Samples
 
 LASTING_DENT = 0.01  # of the width: what counts as yield or buckling, as a proof stress's offset
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from monophysics.errors import InputError
-from monophysics.grasping.body import Body, Strained
+from monophysics.grasping.body import FiniteCellBody, Strained
 from monophysics.grasping.plates import Plates
 
 # Both are in the law's secant modulus, and too weak to show in the force.
@@ -21,7 +21,7 @@ FORCE_TOLERANCE = 0.004
 
 
 @dataclass(frozen=True)
-class State:
+class Configuration:
     """The control points' displacements (N, 3), and the whole energy and its gradient there."""
 
     displacements: np.ndarray
@@ -31,9 +31,9 @@ class State:
 
 
 class Equilibrium:
-    """Finds one step's equilibrium after another. Past so many `hessians`, each step gets one."""
+    """Finds one step's equilibrium after another. Past this many `hessians`, each step gets one."""
 
-    def __init__(self, body: Body, plates: Plates, hessians: int) -> None:
+    def __init__(self, body: FiniteCellBody, plates: Plates, hessians: int) -> None:
         self.body, self.plates, self._hessians = body, plates, hessians
         grid = body.grid
         count, rough = len(grid.lattice), grid.roughness()
@@ -58,7 +58,7 @@ class Equilibrium:
 
     def step(
         self, start: np.ndarray, guess: np.ndarray, closing: float, force: float
-    ) -> tuple[State, float]:
+    ) -> tuple[Configuration, float]:
         """From `start` (N, 3), with the plates `closing` nearer and about `force` expected.
 
         Returns the state, and the share by which its force may be off for want of iterations.
@@ -82,7 +82,9 @@ class Equilibrium:
         )
         return state, float(min(np.sqrt(abs(gain) / (closing * found + 1e-30)), 1))
 
-    def _settled(self, state: State, move: np.ndarray, closing: float, slack: float = 1) -> bool:
+    def _settled(
+        self, state: Configuration, move: np.ndarray, closing: float, slack: float = 1
+    ) -> bool:
         """Whether a further `move` (N, 3) would change neither the energy nor the force much."""
         force, then = (self.plates.force(state.displacements + part) for part in (0, move))
         gain = -np.vdot(state.gradient, move) / 2
@@ -92,8 +94,8 @@ class Equilibrium:
         )
 
     def _descend(
-        self, state: State, solve: Callable[[np.ndarray], np.ndarray], closing: float
-    ) -> State:
+        self, state: Configuration, solve: Callable[[np.ndarray], np.ndarray], closing: float
+    ) -> Configuration:
         history: list[tuple[np.ndarray, np.ndarray, float]] = []
         for _ in range(ITERATIONS):
             direction, shares = -state.gradient, []
@@ -121,15 +123,15 @@ class Equilibrium:
             state = trial
         return state
 
-    def _state(self, displacements: np.ndarray) -> State:
+    def _state(self, displacements: np.ndarray) -> Configuration:
         strained = self.body.strained(displacements)
         energy, gradient = self.plates.contact(displacements)
         smoothing, moved = self._smoothing @ displacements, displacements - self._start
         energy += (np.vdot(displacements, smoothing) + self._drag * np.vdot(moved, moved)) / 2
         gradient += strained.forces + smoothing + self._drag * moved
-        return State(displacements, float(energy + strained.energy), gradient, strained)
+        return Configuration(displacements, float(energy + strained.energy), gradient, strained)
 
-    def _factorised(self, state: State) -> Callable[[np.ndarray], np.ndarray]:
+    def _factorised(self, state: Configuration) -> Callable[[np.ndarray], np.ndarray]:
         """Solves with the Hessian, or with its convex part where the body is about to buckle."""
         nodes, contact = self.plates.stiffness(state.displacements)
         i, j = np.nonzero(np.tril(contact[0] + contact[2]))

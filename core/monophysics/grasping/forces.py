@@ -12,9 +12,9 @@ from scipy.interpolate import PchipInterpolator
 
 from monophysics.grasping.compression import Compression
 from monophysics.grasping.placement import Placement
+from monophysics.records.samples import Samples, paired
+from monophysics.records.solid import Solid
 from monophysics.samples.intervals import stretches
-from monophysics.samples.samples import Samples, paired
-from monophysics.solid import Solid
 
 POINTS = 400  # of the surface near the plates
 WAVES, BUMP_LENGTH = 32, 0.3  # of the bumps; over which they are alike, in the body's length

@@ -23,7 +23,7 @@ _GAUSS = np.indices((2, 2, 2)).reshape(3, -1).T * 2.0 - 1
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The cells that hold some of a body, each with eight quadrature points.
 
     Attributes:
@@ -92,8 +92,8 @@ class Grid:
         return sums / totals[:, None], totals
 
 
-def make_grid(vertices: np.ndarray, faces: np.ndarray, touched: np.ndarray, nodes: int) -> Grid:
-    """A grid of about so many control points, finest around the `touched` points (P, 3)."""
+def make_grid(vertices: np.ndarray, faces: np.ndarray, touched: np.ndarray, nodes: int) -> CellGrid:
+    """A grid of about this many control points, finest around the `touched` points (P, 3)."""
     thickness = wall_thickness(vertices, faces)
     low, extent = vertices.min(axis=0), np.ptp(vertices, axis=0)
     side = np.cbrt(extent.prod() / nodes)
@@ -119,7 +119,9 @@ def make_grid(vertices: np.ndarray, faces: np.ndarray, touched: np.ndarray, node
     points = low + points / scale
     gradients = _splines(knots, np.repeat(cells, 8, axis=0), points.reshape(-1, 3))[1]
     gradients = gradients.reshape(len(cells), 24, 27)
-    return Grid(knots, cells, numbers, lattice, volumes / scale.prod(), points.mean(1), gradients)
+    return CellGrid(
+        knots, cells, numbers, lattice, volumes / scale.prod(), points.mean(1), gradients
+    )
 
 
 def wall_thickness(vertices: np.ndarray, faces: np.ndarray) -> float:

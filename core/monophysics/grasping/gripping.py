@@ -14,12 +14,12 @@ from monophysics.grasping.command import (
 from monophysics.grasping.compression import Compression, compress
 from monophysics.grasping.damage import denting_travels
 from monophysics.grasping.forces import sampled_forces
-from monophysics.grasping.grippers import Gripper
 from monophysics.grasping.placement import Placement
-from monophysics.grasping.squeeze import GripperPlan
-from monophysics.material import Material
-from monophysics.samples.samples import Samples
-from monophysics.solid import Solid
+from monophysics.records.material import Material
+from monophysics.records.samples import Samples
+from monophysics.records.solid import Solid
+from monophysics.records.squeeze import GripperPlan
+from monophysics.settings.grippers import Gripper
 
 SQUASHES = MAX_SQUASH * np.linspace(0, 1, 31) ** 1.5
 MAX_EXTRAPOLATION = 1.15  # of the solved travel; a command beyond it gets a longer squeeze

@@ -8,10 +8,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from monophysics.material import BUCKLED_SHARE, Material
+from monophysics.records.material import BUCKLED_SHARE, Material
 
 MAX_POISSON = 0.495
-# Resistance to a change of volume beyond so many shear moduli acts on a cell's mean alone.
+# Resistance to a change of volume beyond this many shear moduli acts on a cell's mean alone.
 # At every quadrature point it would lock a rubber's or a dough's cells.
 POINTWISE_BULK = 3.0
 USUAL_STRAIN = 0.1  # at which a yielding body's secant modulus is taken
@@ -35,7 +35,7 @@ class Response(NamedTuple):
     inelastic: np.ndarray
 
 
-class Law(Protocol):
+class StaticLaw(Protocol):
     """An isotropic law.
 
     Attributes:
@@ -53,7 +53,7 @@ class Law(Protocol):
         """(3, 3, P) the stresses' derivatives by the strains."""
 
 
-def law_of(material: Material) -> Law:
+def static_law_of(material: Material) -> StaticLaw:
     """A material's law, in units of its Young's modulus."""
     nu = min(material.poisson_ratio, MAX_POISSON)
     mu, lam = 0.5 / (1 + nu), nu / ((1 + nu) * (1 - 2 * nu))

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from monophysics.errors import InputError
+from monophysics.shape.least_width import narrowest_around
 
 SAMPLES = 40  # points of the surface along its longest side, at least
 PAD_SAMPLES = 12  # and along a pad's shorter one
-DIRECTIONS = 1500  # tried for the least width, before the best is refined
 UPRIGHT = 0.9  # an axis whose cosine with the table's normal is above this has no level side
 
 
@@ -82,7 +82,7 @@ def plate_axes(vertices: np.ndarray, axis: np.ndarray, up: np.ndarray | None) ->
     if up is not None and abs(axis @ up) < UPRIGHT:
         side = np.cross(up, axis) / np.linalg.norm(np.cross(up, axis))
     else:
-        side = np.cross(_narrowest_around(vertices[ConvexHull(vertices).vertices], axis), axis)
+        side = np.cross(narrowest_around(vertices[ConvexHull(vertices).vertices], axis), axis)
     return np.stack([side, np.cross(axis, side), axis], axis=1)
 
 
@@ -92,37 +92,6 @@ def surface_points(
     """Points (P, 3) of a surface, about `spacing` apart, m; and their areas as normals (P, 3)."""
     a, b, c = _subdivided(vertices[faces], 2 * spacing).transpose(1, 0, 2)
     return (a + b + c) / 3, np.cross(b - a, c - a) / 2
-
-
-def narrowest(vertices: np.ndarray, up: np.ndarray | None = None) -> np.ndarray:
-    """(3,) the unit direction of a body's least width; with `up`, of those square to it."""
-    hull = ConvexHull(vertices)
-    corners = vertices[hull.vertices]
-    if up is None:
-        # The least width is across a facet or between two edges.
-        around = np.random.default_rng(0).normal(size=(DIRECTIONS, 3))
-        facets = hull.equations[:: len(hull.equations) // DIRECTIONS + 1, :3]
-        best = _least(corners, np.concatenate([facets, around]))
-        for reach in 0.3 / 2 ** np.arange(8):
-            steps = reach * (np.indices((5, 5)).reshape(2, -1).T / 2 - 1)
-            best = _least(corners, best + steps @ _plane(best))
-    else:
-        best = _narrowest_around(corners, up)
-    return best * np.sign(best[np.abs(best).argmax()])
-
-
-def _narrowest_around(corners: np.ndarray, normal: np.ndarray) -> np.ndarray:
-    plane = _plane(normal)
-    return _least(corners, ConvexHull(corners @ plane.T).equations[:, :2] @ plane)
-
-
-def _least(corners: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    return directions[np.ptp(directions @ corners.T, axis=1).argmin()]
-
-
-def _plane(normal: np.ndarray) -> np.ndarray:
-    return np.linalg.svd(normal[None])[2][1:]
 
 
 def _subdivided(triangles: np.ndarray, side: float, half: np.ndarray | None = None) -> np.ndarray:

@@ -16,18 +16,18 @@ from monophysics.grasping.command import refusal
 from monophysics.grasping.compression import SlipError, compress
 from monophysics.grasping.damage import onset_travels, reached
 from monophysics.grasping.forces import sampled_forces
-from monophysics.grasping.grippers import load_gripper
 from monophysics.grasping.gripping import SLIPS, Solved, plan_for
 from monophysics.grasping.placement import UPRIGHT, place
-from monophysics.grasping.squeeze import Squeeze, Verdict
-from monophysics.material import GRAVITY, SLOW_TIME, Material
-from monophysics.results.estimate import Estimate, Interval, Twin
-from monophysics.results.pose import resting_solid, table_normal
-from monophysics.results.summary import millimetres, quantity
+from monophysics.records.estimate import Estimate, Interval, Twin
+from monophysics.records.material import GRAVITY, SLOW_TIME, Material
+from monophysics.records.pose import resting_solid, table_normal
+from monophysics.records.samples import NINETY
+from monophysics.records.solid import Solid
+from monophysics.records.squeeze import Squeeze, Verdict
+from monophysics.records.units import millimetres, quantity
 from monophysics.samples.from_intervals import samples_of
-from monophysics.samples.samples import NINETY
 from monophysics.settings.grasp import GraspSettings
-from monophysics.solid import Solid
+from monophysics.settings.grippers import load_gripper
 
 # In widths.
 TRAVEL = 0.3
@@ -82,10 +82,10 @@ def squeeze(
     fingers = load_gripper(gripper) if gripper else None
     if friction is None:
         friction = fingers.friction if fingers else FRICTION
-    check_range("probability", probability, 0.5, 0.99, "for the command to hold")
-    check_range("hold", hold, 1e-3, 3600, "s")
-    check_range("friction", friction, 0.01, 5, "as a Coulomb coefficient")
-    check_range("acceleration", acceleration, 0, 1000, "m/s^2")
+    check_range("probability", probability, least=0.5, most=0.99, unit="for the command to hold")
+    check_range("hold", hold, least=1e-3, most=3600, unit="s")
+    check_range("friction", friction, least=0.01, most=5, unit="as a Coulomb coefficient")
+    check_range("acceleration", acceleration, least=0, most=1000, unit="m/s^2")
     solid, up = resting_solid(twin) if at_rest else twin.solid, table_normal(twin)
     sides = pad_sides(fingers.pad if fingers and pad is None else pad, _length(solid))
     if point is not None and sides is None:
@@ -132,7 +132,11 @@ def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[
     width = placement.width
     travel = TRAVEL * width if request.travel is None else request.travel
     check_range(
-        "travel", travel, MIN_TRAVEL * width, MAX_TRAVEL * width, f"m, for a width of {width:.3g} m"
+        "travel",
+        travel,
+        least=MIN_TRAVEL * width,
+        most=MAX_TRAVEL * width,
+        unit=f"m, for a width of {width:.3g} m",
     )
 
     samples, held = samples_of(twin), held_material(twin.material, hold)
@@ -244,7 +248,9 @@ def _at_its_bounds(twin: Twin) -> Twin:
 
 def _in_words(found: Squeeze) -> str:
     holding = quantity(found.holding_force, "N")
-    harm = "it dents for good" if found.damage == "dents" else "its foam gives, and springs back,"
+    harm = (
+        "it dents permanently" if found.damage == "dents" else "its foam gives, and springs back,"
+    )
     limit = f"{harm} from {quantity(found.damage_force, 'N')}" if found.damage_force else ""
     remedy = "Use larger or grippier pads, move more gently, or lift it from below."
     if found.verdict == "damages":

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from monophysics.material import Material
 from monophysics.physics.body import Body
 from monophysics.physics.colliders import Scene
 from monophysics.physics.flight import Flight
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.laws import law_of
+from monophysics.records.material import Material
 
 # The numbers in this file are tuned, for stability and against finite elements.
 

@@ -13,7 +13,7 @@ from scipy.sparse import csr_matrix, identity
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import cKDTree
 
-from monophysics.solid import Solid
+from monophysics.records.solid import Solid
 
 STENCIL = np.mgrid[:3, :3, :3].reshape(3, -1).T
 MIN_WEIGHT = 1e-10  # along one axis, so that every node of a stencil has mass

@@ -8,22 +8,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.material import GRAVITY
+from monophysics.physics.ballistics import DOWN
 from monophysics.physics.batch import interpolate
 from monophysics.physics.body import Body
-from monophysics.physics.flight import DOWN, Flight
+from monophysics.physics.flight import Flight
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.lanes import LANES, from_lanes
+from monophysics.records.material import GRAVITY
 
 # The numbers in this file are tuned, on simulated drops.
 
 STEPS_PER_CHECK = 48
-BORNE = 0.06  # radii; the watched vertices of a body on the table come this near it
+SUPPORTED = 0.06  # radii; the watched vertices of a body on the table come this near it
 WATCHED_VERTICES = 128  # surface vertices, about
 # Ringing has died when the surface's RMS speed is below this many shear wave speeds, which is a
 # strain of that order. The nodes would not do: nothing damps their motion that no particle feels.
 MAX_RINGING = 3e-3
-# A body rests when its surface stays within this many radii for so many sqrt(radius / gravity).
+# A body rests when its surface stays within this many radii for this many sqrt(radius / gravity).
 REST_TRAVEL, REST_TIME = 5e-3, 4.0
 # A rolling body meets a torque of this share of its weight times its radius. The grid is too coarse
 # for the hysteresis of its small contact. Rubber wheels on hard floors have 0.01 to 0.04.
@@ -112,11 +113,13 @@ class Coaster:
         for rollout in np.flatnonzero(resting):
             self._rest(rollout, clocks[rollout], room[rollout])
 
-        borne = np.flatnonzero(
-            wanted & ~resting & (surface[..., 2].min(axis=1) < BORNE * self._radius)
+        supported = np.flatnonzero(
+            wanted & ~resting & (surface[..., 2].min(axis=1) < SUPPORTED * self._radius)
         )
-        if len(borne):
-            self._resist(borne, steps[borne], (clocks - np.maximum(self._checked, since))[borne])
+        if len(supported):
+            self._resist(
+                supported, steps[supported], (clocks - np.maximum(self._checked, since))[supported]
+            )
 
         # One check could fall on the turning point of a ringing, so two must find it quiet.
         was_quiet, self._was_quiet = self._was_quiet, np.zeros_like(wanted)

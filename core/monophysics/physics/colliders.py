@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monophysics.material import GRAVITY
 from monophysics.physics.kernels import contact
 from monophysics.physics.kernels.algebra import Value
-from monophysics.pose_path import PosePath
+from monophysics.records.material import GRAVITY
+from monophysics.records.pose_path import PosePath
 
 MAX_KEY_TURN = 0.05  # rad; the kernels blend rotation matrices linearly between two keys
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from monophysics.device import Device
-from monophysics.material import Material
+from monophysics.machine.device import Device
 from monophysics.physics.batch import Batch, interpolate
 from monophysics.physics.body import lay_grid
 from monophysics.physics.rollout import simulate_with_retries
-from monophysics.solid import Solid
+from monophysics.records.material import Material
+from monophysics.records.solid import Solid
 
 PARTICLES_PER_CELL = 1.5  # along each axis
 

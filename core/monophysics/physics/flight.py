@@ -4,11 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from monophysics.air import fly
-from monophysics.material import GRAVITY
+from monophysics.physics.ballistics import fly
 from monophysics.physics.tumbling import tumble
+from monophysics.records.material import GRAVITY
 
-DOWN = np.array([0.0, 0.0, -GRAVITY])
 LANDING_STEPS = 3
 
 

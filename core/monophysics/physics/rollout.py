@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monophysics.device import Device
-from monophysics.material import Material
+from monophysics.machine.device import Device
 from monophysics.physics.batch import Batch, Geometry, State, initial_state, measure
 from monophysics.physics.body import Body
 from monophysics.physics.coasting import STEPS_PER_CHECK, Coaster
@@ -27,6 +26,7 @@ from monophysics.physics.kernels.lanes import (
 )
 from monophysics.physics.kernels.rigid import place_nodes
 from monophysics.physics.retry import with_shorter_steps
+from monophysics.records.material import Material
 
 # A rollout has diverged when its nodes spread this many times as far as in the undeformed body.
 MAX_SPREAD = 4.0
@@ -223,9 +223,9 @@ def _measure_possible(body: Body, batch: Batch) -> tuple[Batch, Geometry, np.nda
         batch = batch[np.where(possible, np.arange(len(batch)), possible.argmax())]
     else:
         still = np.zeros(3)
-        batch = Batch.single(body.nodes, still, still, Material(1.0, 0.0))[
-            np.zeros(len(batch), int)
-        ]
+        batch = Batch.single(
+            body.nodes, still, still, Material(youngs_modulus=1.0, poisson_ratio=0.0)
+        )[np.zeros(len(batch), int)]
     return batch, measure(body, batch.nodes), possible
 
 

@@ -8,14 +8,14 @@ import sys
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from monophysics.device import start_untried
 from monophysics.errors import InputError
-from monophysics.material import GRAVITY, Material
+from monophysics.machine.device import start_untried
 from monophysics.physics.drop import simulate_drop
-from monophysics.solid import Solid
+from monophysics.records.material import GRAVITY, Material
+from monophysics.records.solid import Solid
 
 RADIUS = 0.02  # m
-MATERIAL = Material(5e4, 0.3, damping_time=2e-4)
+MATERIAL = Material(youngs_modulus=5e4, poisson_ratio=0.3, damping_time=2e-4)
 
 
 def try_device(name: str) -> str | None:

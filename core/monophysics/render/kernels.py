@@ -13,7 +13,7 @@ is g's product with all that later splats add: at first g.pixel, less each splat
 
 from typing import Any
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 
 # gsplat's thresholds
 MAX_ALPHA = 0.999

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
-from monophysics.device import Device
+from monophysics.machine.device import Device
 from monophysics.render import kernels
 from monophysics.render.projection import Splats
 
@@ -152,7 +152,7 @@ def _gsplat_works() -> bool:
     one = torch.ones(1, 1, 3, device="cuda")
     splats = Splats(one[..., :2], one * one.new_tensor([1, 0, 1]), one[..., 0], one[..., 0])
     try:
-        return bool(_gsplat(splats, one, 2, 2).max() > 0)
+        return bool(_gsplat(splats, one, width=2, height=2).max() > 0)
     except (ImportError, AttributeError, RuntimeError, OSError) as error:
         if find_spec("gsplat"):
             logging.getLogger(__name__).warning(

@@ -7,15 +7,15 @@ from itertools import combinations
 import numpy as np
 
 from monophysics.errors import InputError
-from monophysics.results.estimate import Estimate, Trajectory, Twin
-from monophysics.results.pose import rigid_poses
+from monophysics.records.estimate import Estimate, Trajectory, Twin
+from monophysics.records.pose import rigid_poses
+from monophysics.records.samples import MATERIAL, RADII, Samples
+from monophysics.records.solid import Solid
+from monophysics.records.units import quantity
 from monophysics.results.remarks import with_remarks
-from monophysics.results.summary import quantity
 from monophysics.samples.from_intervals import samples_of
 from monophysics.samples.intervals import stretches, with_samples
 from monophysics.samples.pooling import BODY, STIFFNESS, is_another_object, pooled
-from monophysics.samples.samples import MATERIAL, RADII, Samples
-from monophysics.solid import Solid
 
 MASS_TOLERANCE = 0.1  # between two weighings of one object
 TWO_OBJECTS = "as those of two objects would. Combine only drops of one object."
@@ -113,13 +113,13 @@ def _pooled(twins: list[Twin]) -> Twin:
     stretch *= np.cbrt(growth / np.linalg.det(stretch))
     found = {name: float(samples[name][0]) for name in MATERIAL if np.isfinite(samples[name][0])}
     solid, trajectory = _stretched(twin.solid, twin.trajectory, stretch)
-    doubts = [one.moments(np.log(one["volume"]))[1] for one in (samples, before)]
+    volume_stds = [one.moments(np.log(one["volume"]))[1] for one in (samples, before)]
     twin = replace(
         twin,
         material=replace(twin.material, **found),
         solid=solid,
         trajectory=trajectory,
-        thickness_doubt=twin.thickness_doubt * doubts[0] / doubts[1],
+        thickness_doubt=twin.thickness_doubt * volume_stds[0] / volume_stds[1],
     )
     return with_samples(twin, samples)
 

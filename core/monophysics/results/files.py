@@ -1,4 +1,4 @@
-"""An estimate's folder: writing it and reading it back. `docs/formats.md` describes the files."""
+"""An estimate's folder: writing it and reading it back. `docs/results.md` describes the files."""
 
 import json
 import logging
@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from monophysics.atomic import replacing
-from monophysics.clip import Clip
 from monophysics.errors import InputError
-from monophysics.grasping.files import squeeze_json
-from monophysics.material import Material
-from monophysics.results.estimate import Estimate, Interval, Trajectory, Twin
-from monophysics.rig import RigEstimate
-from monophysics.samples.samples import Samples
-from monophysics.solid import Solid
+from monophysics.machine.atomic import replacing
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate, Interval, Trajectory, Twin
+from monophysics.records.material import Material
+from monophysics.records.rig import RigEstimate
+from monophysics.records.samples import Samples
+from monophysics.records.solid import Solid
+from monophysics.results.squeeze_file import squeeze_json
 
 FORMAT_VERSION = 1
 RESULT = "result.json"
@@ -148,7 +148,7 @@ def describe(estimate: Estimate) -> dict[str, Any]:
         record |= dict.fromkeys(_NULL_WHEN_FAILED)
         record |= {"intervals": {}, "geometry_intervals": {}}
         return _plain(record | {"unconstrained": [], "convergence": []})
-    from monophysics.results.pose import last_seen_pose, rest  # SciPy is slow to import
+    from monophysics.records.pose import last_seen_pose, rest  # SciPy is slow to import
 
     record |= {"material_model": twin.material.model, **asdict(twin.material)}
     record |= {

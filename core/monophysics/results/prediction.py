@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from monophysics.device import start
 from monophysics.errors import InputError
+from monophysics.machine.device import start
 from monophysics.physics.drop import simulate_drop
-from monophysics.results.estimate import Trajectory, Twin
+from monophysics.records.estimate import Trajectory, Twin
 
 FRAME_RATE = 120.0  # Hz
 MAX_DURATION = 30.0  # s

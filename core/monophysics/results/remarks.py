@@ -1,6 +1,6 @@
 """What must be said before the numbers: an assumed density, a hollow ball, an open modulus."""
 
-from monophysics.results.estimate import Twin
+from monophysics.records.estimate import Twin
 
 
 def with_remarks(message: str, twin: Twin) -> str:
@@ -8,8 +8,8 @@ def with_remarks(message: str, twin: Twin) -> str:
     material, remarks = twin.material, []
     if twin.density_assumed:
         remarks.append(
-            f"The density is assumed to be {material.density:,.0f} kg/m^3, and every stress is in "
-            "proportion to it: for foam or plush they are 3 to 60 times too high. Give the mass."
+            f"The density is assumed to be {material.density:,.0f} kg/m^3, so for foam or plush "
+            "every stress is 3 to 60 times too high: give the mass."
         )
     if (
         all(twin.intervals.get("youngs_modulus", (None,)))
@@ -18,7 +18,7 @@ def with_remarks(message: str, twin: Twin) -> str:
         remarks.append("Young's modulus is not constrained by this video; do not rely on it.")
     if twin.hollow:
         remarks.append(
-            f"At {material.density:,.0f} kg/m^3 and with this bounce, the ball is probably hollow. "
-            "The modulus is that of a solid ball which bounces alike; its wall's is far higher."
+            "The ball is probably hollow, so the modulus is that of a solid ball which bounces "
+            "alike, and far below its wall's."
         )
     return " ".join([*remarks, message])

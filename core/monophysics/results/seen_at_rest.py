@@ -1,14 +1,12 @@
-"""A twin, put where a later glance shows its object at rest."""
+"""A twin, put where a later snapshot shows its object at rest."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monophysics.camera import Camera
 from monophysics.capture.detection.timeline import Shot
-from monophysics.capture.glances import Glance
 from monophysics.capture.sighting import (
-    Look,
+    Appearance,
     Sighting,
     changed_places,
     seen_from,
@@ -16,14 +14,16 @@ from monophysics.capture.sighting import (
     sight_in_mask,
     undistorted,
 )
-from monophysics.results.estimate import Trajectory, Twin
-from monophysics.results.lying import lying
-from monophysics.results.pose import resting_solid
-from monophysics.solid import Solid
+from monophysics.capture.snapshots import Snapshot
+from monophysics.records.camera import Camera
+from monophysics.records.estimate import Trajectory, Twin
+from monophysics.records.pose import resting_solid
+from monophysics.records.solid import Solid
+from monophysics.results.resting_pose import resting_pose
 
 # Each of these, in object sizes and in brightness, rules a thing out as the object on the table.
-MAX_ERROR, MAX_UNLIKENESS = 0.1, 0.6
-MAX_DRIFT = 0.025  # of a resting outline within a glance, in its sizes
+MAX_ERROR, MAX_DISSIMILARITY = 0.1, 0.6
+MAX_DRIFT = 0.025  # of a resting outline within a snapshot, in its sizes
 
 
 @dataclass(frozen=True)
@@ -40,16 +40,16 @@ class Backdrop:
     shot: Shot
     pose: np.ndarray
     first_pose: np.ndarray
-    look: Look
+    look: Appearance
 
 
-def seen_at_rest(twin: Twin, backdrop: Backdrop, glance: Glance) -> Twin | None:
-    """The twin, whose trajectory now ends as the glance shows it; None if that shows the object
+def seen_at_rest(twin: Twin, backdrop: Backdrop, snapshot: Snapshot) -> Twin | None:
+    """The twin, whose trajectory now ends as the snapshot shows it; None if that shows the object
     moving, or does not show it."""
-    state, rig = glance.camera_state, twin.rig
+    state, rig = snapshot.camera_state, twin.rig
     if state is None or rig is None:
         return None
-    size = glance.shots[0].frame.width, glance.shots[0].frame.height
+    size = snapshot.shots[0].frame.width, snapshot.shots[0].frame.height
     matrix = state.lens.matrix @ np.diag([rig.focal_scale, rig.focal_scale, 1])
     to_results = rig.camera_pose @ np.linalg.inv(backdrop.first_pose)
     before, *cameras = (
@@ -60,9 +60,9 @@ def seen_at_rest(twin: Twin, backdrop: Backdrop, glance: Glance) -> Twin | None:
     length = 2 * np.linalg.norm(solid.vertices - solid.centre, axis=1).max()
 
     def sightings(frame: int, known: Solid | None) -> list[Sighting]:
-        if glance.masks:
-            return sight_in_mask(undistorted(glance.masks[frame], state.lens, size, is_mask=True))
-        camera, image = cameras[frame], undistorted(glance.shots[frame], state.lens, size)
+        if snapshot.masks:
+            return sight_in_mask(undistorted(snapshot.masks[frame], state.lens, size, is_mask=True))
+        camera, image = cameras[frame], undistorted(snapshot.shots[frame], state.lens, size)
         background = seen_from(empty, before, camera, table)
         places = camera.project((known or solid).centre[None])
         places = places if known else np.vstack([places, changed_places(image, background)])
@@ -74,9 +74,12 @@ def seen_at_rest(twin: Twin, backdrop: Backdrop, glance: Glance) -> Twin | None:
         ]
         return [one for one in found if one]
 
-    trials = [(one, *lying(solid, table, cameras[-1], one.hull)) for one in sightings(-1, None)]
+    trials = [
+        (one, *resting_pose(solid, table, cameras[-1], one.hull)) for one in sightings(-1, None)
+    ]
     costs = [
-        np.hypot(error / MAX_ERROR, one.unlikeness / MAX_UNLIKENESS) for one, _, error in trials
+        np.hypot(error / MAX_ERROR, one.dissimilarity / MAX_DISSIMILARITY)
+        for one, _, error in trials
     ]
     if min(costs, default=np.inf) > 1:
         return None
@@ -87,7 +90,7 @@ def seen_at_rest(twin: Twin, backdrop: Backdrop, glance: Glance) -> Twin | None:
         if min(drifts, default=np.inf) > MAX_DRIFT:
             return None
     ends = (part[None].astype(np.float32) for part in (found.points, found.vertices))
-    return replace(twin, trajectory=Trajectory(np.array([glance.shots[-1].time]), *ends))
+    return replace(twin, trajectory=Trajectory(np.array([snapshot.shots[-1].time]), *ends))
 
 
 def _drift(hull: np.ndarray, other: np.ndarray) -> float:

@@ -3,12 +3,12 @@
 import numpy as np
 import torch
 
-from monophysics import device
-from monophysics.camera import Camera
+from monophysics.machine import device
+from monophysics.records.camera import Camera
+from monophysics.records.estimate import Twin
 from monophysics.render.maps import Crops, render
 from monophysics.render.projection import covariance_factors, project
 from monophysics.render.rasterise import backend_for
-from monophysics.results.estimate import Twin
 from monophysics.shape.embedding import Embedding
 
 

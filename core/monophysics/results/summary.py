@@ -1,14 +1,14 @@
 """An estimate in words, for the terminal, the node's log and the report."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.grasping.squeeze import Command, Squeeze
-from monophysics.material import NEO_HOOKEAN, PLASTICINE, UNIAXIAL_YIELD
-from monophysics.results.estimate import Estimate, Interval, Twin
+from monophysics.records.estimate import Estimate, Twin
+from monophysics.records.material import NEO_HOOKEAN, PLASTICINE, UNIAXIAL_YIELD
+from monophysics.records.squeeze import Squeeze
+from monophysics.records.units import interval_text, millimetres, point, quantity
 
 VERDICTS = {
     "ok": "Material identified",
@@ -35,16 +35,9 @@ GRASP_VERDICTS = {
     "damages": "No safe grasp",
     "beyond_travel": "Not held within this travel",
 }
-NO_GRIPPER = "For a command that your gripper can carry out, name it with --gripper."
+LEADING_QUANTITIES = ("youngs_modulus", "yield_stress")
+NO_GRIPPER = "For your gripper's command, add --gripper NAME."
 SHOWN_TRAVELS = (1 / 3, 2 / 3, 1.0)  # shares of a squeeze's travel whose force is listed
-
-_SCALED_UNITS = {
-    "Pa": ((1e9, "GPa"), (1e6, "MPa"), (1e3, "kPa"), (1.0, "Pa")),
-    "s": ((1.0, "s"), (1e-3, "ms")),
-    "kg": ((1.0, "kg"), (1e-3, "g")),
-    "m": ((1.0, "m"), (1e-2, "cm")),
-    "m^3": ((0.1, "m^3"), (1e-3, "l"), (1e-6, "ml")),
-}
 
 
 @dataclass(frozen=True)
@@ -56,25 +49,6 @@ class Row:
     value: str
     interval: str = ""
     note: str = ""
-
-
-def quantity(value: float, unit: str = "") -> str:
-    """An SI value to three figures, in a handy unit: `24.1 kPa`."""
-    value = float(f"{value:.3g}")
-    scales = _SCALED_UNITS.get(unit, ((1.0, unit),))
-    threshold, name = next((scale for scale in scales if abs(value) >= scale[0]), scales[-1])
-    number = value if name == unit else value / threshold
-    return f"{number:g} {name}".strip() if name else f"{round(number, 2):g}"
-
-
-def millimetres(length: float) -> str:
-    """A length in m, as a gripper's data sheet gives it."""
-    return f"{float(f'{1e3 * length:.3g}'):g} mm"
-
-
-def point(position: Iterable[float]) -> str:
-    """A position in m, to the millimetre."""
-    return "(" + ", ".join(f"{round(float(axis), 3) + 0.0:.3f}" for axis in position) + ") m"
 
 
 def caveat(estimate: Estimate) -> str:
@@ -101,7 +75,10 @@ def grasp_rows(grasp: Squeeze) -> list[Row]:
         Row("holding_force", "Holds from", quantity(grasp.holding_force, "N"), note=plates),
     ]
     if grasp.damage and grasp.damage_force and grasp.damage_interval:
-        value, interval = quantity(grasp.damage_force, "N"), _interval(grasp.damage_interval, "N")
+        value, interval = (
+            quantity(grasp.damage_force, "N"),
+            interval_text(grasp.damage_interval, "N"),
+        )
         rows.append(Row("damage_force", f"{grasp.damage.capitalize()} from", value, interval))
     for number, travel in enumerate(np.multiply(SHOWN_TRAVELS, grasp.travel[-1])):
         force, low, high = (
@@ -109,7 +86,7 @@ def grasp_rows(grasp: Squeeze) -> list[Row]:
             for curve in (grasp.force, grasp.force_low, grasp.force_high)
         )
         value = "at least " * bounded + quantity(force, "N")
-        interval = "" if bounded else _interval((low, high), "N")
+        interval = "" if bounded else interval_text((low, high), "N")
         rows.append(Row(f"force_{number}", f"Squeezed {millimetres(travel)}", value, interval))
     return rows
 
@@ -119,25 +96,6 @@ def place_rows(grasp: Squeeze) -> list[Row]:
     rows = [Row("centre", "Pads' centre", point(grasp.centre), note="from above")]
     rows += [row for row in grasp_rows(grasp) if row.name == "width"]
     return rows if grasp.command else []
-
-
-def describe_command(command: Command) -> str:
-    """What to tell a gripper and what to expect, in two sentences."""
-    gap = f"{millimetres(command.width)} (driver's position {command.position:.4g})"
-    effort = quantity(command.effort, "N")
-    if command.mode == "force":
-        order, outcome = f"Close towards {gap} until {effort}.", ""
-    else:
-        order = f"Move to {gap} and stay there."
-        outcome = f" {quantity(command.force, 'N')} ({_interval(command.force_interval, 'N')}) and"
-    bound = "at most " * (command.dent_probability is None)
-    dent = command.dent_probability or 0.0
-    return (
-        f"{order} It holds with a probability of {min(command.hold_probability, 0.99):.0%}; expect"
-        f"{outcome} a squash of {bound}{command.squash:.0%}."
-        + f" The chance of a lasting dent is {dent:.0%}."
-        * (dent >= 0.005)
-    )
 
 
 def describe_gripper(grasp: Squeeze | None) -> str:
@@ -166,32 +124,33 @@ def material_rows(estimate: Estimate) -> list[Row]:
         unmeasured = bounds is None or estimate.status == "too_stiff"
         if value is None or (name in SLOW_QUANTITIES and unmeasured):
             continue
-        interval = "" if bounds is None else _interval(bounds, unit)
+        interval = "" if bounds is None else interval_text(bounds, unit)
         if name == "youngs_modulus" and estimate.status == "too_stiff":
             # The stored modulus is a stand-in, which must not be read as a measurement.
             rows.append(Row(name, label, interval or "unknown", "", "a lower bound only"))
+        elif name in twin.unconstrained:
+            # Its value is mostly the prior's, so only the interval is shown.
+            rows.append(Row(name, label, "unknown", interval, "not constrained by the video"))
         else:
-            note = "not constrained by the video" if name in twin.unconstrained else ""
+            note = ""
             if name == "yield_stress":
-                uniaxial = (
-                    f"of the deviator's norm; uniaxial: {quantity(UNIAXIAL_YIELD * value, unit)}"
-                )
-                note = "; ".join(filter(None, [note, uniaxial]))
+                uniaxial = quantity(UNIAXIAL_YIELD * value, unit)
+                note = f"of the deviator's norm; uniaxial: {uniaxial}"
             rows.append(Row(name, label, quantity(value, unit), interval, note))
     return rows
 
 
 def body_rows(twin: Twin) -> list[Row]:
     """The body's law, size, mass and motion, and how well the simulation fits."""
-    from monophysics.results.pose import last_seen_pose, rest  # SciPy is slow to import
+    from monophysics.records.pose import last_seen_pose, rest  # SciPy is slow to import
 
     density, end, pose = twin.material.density, rest(twin), last_seen_pose(twin)
     assumed = "assumed; stiffness and mass scale with it" if twin.density_assumed else ""
     ending = ("Comes to rest at", "") if end.settled else ("Horizon ends at", "still moving")
     known = twin.geometry_intervals
-    volumes = _interval(known["volume"], "m^3") if known else ""
+    volumes = interval_text(known["volume"], "m^3") if known else ""
     least, most = known.get("mass", (None, None))
-    masses = _interval((least, most), "kg") if least and most and most > 1.01 * least else ""
+    masses = interval_text((least, most), "kg") if least and most and most > 1.01 * least else ""
     reaches = [np.ptp(np.array(known[f"last_seen_{axis}"], float)) / 2 for axis in "xyz" if known]
     within = f"within {1e3 * np.linalg.norm(reaches):.0f} mm" * bool(known)
     size = " x ".join(f"{100 * side:.1f}" for side in pose.extent)
@@ -245,23 +204,30 @@ def grasp_headline(grasp: Squeeze) -> str:
     return f"{GRASP_VERDICTS[grasp.verdict]}: {command}"
 
 
-def summarise(estimate: Estimate) -> str:
-    """The verdict, the grasp, a table of the values and the warnings, as plain text."""
+def summarise(estimate: Estimate, details: bool = False) -> str:
+    """The verdict, the command, the modulus and the warnings, as plain text.
+
+    With `details`, tables of the grasp, the material and the body follow.
+    """
+    grasp, twin = estimate.pick or estimate.grasp, estimate.twin
     lines = [
-        *filter(None, [describe_gripper(estimate.pick)]),
         f"{VERDICTS[estimate.status]} ({estimate.status}, {estimate.stage} fit, "
-        f"{estimate.seconds:.0f} s)",
-        *([estimate.message] if estimate.message else []),
+        f"{estimate.seconds:.0f} s)"
     ]
     if estimate.pick is not None:
-        lines += [*map(_line, place_rows(estimate.pick)), "Material and body"]
+        lines.append(describe_gripper(estimate.pick))
     elif estimate.grasp is not None:
-        lines += [describe_squeeze(estimate.grasp), NO_GRIPPER, "Material and body"]
-    if estimate.twin is not None:
-        lines += map(_line, material_rows(estimate) + body_rows(estimate.twin))
-    grasp = estimate.pick or estimate.grasp
+        lines.append(f"{grasp_headline(estimate.grasp)}. {NO_GRIPPER}")
+    material = material_rows(estimate) if estimate.status != "poor_fit" else []
+    lines += [_sentence(row) for row in material if row.name in LEADING_QUANTITIES]
+    lines += filter(None, [estimate.message])
     warnings = (*estimate.warnings, *(grasp.warnings if grasp else ()))
-    return "\n".join(lines + [f"Warning: {warning}" for warning in warnings])
+    lines += [f"Warning: {warning}" for warning in warnings]
+    if details and grasp is not None:
+        lines += ["Grasp", *map(_line, place_rows(grasp) if estimate.pick else grasp_rows(grasp))]
+    if details and twin is not None:
+        lines += ["Material and body", *map(_line, material + body_rows(twin))]
+    return "\n".join(lines)
 
 
 def describe_rig(estimate: Estimate) -> str:
@@ -273,15 +239,13 @@ def describe_rig(estimate: Estimate) -> str:
     return "\n".join(lines + [f"Warning: {warning}" for warning in estimate.warnings])
 
 
+def _remarks(row: Row) -> str:
+    return "; ".join(filter(None, [row.interval and f"90%: {row.interval}", row.note]))
+
+
 def _line(row: Row) -> str:
-    remarks = "; ".join(filter(None, [row.interval and f"90%: {row.interval}", row.note]))
-    return f"  {row.label:<17} {row.value:<12}  {remarks}".rstrip()
+    return f"  {row.label:<17} {row.value:<12}  {_remarks(row)}".rstrip()
 
 
-def _interval(bounds: Interval, unit: str) -> str:
-    low, high = (
-        None if end is None or not math.isfinite(end) else quantity(end, unit) for end in bounds
-    )
-    if low and high:
-        return f"{low} to {high}"
-    return f"at least {low}" if low else f"at most {high}" if high else "unbounded"
+def _sentence(row: Row) -> str:
+    return f"{row.label}: {row.value} ({_remarks(row)})."

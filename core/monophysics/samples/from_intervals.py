@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
-from monophysics.results.estimate import Twin
-from monophysics.samples.samples import (
+from monophysics.records.estimate import Twin
+from monophysics.records.samples import (
     QUANTITIES,
     RADII,
     SHIFTS,
@@ -18,10 +18,10 @@ from monophysics.shape.sampling import vertex_areas
 
 PAIRS = 300
 NINETY_SCORE = 1.645
-# What no interval says is off by this share of its usual spread. The twins of earlier releases were
-# inflated from one outline, and their bumps are so high, in their lengths.
+# A quantity with no interval is off by this share of its usual standard deviation. The twins of
+# earlier releases were inflated from one outline, and have bumps of this height, in their lengths.
 UNSTATED_SHARE, ROUGHNESS = 0.2, 0.012
-# An elastic twin with no loss factor may relax all the same. One sample in so many does.
+# An elastic twin with no loss factor may relax all the same. One sample in this many does.
 RELAXING, RELAXATION = 5, {"loss_factor": 0.25, "relaxation_time": 0.005}
 COMMON_PART = 0.5  # of each offset would be the same in another drop
 
@@ -48,11 +48,11 @@ def samples_of(twin: Twin) -> Samples:
     for name in QUANTITIES:
         shared, own = paired(rng.normal(size=(PAIRS, 2))).T
         scores = COMMON_PART * shared + np.sqrt(1 - COMMON_PART**2) * own
-        down, up = _spreads(twin, name)
+        down, up = _stds(twin, name)
         offsets[name] = scores * np.where(scores < 0, down, up)
         common[name] = COMMON_PART * shared * (down + up) / 2
     if twin.stiffness_spread is not None:
-        # The rest of the modulus's doubt is a thicker, softer body that moves alike.
+        # The rest of the modulus's variance is that of a thicker, softer body that moves alike.
         kept = min(twin.stiffness_spread / (np.std(offsets["youngs_modulus"]) + 1e-9), 1.0)
         offsets["stiffening"] += (kept - 1) * offsets["youngs_modulus"]
     offsets["stiffening"] += twin.thickness_doubt * paired(rng.normal(size=PAIRS))
@@ -65,10 +65,10 @@ def fingerprint(twin: Twin) -> np.ndarray:
     return np.array([zlib.crc32(np.append(twin.initial_velocity, twin.last_seen).tobytes())])
 
 
-def _spreads(twin: Twin, name: str) -> np.ndarray:
+def _stds(twin: Twin, name: str) -> np.ndarray:
     """(2,) a quantity's standard deviations, downward and upward."""
     quantity, value = QUANTITIES[name], getattr(twin.material, name, None)
     if name not in twin.intervals or value is None:
-        return np.full(2, UNSTATED_SHARE * quantity.usual_spread)
+        return np.full(2, UNSTATED_SHARE * quantity.usual_std)
     ends = [end or value for end in twin.intervals[name]]
     return np.abs(quantity.scaled(ends) - quantity.scaled(value)) / NINETY_SCORE

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.grasping.placement import narrowest
-from monophysics.results.estimate import Interval, Twin
-from monophysics.results.pose import last_seen_pose
-from monophysics.samples.samples import (
+from monophysics.records.estimate import Interval, Twin
+from monophysics.records.pose import last_seen_pose
+from monophysics.records.samples import (
     MATERIAL,
     QUANTITIES,
     RADII,
@@ -15,11 +14,12 @@ from monophysics.samples.samples import (
     Samples,
     principal_radii,
 )
+from monophysics.records.solid import Solid
+from monophysics.shape.least_width import narrowest
 from monophysics.shape.sampling import vertex_areas
-from monophysics.solid import Solid
 
-# The video leaves a quantity open when its interval is as wide as this many usual spreads: seven
-# tenths of the 3.3 that hold nine objects in ten.
+# A quantity is unconstrained when its interval spans this many usual standard deviations. That is
+# 70% of the 3.3 that hold nine objects in ten.
 OPEN_WIDTH = 2.3
 
 
@@ -31,10 +31,10 @@ def with_samples(twin: Twin, samples: Samples) -> Twin:
         if (value := getattr(material, name)) is not None:
             intervals[name] = ends = _about(value, samples.quantiles(values))
             quantity = QUANTITIES.get(name, QUANTITIES["youngs_modulus"])
-            if np.ptp(quantity.scaled(np.array(ends))) > OPEN_WIDTH * quantity.usual_spread:
+            if np.ptp(quantity.scaled(np.array(ends))) > OPEN_WIDTH * quantity.usual_std:
                 unconstrained.append(name)
     stiffness = np.log(samples["youngs_modulus"] * samples["stiffening"])
-    table_spread = samples.moments(samples["table_shift"])[1]
+    table_std = samples.moments(samples["table_shift"])[1]
     return replace(
         twin,
         samples=samples,
@@ -42,7 +42,7 @@ def with_samples(twin: Twin, samples: Samples) -> Twin:
         unconstrained=tuple(unconstrained),
         geometry_intervals=_geometry(twin, samples),
         stiffness_spread=samples.moments(stiffness)[1],
-        rig=twin.rig and replace(twin.rig, height_spread=table_spread),
+        rig=twin.rig and replace(twin.rig, height_spread=table_std),
     )
 
 

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import norm, t
 
-from monophysics.samples.samples import QUANTITIES, RADII, Samples
+from monophysics.records.samples import QUANTITIES, RADII, Samples
 
 BODY, STIFFNESS = ("volume", *RADII), ("youngs_modulus", "yield_stress", "loss_factor")
 """What tells two objects apart. They may agree in one of these and differ in the other."""
 ONE_OBJECT_ODDS = 20.0  # beforehand, of drops that a user combines
-FREEDOM = 4  # of Student's t, for the difference between two drops of one object
+DEGREES_OF_FREEDOM = 4  # of Student's t, for the difference between two drops of one object
 # Two drops' moduli differ partly because their twins do: a thicker one is softer, and as stiff
 # between plates. So this share of what the others change does not reach the last twin's force.
 SHAPE_SHARE = 0.5
@@ -28,11 +28,11 @@ def pooled(drops: list[Samples]) -> Samples:
         owns = [(drop, _own(drop, name)) for drop in drops if np.isfinite(drop[name][0])]
         if name in ("stiffening", "creep") or not np.isfinite(last[name][0]):
             continue  # the first is relative to each drop's own twin, and no drop shows the second
-        means, spreads = np.array([drop.moments(own) for drop, own in owns]).T
-        precisions = 1 / np.maximum(spreads, 1e-3 * quantity.usual_spread) ** 2
+        means, stds = np.array([drop.moments(own) for drop, own in owns]).T
+        precisions = 1 / np.maximum(stds, 1e-3 * quantity.usual_std) ** 2
         mean = np.average(means, weights=precisions)
         # Each drop's samples already hold the prior, which must count only once.
-        total = precisions[-1] + (precisions[:-1] - quantity.usual_spread**-2).clip(0).sum()
+        total = precisions[-1] + (precisions[:-1] - quantity.usual_std**-2).clip(0).sum()
         # Drops that scatter more than they should were too sure of themselves (Birge's ratio).
         scatter = max(precisions @ (means - mean) ** 2 / max(len(means) - 1, 1), 1.0)
         narrowing = np.sqrt(scatter * precisions[-1] / total)
@@ -49,12 +49,10 @@ def is_another_object(first: Samples, second: Samples, names: tuple[str, ...]) -
     odds = np.log(ONE_OBJECT_ODDS)
     for name in names:
         if np.isfinite([first[name][0], second[name][0]]).all():
-            means, spreads = np.array([one.moments(_own(one, name)) for one in (first, second)]).T
-            gap, spread = means[0] - means[1], np.hypot(*spreads) + 1e-6
-            odds += t.logpdf(gap, FREEDOM, scale=spread)
-            odds -= norm.logpdf(
-                gap, scale=np.hypot(spread, np.sqrt(2) * QUANTITIES[name].usual_spread)
-            )
+            means, stds = np.array([one.moments(_own(one, name)) for one in (first, second)]).T
+            gap, std = means[0] - means[1], np.hypot(*stds) + 1e-6
+            odds += t.logpdf(gap, DEGREES_OF_FREEDOM, scale=std)
+            odds -= norm.logpdf(gap, scale=np.hypot(std, np.sqrt(2) * QUANTITIES[name].usual_std))
     return bool(odds < 0)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from monophysics.material import NEO_HOOKEAN, PLASTICINE
+from monophysics.records.material import NEO_HOOKEAN, PLASTICINE
 from monophysics.settings.declare import setting
 
 

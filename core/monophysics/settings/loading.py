@@ -10,8 +10,8 @@ from numbers import Real
 from pathlib import Path
 
 from monophysics.errors import InputError
-from monophysics.grasping.grippers import load_gripper
 from monophysics.settings import Settings
+from monophysics.settings.grippers import load_gripper
 from monophysics.settings.sections import our_parameters
 
 Value = bool | int | float | str

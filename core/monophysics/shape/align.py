@@ -12,8 +12,8 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 from skimage.measure import marching_cubes
 
-from monophysics.camera import Camera
 from monophysics.errors import UnusableDropError
+from monophysics.records.camera import Camera
 from monophysics.shape.sampling import Occupancy
 
 VIEWS = 300  # directions from which the solid is looked at, about 12 degrees apart
@@ -30,7 +30,7 @@ DIRECTIONS = np.stack([np.cos(ANGLES), np.sin(ANGLES)])
 
 
 @dataclass(frozen=True)
-class Pose:
+class Similarity:
     """Takes a point p of the solid to `size * turn p + centre`."""
 
     turn: Rotation
@@ -54,7 +54,7 @@ def facing(direction: np.ndarray) -> Rotation:
 
 def align_to_mask(
     solid: Occupancy, mask: np.ndarray, camera: Camera, most: int, hint: Rotation | None = None
-) -> list[Pose]:
+) -> list[Similarity]:
     """The solid's best distinct poses, from its frame to the optical one, its centre at depth 1.
 
     Args:
@@ -92,7 +92,7 @@ def align_to_mask(
     ranking.sort(key=lambda index: turns[index] is not hint)
 
     inside = np.argwhere(solid.values > 0.5)[::7] - middle
-    kept: list[Pose] = []
+    kept: list[Similarity] = []
     for pose in (poses[index] for index in ranking):
         shared = [_look_up(solid, other.undo(pose.place(inside)) + middle) > 0.5 for other in kept]
         if all(share.mean() < SAME_SOLID for share in shared):
@@ -148,15 +148,15 @@ def _search(surface: np.ndarray, seen: np.ndarray) -> list[Rotation]:
     return best
 
 
-def _polish(turn: Rotation, hull: np.ndarray, seen: np.ndarray) -> Pose:
+def _polish(turn: Rotation, hull: np.ndarray, seen: np.ndarray) -> Similarity:
     """Fit the pose to how far the silhouette reaches in each direction."""
     reaches = (seen @ DIRECTIONS).max(axis=0)
     radius = reaches.mean()
     size = radius / (turn.apply(hull)[:, :2] @ DIRECTIONS).max(axis=0).mean()
 
-    def pose(values: np.ndarray) -> Pose:
+    def pose(values: np.ndarray) -> Similarity:
         centre = np.append(radius * values[4:], 1.0)
-        return Pose(Rotation.from_rotvec(values[:3]) * turn, size * np.exp(values[3]), centre)
+        return Similarity(Rotation.from_rotvec(values[:3]) * turn, size * np.exp(values[3]), centre)
 
     def misfit(values: np.ndarray) -> np.ndarray:
         drawn = (_perspective(pose(values).place(hull)) @ DIRECTIONS).max(axis=0)
@@ -169,8 +169,8 @@ def _look_up(solid: Occupancy, voxels: np.ndarray) -> np.ndarray:
     return ndimage.map_coordinates(solid.values, voxels.T, order=1)
 
 
-def _optical(solid: Occupancy, middle: np.ndarray, pose: Pose, view: Rotation) -> Pose:
+def _optical(solid: Occupancy, middle: np.ndarray, pose: Similarity, view: Rotation) -> Similarity:
     centre, turn = view.apply(pose.centre), view * pose.turn
     size = pose.size / centre[2] / solid.spacing
     origin = centre / centre[2] - size * turn.apply(solid.origin + middle * solid.spacing)
-    return Pose(turn, size, origin)
+    return Similarity(turn, size, origin)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from monophysics.clip import Clip
+from monophysics.records.clip import Clip
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.align import Pose, align_to_mask
+from monophysics.shape.align import Similarity, align_to_mask
 from monophysics.shape.optional_parts import check_optional_parts
 from monophysics.shape.remesh import remesh
 from monophysics.shape.sam3d import run_sam3d
@@ -30,7 +30,7 @@ class GivenShape:
 
     vertices: np.ndarray
     faces: np.ndarray
-    poses: list[Pose]
+    poses: list[Similarity]
     exact: bool
 
 
@@ -43,7 +43,7 @@ def given_shape(
 ) -> GivenShape | None:
     """The user's shape, or SAM 3D's; None without either.
 
-    The `frame` should show the whole, undeformed object. The surface has at least so many
+    The `frame` should show the whole, undeformed object. The surface has at least this many
     `vertices`, and `waiting` is called every second while SAM 3D runs.
 
     Raises:

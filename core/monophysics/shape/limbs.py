@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 from skimage.morphology import medial_axis
 
-from monophysics.shape.align import Pose
+from monophysics.shape.align import Similarity
 from monophysics.shape.sampling import Occupancy
 from monophysics.shape.view import SIDE, View
 
@@ -14,7 +14,7 @@ VOXELS = 56  # along the longest side
 MIN_SINE = 0.3  # of the angle between the line of sight and the plane
 
 
-def limbs_in_plane(view: View, normal: np.ndarray, flatness: float) -> tuple[Occupancy, Pose]:
+def limbs_in_plane(view: View, normal: np.ndarray, flatness: float) -> tuple[Occupancy, Similarity]:
     """The union of the largest ellipsoids that lie in a plane and within a silhouette.
 
     Args:
@@ -56,5 +56,5 @@ def limbs_in_plane(view: View, normal: np.ndarray, flatness: float) -> tuple[Occ
     heights = np.arange(-np.ceil(half.max()) - 1, half.max() + 2)
     values = np.minimum(half[..., None] - np.abs(heights), rim[..., None]) + 0.5
     origin = np.append(low - spacing, heights[0] * spacing)
-    pose = Pose(Rotation.from_matrix(view.rotation @ axes), 1.0, view.rotation[:, 2])
+    pose = Similarity(Rotation.from_matrix(view.rotation @ axes), 1.0, view.rotation[:, 2])
     return Occupancy(values.clip(0, 1), origin, spacing), pose

@@ -12,12 +12,12 @@ from monophysics.shape.sampling import enclosed_volume
 
 # The prior on the change of nearness is a Gaussian process. These are its standard deviations: of
 # the relative thickness, of the slope, and of bumps in half thicknesses.
-THICKNESS_SPREAD = 0.26
-SLOPE_SPREAD = 0.42
-BUMP_SPREAD = 0.25
+THICKNESS_STD = 0.26
+SLOPE_STD = 0.42
+BUMP_STD = 0.25
 BUMP_WIDTH = 1.5  # in the surface's own standard deviations
 # A long or flat body may also bend in depth, by this share of its excess of length over thickness.
-BEND_SPREAD = 0.5
+BEND_STD = 0.5
 ANCHORS = 250
 MAX_MODES = 64
 MAX_VOLUME_CHANGE = 6.0
@@ -100,14 +100,14 @@ def shape_space(vertices: np.ndarray, faces: np.ndarray, prior_scale: float) -> 
     aside -= aside.mean(axis=0)
     nearness = 1 / along - np.mean(1 / along)
     thickness = nearness - aside @ np.linalg.lstsq(aside, nearness, rcond=1e-6)[0]
-    linear = np.column_stack([THICKNESS_SPREAD * thickness, SLOPE_SPREAD * aside / distance])
-    bump = BUMP_SPREAD * np.sqrt(3) * thickness.std()
+    linear = np.column_stack([THICKNESS_STD * thickness, SLOPE_STD * aside / distance])
+    bump = BUMP_STD * np.sqrt(3) * thickness.std()
     white, chosen = _whitened(vertices, vertices), _anchors(len(vertices))
 
     # Nystrom's method; the mean is left out, because the scale already moves the whole body.
     kernel = linear @ linear[chosen].T + bump**2 * _bumps(white, white[chosen])
     length = np.sqrt(np.linalg.eigvalsh(np.cov(aside.T))[-1])
-    bend = BEND_SPREAD * max(length / distance - thickness.std(), 0)
+    bend = BEND_STD * max(length / distance - thickness.std(), 0)
     kernel += bend**2 * _bumps(aside / length, aside[chosen] / length)
     kernel -= kernel[chosen].mean(axis=0)
     kernel -= kernel.mean(axis=1, keepdims=True)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from monophysics.errors import InputError
-from monophysics.gaussians import Gaussians
+from monophysics.records.gaussians import Gaussians
 
 FORMAT_VERSION = 1
 SH_DC = 0.28209479177387814  # the constant spherical harmonic, 1 / (2 sqrt(pi))

@@ -11,12 +11,12 @@ from monophysics.shape.modes import MAX_MODES, ShapeSpace
 
 # The numbers in this file are tuned, on simulated drops.
 
-TURN_SPREAD = 0.14  # rad
-SIZE_SPREAD = 0.04
+TURN_STD = 0.14  # rad
+SIZE_STD = 0.04
 # The prior on a change of shape is a sum of Gaussian processes. These are the strain's standard
 # deviation, and the others' widths and standard deviations in RMS radii.
-STRAIN_SPREAD = 0.08
-WIDTHS, SPREADS = (1.2, 0.3), (0.08, 0.05)
+STRAIN_STD = 0.08
+WIDTHS, STDS = (1.2, 0.3), (0.08, 0.05)
 ASYMMETRY = 0.3  # the spread of a change that breaks a symmetry, against one that keeps it
 GUESS_LOOSENESS = 1.5  # of an image-to-3D model's result, whose proportions are often a fifth off
 ANCHORS = 200
@@ -88,7 +88,7 @@ def posed_space(
     shell: bool = False,
 ) -> PosedSpace:
     """The space around a surface in the optical frame."""
-    modes = SIZE_SPREAD * (vertices - vertices.mean(axis=0))[None]
+    modes = SIZE_STD * (vertices - vertices.mean(axis=0))[None]
     if looseness:
         modes = np.vstack([modes, looseness * smooth_changes(vertices, symmetry, MAX_MODES - 4)])
     return PosedSpace(vertices, faces, modes, looseness, symmetry, shell)
@@ -101,8 +101,8 @@ def smooth_changes(vertices: np.ndarray, symmetry: np.ndarray, count: int) -> np
     arms, chosen = arms / radius, np.random.default_rng(0).permutation(len(arms))[:ANCHORS]
     images = arms[chosen] @ symmetry.swapaxes(1, 2)
     squares = cdist(arms, images.reshape(-1, 3), "sqeuclidean").astype(np.float32)
-    scalar = STRAIN_SPREAD**2 * (arms @ images.reshape(-1, 3).T).astype(np.float32)
-    for width, spread in zip(WIDTHS, SPREADS, strict=True):
+    scalar = STRAIN_STD**2 * (arms @ images.reshape(-1, 3).T).astype(np.float32)
+    for width, spread in zip(WIDTHS, STDS, strict=True):
         scalar += spread**2 * np.exp(squares / (-2 * width**2))
     shares = np.full(len(symmetry), (1 - ASYMMETRY**2) * len(symmetry) ** -0.75)
     shares[0] += ASYMMETRY**2
@@ -124,4 +124,4 @@ def smooth_changes(vertices: np.ndarray, symmetry: np.ndarray, count: int) -> np
 
 
 def _turn(coefficients: np.ndarray) -> np.ndarray:
-    return Rotation.from_rotvec(TURN_SPREAD * coefficients[..., :3]).as_matrix()
+    return Rotation.from_rotvec(TURN_STD * coefficients[..., :3]).as_matrix()

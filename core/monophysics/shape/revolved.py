@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from monophysics.least_squares import Prior, levenberg_marquardt
-from monophysics.shape.align import Pose, facing
+from monophysics.optimisation.levenberg_marquardt import levenberg_marquardt
+from monophysics.optimisation.prior import Prior
+from monophysics.shape.align import Similarity, facing
 from monophysics.shape.sampling import Surface
 
 # The numbers in this file are tuned, on simulated drops.
@@ -26,7 +27,7 @@ STARTS = 3
 ITERATIONS = 8
 TANGENT_ERROR = 0.02  # silhouette radii; larger errors are a handle's or a dent's
 SMOOTHNESS = 0.25  # standard deviation of the profile's second differences, top radii
-DISTANCE_SPREAD = 0.12  # of ln distance between frames
+DISTANCE_STD = 0.12  # of ln distance between frames
 STEP = 2e-3
 
 
@@ -42,7 +43,7 @@ class Revolved:
     """
 
     surface: Surface
-    poses: list[Pose]
+    poses: list[Similarity]
     ends: tuple[float, float]
     error: float
 
@@ -75,9 +76,11 @@ def fit_revolved(outlines: list[np.ndarray]) -> Revolved:
         return _Gaps(costs, np.concatenate([gaps, bends], axis=-1), weights)
 
     starts = _starts(planes, reaches / radius)
-    spread, low = np.full(starts.shape[1], np.inf), np.full(starts.shape[1], -np.inf)
-    spread[rings + 5 :: 5], spread[rings + 5], low[: rings + 1] = DISTANCE_SPREAD, STEP, 0.03
-    *_, last = levenberg_marquardt(evaluate, starts, Prior.of(0, spread, STEP, low), ITERATIONS)
+    std, low = np.full(starts.shape[1], np.inf), np.full(starts.shape[1], -np.inf)
+    std[rings + 5 :: 5], std[rings + 5], low[: rings + 1] = DISTANCE_STD, STEP, 0.03
+    *_, last = levenberg_marquardt(
+        evaluate, starts, Prior.of(mean=0, std=std, step=STEP, low=low), ITERATIONS
+    )
     best = last.point[last.cost.argmin()]
     radii, height, own = best[:rings], best[rings], best[rings + 1 : rings + 6]
     axis = _axes(own[:2])
@@ -90,7 +93,9 @@ def fit_revolved(outlines: list[np.ndarray]) -> Revolved:
     # An outline hardly tells towards from away, nor the ends of a straight cup apart.
     axes = [sign * axis * (1, 1, depth) for sign in (1, -1) for depth in (1, -1)]
     centre = views[0].apply([*own[2:4] * radius, 1.0])
-    poses = [Pose(views[0] * _upright(one), radius / centre[2], centre / centre[2]) for one in axes]
+    poses = [
+        Similarity(views[0] * _upright(one), radius / centre[2], centre / centre[2]) for one in axes
+    ]
     ends = float(radii[0] / radii.max()), float(radii[-1] / radii.max())
     error = float(np.median(np.abs(tangent_gaps(best))))
     return Revolved((np.array(mesh.vertices), np.array(mesh.faces)), poses, ends, error)
@@ -132,7 +137,7 @@ def _starts(planes: np.ndarray, reaches: np.ndarray) -> np.ndarray:
         offsets = 2 * gaps @ DIRECTIONS / len(ANGLES)
         costs = np.log1p(((gaps - offsets @ DIRECTIONS.T) / (2 * TANGENT_ERROR)) ** 2).sum(axis=-1)
         size = sizes[costs[:, 0].argmin(), 0]
-        costs += (np.log(sizes / size) / DISTANCE_SPREAD) ** 2
+        costs += (np.log(sizes / size) / DISTANCE_STD) ** 2
         best = costs.argmin(axis=0)
         nearer = sizes[best, frames] / size
         own = [angles[best], offsets[best, frames] / nearer[:, None], -np.log(nearer)]

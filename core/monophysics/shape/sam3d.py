@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
-from monophysics.gaussians import Gaussians
+from monophysics.records.gaussians import Gaussians
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.align import facing
 from monophysics.shape.optional_parts import SAM3D_CONFIG

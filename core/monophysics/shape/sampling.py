@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from monophysics.solid import Solid
+from monophysics.records.solid import Solid
 
 VOXELS_PER_PARTICLE = 3  # along each axis
 # A lattice cell that is emptier than this gives its volume to the nearest particle.

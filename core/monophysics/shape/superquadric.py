@@ -25,16 +25,9 @@ def half_axes(coefficients: np.ndarray) -> np.ndarray:
     return np.exp(coefficients[..., [SIZE]] + coefficients[..., ASPECTS] @ _TO_AXES)
 
 
-def with_half_axes(coefficients: np.ndarray, halves: np.ndarray) -> np.ndarray:
-    """Superquadrics (..., COEFFICIENTS) with these half axes (..., 3)."""
-    changed = coefficients.copy()
-    changed[..., SIZE], changed[..., ASPECTS] = np.log(halves).mean(-1), np.log(halves) @ _TO_AXES.T
-    return changed
-
-
 @cache
 def cube_mesh(cuts: tuple[int, int, int]) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices (S, 3) and faces (F, 3) of the cube from -1 to 1, with so many strips an axis."""
+    """Vertices (S, 3) and faces (F, 3) of the cube from -1 to 1, with this many strips an axis."""
     counts = np.array(cuts)
     places = np.indices(counts + 1).reshape(3, -1).T
     outer = places[((places == 0) | (places == counts)).any(axis=1)]
@@ -50,7 +43,7 @@ def cube_mesh(cuts: tuple[int, int, int]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def even_cuts(coefficients: np.ndarray, vertices: int) -> tuple[int, int, int]:
-    """The `cube_mesh` that spreads about so many vertices evenly over one superquadric."""
+    """The `cube_mesh` that spreads about this many vertices evenly over one superquadric."""
     halves = half_axes(coefficients)
     x, y, z = np.rint(halves * np.sqrt(vertices / 2 / (halves @ np.roll(halves, 1)))).clip(3)
     return int(x), int(y), int(z)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from monophysics.camera import Camera
+from monophysics.records.camera import Camera
 from monophysics.shape.sampling import Occupancy, surface_of
 
 SIDE = 72  # px

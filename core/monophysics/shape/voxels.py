@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
-from monophysics.gaussians import Gaussians
+from monophysics.records.gaussians import Gaussians
 from monophysics.shape.ply import is_splat, read_ply
 from monophysics.shape.sampling import Occupancy, Surface, enclosed_volume, voxelise
 

@@ -211,7 +211,7 @@ def load_calibration(path: Path) -> Calibration:
         return found
 
     for key in map(str, content):
-        near = get_close_matches(key, _FILE_KEYS, 1, 0.9)
+        near = get_close_matches(key, _FILE_KEYS, n=1, cutoff=0.9)
         if near and near[0] not in content:
             raise InputError(f"{path} has the unknown key '{key}'. Did you mean '{near[0]}'?")
     x, y, width, height = map(int, numbers("roi", 4, [0] * 4))

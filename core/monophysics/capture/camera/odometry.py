@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from monophysics.pose_path import PosePath
+from monophysics.records.pose_path import PosePath
 
-# Standard deviations. Of a pose's turn and shift from the reference's, in rad and m, where TF
-# follows the camera and where nothing does:
-TRACKED_SPREAD, FREE_SPREAD = (0.001, 0.0005), (0.05, 0.02)
-# Of the offset between the clocks, s; and of a corner's inverse depth, 1/m:
-CLOCK_SPREAD, NEARNESS_SPREAD = 0.03, 2.0
-# Of that of a corner on the table, as a share of it:
-TABLE_SPREAD = 0.05
+# Standard deviations:
+TRACKED_STD = (0.001, 0.0005)  # of a pose's rotation, rad, and translation, m, where TF gives it
+FREE_STD = (0.05, 0.02)  # the same without TF
+CLOCK_STD = 0.03  # of the offset between the images' clock and TF's, s
+INVERSE_DEPTH_STD = 2.0  # of a corner, 1/m
+TABLE_STD = 0.05  # of the inverse depth of a corner on the table, relative
 ITERATIONS = 8
 
 
@@ -55,11 +54,11 @@ def adjust(
     seen, count = np.nan_to_num(rays[..., :2]), len(first)
     pose = path.at(times[reference])
     usual = np.maximum(-first @ pose[2, :3], 0.05) / max(abs(pose[2, 3]), 0.1)
-    spreads = np.full(count, NEARNESS_SPREAD)
+    spreads = np.full(count, INVERSE_DEPTH_STD)
     if on_table is not None:
-        spreads[on_table] = TABLE_SPREAD * usual[on_table]
-    stiffness = np.repeat(TRACKED_SPREAD if on_table is None else FREE_SPREAD, 3) ** -2.0
-    means, precisions = np.append(usual, 0), np.append(spreads, CLOCK_SPREAD) ** -2.0
+        spreads[on_table] = TABLE_STD * usual[on_table]
+    stiffness = np.repeat(TRACKED_STD if on_table is None else FREE_STD, 3) ** -2.0
+    means, precisions = np.append(usual, 0), np.append(spreads, CLOCK_STD) ** -2.0
     shared, twists = means.copy(), np.zeros((len(times), 6))
 
     def relative(offset: float) -> np.ndarray:

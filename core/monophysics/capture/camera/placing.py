@@ -4,20 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.capture.ballistics import Bounces, fit_fall, silhouettes
+from monophysics.bounces.fitting import fit_fall
+from monophysics.bounces.path import Bounces, table_std
+from monophysics.bounces.silhouettes import silhouettes
+from monophysics.bounces.sizes import MAX_SIZE, MIN_SIZE, slow_motion
 from monophysics.capture.outcomes import Refusal
-from monophysics.capture.tracking.motion import USUAL_SIZE
-from monophysics.clip import Clip
-from monophysics.pose_path import PosePath
-from monophysics.rig import lift, turn_about
+from monophysics.records.clip import Clip
+from monophysics.records.pose_path import PosePath
+from monophysics.records.rig import lift, turn_about
 
-MAX_SIZE = 0.5
-"""A video of an object that seems larger than this is taken for slow motion, m."""
-
-MIN_SIZE = 0.008
-"""Of the smallest object, m."""
-
-ROLL_SPREAD = np.radians(4)
+ROLL_STD = np.radians(4)
 """How far from upright people hold a camera, rad."""
 
 
@@ -26,9 +22,9 @@ def placed_by_fall(clip: Clip, timed: bool) -> Clip | Refusal:
 
     Args:
         clip: Its camera's pose is a guess, and its height means nothing.
-        timed: Whether the user vouches for the frames' times.
+        timed: Whether the user has stated the frames' times.
     """
-    axes = np.diag([ROLL_SPREAD, clip.rig.tilt, 0])[:2]
+    axes = np.diag([ROLL_STD, clip.rig.tilt, 0])[:2]
     bounces = _bounces(clip, axes) if clip.whole.any() else None
     if bounces is not None and clip.camera.path is not None:
         clip = _travel_rescaled(clip, bounces)
@@ -50,29 +46,13 @@ def placed_by_fall(clip: Clip, timed: bool) -> Clip | Refusal:
     pitch = np.degrees(np.arcsin(-pose[2, 2]))
     note = (
         f"The camera's pose was not given, so it was taken from the fall: {pose[2, 3]:.2f} m above "
-        f"the table, looking {pitch:.0f} +- {np.degrees(bounces.tilt_spread):.0f} degrees down. "
-        f"The size follows from gravity, within {bounces.scale_spread:.0%}. camera_height and "
+        f"the table, looking {pitch:.0f} +- {np.degrees(bounces.tilt_std):.0f} degrees down. "
+        f"The size follows from gravity, within {bounces.scale_std:.0%}. camera_height and "
         "camera_pitch narrow this."
     )
     # The fit sees the same frames again, so these are wider than the bounces alone would have them.
-    rig = replace(clip.rig, height=table_spread(bounces), tilt=1.5 * bounces.tilt_spread)
+    rig = replace(clip.rig, height=table_std(bounces), tilt=1.5 * bounces.tilt_std)
     return replace(clip, camera=camera, rig=rig, warnings=(*clip.warnings, note))
-
-
-def table_spread(bounces: Bounces) -> float:
-    """The standard deviation to allow a table that the bounces placed, m."""
-    return float(np.hypot(1.5 * bounces.table_spread, 0.3 * bounces.size))
-
-
-def slow_motion(clip: Clip, size: float) -> str:
-    """The message for a clip whose fall implies an object of this size, m."""
-    rate = 1 / np.median(np.diff(clip.times))
-    return (
-        f"This looks like slow motion: at {rate:.0f} frames a second, only an object of "
-        f"{size:.1f} m falls so slowly. One of {100 * USUAL_SIZE:.0f} cm would have been filmed at "
-        f"about {rate * np.sqrt(size / USUAL_SIZE):.0f}. Give the true frame rate with "
-        "--frame-rate, or mend the stamps."
-    )
 
 
 def _bounces(clip: Clip, tilt_axes: np.ndarray) -> Bounces | None:

@@ -14,7 +14,7 @@ from monophysics.capture.camera.calibration import (
 from monophysics.capture.camera.transforms import TransformHistory, frame_name
 from monophysics.capture.detection.detector import IMAGE_DOWN, Direction
 from monophysics.errors import InputError
-from monophysics.rig import RigPrior, lift
+from monophysics.records.rig import RigPrior, lift
 from monophysics.settings.capture import CaptureSettings
 
 STATED_GROUND = "table"
@@ -25,21 +25,14 @@ BODY_FRAME_ADVICE = (
 )
 
 
-ASSUMED_FIELD_OF_VIEW = 65.0
-"""Along the image's long side, where nothing tells it. Most cameras have 55 to 80 degrees."""
-
-ASSUMED_PITCH, PITCH_SPREAD, STATED_PITCH_SPREAD = 15.0, 15.0, 3.0
-"""How far a camera looks down at a table, and standard deviations of that and of a stated pitch."""
-
-
-ASSUMED_HEIGHT = 0.4
-"""Of a camera above the table, until the fall has told it, m."""
-
-STATED_HEIGHT_SPREAD = 0.02
-"""Standard deviation of a camera's height that was measured by hand, m."""
-
-FOCAL_SPREADS = 0.05, 0.2
-"""Of the logarithm of a focal length from a stated field of view, and from the assumed one."""
+# Priors for what the user has not stated, and standard deviations of what they have.
+ASSUMED_FIELD_OF_VIEW = 65.0  # degrees along the long side; most cameras have 55 to 80
+ASSUMED_PITCH = 15.0  # degrees down
+PITCH_STD = 15.0
+STATED_PITCH_STD = 3.0
+ASSUMED_HEIGHT = 0.4  # m above the table, until the fall gives it
+STATED_HEIGHT_STD = 0.02
+FOCAL_STDS = 0.05, 0.2  # of ln focal length, from a stated field of view and from the assumed one
 
 
 @dataclass(frozen=True)
@@ -229,15 +222,15 @@ class Rig:
     def _prior(self) -> RigPrior:
         settings, prior = self._settings, RigPrior(readout_known=self._settings.readout >= 0)
         if self.calibration is None:
-            prior = replace(prior, focal=FOCAL_SPREADS[not settings.field_of_view])
+            prior = replace(prior, focal=FOCAL_STDS[not settings.field_of_view])
         if self.unplaced:
-            tilt = np.radians(STATED_PITCH_SPREAD if settings.camera_pitch else PITCH_SPREAD)
+            tilt = np.radians(STATED_PITCH_STD if settings.camera_pitch else PITCH_STD)
             return replace(prior, height=np.inf, tilt=float(tilt), anchored=False)
         if settings.camera_height:
-            tilt = np.radians(STATED_PITCH_SPREAD)
-            return replace(prior, height=STATED_HEIGHT_SPREAD, tilt=float(tilt))
+            tilt = np.radians(STATED_PITCH_STD)
+            return replace(prior, height=STATED_HEIGHT_STD, tilt=float(tilt))
         if self.transforms.is_on_camera(self.ground_frame, self.camera_frame):
-            return replace(prior, height=np.inf, tilt=float(np.radians(2 * PITCH_SPREAD)))
+            return replace(prior, height=np.inf, tilt=float(np.radians(2 * PITCH_STD)))
         named = settings.ground_frame or settings.ground_height
         return prior if named else replace(prior, height=np.inf)
 

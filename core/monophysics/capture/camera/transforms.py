@@ -16,9 +16,11 @@ HISTORY = 20.0
 """How long a moving transform is kept, s. It exceeds the longest recording."""
 CLOCK_JUMP = 0.25
 """A transform this much older than its predecessor means that the clock was set back, s."""
-FORSAKEN = 1.0  # s without a message, after which a frame with a new parent has left the old one
-UNIT_SLACK = 0.1  # of a quaternion's length; angles typed in its place are further off
-HOUSING_SIZE, HOUSING_SKEW = 0.15, math.radians(3)  # m, rad; within which a driver's frames lie
+# A frame with a new parent has left the old one once that link has been silent for this long, s.
+PARENT_TIMEOUT = 1.0
+UNIT_SLACK = 0.1  # of a quaternion's length; Euler angles typed in its place are further off
+# A camera driver's own frames lie within this distance of the lens, m, and angle of its axes, rad.
+HOUSING_SIZE, HOUSING_SKEW = 0.15, math.radians(3)
 MAX_CHAINS = 16  # up from one frame; each frame with two parents doubles them
 
 
@@ -57,7 +59,7 @@ def frame_name(frame_id: str) -> str:
 
 
 _Tree = dict[str, dict[str, _Link]]
-"""Each frame's links by their parents. A sound tree has one for each."""
+"""Each frame's links by their parents. A valid tree has one for each."""
 _Chain = list[tuple[str, _Link | None]]
 """Frames from one up to a root, each with its link to the next."""
 
@@ -74,7 +76,7 @@ class TransformHistory:
         self._unusable: dict[str, str] = {}  # each such frame's parent
         self._image_topic = ""
         self._tree: _Tree = {}
-        self._rivals: dict[str, tuple[str, str]] = {}  # equally near namespaces, by frame
+        self._ambiguous: dict[str, tuple[str, str]] = {}  # equally near namespaces, by frame
 
     def follow(self, image_topic: str) -> None:
         """Prefer the namespaces that this topic is in."""
@@ -104,7 +106,7 @@ class TransformHistory:
             link.insert(time, value)
             # A moving frame may change its parent, as a tool does that is picked up.
             for old in [
-                x for x in links.values() if not x.static and x.times[-1] < time - FORSAKEN
+                x for x in links.values() if not x.static and x.times[-1] < time - PARENT_TIMEOUT
             ]:
                 del links[old.parent]
             links[parent] = link
@@ -176,7 +178,7 @@ class TransformHistory:
         def nearness(namespace: str) -> int:
             return len(namespace) if self._image_topic.startswith(f"{namespace}/") else -1
 
-        self._tree, self._rivals = {}, {}
+        self._tree, self._ambiguous = {}, {}
         owners: dict[str, str] = {}
         for namespace in sorted(self._trees, key=lambda name: (-nearness(name), name)):
             tree = self._trees[namespace]
@@ -186,7 +188,7 @@ class TransformHistory:
                 continue
             for child in owners.keys() & tree:
                 if nearness(owners[child]) == nearness(namespace):
-                    self._rivals[child] = owners[child], namespace
+                    self._ambiguous[child] = owners[child], namespace
 
     def _chains(self, frame: str) -> list[_Chain]:
         """Every way up from a frame, by the latest parents first."""
@@ -220,8 +222,8 @@ class TransformHistory:
                 f"In TF, the frame '{child}' has the parents '{parents}', so two paths lead to "
                 "the camera. Stop one of their publishers."
             )
-        for child in self._rivals.keys() & path:
-            first, second = self._rivals[child]
+        for child in self._ambiguous.keys() & path:
+            first, second = self._ambiguous[child]
             raise InputError(
                 f"Both {first}/tf and {second}/tf give the frame '{child}', and the camera's topic "
                 "is in neither namespace. Record only its own robot's transforms."
@@ -233,7 +235,7 @@ class TransformHistory:
         for child in filter(self._unusable.__contains__, tops):
             return (
                 f"The transform from '{self._unusable[child]}' to '{child}' cannot be used: it is "
-                "not finite, or its quaternion is not of length 1. Mend its publisher."
+                "not finite, or its quaternion is not of length 1. Fix its publisher."
             )
         frames = sorted({name for link in self.links() for name in link[:2]})
         target = "a ground frame" if ground == camera else f"the ground frame '{ground}'"

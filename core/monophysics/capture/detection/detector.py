@@ -44,7 +44,7 @@ _MAX_PATCHES = 10
 
 
 @dataclass(frozen=True)
-class Fall:
+class Descent:
     """A descent that came to an end.
 
     Attributes:
@@ -115,9 +115,11 @@ class FallDetector:
         self.last_motion = self._began = time
         self.last_at_top = False
         self._time, self._previous, self._resting = time, thumbnail, thumbnail
-        self._descents: list[tuple[Fall, float]] = []
+        self._descents: list[tuple[Descent, float]] = []
 
-    def step(self, time: float, thumbnail: np.ndarray, ways: Collection[Direction]) -> list[Fall]:
+    def step(
+        self, time: float, thumbnail: np.ndarray, ways: Collection[Direction]
+    ) -> list[Descent]:
         """Take a frame and return the descents, along any of `ways`, that it ends."""
         elapsed = time - self._time
         if elapsed < STEP:
@@ -141,12 +143,12 @@ class FallDetector:
         self._time, self._previous = time, thumbnail
         return ended
 
-    def finish(self) -> list[Fall]:
+    def finish(self) -> list[Descent]:
         """End the descents that are under way."""
         ended, self._descents = self._descents, []
         return [fall for fall, _ in ended if fall.travel]
 
-    def is_fall(self, descent: Fall) -> bool:
+    def is_fall(self, descent: Descent) -> bool:
         """Whether a descent is long and fast enough to be worth recording."""
         side = max(self.moving.shape)
         # A single step is easily two unrelated patches, so it must be a long one.
@@ -163,7 +165,7 @@ class FallDetector:
 
     def _continue(
         self, time: float, box: tuple[int, int, int, int], way: Direction
-    ) -> tuple[Fall | None, Fall, float]:
+    ) -> tuple[Descent | None, Descent, float]:
         """The descent that a patch best continues, that descent continued, and its top speed."""
         left, top, right, lead = _upright(box, way)
         best, best_score, best_peak = None, 0.0, 0.0
@@ -186,12 +188,12 @@ class FallDetector:
             if speed > STOPPED * peak and score > best_score:
                 best, best_score, best_peak = fall, score, max(peak, speed)
         if best is None:
-            return None, Fall(self._time, (time,), (box,), way), 0.0
+            return None, Descent(self._time, (time,), (box,), way), 0.0
         old = int(time - best.times[0] > LONGEST_FALL and len(best.times) > 1)
         start = best.times[0] if old else best.start
         return (
             best,
-            Fall(start, (*best.times[old:], time), (*best.boxes[old:], box), way),
+            Descent(start, (*best.times[old:], time), (*best.boxes[old:], box), way),
             best_peak,
         )
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from itertools import count
 
-from monophysics.capture.detection.detector import Fall, FallDetector
+from monophysics.capture.detection.detector import Descent, FallDetector
 
 LEAD_IN = 0.5
 """Time recorded before a fall was noticed, s."""
@@ -32,7 +32,7 @@ class Episode:
         number: Tells it from every other episode of this process.
     """
 
-    falls: list[Fall]
+    falls: list[Descent]
     end: float
     forced: bool
     since: float = -math.inf
@@ -55,10 +55,10 @@ class Episodes:
     def __init__(self, duration: float) -> None:
         self.open: list[Episode] = []
         self._duration = duration
-        self._recent: list[Fall] = []
+        self._recent: list[Descent] = []
         self._rested = True  # since the last descent
 
-    def add(self, fall: Fall, forced: bool) -> None:
+    def add(self, fall: Descent, forced: bool) -> None:
         """Add a descent to the open episode, or open one. A mere bounce prolongs nothing."""
         self._recent = [one for one in self._recent if fall.start - one.end < BOUNCE_TIME]
         bounce = not forced and _may_be_bounce(fall, self._recent)
@@ -99,7 +99,7 @@ class Episodes:
         return closed
 
 
-def _may_be_bounce(fall: Fall, recent: list[Fall]) -> bool:
+def _may_be_bounce(fall: Descent, recent: list[Descent]) -> bool:
     """Whether a descent follows a greater one after about the time that the rise to it takes."""
     rise = 2 * (fall.end - fall.start) + SAME_MOMENT
     return any(one.weight > fall.weight and fall.start - one.end < rise for one in recent)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from monophysics.atomic import replacing
-from monophysics.camera import Camera
-from monophysics.clip import Clip
 from monophysics.errors import InputError
-from monophysics.pose_path import PosePath
-from monophysics.rig import RigPrior
+from monophysics.machine.atomic import replacing
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
+from monophysics.records.pose_path import PosePath
+from monophysics.records.rig import RigPrior
 
 FORMAT_VERSION = 1
 CLIP_NAME = "clip.npz"

@@ -92,7 +92,7 @@ def page_count(file: Path) -> int:
 
 
 def pages(file: Path, count: int) -> Iterator[np.ndarray | None]:
-    """The first so many pages of a TIFF, each as `read_picture` gives one."""
+    """The first this many pages of a TIFF, each as `read_picture` gives one."""
     for page in range(count):
         _, read = cv2.imreadmulti(str(file), page, 1, flags=_FULL_DEPTH)
         yield _whole_numbers(read[0], file) if read else None

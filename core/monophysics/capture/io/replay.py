@@ -54,7 +54,9 @@ def read_messages(path: Path, settings: CaptureSettings) -> Generator[BagMessage
         roles.update(dict.fromkeys(moving, "tf"))
         roles.pop("", None)
 
-        yield from (BagMessage("warning", "", text, 0.0, 0.0) for text in bag.warnings)
+        yield from (
+            BagMessage("warning", "", text, received=0.0, share=0.0) for text in bag.warnings
+        )
         reported = len(bag.warnings)
         # Latest first, so that a transform that is sent again starts with its earliest value.
         for topic, time, message in reversed(list(islice(bag.messages(static), _STATIC_LEAD))):

@@ -15,7 +15,7 @@ from monophysics.capture.io.hdr import HLG, PQ, ToneMap
 from monophysics.errors import InputError
 
 ANDROID_RATE = "com.android.capture.fps"
-SLOWED = 1.2  # a video whose rate is so many times below that tag's is played in slow motion
+SLOWED = 1.2  # a video whose rate is this many times below that tag's is played in slow motion
 MAX_STRETCH = 3.0  # no camera's pixels are longer than that
 DEFAULT_RATE = 25  # Hz, which FFmpeg and x264 put in where none is known
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from monophysics.camera import Camera
 from monophysics.capture.camera.calibration import Lens
 from monophysics.capture.segmentation.cuts import Cut
 from monophysics.capture.segmentation.stack import FINE_WIDTH, Stack
+from monophysics.records.camera import Camera
 
 MARGIN = 0.25
 """Room around the object's path, in object sizes."""
 
 
 @dataclass(frozen=True)
-class View:
+class FrameMapping:
     """One frame's way from the stack to the clip.
 
     Attributes:
@@ -77,18 +77,20 @@ class Crop:
         self._sources = lens.source_pixels(matrix, width, height)
         self._still = self._view(self._sources)
 
-    def view(self, frame: int) -> View:
+    def view(self, frame: int) -> FrameMapping:
         """Of one of the stack's frames."""
         if self._warps is None:
             return self._still
         view = self._view(cv2.perspectiveTransform(self._sources, self._warps[frame]))
-        return View(view.maps, view.off_sensor | _outside(self._sources, *self._stack.sensor))
+        return FrameMapping(
+            view.maps, view.off_sensor | _outside(self._sources, *self._stack.sensor)
+        )
 
-    def _view(self, sources: np.ndarray) -> View:
+    def _view(self, sources: np.ndarray) -> FrameMapping:
         to_stack = np.column_stack([np.eye(2), -self._first]) / self._stack.shrink
         where = cv2.transform(sources, to_stack).astype(np.float32, copy=False)
         maps = cv2.convertMaps(*cv2.split(where), cv2.CV_16SC2)  # type: ignore[call-overload]
-        return View((maps[0], maps[1]), _outside(where, *self._stack.shape[::-1]))
+        return FrameMapping((maps[0], maps[1]), _outside(where, *self._stack.shape[::-1]))
 
 
 def _outside(pixels: np.ndarray, width: int, height: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from scipy.special import expit
 from monophysics.capture.detection.detector import Direction
 from monophysics.capture.segmentation.network import (
     SIDE,
-    Reference,
+    Template,
     network_input,
     run_network,
 )
@@ -172,13 +172,13 @@ class Segmenter:
         error = float(expit(-np.abs(log_odds)).sum() / (4 * expit(log_odds).sum()))
         return Cut(frame, window, log_odds, hidden, blur, error, in_view, colour)
 
-    def _reference(self, like: Cut, window: Window) -> Reference:
+    def _reference(self, like: Cut, window: Window) -> Template:
         to_sensor = Window(like.box.mean(axis=0), window.side, window.down).to_sensor
         pixels = crop_of(self.stack.image(like.frame), self.stack.from_crop(to_sensor))
         to_cut = np.linalg.inv(like.window.to_sensor) @ to_sensor
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         log_odds = cv2.warpAffine(like.log_odds, to_cut[:2], (SIDE, SIDE), flags=flags)
-        return Reference(pixels, log_odds > 0)
+        return Template(pixels, log_odds > 0)
 
 
 def crop_of(image: np.ndarray, to_image: np.ndarray) -> np.ndarray:

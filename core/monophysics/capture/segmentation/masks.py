@@ -10,7 +10,7 @@ from monophysics.capture.segmentation.cuts import Cut, Segmenter, Window
 from monophysics.capture.segmentation.outline import coverage, outlines_of, refined
 from monophysics.capture.segmentation.stack import Stack
 from monophysics.capture.tracking.following import clearest
-from monophysics.cores import map_on_threads
+from monophysics.machine.cores import map_on_threads
 
 CLOSE_FILL = 0.68
 """Share of a window's side that the object is to take up."""
@@ -19,7 +19,7 @@ MAX_BLUR = 0.3
 BLUR_ERROR = 0.04
 """Of the place of such a frame's outline, in lengths of its blur."""
 ERROR_GAIN, CLEAR_ERROR = 0.7, 0.005
-"""A refined outline's measured error, over the network's doubt; and the part of that, in object
+"""A refined outline's measured error, over the network's estimate; and the part of that, in object
 sizes, which the fit allows for anyway."""
 
 
@@ -40,13 +40,13 @@ class Outline:
     borrowed: bool
 
 
-def doubting_the_start(cuts: Mapping[int, Cut], fall: range) -> dict[int, Cut]:
+def with_uncertain_start(cuts: Mapping[int, Cut], fall: range) -> dict[int, Cut]:
     """The cuts, with more error in those of a fall's first half whose size the second contradicts.
 
     Fingers may add to the object or hide some of it, and leave a clear outline all the same.
     """
     falling = [cut for frame, cut in cuts.items() if frame in fall and not cut.cut_off]
-    half, doubted = len(falling) // 2, dict(cuts)
+    half, corrected = len(falling) // 2, dict(cuts)
     if half > 1:
         depths = np.array([cut.centre @ cut.window.down for cut in falling])
         sizes, errors = np.array([(np.log(cut.size), cut.error) for cut in falling]).T
@@ -54,8 +54,8 @@ def doubting_the_start(cuts: Mapping[int, Cut], fall: range) -> dict[int, Cut]:
         line = np.polyfit(depths[half:], sizes[half:], 1, w=1 / errors[half:])
         misses = np.abs(sizes - np.polyval(line, depths))[:half] - 2 * errors[half:].min()
         for cut, miss in zip(falling, misses.clip(0), strict=False):
-            doubted[cut.frame] = replace(cut, error=float(np.hypot(cut.error, miss / 2)))
-    return doubted
+            corrected[cut.frame] = replace(cut, error=float(np.hypot(cut.error, miss / 2)))
+    return corrected
 
 
 def close_cuts(segmenter: Segmenter, track: Mapping[int, Cut], frames: range) -> dict[int, Cut]:
@@ -136,7 +136,9 @@ def final_outlines(
 
 def _given_outline(stack: Stack, cut: Cut) -> Outline:
     near = cut.on_stack(stack, _near(cut))
-    return Outline(stack.given_mask(cut.frame) * near, np.zeros_like(near), 0.0, False)
+    return Outline(
+        stack.given_mask(cut.frame) * near, np.zeros_like(near), error=0.0, borrowed=False
+    )
 
 
 def _near(cut: Cut) -> np.ndarray:

@@ -27,7 +27,7 @@ _loaded = threading.local()  # OpenCV's networks keep their state between calls
 
 
 @dataclass(frozen=True)
-class Reference:
+class Template:
     """The object in another frame, at the crop's scale and about its centre.
 
     Attributes:
@@ -43,7 +43,7 @@ def network_input(
     crop: np.ndarray,
     backgrounds: tuple[np.ndarray, np.ndarray],
     in_view: np.ndarray,
-    reference: Reference | None,
+    reference: Template | None,
 ) -> np.ndarray:
     """(INPUTS, SIDE, SIDE) float32, from -1 to 1.
 
@@ -85,7 +85,7 @@ def run_network(planes: np.ndarray) -> np.ndarray:
     return _loaded.network.forward()[0]
 
 
-def _colour_odds(crop: np.ndarray, reference: Reference) -> np.ndarray:
+def _colour_odds(crop: np.ndarray, reference: Template) -> np.ndarray:
     """(SIDE, SIDE) ln of how much commoner each pixel's colour is on the object than beside it."""
     ours, theirs = (_colour_bins(pixels) for pixels in (crop, reference.pixels))
     on, beside = (

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.capture.detection.detector import Fall
+from monophysics.capture.detection.detector import Descent
 from monophysics.capture.detection.episodes import LEAD_IN, SAME_MOMENT
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.segmentation.cuts import Cut
 from monophysics.capture.segmentation.stack import Stacks
-from monophysics.capture.tracking.flight import Candidate, Flight, judge
+from monophysics.capture.tracking.flight import Candidate, DropFrames, judge
 from monophysics.capture.tracking.following import Track, follow
 from monophysics.capture.tracking.seeds import find_seed, segmenter_for
 
@@ -17,9 +17,9 @@ MAX_TRACKS = 5
 DECISIVE_ODDS = 6.0
 """Once a drop has such log odds, only a second object that falls beside it is sought."""
 PART_RATIO = 1.4
-"""No turn makes an object look so many times as large."""
+"""No turn makes an object look this many times as large."""
 LIKE_SIZE = 0.4
-"""A thing of less than this share of the object's size, or its descent's weight, is no such."""
+"""A second object counts only above this share of the first one's size and descent's weight."""
 
 
 def best_candidate(stacks: Stacks) -> Candidate | None:
@@ -32,7 +32,7 @@ def best_candidate(stacks: Stacks) -> Candidate | None:
     if not candidates:
         return None
     best = max(candidates, key=lambda one: (one.log_odds > 0, _is_usable(one), one.log_odds))
-    if not isinstance(best.outcome, Flight):
+    if not isinstance(best.outcome, DropFrames):
         return best
     impact = float(times[best.outcome.fastest])
     # What has long been in the air by then has come up from an earlier impact.
@@ -49,7 +49,7 @@ def _candidates(stacks: Stacks) -> list[Candidate]:
     sequence, candidates = stacks.sequence, list[Candidate]()
     episode, times = sequence.episode, sequence.clocks[0]
     ways = {fall.direction for fall in episode.falls}
-    drop: Fall | None = None
+    drop: Descent | None = None
 
     def is_known(cut: Cut) -> bool:
         return any(_passes_through(one.track, cut.frame, cut.box, times) for one in candidates)
@@ -71,13 +71,13 @@ def _candidates(stacks: Stacks) -> list[Candidate]:
     return candidates
 
 
-def _may_fall_beside(drop: Fall, other: Fall) -> bool:
+def _may_fall_beside(drop: Descent, other: Descent) -> bool:
     return abs(other.end - drop.end) < 2 * SAME_MOMENT and other.weight > LIKE_SIZE * drop.weight
 
 
 def _is_clearer(other: Candidate, ours: Candidate, times: np.ndarray) -> bool:
     """Whether another track is of the same thing as a drop's, and shows more or shows it better."""
-    if other is ours or not isinstance(flight := ours.outcome, Flight):
+    if other is ours or not isinstance(flight := ours.outcome, DropFrames):
         return False
     if other.size * PART_RATIO < ours.size:
         return False
@@ -97,7 +97,7 @@ def _is_clearer(other: Candidate, ours: Candidate, times: np.ndarray) -> bool:
 
 
 def _is_usable(candidate: Candidate) -> bool:
-    return isinstance(candidate.outcome, Flight)
+    return isinstance(candidate.outcome, DropFrames)
 
 
 def _centre_at(track: Track, frame: int, times: np.ndarray) -> np.ndarray:
@@ -113,7 +113,7 @@ def _passes_through(track: Track, frame: int, box: np.ndarray, times: np.ndarray
     return bool((box[0] < centre).all() and (centre < box[1]).all())
 
 
-def _explains(stacks: Stacks, track: Track, fall: Fall) -> bool:
+def _explains(stacks: Stacks, track: Track, fall: Descent) -> bool:
     """Whether a descent is that of a thing which has been followed."""
     sequence = stacks.sequence
     margin = np.median([cut.extent for cut in track.values()]) * np.array([[-0.5], [0.5]])
@@ -127,7 +127,7 @@ def _explains(stacks: Stacks, track: Track, fall: Fall) -> bool:
 
 def _falls_beside(ours: Candidate, other: Candidate, times: np.ndarray) -> bool:
     """Whether another track is the drop of a second object, at the same time."""
-    if not (isinstance(ours.outcome, Flight) and isinstance(other.outcome, Flight)):
+    if not (isinstance(ours.outcome, DropFrames) and isinstance(other.outcome, DropFrames)):
         return False
     apart = abs(times[other.outcome.fastest] - times[ours.outcome.fastest])
     if apart > 2 * SAME_MOMENT or other.size < LIKE_SIZE * ours.size:

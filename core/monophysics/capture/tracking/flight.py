@@ -4,26 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monophysics.bounces.silhouettes import CENTRE_ERROR
+from monophysics.bounces.sizes import USUAL_SIZE
 from monophysics.capture.camera.rig import BODY_FRAME_ADVICE, CameraState
 from monophysics.capture.detection.detector import Direction
 from monophysics.capture.outcomes import Reason, Refusal
 from monophysics.capture.segmentation.cuts import Cut
 from monophysics.capture.sequence import FrameSequence
 from monophysics.capture.tracking.following import Track
-from monophysics.capture.tracking.motion import (
-    CENTRE_ERROR,
-    USUAL_SIZE,
-    Explanation,
-    Explanations,
-    Mode,
-    explain,
-)
+from monophysics.capture.tracking.motion import Explanation, Explanations, MotionMode, explain
 from monophysics.capture.tracking.skips import CHOICE_COST, clock_with_skips
 
 STAMP_ERROR = 0.001
 """Standard deviation of a sighting's time, s."""
 CENTRE_GAIN = 1.3
-"""The error that a doubtful outline adds to its centre, over its own."""
+"""The error that an uncertain outline adds to its centre, over its own."""
 CLOCK_COST = 1.0
 """Log odds against the second of a sequence's clocks."""
 DROP_COST = 1.0
@@ -31,17 +26,18 @@ DROP_COST = 1.0
 UNCLEAR_ERROR = 0.03
 """A track whose best outlines are worse than this is hardly of a loose object, in its sizes."""
 LARGE_SIZE = 0.5
-"""Of an object that falls slowly at a frame rate that the user vouches for, m."""
+"""Of an object that falls slowly at a frame rate that the user has stated, m."""
 MIN_SIZE = 10
 """Of the object in the image, px."""
 ALONG_GRAVITY = 0.4
 """Least cosine between gravity in the image and the image axis along which the object fell."""
+# An impact counts as unseen if less than this share of the object shows for more than a frame,
 MIN_SEEN_SHARE = 0.5
-"""An impact is unseen if so much of the object is hidden for more than a frame."""
+# or if the object is not found for this long although nothing hides it, s.
 MAX_LOST_TIME = 0.3
-"""Or if the object, though nothing hides it, is not found for this long, s."""
-REST_SPEED, REST_TIME, LIFT_SPEED = 0.04, 0.15, 0.25
-"""What was so slow for so long, in impact speeds and s, and is then so fast, was picked up."""
+# An object that stays below REST_SPEED for REST_TIME, and then exceeds LIFT_SPEED, was picked up.
+REST_SPEED, LIFT_SPEED = 0.04, 0.25  # impact speeds
+REST_TIME = 0.15  # s
 
 _CARRIED = (
     "An object moved, but not as one that falls freely and hits the table: it was lowered, slid or "
@@ -54,7 +50,7 @@ _LANDED_UNSEEN = (
 
 
 @dataclass(frozen=True)
-class Flight:
+class DropFrames:
     """The frames of a drop.
 
     Attributes:
@@ -82,7 +78,7 @@ class Candidate:
     track: Track
     times: np.ndarray
     log_odds: float
-    outcome: Flight | Refusal
+    outcome: DropFrames | Refusal
 
     @property
     def size(self) -> float:
@@ -109,7 +105,7 @@ def judge(track: Track, sequence: FrameSequence, way: Direction) -> Candidate:
     log_odds = carried.cost - fall.cost - DROP_COST - float(unclear) ** 4
     if forced and log_odds < 0:
         fastest = int(carried.velocities[:-2, 0].argmax())
-        return Candidate(track, times, log_odds, Flight(*frames[[0, fastest, -1]].tolist()))
+        return Candidate(track, times, log_odds, DropFrames(*frames[[0, fastest, -1]].tolist()))
     if log_odds < 0:
         return refused(log_odds, "no_drop", _CARRIED)
     if np.median([cut.size for cut in cuts]) < MIN_SIZE:
@@ -125,12 +121,16 @@ def judge(track: Track, sequence: FrameSequence, way: Direction) -> Candidate:
     if all(cut.cut_off for cut in cuts):
         message = "An object fell, but was never wholly in the image. Move the camera back."
         return refused(log_odds, "too_little_seen", message)
-    first, impact = (int((fall.modes == mode).argmax()) for mode in (Mode.FALLING, Mode.CONTACT))
+    first, impact = (
+        int((fall.modes == mode).argmax()) for mode in (MotionMode.FALLING, MotionMode.CONTACT)
+    )
     if not _is_seen(cuts, moments, impact):
         return refused(log_odds, "too_little_seen", _LANDED_UNSEEN)
     first *= first > 1  # one frame alone does not show that the object was held
     last = _left_alone(fall, moments, impact)
-    return Candidate(track, times, log_odds, Flight(*frames[[first, impact - 1, last]].tolist()))
+    return Candidate(
+        track, times, log_odds, DropFrames(*frames[[first, impact - 1, last]].tolist())
+    )
 
 
 def _likeliest_clock(
@@ -210,7 +210,7 @@ def _left_alone(fall: Explanation, times: np.ndarray, impact: int) -> int:
     speeds = np.abs(fall.velocities[:, 0]) / fall.velocities[:impact, 0].max(initial=1e-9).clip(
         1e-9
     )
-    end = int(np.count_nonzero(fall.modes != Mode.LOST))
+    end = int(np.count_nonzero(fall.modes != MotionMode.LOST))
     rested, still_since = None, np.inf
     for index in range(impact, end):
         still_since = min(still_since, times[index]) if speeds[index] < REST_SPEED else np.inf

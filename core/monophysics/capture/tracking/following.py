@@ -22,11 +22,12 @@ FILL = 0.52
 PEAKS = 3
 """Changed places that are tried in a frame."""
 
-# The scales of a cut's cost. Of the logarithm of its size, from one view to another; of its
-# colour, as a share of the brightness; and of its outline's error, in object sizes.
-SIZE_CHANGE, COLOUR_SPREAD, ERROR_SCALE = 0.2, 0.3, 0.04
-GOOD_COST, MAX_COST = 2.0, 7.0
-"""A cut below the first needs no rival. One above the second is not the object."""
+# The scales of a cut's cost:
+SIZE_CHANGE = 0.2  # of ln size, from one view to another
+COLOUR_STD = 0.3  # as a share of the brightness
+ERROR_SCALE = 0.04  # of its outline's error, object sizes
+GOOD_COST = 2.0  # a cut that costs less is accepted at once
+MAX_COST = 7.0  # a cut that costs more is not the object
 
 MISSED_COST = 2.0
 """Added once the object has been lost."""
@@ -115,8 +116,8 @@ class _Follower:
         size = (np.log(cut.size / like.size) / SIZE_CHANGE) ** 2 / 2
         size += (np.log(cut.size / seed.size) / (3 * SIZE_CHANGE)) ** 2 / 2
         colour = np.linalg.norm(cut.colour - np.array([last.colour, like.colour]), axis=1).min()
-        colour /= COLOUR_SPREAD * (np.linalg.norm(like.colour) + 40)
-        # Blur thins the colour, and leaves the outline in doubt.
+        colour /= COLOUR_STD * (np.linalg.norm(like.colour) + 40)
+        # Blur thins the colour, and makes the outline uncertain.
         blur = 1 + 2 * cut.blur / like.size
         looks = (size + colour**2 / 2 + cut.error / ERROR_SCALE) / blur + np.log(blur)
         # It flies on, or else it has bounced, and may be anywhere within reach.
@@ -142,11 +143,11 @@ class _Follower:
 def clearest(cuts: list[Cut], frame: int, times: np.ndarray) -> Cut:
     """The cut that tells most about the object in a frame: clear, sharp, whole and near in time."""
 
-    def doubt(cut: Cut) -> float:
+    def expected_error(cut: Cut) -> float:
         age = abs(times[cut.frame] - times[frame])
         return cut.error + 0.03 * cut.blur / cut.size + 0.1 * (1 - cut.seen_share) + 0.05 * age
 
-    return min(cuts, key=doubt)
+    return min(cuts, key=expected_error)
 
 
 def _changed_places(segmenter: Segmenter, frame: int, last: Cut, reach: float) -> np.ndarray:

@@ -11,10 +11,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from monophysics.material import GRAVITY
+from monophysics.bounces.sizes import SIZE_STD, USUAL_SIZE
+from monophysics.records.material import GRAVITY
 
 
-class Mode(IntEnum):
+class MotionMode(IntEnum):
     """How the object moves from one frame to the next. From CONTACT on, it has landed."""
 
     ERRATIC = 0  # the track is not of one thing
@@ -30,11 +31,6 @@ class Mode(IntEnum):
     RESTING = 10
     LOST = 11  # the track has strayed to something else
 
-
-USUAL_SIZE, SIZE_SPREAD = 0.08, 0.6
-"""Of what people drop, m, and the standard deviation of its logarithm."""
-CENTRE_ERROR = 0.012
-"""Standard deviation of a clear sighting's centre, in object sizes."""
 
 _SIZES = np.geomspace(0.005, 8.0, 17)  # m; slow motion looks like a very large object
 # The chance of a size that is nothing like those expected. A thing that is lowered smoothly looks
@@ -54,7 +50,7 @@ class _Dynamics:
         first_speed: Standard deviation of the velocity then, in g times a second.
     """
 
-    changes: dict[Mode, float]
+    changes: dict[MotionMode, float]
     acceleration: float = 0.0
     wander: float = 0.0
     first_cost: float = np.inf
@@ -62,65 +58,84 @@ class _Dynamics:
 
 
 # What follows a fall can also follow none, at the same cost, so only the fall itself is evidence.
-_LET_GO = {Mode.FALLING: 3.0, Mode.SLID: 7.0, Mode.ERRATIC: 10.0}
+_LET_GO = {MotionMode.FALLING: 3.0, MotionMode.SLID: 7.0, MotionMode.ERRATIC: 10.0}
 _DYNAMICS = {
-    Mode.ERRATIC: _Dynamics(
-        {Mode.CARRIED: 8.0, Mode.FALLING: 10.0}, wander=1.0, first_cost=0.0, first_speed=0.2
+    MotionMode.ERRATIC: _Dynamics(
+        {MotionMode.CARRIED: 8.0, MotionMode.FALLING: 10.0},
+        wander=1.0,
+        first_cost=0.0,
+        first_speed=0.2,
     ),
-    Mode.STEADY: _Dynamics(
-        {Mode.CARRIED: 3.0, Mode.SET_DOWN: 4.0, **_LET_GO},
+    MotionMode.STEADY: _Dynamics(
+        {MotionMode.CARRIED: 3.0, MotionMode.SET_DOWN: 4.0, **_LET_GO},
         acceleration=0.02,
         first_cost=0.0,
         first_speed=0.05,
     ),
-    Mode.CARRIED: _Dynamics(
-        {Mode.STEADY: 3.0, Mode.THROWN: 4.0, Mode.SET_DOWN: 4.0, **_LET_GO},
+    MotionMode.CARRIED: _Dynamics(
+        {MotionMode.STEADY: 3.0, MotionMode.THROWN: 4.0, MotionMode.SET_DOWN: 4.0, **_LET_GO},
         acceleration=0.3,
         wander=0.003,
         first_cost=0.0,
         first_speed=0.05,
     ),
-    Mode.THROWN: _Dynamics(
-        {Mode.CARRIED: 4.0, Mode.FALLING: 2.0},
+    MotionMode.THROWN: _Dynamics(
+        {MotionMode.CARRIED: 4.0, MotionMode.FALLING: 2.0},
         acceleration=1.2,
         wander=0.02,
         first_cost=1.0,
         first_speed=0.2,
     ),
-    Mode.SET_DOWN: _Dynamics({Mode.CARRIED: 4.0, Mode.SLID: 4.0}, acceleration=0.02),
-    Mode.SLID: _Dynamics(
-        {Mode.SET_DOWN: 2.0, Mode.STEADY: 3.0, Mode.FALLING: 3.0, Mode.ERRATIC: 10.0},
+    MotionMode.SET_DOWN: _Dynamics(
+        {MotionMode.CARRIED: 4.0, MotionMode.SLID: 4.0}, acceleration=0.02
+    ),
+    MotionMode.SLID: _Dynamics(
+        {
+            MotionMode.SET_DOWN: 2.0,
+            MotionMode.STEADY: 3.0,
+            MotionMode.FALLING: 3.0,
+            MotionMode.ERRATIC: 10.0,
+        },
         acceleration=0.5,
         wander=0.05,
     ),
-    Mode.FALLING: _Dynamics({Mode.CONTACT: 2.0}, wander=0.01, first_cost=1.0, first_speed=0.3),
-    Mode.CONTACT: _Dynamics(
-        {Mode.BOUNCING: 0.5, Mode.ROLLING: 1.0, Mode.RESTING: 1.0}, wander=0.03
+    MotionMode.FALLING: _Dynamics(
+        {MotionMode.CONTACT: 2.0}, wander=0.01, first_cost=1.0, first_speed=0.3
     ),
-    Mode.BOUNCING: _Dynamics({Mode.CONTACT: 2.0, Mode.LOST: 10.0}, wander=0.03),
-    Mode.ROLLING: _Dynamics(
-        {Mode.CONTACT: 4.0, Mode.RESTING: 2.0, Mode.LOST: 10.0}, acceleration=0.5, wander=0.05
+    MotionMode.CONTACT: _Dynamics(
+        {MotionMode.BOUNCING: 0.5, MotionMode.ROLLING: 1.0, MotionMode.RESTING: 1.0}, wander=0.03
     ),
-    Mode.RESTING: _Dynamics({Mode.ROLLING: 4.0, Mode.LOST: 10.0}, acceleration=0.02),
-    Mode.LOST: _Dynamics({}, wander=1.0),
+    MotionMode.BOUNCING: _Dynamics({MotionMode.CONTACT: 2.0, MotionMode.LOST: 10.0}, wander=0.03),
+    MotionMode.ROLLING: _Dynamics(
+        {MotionMode.CONTACT: 4.0, MotionMode.RESTING: 2.0, MotionMode.LOST: 10.0},
+        acceleration=0.5,
+        wander=0.05,
+    ),
+    MotionMode.RESTING: _Dynamics(
+        {MotionMode.ROLLING: 4.0, MotionMode.LOST: 10.0}, acceleration=0.02
+    ),
+    MotionMode.LOST: _Dynamics({}, wander=1.0),
 }
 _TRANSITIONS = np.array(
-    [[0 if new is old else _DYNAMICS[old].changes.get(new, np.inf) for new in Mode] for old in Mode]
+    [
+        [0 if new is old else _DYNAMICS[old].changes.get(new, np.inf) for new in MotionMode]
+        for old in MotionMode
+    ]
 )
 _ACCELERATION, _WANDER, _FIRST_COST, _FIRST_SPEED = np.array(
     [(one.acceleration, one.wander, one.first_cost, one.first_speed) for one in _DYNAMICS.values()]
 ).T
-_AIRBORNE = np.isin(list(Mode), [Mode.FALLING, Mode.CONTACT, Mode.BOUNCING])
-_STILL = np.isin(list(Mode), [Mode.STEADY, Mode.SET_DOWN, Mode.RESTING])
+_AIRBORNE = np.isin(list(MotionMode), [MotionMode.FALLING, MotionMode.CONTACT, MotionMode.BOUNCING])
+_STILL = np.isin(list(MotionMode), [MotionMode.STEADY, MotionMode.SET_DOWN, MotionMode.RESTING])
 
 # Nothing is smoother than a steady hold, or any long, smooth motion would pass for slow motion.
 _LEAST_WANDER = 0.4  # sizes/s in a second
 _CORRELATION_TIME = 0.15  # of an acceleration, s
-_GRAVITY_SPREAD = np.array([0.22, 0.12])  # by the grid of sizes, perspective and a tilt; in g
+_GRAVITY_STD = np.array([0.22, 0.12])  # by the grid of sizes, perspective and a tilt; in g
 
 # A contact takes about this share of the impact's speed in this share of the time to move one size.
 _IMPULSE, _CONTACT_TIME = 0.8, 0.5
-_IMPULSE_SPREAD = np.array([0.6, 0.25])  # in impact speeds
+_IMPULSE_STD = np.array([0.6, 0.25])  # in impact speeds
 _STOPPED = 0.4  # in impact speeds
 _SET_DOWN_SPEED = 6.0  # standard deviation of the speed at which a carried thing lands, sizes/s
 _LEAST_BRAKING = 4.0  # g
@@ -217,7 +232,7 @@ def explain(
         beam = _predicted(beams[-1], float(times[index] - times[index - 1]), index)
         beams.append(_pruned(_updated(beam, places[index], errors[index])))
     modes = beams[-1].mode
-    kinds = modes >= Mode.CONTACT, modes == Mode.FALLING, modes < Mode.FALLING
+    kinds = modes >= MotionMode.CONTACT, modes == MotionMode.FALLING, modes < MotionMode.FALLING
     landed, falling, carried = (_traced(beams, np.flatnonzero(kind)) for kind in kinds)
     assert carried is not None, "the best of each mode is always kept"
     return Explanations(landed, falling, carried)
@@ -228,14 +243,14 @@ def _first_beam(place: np.ndarray, error: float, expected: Sequence[float]) -> _
         grid.ravel() for grid in np.meshgrid(np.flatnonzero(np.inf > _FIRST_COST), _SIZES)
     )
     gravity, count = GRAVITY / size, len(size)
-    scores = np.log(size[:, None] / expected) / SIZE_SPREAD
+    scores = np.log(size[:, None] / expected) / SIZE_STD
     cost = -np.log(np.exp(-(scores**2) / 2).max(axis=1) + _ANY_SIZE)
     cost += _FIRST_COST[mode]
     mean, covariance = np.zeros((count, 2, 3)), np.zeros((count, 2, 3, 3))
     mean[..., 0], covariance[..., 0, 0] = place, error**2
     unit = np.where(_STILL[mode], GRAVITY / USUAL_SIZE, gravity)
     covariance[..., 1, 1] = np.square(_FIRST_SPEED[mode] * unit)[:, None]
-    covariance[mode == Mode.FALLING, 1, 1, 1] /= 9  # most of a fall's speed is downward
+    covariance[mode == MotionMode.FALLING, 1, 1, 1] /= 9  # most of a fall's speed is downward
     zeros = np.zeros(count, int)
     beam = _Beam(cost, mode, zeros, zeros, gravity, np.zeros(count), mean, covariance)
     _restart_acceleration(beam, np.ones(count, bool))
@@ -248,7 +263,7 @@ def _restart_acceleration(beam: _Beam, chosen: np.ndarray) -> None:
     airborne = _AIRBORNE[mode, None]
     beam.mean[chosen, :, 2] = airborne * gravity * (1, 0)
     beam.covariance[chosen, :, 2] = beam.covariance[chosen, :, :, 2] = 0
-    spread = np.where(airborne, _GRAVITY_SPREAD, _ACCELERATION[mode, None]) * gravity
+    spread = np.where(airborne, _GRAVITY_STD, _ACCELERATION[mode, None]) * gravity
     beam.covariance[chosen, :, 2, 2] = spread**2
 
 
@@ -257,16 +272,16 @@ def _predicted(old: _Beam, step: float, index: int) -> _Beam:
     costs = _TRANSITIONS[old.mode]
     arrival = old.mean[:, 0, 1] + _AIRBORNE[old.mode] * old.mean[:, 0, 2] * step / 2
     gentle = arrival < np.sqrt(2 * old.gravity * _LEAST_DROP)
-    costs[gentle & (old.mode != Mode.CONTACT), Mode.CONTACT] = np.inf
+    costs[gentle & (old.mode != MotionMode.CONTACT), MotionMode.CONTACT] = np.inf
     hard = np.minimum((arrival / _SET_DOWN_SPEED) ** 2 / 2, _OUTLIER_COST)
-    costs[:, Mode.SET_DOWN] += hard * (old.mode != Mode.SET_DOWN)
-    costs[(arrival < 0) & (old.mode < Mode.SET_DOWN), Mode.SET_DOWN] = np.inf
+    costs[:, MotionMode.SET_DOWN] += hard * (old.mode != MotionMode.SET_DOWN)
+    costs[(arrival < 0) & (old.mode < MotionMode.SET_DOWN), MotionMode.SET_DOWN] = np.inf
     # A contact lasts until the table has stopped the fall.
-    sinking = (old.mode == Mode.CONTACT) & (old.mean[:, 0, 1] > _STOPPED * old.impact_speed)
-    costs[sinking, Mode.BOUNCING :] = np.inf
+    sinking = (old.mode == MotionMode.CONTACT) & (old.mean[:, 0, 1] > _STOPPED * old.impact_speed)
+    costs[sinking, MotionMode.BOUNCING :] = np.inf
     parent, mode = np.nonzero(np.isfinite(costs))
     beam, before = old[parent], old.mode[parent]
-    lands = (mode == Mode.CONTACT) & (before != mode)
+    lands = (mode == MotionMode.CONTACT) & (before != mode)
     beam = replace(
         beam,
         cost=beam.cost + costs[parent, mode],
@@ -276,11 +291,11 @@ def _predicted(old: _Beam, step: float, index: int) -> _Beam:
         impact_speed=np.where(lands, arrival[parent], beam.impact_speed),
     )
     airborne, gravity = _AIRBORNE[mode], beam.unit[:, None]
-    stops = np.isin(mode, (Mode.SET_DOWN, Mode.RESTING)) & (before != mode)
+    stops = np.isin(mode, (MotionMode.SET_DOWN, MotionMode.RESTING)) & (before != mode)
     _restart_acceleration(beam, (mode != before) & ~(airborne & _AIRBORNE[before]))
 
     # A release, or a stop on the table, comes in the middle of its step.
-    released = (mode == Mode.FALLING) & (before != mode)
+    released = (mode == MotionMode.FALLING) & (before != mode)
     acting = np.where(released, step / 2, step)
     kept = np.where(airborne, 1.0, np.exp(-step / _CORRELATION_TIME))
     advance = np.tile(np.eye(3), (len(mode), 1, 1, 1))
@@ -290,14 +305,14 @@ def _predicted(old: _Beam, step: float, index: int) -> _Beam:
     mean = (advance @ beam.mean[..., None])[..., 0]
     covariance = advance @ beam.covariance @ advance.swapaxes(2, 3)
 
-    contact, speed = (mode == Mode.CONTACT)[:, None], beam.impact_speed[:, None] + 1e-9
+    contact, speed = (mode == MotionMode.CONTACT)[:, None], beam.impact_speed[:, None] + 1e-9
     duration = np.minimum(_CONTACT_TIME / speed, speed / (_LEAST_BRAKING * gravity))
     delivered = contact * speed * np.minimum(step / duration, 1)
     mean[:, 0] -= _IMPULSE * delivered * (step / 2, 1, 0)
     # An impulse comes at any time within the step, and so does a release.
     impulse_variance = (
         np.square(np.maximum(_WANDER[mode, None] * gravity, _LEAST_WANDER)) * step
-        + np.square(_IMPULSE_SPREAD * delivered)
+        + np.square(_IMPULSE_STD * delivered)
         + released[:, None] * np.square(gravity * step) * (1 / 12, 0)
     )
     impulse = np.array([[step**2 / 3, step / 2, 0], [step / 2, 1, 0], [0, 0, 0]])

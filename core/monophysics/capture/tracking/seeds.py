@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monophysics.capture.detection.detector import Fall
+from monophysics.capture.detection.detector import Descent
 from monophysics.capture.segmentation.background import median_frame
 from monophysics.capture.segmentation.cuts import Cut, Segmenter, Window
 from monophysics.capture.segmentation.stack import Stacks
@@ -14,11 +14,11 @@ TRAVEL_SHARES = (0.5, 0.8, 0.25, 1.0)
 """Where in a descent the object is sought. Half way, it is clear of the hand and of its shadow."""
 WINDOW_WIDTHS = (1.8, 0.8)
 """First windows' sides, in widths of the changed patch. That may hold a hand or a shadow too."""
-MAX_ERROR, GOOD_ERROR = 0.1, 0.012
-"""Of a seed's outline, and of one that ends the search, in object sizes."""
+MAX_ERROR = 0.1  # of a usable seed's outline, object sizes
+GOOD_ERROR = 0.012  # of one that is good enough to end the search
 
 
-def segmenter_for(stacks: Stacks, fall: Fall) -> Segmenter:
+def segmenter_for(stacks: Stacks, fall: Descent) -> Segmenter:
     """With one background from before a descent and one from after it."""
     stack = stacks.survey(fall.width * stacks.detector_scale[0])
     start, end = (stacks.sequence.index(time) for time in (fall.start, fall.end))
@@ -27,7 +27,7 @@ def segmenter_for(stacks: Stacks, fall: Fall) -> Segmenter:
 
 
 def find_seed(
-    stacks: Stacks, segmenter: Segmenter, fall: Fall, is_known: Callable[[Cut], bool]
+    stacks: Stacks, segmenter: Segmenter, fall: Descent, is_known: Callable[[Cut], bool]
 ) -> Cut | None:
     """The clearest object in a descent; None if there is none, or only one that `is_known`."""
     leads = np.array([fall.span(step)[3] for step in range(len(fall.times))])
@@ -49,17 +49,17 @@ def find_seed(
                 found.append(cut)
                 if cut.error < GOOD_ERROR:
                     break
-        if sum(_doubt(cut) < GOOD_ERROR for cut in found) > 1:
+        if sum(_expected_error(cut) < GOOD_ERROR for cut in found) > 1:
             break
     if not found:
         return None
     # A part of the object, such as a label, can be as clear as the whole.
     usual = np.median([cut.size for cut in found])
-    best = min(found, key=lambda cut: _doubt(cut) * max(usual / cut.size, 1) ** 2)
+    best = min(found, key=lambda cut: _expected_error(cut) * max(usual / cut.size, 1) ** 2)
     return best if best.error <= MAX_ERROR else None
 
 
-def _doubt(cut: Cut) -> float:
+def _expected_error(cut: Cut) -> float:
     return cut.error / cut.seen_share**4 if cut.seen_share else np.inf
 
 

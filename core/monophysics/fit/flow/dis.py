@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 
-from monophysics.clip import Clip
 from monophysics.fit.flow.field import Flow, no_flow
 from monophysics.fit.flow.pairs import MIN_AREA, align_pair, flow_in_clip
 from monophysics.fit.flow.resampling import blur, masked_blur, pixel_grid
+from monophysics.records.clip import Clip
 
 # The numbers in this file are tuned, on simulated drops.
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from monophysics.clip import Clip
 from monophysics.fit.flow.field import Flow
 from monophysics.fit.flow.resampling import pixel_grid, resample, similarity, warp
+from monophysics.records.clip import Clip
 
 CROP_MARGIN = 1.2  # the crop's side over the object's diameter
 SEARCH_CROP = 28  # px, side of the thumbnails on which the turn between two frames is sought
 SEARCH_ANGLES = np.radians(np.arange(-180, 180, 10))
-TURN_PENALTY = 0.5  # relative rise of the mismatch at a half turn: when in doubt, it turned little
+TURN_PENALTY = 0.5  # relative rise of the mismatch at a half turn: small turns are preferred
 MIN_AREA = 25  # px^2 of the clip; a smaller mask has no flow
 
 
@@ -107,5 +107,5 @@ def _turn(first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]) -> floa
         cv2.norm(start, warp(end, similarity(middle, angle, 1.0, SEARCH_CROP), size))
         for angle in SEARCH_ANGLES
     ]
-    doubt = 1 + TURN_PENALTY * np.abs(SEARCH_ANGLES) / np.pi
-    return float(SEARCH_ANGLES[np.argmin(np.add(mismatch, 1.0) * doubt)])
+    penalty = 1 + TURN_PENALTY * np.abs(SEARCH_ANGLES) / np.pi
+    return float(SEARCH_ANGLES[np.argmin(np.add(mismatch, 1.0) * penalty)])

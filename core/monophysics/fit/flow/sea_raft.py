@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from scipy.special import softmax
 
-from monophysics.clip import Clip
 from monophysics.errors import InputError
 from monophysics.fit.flow.field import Flow, no_flow
 from monophysics.fit.flow.pairs import align_pair, flow_in_clip
+from monophysics.records.clip import Clip
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.optional_parts import check_optional_parts
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from monophysics.errors import UnusableDropError
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
 
 MAX_FLIGHT_ERROR = 0.06  # median outline error, object sizes
 

@@ -5,31 +5,34 @@ from itertools import product
 
 import numpy as np
 
+from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.cost import misfit_of
 from monophysics.fit.problem.families import DENSE, POROUS, porous_odds
-from monophysics.fit.problem.guess import HARDLY, SURELY
+from monophysics.fit.problem.guess import LIKELY, UNLIKELY
 from monophysics.fit.problem.model import build_model
+from monophysics.fit.problem.priors import known_density
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit, known_density
-from monophysics.material import PLASTICINE
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.laws import LAWS
 from monophysics.physics.laws.foam import FOAM
 from monophysics.physics.laws.viscoelastic import VISCOELASTIC
+from monophysics.records.material import PLASTICINE
 
 # The numbers in this file are tuned, on simulated drops.
 
-# One block of rollouts spans these quantiles of the guess's wave speed, each with two frictions. A
-# plastic body's has fewer of them, each with these quantiles of the yield stress.
-WAVE_SHARES, FRICTIONS = (0.12, 0.25, 0.38, 0.5, 0.62, 0.75, 0.85, 0.93), (0.2, 0.75)
-FEWER_WAVE_SHARES, YIELD_SHARES = (0.15, 0.4, 0.65, 0.88), (0.06, 0.3, 0.7, 0.94)
+# An elastic start is tried with these quantiles of the guessed wave speed, each with two frictions.
+WAVE_SHARES = (0.12, 0.25, 0.38, 0.5, 0.62, 0.75, 0.85, 0.93)
+FRICTIONS = (0.2, 0.75)
+# A plastic start is tried with these quantiles of the wave speed and of the yield stress.
+FEWER_WAVE_SHARES = (0.15, 0.4, 0.65, 0.88)
+YIELD_SHARES = (0.06, 0.3, 0.7, 0.94)
+FOAM_WAVE = 0.3  # a foam needs this much more ln wave speed to bounce like a plain body
+MAX_BUCKLING_WAVE = 15.0  # impact speeds; a stiffer body is not strained enough to buckle
 # A body that is thicker than the guess's moves alike if its wave speed is lower, by this power of
 # their volumes' ratio.
 THICKENING_POWER = 0.5
 # The video may choose the family while ln of the density's odds is within this.
 OPEN_ODDS = 3.0
-# A foam that is as stiff as a plain body at an impact's strains starts from this much more ln wave
-# speed. A body with a wave speed above so many impact speeds is not strained enough to buckle.
-FOAM_WAVE, MAX_BUCKLING_WAVE = 0.3, 15.0
 
 
 def first_laws(problem: Problem) -> tuple[Law, ...]:
@@ -42,7 +45,7 @@ def likely_laws(problem: Problem) -> tuple[Law, ...]:
     dents = problem.guess.probabilities[PLASTICINE]
     chances = {law: dents if law.name == PLASTICINE else 1 - dents for law in first_laws(problem)}
     first, *others = sorted(chances, key=lambda law: -chances[law])
-    return first, *(law for law in others if chances[law] > HARDLY)
+    return first, *(law for law in others if chances[law] > UNLIKELY)
 
 
 def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit:
@@ -58,12 +61,12 @@ def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit
     materials = np.array(list(product(guess.quantiles("wave", scale, shares), values)))
     materials[:, 0] -= THICKENING_POWER * (np.log(flight.volume) - guess.median("volume", scale))
     density = known_density(problem, flight)
-    porous = porous_odds(density) > 0 if density else guess.chance("porous") > SURELY
+    porous = porous_odds(density) > 0 if density else guess.chance("porous") > LIKELY
     start = flight.with_values({"porous": porous, "friction": guess.medians["friction"]})
     vectors = np.tile(start.vector, (len(materials), 1))
     vectors[:, parameters.indices("wave", other)] = materials
     vectors = vectors.clip(model.prior.low, model.prior.high)
-    costs = problem.misfit(model, vectors).costs + problem.prior.cost(vectors)
+    costs = misfit_of(problem, model, vectors).costs + problem.prior.cost(vectors)
     return Fit(model, vectors[costs.argmin()], costs.min())
 
 

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.clip import Clip
 from monophysics.fit.budget import Budget
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.parameters import Phase
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit, minimise
-from monophysics.material import NEO_HOOKEAN
+from monophysics.fit.problem.solver import minimise
+from monophysics.machine.progress import silent
 from monophysics.physics.laws import LAWS
-from monophysics.progress import silent
+from monophysics.records.clip import Clip
+from monophysics.records.material import NEO_HOOKEAN
 from monophysics.shape.given import GivenShape
 from monophysics.shape.inflate import inflate
 from monophysics.shape.modes import ShapeSpace, shape_space
@@ -50,7 +51,7 @@ def flight_unknowns(problem: Problem) -> np.ndarray:
 def fit_flights(
     problem: Problem, spaces: Sequence[ShapeSpace], budget: Budget, start: np.ndarray | None = None
 ) -> list[Fit]:
-    """Fit each shape to the frames before the impact. Returns the hopeful ones, best first.
+    """Fit each shape to the frames before the impact. Returns the promising ones, best first.
 
     The first begins at `start` (P,), or else at the prior's mean.
     """
@@ -78,8 +79,8 @@ def other_flights(problem: Problem, flight: Fit, count: int, seed: int) -> list[
         return []
     covariance = flight.covariance[np.ix_(free, free)]
     noise = np.random.default_rng(seed).normal(size=(-(-count // 2), len(free)))
-    spread = np.sqrt(np.diag(covariance))
-    draws = noise @ np.linalg.cholesky(covariance / np.outer(spread, spread)).T * spread
+    std = np.sqrt(np.diag(covariance))
+    draws = noise @ np.linalg.cholesky(covariance / np.outer(std, std)).T * std
     vectors = np.tile(flight.vector, (2 * len(draws), 1))
     vectors[:, free] += 1.5 * np.concatenate([draws, -draws])
     vectors = vectors.clip(flight.model.prior.low, flight.model.prior.high)

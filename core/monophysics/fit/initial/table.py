@@ -4,31 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.capture.ballistics import (
-    Bounces,
-    Silhouettes,
-    fit_bounces,
-    fit_fall,
-    level_axes,
-    silhouettes,
-)
-from monophysics.capture.camera.placing import MAX_SIZE, MIN_SIZE, slow_motion, table_spread
-from monophysics.clip import Clip
+from monophysics.bounces.fitting import fit_bounces, fit_fall, level_axes
+from monophysics.bounces.path import Bounces, table_std
+from monophysics.bounces.silhouettes import Silhouettes, silhouettes
+from monophysics.bounces.sizes import MAX_SIZE, MIN_SIZE, slow_motion
 from monophysics.errors import UnusableDropError
 from monophysics.fit.problem.fall import FRAME_HINT
-from monophysics.rig import lift
+from monophysics.records.clip import Clip
+from monophysics.records.rig import lift
 
 # The tilt's prior is given up when it raises the bounces' cost by this: four standard deviations.
 DISAGREEMENT = 8.0
 # The bounces of a ball place the table of a body that is soft or not round no better, in its sizes.
 BALL_ERROR = 0.15
-# The chance that a named frame is not on the table, as a robot's base often is not; the scale of
-# Cauchy's distribution for its offset, m; and the probability from which the frame is doubted.
-OFFSET_CHANCE, OFFSET_SCALE, DOUBTFUL = 0.4, 0.15, 0.5
-# Standard deviation of a tilt that is in question, and the most that is not a wrong frame, rad.
-WIDE_TILT, MAX_TILT = 0.25, 0.6
-# A fall that is this many times as far away as the table, and so large, is in slow motion, m.
-SLOW_MOTION_RATIO, SLOW_MOTION_SIZE = 3.0, 0.25
+OFFSET_CHANCE = 0.4  # that a named frame is not on the table, as a robot's base often is not
+OFFSET_SCALE = 0.15  # of Cauchy's distribution for that offset, m
+RELOCATING_PROBABILITY = 0.5  # of an offset, from which the table is moved
+WIDE_TILT = 0.25  # the standard deviation of a tilt whose prior was given up, rad
+MAX_TILT = 0.6  # rad; a larger one means that the frame is wrong
+# A video is in slow motion if its fall seems this many times as far away as the table,
+SLOW_MOTION_RATIO = 3.0
+SLOW_MOTION_SIZE = 0.25  # and the object seems larger than this, m.
 
 
 def settle_table(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Clip:
@@ -49,34 +45,34 @@ def settle_table(clip: Clip, mass: float = 0.0, density: float = 0.0) -> Clip:
         sunk = free.seen_as(free.table_point, seen.origins[0])[2]
         return replace(clip, camera=clip.camera.moved(lift(-float(sunk))))
     if free is None or free.size < MIN_SIZE:
-        return clip if np.isfinite(clip.rig.height) else _with_spreads(clip, height=1.0)
+        return clip if np.isfinite(clip.rig.height) else _with_stds(clip, height=1.0)
     if not clip.rig.tilt > WIDE_TILT:
         clip, free = _settle_tilt(clip, seen, free)
     # Where the clip's own, possibly tilted, camera sees the place of the impact.
     height = float(free.seen_as(free.table_point, seen.origins[0])[2])
     elsewhere = _probability_elsewhere(height, free, clip.rig.height)
-    if elsewhere < DOUBTFUL:
+    if elsewhere < RELOCATING_PROBABILITY:
         return clip
     above = seen.origins[0, 2]
     far = above > 0 and above - free.table > SLOW_MOTION_RATIO * above
     if free.size > (SLOW_MOTION_SIZE if far else 3 * MAX_SIZE):
         raise UnusableDropError(slow_motion(clip, free.size))
     # The mean and the variance of the two possibilities together.
-    variance = elsewhere * (table_spread(free) ** 2 + (1 - elsewhere) * height**2)
+    variance = elsewhere * (table_std(free) ** 2 + (1 - elsewhere) * height**2)
     if elsewhere < 1:
         variance += (1 - elsewhere) * clip.rig.height**2
     height *= elsewhere
     clip = replace(
         clip, camera=clip.camera.moved(lift(-height)), ground_height=clip.ground_height + height
     )
-    return _with_spreads(clip, height=float(np.sqrt(variance)))
+    return _with_stds(clip, height=float(np.sqrt(variance)))
 
 
-def _probability_elsewhere(height: float, bounces: Bounces, given_spread: float) -> float:
-    """That the table is not at z = 0 within `given_spread`, if bounces put it at `height`, m."""
-    spread = np.linalg.norm([given_spread, bounces.table_spread, BALL_ERROR * bounces.size])
+def _probability_elsewhere(height: float, bounces: Bounces, given_std: float) -> float:
+    """That the table is not at z = 0 within `given_std`, if bounces put it at `height`, m."""
+    std = np.linalg.norm([given_std, bounces.table_std, BALL_ERROR * bounces.size])
     reach = max(OFFSET_SCALE, 2 * bounces.size)
-    there = np.exp(-((height / spread) ** 2) / 2) / (np.sqrt(2 * np.pi) * spread)
+    there = np.exp(-((height / std) ** 2) / 2) / (np.sqrt(2 * np.pi) * std)
     anywhere = OFFSET_CHANCE / (np.pi * reach * (1 + (height / reach) ** 2))
     return float(anywhere / (anywhere + (1 - OFFSET_CHANCE) * there))
 
@@ -101,7 +97,7 @@ def disagreements(given: Clip, height: float, tilt: float) -> tuple[str, ...]:
 def _settle_tilt(clip: Clip, seen: Silhouettes, level: Bounces) -> tuple[Clip, Bounces]:
     # No tilt can gain more than all of the cost.
     free = fit_bounces(seen, level_axes(WIDE_TILT)) if level.cost > DISAGREEMENT else None
-    # A tilt also excuses a body that is no ball, so it must explain most of the misfit.
+    # A tilt also absorbs the error of a body that is no ball, so it must remove most of the cost.
     if free is None or level.cost - free.cost < DISAGREEMENT + 2 * free.cost:
         return clip, level
     angle = float(np.arccos(np.clip(free.tilt[2, 2], -1, 1)))
@@ -110,8 +106,8 @@ def _settle_tilt(clip: Clip, seen: Silhouettes, level: Bounces) -> tuple[Clip, B
             f"The fall is {np.degrees(angle):.0f} degrees off the ground frame's gravity. "
             + FRAME_HINT
         )
-    return _with_spreads(clip, tilt=max(angle, clip.rig.tilt)), free
+    return _with_stds(clip, tilt=max(angle, clip.rig.tilt)), free
 
 
-def _with_spreads(clip: Clip, **spreads: float) -> Clip:
-    return replace(clip, rig=replace(clip.rig, **spreads))  # type: ignore[arg-type]
+def _with_stds(clip: Clip, **stds: float) -> Clip:
+    return replace(clip, rig=replace(clip.rig, **stds))  # type: ignore[arg-type]

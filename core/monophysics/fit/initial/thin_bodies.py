@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.clip import Clip
 from monophysics.fit.initial.starts import VERTICES
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.families import DENSE
-from monophysics.fit.problem.guess import SURELY
+from monophysics.fit.problem.guess import LIKELY
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.observations import outline_of
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
+from monophysics.records.clip import Clip
 from monophysics.shape.align import align_to_mask
 from monophysics.shape.hollow import hollow, wall_area
 from monophysics.shape.limbs import limbs_in_plane
@@ -43,7 +43,7 @@ def vessels(clip: Clip, problem: Problem, solid: Fit) -> list[PosedSpace]:
     frames = [problem.fall.reference, *sharp[np.linspace(0, len(sharp) - 1, VIEWS).astype(int)]]
     camera = problem.camera_for(solid.vector)
     found = fit_revolved([camera.rays(outline_of(clip.masks[k])) for k in frames])
-    expected = problem.guess.chance("vessel") > SURELY  # a handle or a dent spoils the outlines
+    expected = problem.guess.chance("vessel") > LIKELY  # a handle or a dent spoils the outlines
     if (found.error > MAX_REVOLVED_ERROR and not expected) or found.ends[1] < MIN_MOUTH:
         return []
     unit, spaces = found.poses[0].size * float(np.exp(solid["scale"])), []

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.material import GRAVITY
+from monophysics.records.material import GRAVITY
 
 DIRECTIONS = 16
 MAX_FRAMES = 40

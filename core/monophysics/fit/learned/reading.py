@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from monophysics.clip import Clip
 from monophysics.fit.learned.features import (
     AFTER,
     BEFORE,
@@ -14,11 +13,13 @@ from monophysics.fit.learned.network import predict
 from monophysics.fit.problem.fall import Fall
 from monophysics.fit.problem.guess import Guess, at_unit_distance
 from monophysics.fit.problem.observations import outline_of
-from monophysics.material import GRAVITY
+from monophysics.records.clip import Clip
+from monophysics.records.material import GRAVITY
 
-# What the training covered: the squared impact speed in g times the size; the time between frames,
-# in transit times; and the camera's elevation, rad.
-FROUDE_NUMBERS, FRAME_GAPS, ELEVATIONS = (0.8, 50.0), (0.0, 2.0), (-0.1, 1.25)
+# The ranges that the training covered:
+FROUDE_NUMBERS = (0.8, 50.0)  # the squared impact speed over g times the size
+FRAME_GAPS = (0.0, 2.0)  # the time between frames, transit times
+ELEVATIONS = (-0.1, 1.25)  # of the camera, rad
 MIN_FREE_FRAMES, MIN_LANDED_FRAMES = 2, 3
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from monophysics.fit.initial.thin_bodies import is_given, is_shell
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.guess import MODEL_ERROR
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
 
 # A contact that falls between frames bounds the modulus only from below, and the fit ends near that
 # bound. It is too soft by this in ln modulus, times the squared gap in transit times. Measured on
@@ -21,8 +21,8 @@ def modulus_offset(problem: Problem, fit: Fit, model_error: float) -> float:
     """
     guess, gap = problem.guess, np.median(np.diff(problem.observations.times))
     offset = UNSEEN_CONTACT * min(gap / problem.fall.transit_time, MAX_GAP) ** 2
-    if guess.familiar and not (is_given(fit) or is_shell(fit)):
-        spread = 2 * np.hypot(guess.scales["wave"], MODEL_ERROR)
+    if guess.in_distribution and not (is_given(fit) or is_shell(fit)):
+        std = 2 * np.hypot(guess.scales["wave"], MODEL_ERROR)
         apart = 2 * (guess.median("wave", float(fit["scale"])) - fit["wave"])
-        offset += apart * model_error**2 / (model_error**2 + spread**2)
+        offset += apart * model_error**2 / (model_error**2 + std**2)
     return float(offset)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from monophysics.fit.problem.blocks import viscous_loss
-from monophysics.fit.problem.solver import Fit
-from monophysics.material import Material
+from monophysics.fit.problem.candidate import Fit
+from monophysics.records.material import Material
 
 # By this over the squared cells across, in ln modulus, a grid is softer than a far finer one.
 # Measured on eggs, boxes and rods that land at a sixth to a third of their wave speed.

@@ -1,30 +1,36 @@
-"""What the model leaves out, as a share of each quantity's usual spread.
+"""What the model leaves out, as a share of each quantity's usual standard deviation.
 
-Its two numbers are set by `scripts/benchmark intervals`, on finite-element drops.
+Its first two numbers are set by `scripts/benchmark intervals`, on finite-element drops.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from monophysics.samples.samples import QUANTITIES, Samples, paired
+from monophysics.records.samples import QUANTITIES, Samples, paired
 
 LEAST_ERROR = 0.15
 """What is missed however well the video is explained."""
 MISFIT_ERROR = 6.0
 """What one drop adds for each object size by which its simulated outline is off."""
+FAILING_RESIDUAL = 0.02
+"""Above this residual, in object sizes, the search has often ended in a wrong minimum. What a drop
+adds then grows with the square of its residual."""
 
 COMMON_SHARE = 0.4  # of the least error is alike in each drop of an object, by repeated drops
-FREEDOM = 4  # of Student's t: a search now and then ends in a wrong minimum
-# The usual spreads of ln distance from the camera, and of bumps, in the body's length.
-RANGE_SPREAD, BUMP_SPREAD = 0.1, 0.05
+DEGREES_OF_FREEDOM = 4  # of Student's t: a search now and then ends in a wrong minimum
+# The usual standard deviations of ln distance, and of bumps, in the body's length.
+RANGE_STD, BUMP_STD = 0.1, 0.05
 BUMP_SCATTER = 1.0  # of ln of that height, from body to body
 
 
-def error_shares(residual: float, slowness: float, haste: float) -> tuple[float, float]:
-    """The common share and one drop's own, for a fit with this `residual` and `Model.slowness`."""
+def error_shares(
+    residual: float, bending_time_factor: float, error_inflation: float
+) -> tuple[float, float]:
+    """The share that all drops of an object have in common, and one drop's own."""
+    misfit = MISFIT_ERROR * residual * max(residual / FAILING_RESIDUAL, 1.0)
     # A body that bends magnifies any error of its shape.
-    least, misfit = np.sqrt(slowness) * np.array([haste * LEAST_ERROR, MISFIT_ERROR * residual])
+    least, misfit = np.sqrt(bending_time_factor) * np.array([error_inflation * LEAST_ERROR, misfit])
     own = np.hypot(least * np.sqrt(1 - COMMON_SHARE**2), min(misfit, 1.0))
     return float(COMMON_SHARE * least), float(own)
 
@@ -35,15 +41,17 @@ def with_model_error(
     """The samples with errors of these shares, and ln (N,) of the factor by which each one's body
     is farther from the camera."""
 
-    def errors(spread: float) -> tuple[np.ndarray, np.ndarray]:
-        first, second = paired(rng.standard_t(FREEDOM, (len(samples) // 2, 2)).clip(-6, 6)).T
-        return common * spread * first, (common * first + own * second) * spread
+    def errors(std: float) -> tuple[np.ndarray, np.ndarray]:
+        first, second = paired(
+            rng.standard_t(DEGREES_OF_FREEDOM, (len(samples) // 2, 2)).clip(-6, 6)
+        ).T
+        return common * std * first, (common * first + own * second) * std
 
-    drawn = {name: errors(quantity.usual_spread) for name, quantity in QUANTITIES.items()}
+    drawn = {name: errors(quantity.usual_std) for name, quantity in QUANTITIES.items()}
     samples = samples.shifted({name: both for name, (_, both) in drawn.items()})
     # Most bodies are smooth, and a few have ribs, rims or studs.
     uneven = np.exp(BUMP_SCATTER * np.append(0, rng.normal(size=len(samples) // 2).repeat(2)))
-    roughness = BUMP_SPREAD * np.hypot(common, own) * uneven.clip(0, 6)
+    roughness = BUMP_STD * np.hypot(common, own) * uneven.clip(0, 6)
     shared = {name: part for name, (part, _) in drawn.items()}
     samples = replace(samples, columns=samples.columns | {"roughness": roughness}, common=shared)
-    return samples, errors(RANGE_SPREAD)[1]
+    return samples, errors(RANGE_STD)[1]

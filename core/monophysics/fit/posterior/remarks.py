@@ -2,21 +2,20 @@
 
 import numpy as np
 
-from monophysics.material import Material
-from monophysics.results.estimate import Twin
-from monophysics.solid import Solid
+from monophysics.records.estimate import NOTABLE_THICKNESS_STD, Twin
+from monophysics.records.material import Material
+from monophysics.records.solid import Solid
 
 ROUND = 0.15  # standard deviation of the surface's distance from the centre, over its mean
 # Few soft solids have a density between these, kg/m^3.
 MAX_POROUS_DENSITY, MIN_DENSE_DENSITY = 350.0, 750.0
 # Few foams are stiffer, Pa, or lose less.
 MAX_POROUS_MODULUS, MIN_POROUS_LOSS = 1.5e5, 0.06
-NOTED_DOUBT = 0.25  # of `Twin.thickness_doubt`
 MESH = "A mesh of the object (--shape) would settle it."
 
 
 def seems_hollow(material: Material, solid: Solid) -> bool:
-    """Whether a round body is too light to be dense, but too heavy, stiff or lively for a foam."""
+    """Whether a round body is too light to be dense, but too heavy, stiff or bouncy for a foam."""
     radii = np.linalg.norm(solid.vertices - solid.centre, axis=1)
     unlike_foam = (
         material.density > MAX_POROUS_DENSITY
@@ -28,12 +27,10 @@ def seems_hollow(material: Material, solid: Solid) -> bool:
 
 
 def shape_remark(twin: Twin, shell: bool, weighed: bool) -> str:
-    """A sentence or two if the thickness is the doubt. `weighed` says that the mass was given."""
+    """A remark if the thickness is very uncertain. `weighed` says that the mass was given."""
     if shell:
-        wall = "what the mass gives in a dense material" if weighed else "a guess"
-        return (
-            f"It bends as a hollow shell does. The shape is the doubt: its wall is {wall}. {MESH}"
-        )
-    if twin.thickness_doubt > NOTED_DOUBT:
-        return f"The shape is the doubt: the object may be thinner than it looks, or hollow. {MESH}"
+        wall = "inferred from the mass" if weighed else "assumed"
+        return f"It bends like a hollow shell, whose wall thickness is {wall}. {MESH}"
+    if twin.thickness_doubt > NOTABLE_THICKNESS_STD:
+        return f"Most of the uncertainty comes from the unseen thickness. {MESH}"
     return ""

@@ -7,15 +7,14 @@ import numpy as np
 from monophysics.fit.posterior.correction import modulus_offset
 from monophysics.fit.posterior.materials import MODULI, fitted_materials
 from monophysics.fit.posterior.model_error import error_shares, with_model_error
-from monophysics.fit.posterior.thinning import thinned
+from monophysics.fit.posterior.thinner_bodies import thinned
 from monophysics.fit.problem.blocks import DENSITY, relaxation_time
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
-from monophysics.fit.search.body_odds import MIN_WEIGHT, Mode
-from monophysics.results.estimate import Twin
-from monophysics.results.pose import last_seen_pose
-from monophysics.samples.from_intervals import fingerprint
-from monophysics.samples.samples import (
+from monophysics.fit.search.model_selection import MIN_WEIGHT, WeightedFit
+from monophysics.records.estimate import Twin
+from monophysics.records.pose import last_seen_pose
+from monophysics.records.samples import (
     MATERIAL,
     QUANTITIES,
     RADII,
@@ -26,6 +25,7 @@ from monophysics.samples.samples import (
     paired,
     principal_radii,
 )
+from monophysics.samples.from_intervals import fingerprint
 from monophysics.shape.modes import MAX_MODES
 from monophysics.shape.sampling import enclosed_volume, vertex_areas
 
@@ -34,12 +34,16 @@ STEP = 0.01  # of a mode, for the slope of ln volume
 
 
 def draw_samples(
-    problem: Problem, modes: list[Mode], twin: Twin, last_covariance: np.ndarray, haste: float = 1.0
+    problem: Problem,
+    modes: list[WeightedFit],
+    twin: Twin,
+    last_covariance: np.ndarray,
+    error_inflation: float = 1.0,
 ) -> Samples:
     """About the `twin` of the first of `modes`. The first sample has its corrected moduli.
 
     `last_covariance` (3, 3) is that of its last seen centre, were its size and the rig right, m^2.
-    `haste` multiplies the model's least error.
+    `error_inflation` multiplies the model's least error.
     """
     rng, best = np.random.default_rng(0), modes[0].fit
     parts, weights = [_columns(problem, best, best.vector[None], best)], [np.zeros(1)]
@@ -57,8 +61,8 @@ def draw_samples(
     eye, total = twin.rig.camera_pose[:3, 3], np.concatenate(weights)
     farther = columns.pop("log_range") - parts[0]["log_range"]
     samples = Samples(total / total.sum(), columns, {}, fingerprint(twin))
-    shares = error_shares(best.residual, best.model.slowness, haste)
-    offset = modulus_offset(problem, best, np.hypot(*shares) * QUANTITIES[MODULI[0]].usual_spread)
+    shares = error_shares(best.residual, best.model.bending_time_factor, error_inflation)
+    offset = modulus_offset(problem, best, np.hypot(*shares) * QUANTITIES[MODULI[0]].usual_std)
     samples, misjudged = with_model_error(
         samples.shifted(dict.fromkeys(MODULI, np.array(offset))), *shares, rng
     )
@@ -77,17 +81,17 @@ def tempered_covariance(problem: Problem, fit: Fit) -> tuple[np.ndarray, np.ndar
     """
     assert fit.covariance is not None, "only a descent gives a covariance"
     free = np.flatnonzero(np.diag(fit.covariance))
-    spreads = np.outer(problem.prior.spread[free], problem.prior.spread[free])
-    shares, axes = np.linalg.eigh(fit.covariance[np.ix_(free, free)] / spreads)
+    stds = np.outer(problem.prior.std[free], problem.prior.std[free])
+    shares, axes = np.linalg.eigh(fit.covariance[np.ix_(free, free)] / stds)
     told = 1 / shares.clip(1e-12, 1) - 1
-    return free, spreads * (axes / (1 + told / fit.temperature) @ axes.T)
+    return free, stds * (axes / (1 + told / fit.temperature) @ axes.T)
 
 
 def _vectors(problem: Problem, fit: Fit, pairs: int, rng: np.random.Generator) -> np.ndarray:
     free, covariance = tempered_covariance(problem, fit)
-    spreads = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(spreads, spreads)
-    draws = rng.multivariate_normal(0 * spreads, correlation, pairs, method="eigh") * spreads
+    stds = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(stds, stds)
+    draws = rng.multivariate_normal(0 * stds, correlation, pairs, method="eigh") * stds
     vectors = np.tile(fit.vector, (2 * pairs, 1))
     vectors[:, free] += paired(draws)[1:]
     return vectors.clip(fit.model.prior.low, fit.model.prior.high)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from monophysics.clip import Clip
 from monophysics.fit.problem.observations import head_on_outline
-from monophysics.results.estimate import Twin
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Twin
 
 VIEWS, FRAMES = 100, 12
 
@@ -14,7 +14,7 @@ _ACROSS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 def shape_mismatch(clip: Clip, twin: Twin) -> float:
-    """By what share a sharp frame's length or width typically misses the body's likest view."""
+    """By what share a sharp frame's length or width typically misses the body's closest view."""
     sharp = np.flatnonzero(clip.whole & ~clip.is_borrowed)
     planes = Rotation.random(VIEWS, random_state=0).as_matrix()[..., :2]
     directions = (planes @ _ACROSS).swapaxes(0, 1).astype(np.float32)

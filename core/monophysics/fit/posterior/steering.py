@@ -11,12 +11,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from monophysics.fit.budget import Budget
+from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.cost import misfit_of, misfit_of_rollouts
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
+from monophysics.fit.problem.simulation import simulate_drops
 from monophysics.fit.reconstruction.following import Course
 from monophysics.physics.batch import interpolate
 from monophysics.physics.rollout import Rollouts, resume
-from monophysics.results.pose import rigid_poses
+from monophysics.records.pose import rigid_poses
 
 # The numbers in this file are tuned, on simulated drops.
 
@@ -43,7 +45,7 @@ def steer(problem: Problem, fit: Fit, course: Course, budget: Budget) -> Steerin
     """Kicks that are all zero unless they bring the last outlines nearer."""
     seen, body = problem.all_observations, fit.model.body
     whole, kicks = replace(problem, observations=seen), np.zeros((len(seen), 6))
-    errors = whole.misfit(fit.model, fit.vector[None]).outline[0]
+    errors = misfit_of(whole, fit.model, fit.vector[None]).outline[0]
     unsteered = Steering(kicks.copy(), float(np.median(errors[-LAST_FRAMES:])))
     reachable = float(np.median(course.outlines[-LAST_FRAMES:]))
     if not max(MAX_DRIFT, reachable) < unsteered.last_error < np.inf:
@@ -52,9 +54,9 @@ def steer(problem: Problem, fit: Fit, course: Course, budget: Budget) -> Steerin
     gap = np.median(np.diff(seen.times[len(seen) // 2 :]))
     ahead = max(round(LOOK_AHEAD * problem.fall.transit_time / gap), MIN_LOOK_AHEAD)
     landed = int(np.searchsorted(seen.times, problem.fall.impact_time + problem.fall.transit_time))
-    astray = (errors > np.maximum(MAX_DRIFT, course.outlines)) & (np.arange(len(seen)) > landed)
-    start = min(max(int(np.argmax(astray)) - ahead, landed), len(seen) - 2)
-    motion = whole.until(seen.times[start - 1]).simulate(fit.model, fit.vector[None])
+    drifted = (errors > np.maximum(MAX_DRIFT, course.outlines)) & (np.arange(len(seen)) > landed)
+    start = min(max(int(np.argmax(drifted)) - ahead, landed), len(seen) - 2)
+    motion = simulate_drops(whole.until(seen.times[start - 1]), fit.model, fit.vector[None])
     state, arms = motion.checkpoint(0), motion.geometry.surface_arms[0]
     camera = problem.camera_for(fit.vector)
     instants = seen.instants(camera.readout).astype(np.float32)
@@ -76,7 +78,9 @@ def steer(problem: Problem, fit: Fit, course: Course, budget: Budget) -> Steerin
             if start > aim:
                 break
             last: Rollouts = resume(body, state, instants[start:].ravel(), problem.device, pushes)
-            steered = Steering(kicks, float(end.compare(body, last, camera).outline[0, -1]))
+            steered = Steering(
+                kicks, float(misfit_of_rollouts(end, body, last, camera).outline[0, -1])
+            )
             return steered if steered.last_error < unsteered.last_error else unsteered
         taken = slice(start, start + max(ahead // 2, 1))
         state = resume(

@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.posterior.materials import fitted_material
 from monophysics.fit.posterior.remarks import seems_hollow
 from monophysics.fit.problem.blocks import DENSITY
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
+from monophysics.fit.problem.simulation import initial_batch
 from monophysics.physics.batch import interpolate
 from monophysics.physics.rollout import simulate_with_retries
-from monophysics.results.estimate import Trajectory, Twin
-from monophysics.rig import RigEstimate, lift, sensor_rows
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Trajectory, Twin
+from monophysics.records.rig import RigEstimate, lift, sensor_rows
+from monophysics.records.solid import Solid
 from monophysics.settings.fit import FitSettings
 from monophysics.shape.sampling import fill
-from monophysics.solid import Solid
 
 PARTICLES = 1200
 DIVERGED = "The simulation diverges: the impact crushes the object. Drop it from a lower height."
@@ -24,7 +25,7 @@ DIVERGED = "The simulation diverges: the impact crushes the object. Drop it from
 def make_twin(
     clip: Clip, problem: Problem, fit: Fit, steering: np.ndarray, settings: FitSettings
 ) -> Twin:
-    """Simulate a fit through the clip and the horizon. All doubt is left out.
+    """Simulate a fit through the clip and the horizon. It has no intervals yet.
 
     `steering` (T, 6) holds the kicks from `steer`, at the frames of `problem.all_observations`.
     """
@@ -36,7 +37,7 @@ def make_twin(
     times, places = np.unique(wanted, return_inverse=True)
     kicks = np.zeros((1, len(times), 6))
     kicks[0, places[len(stamps) :]] = steering[kicked]
-    batch = problem.batch(fit.model, fit.vector[None])
+    batch = initial_batch(problem, fit.model, fit.vector[None])
     # Within the clip it must be the very rollout that was fitted.
     motion = simulate_with_retries(
         body, batch, times, problem.device, kicks, fit.model.dt_divisor, wanted[len(seen) - 1]

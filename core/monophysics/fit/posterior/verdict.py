@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.materials import FOAM_WAVE
@@ -15,37 +14,39 @@ from monophysics.fit.posterior.sampling import draw_samples
 from monophysics.fit.posterior.shape_check import shape_mismatch
 from monophysics.fit.posterior.steering import steer
 from monophysics.fit.posterior.twin import DIVERGED, make_twin, to_results
+from monophysics.fit.problem.candidate import LOST_ERROR, Fit
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
 from monophysics.fit.reconstruction.following import follow
-from monophysics.fit.search.body_odds import is_limbed
-from monophysics.fit.search.presets import Found
+from monophysics.fit.search.model_selection import is_limbed
+from monophysics.fit.search.presets import SearchResult
 from monophysics.fit.search.stages import first_bounce_error
-from monophysics.fit.weighing import with_mass_error
+from monophysics.fit.sensed_mass import with_mass_error
 from monophysics.physics.laws.foam import FOAM
-from monophysics.results.estimate import Estimate, Interval, Status, Twin
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate, Interval, Status, Twin
+from monophysics.records.samples import Samples
 from monophysics.results.remarks import with_remarks
 from monophysics.samples.intervals import with_samples
-from monophysics.samples.samples import Samples
 from monophysics.settings.fit import FitSettings
 
 # Errors of the outline, in object sizes. The first is the median over the frames after the impact.
 POOR_ERROR = 0.06
 POOR_RIGID_ERROR = 0.1  # a hard body tumbles chaotically from the start, and gets only a bound
-LOST_ERROR = 0.2
 POOR_SHAPE = 0.15  # of `shape_mismatch`
-CAVITY_DOUBT = 0.25  # the standard deviation of ln volume from which a compact body may be hollow
-# A deformation is resolved from this RMS size on, in object sizes; or from half as much, if that is
-# so many times the fit's residual.
-MIN_DEFORMATION, NOISE_MARGIN = 0.01, 1.4
+CAVITY_LOG_VOLUME_STD = (
+    0.25  # the standard deviation of ln volume from which a compact body may be hollow
+)
+MIN_DEFORMATION = 0.01  # the RMS deformation that counts as seen, object sizes
+NOISE_MARGIN = 1.4  # half of that counts too, if it is this many times the fit's residual
 STIFF_WAVE = 8.0  # impact speeds
-# An object whose deformation was not resolved has a wave speed above a bound within these, in
-# impact speeds. Its contact, which lasts so many of a wave's crossings, fitted between two frames.
-STIFF_BOUNDS, CONTACT_CROSSINGS = (2.0, 4.0), 2.0
+# If no deformation was seen, the contact fell between two frames. That bounds the wave speed from
+# below, since a contact lasts at least this many of a wave's crossings.
+MIN_CONTACT_CROSSINGS = 2.0
+STIFF_BOUNDS = (2.0, 4.0)  # the bound is kept within these, impact speeds
 MAX_RELAXATION = 4.5  # the modulus at an impact over that in a grasp, at a loss factor of 0.6
 POOR_REMEDY = "Drop one solid object on a clear, flat table, and check the masks in the report."
 HURRIED_REMEDY = "The time budget ended the fit early: raise fit.time_budget."
-UNFAMILIAR = "The drop is unlike those that the network has learnt, so the search began blind."
+OUT_OF_DISTRIBUTION = "This drop is unlike the training data, so the search had no first guess."
 LOST = (
     "The simulation lost the object in its later bounces, so the last pose and the prediction are "
     "rough. The material comes from the first bounces."
@@ -53,11 +54,15 @@ LOST = (
 
 
 def assess(
-    clip: Clip, found: Found, settings: FitSettings, budget: Budget, haste: float = 1.0
+    clip: Clip,
+    found: SearchResult,
+    settings: FitSettings,
+    budget: Budget,
+    error_inflation: float = 1.0,
 ) -> Estimate:
     """The estimate of a search's best fit, with the posterior over all that it found.
 
-    `haste` multiplies the model's least error.
+    `error_inflation` multiplies the model's least error.
 
     Raises:
         UnusableDropError: The fit's simulation diverges.
@@ -65,13 +70,15 @@ def assess(
     problem, fit = found.problem, found.best
     if np.isinf(fit.cost) or fit.covariance is None:
         raise UnusableDropError(DIVERGED)
-    course = follow(problem, fit, found.made.hints, "yield_stress" in fit.model.law.parameters)
+    course = follow(
+        problem, fit, found.reconstruction.hints, "yield_stress" in fit.model.law.parameters
+    )
     steering = steer(problem, fit, course, budget)
     twin = make_twin(clip, problem, fit, steering.kicks, settings)
     turn, size = to_results(clip, problem, fit)[:3, :3], problem.fall.size * np.exp(fit["scale"])
     drift = np.eye(3) * (min(steering.last_error, 1.0) * size) ** 2
     samples = draw_samples(
-        problem, found.modes, twin, turn @ course.last_covariance @ turn.T + drift, haste
+        problem, found.modes, twin, turn @ course.last_covariance @ turn.T + drift, error_inflation
     )
     if clip.mass and clip.mass == settings.mass:
         samples = with_mass_error(samples, clip.mass_error)
@@ -80,7 +87,7 @@ def assess(
     landed = np.flatnonzero(frames > problem.fall.last_free)
     error = float(np.median(fit.outline[landed]))
     least_error = min(error, first_bounce_error(problem, fit))
-    # A frame shows only as much of a deformation as exceeds the doubt about its mask.
+    # A frame shows only as much of a deformation as exceeds its mask's error.
     deformations = deformation(twin, frames) - clip.outline_errors[frames]
     # Where the simulation has lost the object, its deformation is not the video's.
     shown = ~clip.is_borrowed[frames] & (np.cumsum(fit.outline > LOST_ERROR) < 2)
@@ -92,11 +99,11 @@ def assess(
     dented = twin.material.yield_stress and np.median(deformations[landed]) > MIN_DEFORMATION
     visible = np.clip(NOISE_MARGIN * fit.residual, MIN_DEFORMATION / 2, MIN_DEFORMATION)
     unresolved = deformed < visible and not dented
-    astray = least_error > (POOR_RIGID_ERROR if unresolved else POOR_ERROR)
-    if astray or mismatch > POOR_SHAPE:
+    off_outline = least_error > (POOR_RIGID_ERROR if unresolved else POOR_ERROR)
+    if off_outline or mismatch > POOR_SHAPE:
         status = "poor_fit"
         fault = f"after the impact its outline is off by {least_error:.0%} of the object's size"
-        if not astray:
+        if not off_outline:
             fault = f"its shape is {mismatch:.0%} off what the sharp frames show"
         unbounded: Interval = (None, None)
         twin = replace(
@@ -117,14 +124,13 @@ def assess(
         status = "ok"
         moduli = {name: float(samples[name][0]) for name in MODULI if getattr(twin.material, name)}
         twin = with_samples(replace(twin, material=replace(twin.material, **moduli)), samples)
-        twin = replace(twin, thickness_doubt=_thickness_doubt(fit, samples))
+        twin = replace(twin, thickness_doubt=_log_thickness_std(fit, samples))
         message = (
             f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}. "
-            f"The simulated outline follows the video within {twin.residual:.1%} of its size. "
             + shape_remark(twin, is_shell(fit), bool(problem.mass))
         ).strip()
-    if status == "ok" and not problem.guess.familiar:
-        message = f"{message} {UNFAMILIAR}"
+    if status == "ok" and not problem.guess.in_distribution:
+        message = f"{message} {OUT_OF_DISTRIBUTION}"
     lost = status != "poor_fit" and not steering.last_error < LOST_ERROR
     return Estimate(
         status,
@@ -138,7 +144,7 @@ def assess(
 
 def is_stiff(problem: Problem, fit: Fit) -> bool:
     """Whether a fit's body is so stiff that its impact deforms it only slightly."""
-    wave = np.exp(fit["wave"] - fit["scale"]) / fit.model.slowness
+    wave = np.exp(fit["wave"] - fit["scale"]) / fit.model.bending_time_factor
     if fit.model.law.name == FOAM:
         wave /= np.exp(FOAM_WAVE)
     return bool(wave > STIFF_WAVE * problem.fall.speed)
@@ -153,8 +159,8 @@ def too_stiff(twin: Twin, speed: float, sharp: np.ndarray) -> tuple[Twin, str]:
         sharp: (N,) times of the frames that show an outline, from the impact, s.
     """
     material, size = twin.material, np.cbrt(6 / np.pi * twin.solid.volume)
-    blind_time = sharp[sharp > 0].min(initial=1.0) - sharp[sharp <= 0].max(initial=-1.0)
-    wave = np.clip(CONTACT_CROSSINGS * size / blind_time, *np.multiply(STIFF_BOUNDS, speed))
+    frame_gap = sharp[sharp > 0].min(initial=1.0) - sharp[sharp <= 0].max(initial=-1.0)
+    wave = np.clip(MIN_CONTACT_CROSSINGS * size / frame_gap, *np.multiply(STIFF_BOUNDS, speed))
     bound = float(min(material.density * wave**2, material.youngs_modulus / 2))
     intervals = {"youngs_modulus": (bound, None), "damping_time": (0.0, None)}
     intervals |= {"slow_modulus": (bound / MAX_RELAXATION, None), "loss_factor": (0.0, None)}
@@ -164,18 +170,15 @@ def too_stiff(twin: Twin, speed: float, sharp: np.ndarray) -> tuple[Twin, str]:
         intervals["yield_stress"] = (twin.intervals["yield_stress"][0] or 0.0, None)
     known = twin.intervals | intervals
     unconstrained = tuple(n for n in known if n != "friction" or n in twin.unconstrained)
-    message = (
-        f"No frame shows a deformation: Young's modulus is above {bound:.2g} Pa. A higher drop, a "
-        "faster camera or a shorter exposure resolves stiffer objects."
-    )
+    message = f"No frame shows a deformation: Young's modulus is above {bound:.2g} Pa."
     return replace(twin, intervals=known, unconstrained=unconstrained, samples=None), message
 
 
-def _thickness_doubt(fit: Fit, samples: Samples) -> float:
+def _log_thickness_std(fit: Fit, samples: Samples) -> float:
     """See `Twin`."""
-    doubt = samples.moments(np.log(samples["volume"]))[1]
-    compact = not (is_limbed(fit) or doubt > CAVITY_DOUBT)
-    return 0.0 if compact or is_given(fit) else doubt
+    std = samples.moments(np.log(samples["volume"]))[1]
+    compact = not (is_limbed(fit) or std > CAVITY_LOG_VOLUME_STD)
+    return 0.0 if compact or is_given(fit) else std
 
 
 def deformation(twin: Twin, frames: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""What is fitted to what: the unknowns, the observations, their misfit and its minimiser."""
+"""The least-squares problem: unknowns, simulation, residuals, losses, priors and the solver."""

@@ -11,14 +11,14 @@ from functools import partial
 
 import numpy as np
 
-from monophysics.air import usual_drag
-from monophysics.clip import Clip
 from monophysics.fit.problem import families
 from monophysics.fit.problem.camera_blocks import CAMERA_BLOCKS
 from monophysics.fit.problem.fall import Fall
 from monophysics.fit.problem.parameters import Block, Phase, Values
-from monophysics.least_squares import Prior
-from monophysics.material import GRAVITY, Material
+from monophysics.optimisation.prior import Prior
+from monophysics.physics.air import usual_drag
+from monophysics.records.clip import Clip
+from monophysics.records.material import GRAVITY, Material
 from monophysics.shape.modes import MAX_MODES
 
 DENSITY = 1000.0  # kg/m^3; any other only scales the stresses
@@ -29,28 +29,32 @@ MIN_WAVE, MAX_WAVE = 0.5, 22.0
 IMPACT_RATE = 0.8
 USUAL_DAMPING = 0.05  # of a wave's time to cross the body
 BUCKLING_STRAIN = 0.07
-MIN_DRAG = 0.015  # of the weight, at the impact; less is left out
+MIN_DRAG_SHARE = 0.015  # of the weight, at the impact; less is left out
 
 
 def _scale_prior(_: Clip, fall: Fall) -> Prior:
     """ln of the distance from the camera, m: the paper's s."""
     scale = np.log(fall.distance)
-    return Prior.of(scale, 1.0, 0.006 * fall.size, scale - 3, scale + 3)
+    return Prior.of(mean=scale, std=1.0, step=0.006 * fall.size, low=scale - 3, high=scale + 3)
 
 
 def _offset_prior(_: Clip, fall: Fall) -> Prior:
     """Sideways in the optical frame, per distance."""
-    return Prior.of(np.zeros(2), 0.01 * fall.size, 0.003 * fall.size)
+    return Prior.of(mean=np.zeros(2), std=0.01 * fall.size, step=0.003 * fall.size)
 
 
 def _shape_prior(_: Clip, fall: Fall) -> Prior:
     """The coefficients of the shape space's modes."""
-    return Prior.of(np.zeros(MAX_MODES), 1.0, 0.12, -4.0, 4.0)
+    return Prior.of(mean=np.zeros(MAX_MODES), std=1.0, step=0.12, low=-4.0, high=4.0)
 
 
 def _velocity_prior(_: Clip, fall: Fall) -> Prior:
     """In ground axes, per distance, 1/s."""
-    return Prior.of(fall.velocity, np.array([0.15, 0.15, 1.0]) * fall.speed, 0.0015 * fall.speed)
+    return Prior.of(
+        mean=fall.velocity,
+        std=np.array([0.15, 0.15, 1.0]) * fall.speed,
+        step=0.0015 * fall.speed,
+    )
 
 
 def _velocity(values: Values, _: np.ndarray) -> np.ndarray:
@@ -59,13 +63,13 @@ def _velocity(values: Values, _: np.ndarray) -> np.ndarray:
 
 def _spin_prior(_: Clip, fall: Fall) -> Prior:
     """rad/s."""
-    return Prior.of(np.zeros(3), 0.08 / fall.transit_time, 0.003 / fall.transit_time)
+    return Prior.of(mean=np.zeros(3), std=0.08 / fall.transit_time, step=0.003 / fall.transit_time)
 
 
 def _wave_prior(_: Clip, fall: Fall) -> Prior:
     """ln sqrt(E / density), m/s."""
     mean, low, high = np.log(fall.speed * fall.distance * np.array([4, MIN_WAVE, MAX_WAVE]))
-    return Prior.of(mean, 1.0, 0.022, low, high)
+    return Prior.of(mean=mean, std=1.0, step=0.022, low=low, high=high)
 
 
 def _youngs_modulus(values: Values, _: np.ndarray) -> np.ndarray:
@@ -74,12 +78,12 @@ def _youngs_modulus(values: Values, _: np.ndarray) -> np.ndarray:
 
 def _porous_prior(_: Clip, fall: Fall) -> Prior:
     """1 for the porous family and 0 for the dense one. Its odds are in a fit's penalty."""
-    return Prior.of(0.0, 1e3, 1e-3, 0.0, 1.0)
+    return Prior.of(mean=0.0, std=1e3, step=1e-3, low=0.0, high=1.0)
 
 
 def _poisson_prior(_: Clip, fall: Fall) -> Prior:
     """In standard deviations from the family's median."""
-    return Prior.of(0.0, 1.0, 0.25, -6.0, 6.0)
+    return Prior.of(mean=0.0, std=1.0, step=0.25, low=-6.0, high=6.0)
 
 
 def _poisson_ratio(values: Values, _: np.ndarray) -> np.ndarray:
@@ -89,7 +93,7 @@ def _poisson_ratio(values: Values, _: np.ndarray) -> np.ndarray:
 def _yield_prior(_: Clip, fall: Fall) -> Prior:
     """ln (yield stress / density), m^2/s^2."""
     mean, low, high = np.log((fall.speed * fall.distance) ** 2 * np.array([1.5, 0.08, 60]))
-    return Prior.of(mean, 1.2, 0.03, low, high)
+    return Prior.of(mean=mean, std=1.2, step=0.03, low=low, high=high)
 
 
 def _yield_stress(values: Values, _: np.ndarray) -> np.ndarray:
@@ -97,12 +101,14 @@ def _yield_stress(values: Values, _: np.ndarray) -> np.ndarray:
 
 
 def _friction_prior(_: Clip, fall: Fall) -> Prior:
-    return Prior.of(0.6, 0.35, 0.015, 0.0, 1.5)
+    return Prior.of(mean=0.6, std=0.35, step=0.015, low=0.0, high=1.5)
 
 
 def _damping_prior(_: Clip, fall: Fall) -> Prior:
     """ln of the damping time over a wave's time to cross the object."""
-    return Prior.of(np.log(USUAL_DAMPING), 0.7, 0.075, np.log(0.004), np.log(0.8))
+    return Prior.of(
+        mean=np.log(USUAL_DAMPING), std=0.7, step=0.075, low=np.log(0.004), high=np.log(0.8)
+    )
 
 
 def _damping_time(values: Values, width: np.ndarray) -> np.ndarray:
@@ -111,7 +117,7 @@ def _damping_time(values: Values, width: np.ndarray) -> np.ndarray:
 
 def _loss_prior(_: Clip, fall: Fall) -> Prior:
     """ln of the Maxwell branch's loss factor over the family's median."""
-    return Prior.of(0.0, 0.8, 0.075, -3.0, 2.4)
+    return Prior.of(mean=0.0, std=0.8, step=0.075, low=-3.0, high=2.4)
 
 
 def _loss_factor(values: Values, _: np.ndarray) -> np.ndarray:
@@ -127,7 +133,7 @@ def viscous_loss(values: Values) -> np.ndarray:
 
 
 def _no_unknown(_: Clip, fall: Fall) -> Prior:
-    return Prior.of(np.zeros(0), 1.0, 1.0)
+    return Prior.of(mean=np.zeros(0), std=1.0, step=1.0)
 
 
 def relaxation_time(values: Values, width: np.ndarray) -> np.ndarray:
@@ -137,7 +143,9 @@ def relaxation_time(values: Values, width: np.ndarray) -> np.ndarray:
 
 def _buckling_prior(_: Clip, fall: Fall) -> Prior:
     """ln of the strain at which a foam buckles."""
-    return Prior.of(np.log(BUCKLING_STRAIN), 0.35, 0.05, np.log(0.02), np.log(0.3))
+    return Prior.of(
+        mean=np.log(BUCKLING_STRAIN), std=0.35, step=0.05, low=np.log(0.02), high=np.log(0.3)
+    )
 
 
 def _buckling_stress(values: Values, width: np.ndarray) -> np.ndarray:
@@ -148,9 +156,15 @@ def _drag_prior(mass: float, density: float, _: Clip, fall: Fall) -> Prior | Non
     """ln of the air's drag over the usual one for the body's density."""
     width, speed = fall.size * fall.distance, fall.speed * fall.distance
     values = {"drag": np.zeros(1), "porous": np.ones(1)}
-    if _air_drag(mass, density, values, np.array([width]))[0] * speed**2 < MIN_DRAG * GRAVITY:
+    if _air_drag(mass, density, values, np.array([width]))[0] * speed**2 < MIN_DRAG_SHARE * GRAVITY:
         return None
-    return Prior.of(0.0, 0.3 if mass or density else families.POROUS.density[1], 0.1, -2.0, 2.0)
+    return Prior.of(
+        mean=0.0,
+        std=0.3 if mass or density else families.POROUS.density[1],
+        step=0.1,
+        low=-2.0,
+        high=2.0,
+    )
 
 
 def _air_drag(mass: float, density: float, values: Values, width: np.ndarray) -> np.ndarray:

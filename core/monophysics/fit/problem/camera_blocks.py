@@ -9,20 +9,20 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from monophysics.camera import Camera
-from monophysics.clip import Clip
 from monophysics.fit.problem.fall import Fall
 from monophysics.fit.problem.parameters import Block, Phase
-from monophysics.least_squares import Prior
-from monophysics.pose_path import PosePath
-from monophysics.rig import lift, sensor_rows, turn_about
+from monophysics.optimisation.prior import Prior
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
+from monophysics.records.pose_path import PosePath
+from monophysics.records.rig import lift, sensor_rows, turn_about
 
 # A table that is less certain than this, in object sizes, is sought from the first stage on.
 LOOSE_TABLE = 0.2
 # A tilt that is less certain than this turns the body too far for its rollout to be shared, rad.
 LOOSE_TILT = 0.05
 # Standard deviation of a readout, in times between frames. None is longer than that time.
-READOUT_SPREAD = 0.4
+READOUT_STD = 0.4
 
 
 def _table_prior(clip: Clip, fall: Fall, loose: bool = False) -> Prior | None:
@@ -30,7 +30,7 @@ def _table_prior(clip: Clip, fall: Fall, loose: bool = False) -> Prior | None:
     size = fall.size * fall.distance
     if not clip.rig.height or loose != (clip.rig.height > LOOSE_TABLE * size):
         return None
-    return Prior.of(0.0, clip.rig.height, 0.003 * size)
+    return Prior.of(mean=0.0, std=clip.rig.height, step=0.003 * size)
 
 
 def _loose_table_prior(clip: Clip, fall: Fall) -> Prior | None:
@@ -45,7 +45,7 @@ def _tilt_prior(clip: Clip, _: Fall, loose: bool = False) -> Prior | None:
     """About the ground frame's x and y, rad."""
     if not clip.rig.tilt or loose != (clip.rig.tilt > LOOSE_TILT):
         return None
-    return Prior.of(np.zeros(2), clip.rig.tilt, 0.002, -0.6, 0.6)
+    return Prior.of(mean=np.zeros(2), std=clip.rig.tilt, step=0.002, low=-0.6, high=0.6)
 
 
 def _loose_tilt_prior(clip: Clip, fall: Fall) -> Prior | None:
@@ -59,7 +59,11 @@ def _tilt(camera: Camera, values: np.ndarray, fall: Fall) -> Camera:
 
 def _focal_prior(clip: Clip, _: Fall) -> Prior | None:
     """ln of the focal length over the clip's."""
-    return Prior.of(0.0, clip.rig.focal, 0.01, -0.7, 0.7) if clip.rig.focal else None
+    return (
+        Prior.of(mean=0.0, std=clip.rig.focal, step=0.01, low=-0.7, high=0.7)
+        if clip.rig.focal
+        else None
+    )
 
 
 def _focal(camera: Camera, values: np.ndarray, fall: Fall) -> Camera:
@@ -81,7 +85,13 @@ def _readout_prior(clip: Clip, fall: Fall) -> Prior | None:
         return None
     longest = float(np.median(np.diff(clip.times))) / sensor_rows(clip.camera, clip.rig)
     step = 0.005 * fall.transit_time / (fall.size * clip.camera.matrix[1, 1])
-    return Prior.of(0.0, READOUT_SPREAD * longest, min(step, longest / 20), 0.0, longest)
+    return Prior.of(
+        mean=0.0,
+        std=READOUT_STD * longest,
+        step=min(step, longest / 20),
+        low=0.0,
+        high=longest,
+    )
 
 
 def _readout(camera: Camera, values: np.ndarray, _: Fall) -> Camera:
@@ -90,7 +100,11 @@ def _readout(camera: Camera, values: np.ndarray, _: Fall) -> Camera:
 
 def _clock_prior(clip: Clip, _: Fall) -> Prior | None:
     """By how much more the images are stamped late, s."""
-    return Prior.of(0.0, clip.rig.clock, 1e-3) if clip.camera.path and clip.rig.clock else None
+    return (
+        Prior.of(mean=0.0, std=clip.rig.clock, step=1e-3)
+        if clip.camera.path and clip.rig.clock
+        else None
+    )
 
 
 def _clock(camera: Camera, values: np.ndarray, fall: Fall) -> Camera:

@@ -5,24 +5,24 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
-from monophysics.material import GRAVITY
+from monophysics.records.clip import Clip
+from monophysics.records.material import GRAVITY
 
 # The impact has come when the downward speed drops below this share of its peak.
 STOPPED_SHARE = 0.6
 STILL_FALLING_SHARE = 0.93
 # The image motion must run at least this much along the image of gravity.
 MIN_DOWNWARD_SHARE = 0.4
-# The material is fitted to the first bounce: later ones are chaotic, and cost more than they tell.
-# It is taken to last the longer of these, in transit times and in s.
-FIT_TRANSITS, MIN_FIT_SPAN = 4.0, 0.15
-# A slow camera may miss a contact, and needs more of them: at least so many frames, from a fast
-# camera to one that takes a transit time for each.
+# The material is fitted to the first bounce, since later ones are chaotic. The window lasts the
+# longer of these two times. A transit time is how long the object takes to fall its own size.
+FIT_TRANSITS = 4.0  # transit times
+MIN_FIT_SPAN = 0.15  # s
+# Its least number of frames, for a fast camera and for a slow one, which may miss a contact.
 FIT_FRAMES = (8.5, 12.5)
-# A mask with so many times the usual error, which is at least the second number in object sizes,
-# has lost or gained a part, and is left out.
-OUTLIER_MULTIPLE, USUAL_ERROR = 3.0, 0.01
+# A mask whose error is this many times (the median error + USUAL_ERROR) has lost or gained a part.
+OUTLIER_MULTIPLE = 3.0
+USUAL_ERROR = 0.01  # object sizes
 FRAME_HINT = (
     "Check that the image's frame_id is an optical frame (z forward, y down), not a body frame, "
     "and that the ground frame's z points up."
@@ -87,8 +87,8 @@ def trace_fall(clip: Clip) -> Fall:
     pixels = [_pixels(mask) for mask in clip.masks]
     areas = np.array([len(points) for points in pixels])
     errors = clip.outline_errors
-    sound = clip.is_borrowed | (errors < OUTLIER_MULTIPLE * (np.median(errors) + USUAL_ERROR))
-    seen, whole = np.flatnonzero(clip.seen & sound), clip.whole & sound
+    usable = clip.is_borrowed | (errors < OUTLIER_MULTIPLE * (np.median(errors) + USUAL_ERROR))
+    seen, whole = np.flatnonzero(clip.seen & usable), clip.whole & usable
     if whole.sum() < 3:
         raise UnusableDropError(
             f"Too little was seen: the whole object shows in {whole.sum()} frames. Keep it in "
@@ -185,7 +185,7 @@ def _pixels(mask: np.ndarray) -> np.ndarray:
 
 
 def _top(speeds: np.ndarray) -> float:
-    """The highest speed that lasts two steps, which one spoiled mask cannot fake."""
+    """The highest speed that lasts two steps, which one corrupted mask cannot fake."""
     return float(np.minimum(speeds[1:], speeds[:-1]).max())
 
 
@@ -209,5 +209,5 @@ def _typical(frames: np.ndarray, areas: np.ndarray, errors: np.ndarray) -> int:
     padded = np.pad(areas[frames], 2, mode="edge")
     local = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
     from_middle = np.abs(np.arange(len(frames)) - 0.5 * (len(frames) - 1) + 0.1) / len(frames)
-    doubts = np.abs(areas[frames] / local - 1) + 0.02 * from_middle + errors[frames]
-    return int(frames[np.argmin(doubts)])
+    costs = np.abs(areas[frames] / local - 1) + 0.02 * from_middle + errors[frames]
+    return int(frames[np.argmin(costs)])

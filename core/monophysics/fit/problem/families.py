@@ -10,19 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from monophysics.fit.problem.guess import SURELY, Guess
+from monophysics.fit.problem.guess import LIKELY, Guess
 
 MAX_POISSON = 0.499
-# Densities, kg/m^3, each with the standard deviation of its logarithm: of dough and clay; of a
-# shell with its cavity; and of the share of objects that are none of these nor of a family.
-PASTE_DENSITY, HOLLOW_DENSITY, ODD_DENSITY = (1350.0, 0.17), (400.0, 0.6), (400.0, 1.5)
-ODD_SHARE, MIN_HOLLOW_SHARE = 0.05, 0.1
+# Median densities, kg/m^3, each with the standard deviation of its logarithm.
+PASTE_DENSITY = (1350.0, 0.17)  # dough and clay
+HOLLOW_DENSITY = (400.0, 0.6)  # a shell with its cavity
+OUTLIER_DENSITY = (400.0, 1.5)  # anything that is none of these, nor in a family
+OUTLIER_SHARE = 0.05  # of all objects
+MIN_HOLLOW_SHARE = 0.1
+# Over moulded vessels:
+WALL_STD = 0.55  # of ln wall thickness
+USUAL_THINNING = 1.4  # the mean of ln (enclosed volume / material's volume)
+YIELD_STRAIN = (0.04, 1.0)  # of pastes: its median, and the standard deviation of its logarithm
 LEAST_DENSITY_COST = -1.0  # `density_prior` gives no less
 VESSEL_SHARE = 0.03  # of soft household objects
-# Over moulded vessels: the standard deviation of ln wall, and the mean of ln volume over material.
-WALL_SPREAD, USUAL_THINNING = 0.55, 1.4
-VOLUME_DOUBT = 0.15  # of a fit's ln volume
-YIELD_STRAIN = (0.04, 1.0)  # of dough and clay, likewise
+LOG_VOLUME_STD = 0.15  # of a fit's ln volume
 
 
 @dataclass(frozen=True)
@@ -47,15 +50,15 @@ POROUS = Family((0.15, 0.55, 0.55), (85.0, 0.8), 0.2)
 
 def poisson_ratio(score: np.ndarray, porous: np.ndarray) -> np.ndarray:
     """The ratio that lies `score` standard deviations above its family's median."""
-    middle, spread = _poisson_logit(porous, score < 0)
-    return MAX_POISSON * expit(middle + spread * score)
+    middle, std = _poisson_logit(porous, score < 0)
+    return MAX_POISSON * expit(middle + std * score)
 
 
 def poisson_score(ratio: ArrayLike, porous: np.ndarray) -> np.ndarray:
     """The inverse of `poisson_ratio`."""
     found = logit(np.clip(np.divide(ratio, MAX_POISSON), 1e-3, 1 - 1e-3))
-    middle, spread = _poisson_logit(porous, found < _poisson_logit(porous, False)[0])
-    return (found - middle) / spread
+    middle, std = _poisson_logit(porous, found < _poisson_logit(porous, False)[0])
+    return (found - middle) / std
 
 
 def porous_odds(density: float | None) -> float:
@@ -63,16 +66,16 @@ def porous_odds(density: float | None) -> float:
     if density is None:
         return 0.0
 
-    def likelihood(middle: float, spread: float) -> float:
-        spread = np.hypot(spread, VOLUME_DOUBT)
-        return float(np.exp(-((np.log(density / middle) / spread) ** 2) / 2) / spread)
+    def likelihood(middle: float, std: float) -> float:
+        std = np.hypot(std, LOG_VOLUME_STD)
+        return float(np.exp(-((np.log(density / middle) / std) ** 2) / 2) / std)
 
     # What is hollow gives like a porous body.
     porous = likelihood(*POROUS.density) + 2 * MIN_HOLLOW_SHARE * likelihood(*HOLLOW_DENSITY)
     dense = (3 * likelihood(*DENSE.density) + likelihood(*PASTE_DENSITY)) / 4
-    odd = ODD_SHARE / 5 * likelihood(*ODD_DENSITY)
+    outlier = OUTLIER_SHARE / 5 * likelihood(*OUTLIER_DENSITY)
     return float(
-        np.log((porous + odd * (density < DENSE.density[0]) + 1e-9) / (dense + odd + 1e-9))
+        np.log((porous + outlier * (density < DENSE.density[0]) + 1e-9) / (dense + outlier + 1e-9))
     )
 
 
@@ -80,16 +83,16 @@ def density_prior(density: np.ndarray, plastic: float, hollow: float) -> tuple[n
     """Minus ln of the probability of ln `density` (...), kg/m^3; and the offsets and precisions
     (...) of a normal prior with the same slope.
 
-    The body dents for good with the probability `plastic`, and has a cavity with `hollow`.
+    The body dents permanently with the probability `plastic`, and has a cavity with `hollow`.
     """
-    kinds = DENSE.density, POROUS.density, PASTE_DENSITY, HOLLOW_DENSITY, ODD_DENSITY
-    (medians, spreads), hollow = np.array(kinds).T, max(hollow, MIN_HOLLOW_SHARE)
+    kinds = DENSE.density, POROUS.density, PASTE_DENSITY, HOLLOW_DENSITY, OUTLIER_DENSITY
+    (medians, stds), hollow = np.array(kinds).T, max(hollow, MIN_HOLLOW_SHARE)
     solid = np.array([(1 - plastic) / 2, (1 - plastic) / 2, plastic]) * (1 - hollow)
-    shares = np.append(np.append(solid, hollow) * (1 - ODD_SHARE), ODD_SHARE)
+    shares = np.append(np.append(solid, hollow) * (1 - OUTLIER_SHARE), OUTLIER_SHARE)
     offsets = np.log(density[..., None] / medians)
-    each = shares * np.exp(-((offsets / spreads) ** 2) / 2) / spreads + 1e-300
+    each = shares * np.exp(-((offsets / stds) ** 2) / 2) / stds + 1e-300
     total = each.sum(axis=-1)
-    precisions = each / total[..., None] / spreads**2
+    precisions = each / total[..., None] / stds**2
     pull = precisions.sum(axis=-1)
     return -np.log(total / np.sqrt(2 * np.pi)), (precisions * offsets).sum(axis=-1) / pull, pull
 
@@ -100,21 +103,21 @@ def cavity_chances(density: float, guess: Guess, dents: bool = False) -> tuple[f
 
     What `dents` is a paste, which is never porous.
     """
-    vessel = float(expit(guess.log_odds("vessel"))) if guess.familiar else VESSEL_SHARE
+    vessel = float(expit(guess.log_odds("vessel"))) if guess.in_distribution else VESSEL_SHARE
     if not density:
         return vessel, 0.0
-    porous = float(np.clip(guess.chance("porous"), 0.1, 0.9)) if guess.familiar else 0.5
+    porous = float(np.clip(guess.chance("porous"), 0.1, 0.9)) if guess.in_distribution else 0.5
     odds, closed = vessel / (1 - vessel), guess.chance("hollow")
-    limbs = float(np.exp(guess.log_odds("thin"))) * (guess.chance("thin") > SURELY)
+    limbs = float(np.exp(guess.log_odds("thin"))) * (guess.chance("thin") > LIKELY)
     solids = POROUS.density, DENSE.density
     shares = [odds + limbs * (1 - porous), odds * porous, closed, porous * (1 + limbs), 1 - porous]
     if dents:  # a vessel that crumples hardly looks like one to the network
         solids, shares = (PASTE_DENSITY,) * 2, [max(odds, MIN_HOLLOW_SHARE), 0, 0, 0, 1]
-    emptied = POROUS.density[0] / np.exp(USUAL_THINNING), np.hypot(POROUS.density[1], WALL_SPREAD)
-    medians, spreads = np.array([HOLLOW_DENSITY, emptied, HOLLOW_DENSITY, *solids, ODD_DENSITY]).T
-    spreads = np.hypot(spreads, VOLUME_DOUBT)
-    each = np.exp(-((np.log(density / medians) / spreads) ** 2) / 2) / spreads
-    each *= [*shares, ODD_SHARE]
+    emptied = POROUS.density[0] / np.exp(USUAL_THINNING), np.hypot(POROUS.density[1], WALL_STD)
+    medians, stds = np.array([HOLLOW_DENSITY, emptied, HOLLOW_DENSITY, *solids, OUTLIER_DENSITY]).T
+    stds = np.hypot(stds, LOG_VOLUME_STD)
+    each = np.exp(-((np.log(density / medians) / stds) ** 2) / 2) / stds
+    each *= [*shares, OUTLIER_SHARE]
     return float(each[0] / (each.sum() + 1e-300)), float(each[1] / (each.sum() + 1e-300))
 
 

@@ -16,10 +16,16 @@ CHOICES = {
 """What a guess has probabilities for. A hollow body is a closed shell."""
 
 # Medians and mean absolute errors for an object that could be any, as in `at_unit_distance`.
-BLIND = {"wave": (1.5, 0.6), "volume": (-1.0, 1.0), "yield": (0.0, 0.7), "friction": (0.6, 0.3)}
+POPULATION = {
+    "wave": (1.5, 0.6),
+    "volume": (-1.0, 1.0),
+    "yield": (0.0, 0.7),
+    "friction": (0.6, 0.3),
+}
 
-# What the search takes for ruled out, for worth a costly trial, and for settled.
-HARDLY, MAYBE, SURELY = 0.1, 0.3, 0.8
+UNLIKELY = 0.1  # an option with a lower probability is not tried
+PLAUSIBLE = 0.3  # one with a higher probability is worth a costly trial
+LIKELY = 0.8  # one with a higher probability is assumed
 
 DENT_CHANCE = 0.15  # of any soft household object
 
@@ -37,13 +43,13 @@ class Guess:
         medians: Of each number, for a body at a distance of 1 m. See `median`.
         scales: The mean absolute error that is expected of each.
         probabilities: Of each law, family and kind of body.
-        familiar: Whether the network has read them from the drop. Else they are any object's.
+        in_distribution: Whether the network gave them. Else they are the population's.
     """
 
     medians: dict[str, float]
     scales: dict[str, float]
     probabilities: dict[str, float]
-    familiar: bool
+    in_distribution: bool
 
     def median(self, name: str, log_distance: float) -> float:
         """In SI units, for a body that is so far from the camera, ln m."""
@@ -56,27 +62,27 @@ class Guess:
     @property
     def cavity(self) -> float:
         """The probability that the body holds far less material than its outline suggests."""
-        return self.chance("hollow", "vessel") if self.familiar else 0.0
+        return self.chance("hollow", "vessel") if self.in_distribution else 0.0
 
     def leaves_open(self, option: str) -> bool:
         """Whether a law or a kind of body is worth a trial of its own."""
-        return not self.familiar or self.probabilities[option] > MAYBE
+        return not self.in_distribution or self.probabilities[option] > PLAUSIBLE
 
     def log_odds(self, option: str) -> float:
-        """Of a law, a family or a kind of body; 0 for a drop that is not familiar."""
+        """Of a law, a family or a kind of body; 0 for a drop outside the training distribution."""
         chance = np.clip(self.probabilities[option], MIN_CHANCE, 1 - MIN_CHANCE)
-        return float(logit(chance)) if self.familiar else 0.0
+        return float(logit(chance)) if self.in_distribution else 0.0
 
     def law_chance(self, law: str, porous: bool) -> float:
         """The probability of a law, for a porous body or a dense one."""
-        dents = float(expit(self.log_odds("plasticine"))) if self.familiar else DENT_CHANCE
+        dents = float(expit(self.log_odds("plasticine"))) if self.in_distribution else DENT_CHANCE
         if law == "plasticine":
             return dents
         buckles = self.chance("foam") / (self.chance("foam", "viscoelastic") + 1e-9)
-        buckles = float(np.clip(buckles, HARDLY, SURELY)) if porous else 0.0
+        buckles = float(np.clip(buckles, UNLIKELY, LIKELY)) if porous else 0.0
         return (1 - dents) * (buckles if law == "foam" else 1 - buckles)
 
-    def spread(self, name: str) -> float:
+    def std(self, name: str) -> float:
         """A number's standard deviation as a prior for the search, which sees the same outlines."""
         return float(np.hypot(TEMPERING * self.scales[name], MODEL_ERROR))
 
@@ -91,11 +97,13 @@ DISTANCE_POWERS = {"wave": 1, "volume": 3, "wave_over_volume": -1, "yield": 2}
 """The power of the distance with which each of these logarithms' quantities grows."""
 
 
-def blind_guess(fall: Fall) -> Guess:
+def population_guess(fall: Fall) -> Guess:
     """What the size and the speed of a fall alone suggest."""
-    medians, scales = ({name: pair[k] for name, pair in BLIND.items()} for k in (0, 1))
+    medians, scales = ({name: pair[k] for name, pair in POPULATION.items()} for k in (0, 1))
     even = {option: 1 / len(options) for options in CHOICES.values() for option in options}
-    return Guess(at_unit_distance(medians, fall.speed, fall.size), scales, even, familiar=False)
+    return Guess(
+        at_unit_distance(medians, fall.speed, fall.size), scales, even, in_distribution=False
+    )
 
 
 def at_unit_distance(medians: dict[str, float], speed: float, size: float) -> dict[str, float]:

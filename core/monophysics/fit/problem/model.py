@@ -7,7 +7,7 @@ import numpy as np
 
 from monophysics.fit.problem.blocks import DENSITY
 from monophysics.fit.problem.parameters import Parameters, Phase
-from monophysics.least_squares import Prior
+from monophysics.optimisation.prior import Prior
 from monophysics.physics.batch import Batch
 from monophysics.physics.body import Body, lay_grid
 from monophysics.physics.drop import PARTICLES_PER_CELL
@@ -16,7 +16,7 @@ from monophysics.shape.modes import ShapeSpace
 from monophysics.shape.sampling import enclosed_volume, fill, thickness
 
 # Tuned. A body's impact lasts longer by this power of how much thinner it is: see `thickness`.
-COMPACT_THICKNESS, BENDING_POWER = 0.27, 1.3
+COMPACT_THICKNESS, BENDING_TIME_POWER = 0.27, 1.3
 MAX_STIFFENING = 3.0  # in wave speed; the steps grow with it
 
 
@@ -65,7 +65,7 @@ class Model:
                 own = block.value(values, self.width * scale) if block.value else values[block.name]
                 given[block.quantity] = own
         if "relaxation_time" in given:
-            given["relaxation_time"] *= self.slowness
+            given["relaxation_time"] *= self.bending_time_factor
         return given
 
     def free(self, phase: Phase, shape_modes: int) -> np.ndarray:
@@ -94,16 +94,18 @@ class Model:
         return _width(self.space.vertices, self.space.faces)
 
     @cached_property
-    def slowness(self) -> float:
+    def bending_time_factor(self) -> float:
         """How many times as long the first shape's impact lasts as a compact body's: it bends."""
         own = thickness(self.space.vertices, self.space.faces)
-        return max(COMPACT_THICKNESS / own, 1.0) ** BENDING_POWER
+        return max(COMPACT_THICKNESS / own, 1.0) ** BENDING_TIME_POWER
 
     @cached_property
     def prior(self) -> Prior:
         """The problem's. A body that bends may be that much stiffer, and still show it."""
         high = self.parameters.prior.high.copy()
-        high[self.parameters["wave"]] += min(np.log(self.slowness), np.log(MAX_STIFFENING))
+        high[self.parameters["wave"]] += min(
+            np.log(self.bending_time_factor), np.log(MAX_STIFFENING)
+        )
         return replace(self.parameters.prior, high=high)
 
 

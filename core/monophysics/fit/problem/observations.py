@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from monophysics.clip import Clip, centroid
-from monophysics.cores import map_on_threads
 from monophysics.fit.flow.dis import estimate_flow
 from monophysics.fit.problem.fall import Fall
+from monophysics.machine.cores import map_on_threads
+from monophysics.records.clip import Clip, centroid
 
 # An outline is measured by its distance from probes around it. Far probes see its convex hull and
 # still pull when the simulation is far off; near ones reach into its hollows.
@@ -204,7 +204,7 @@ def _probe(mask: np.ndarray, hidden: np.ndarray, size: float) -> tuple[np.ndarra
 
 
 def _track(clip: Clip, source: int, target: int, size: float) -> tuple[np.ndarray, ...]:
-    """The surest point of the flow in each cell of a grid: starts, moves and errors."""
+    """The most certain point of the flow in each cell of a grid: starts, moves and errors."""
     count = TRACK_GRID**2
     starts, moves, errors = np.zeros((count, 2)), np.zeros((count, 2)), np.full(count, np.inf)
     if source == target or clip.is_borrowed[[source, target]].any():

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monophysics.camera import Camera
-from monophysics.clip import Clip
 from monophysics.fit.problem.fall import Fall
-from monophysics.least_squares import Prior
+from monophysics.optimisation.prior import Prior
 from monophysics.physics.kernels.lanes import MAX_LANES
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.laws import LAWS
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
 
 Values = dict[str, np.ndarray]
 """Each block's values by its name: (...) for a single number, and else (..., size)."""
@@ -94,12 +94,12 @@ class Parameters:
         fields = zip(*(vars(prior).values() for prior in priors.values()), strict=True)
         return Parameters(tuple(priors), slices, Prior(*map(np.concatenate, fields)))
 
-    def believing(self, name: str, mean: ArrayLike, spread: ArrayLike) -> "Parameters":
+    def with_prior(self, name: str, mean: ArrayLike, std: ArrayLike) -> "Parameters":
         """The same with another normal prior for a block."""
-        means, spreads, place = self.prior.mean.copy(), self.prior.spread.copy(), self[name]
+        means, stds, place = self.prior.mean.copy(), self.prior.std.copy(), self[name]
         means[place] = np.clip(mean, self.prior.low[place], self.prior.high[place])
-        spreads[place] = spread
-        return replace(self, prior=replace(self.prior, mean=means, spread=spreads))
+        stds[place] = std
+        return replace(self, prior=replace(self.prior, mean=means, std=stds))
 
     def __len__(self) -> int:
         return len(self.prior.mean)

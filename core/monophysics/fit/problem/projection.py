@@ -5,10 +5,9 @@ from typing import no_type_check
 
 import numpy as np
 
-from monophysics.camera import Camera
-from monophysics.compiler import ti
-from monophysics.device import start
 from monophysics.fit.problem.observations import Observations
+from monophysics.machine.compiler import ti
+from monophysics.machine.device import start
 from monophysics.physics.body import Body
 from monophysics.physics.kernels.algebra import dot, keep
 from monophysics.physics.kernels.lanes import (
@@ -30,6 +29,7 @@ from monophysics.physics.kernels.lanes import (
     zero_lanes,
 )
 from monophysics.physics.kernels.transfer import carried, gather
+from monophysics.records.camera import Camera
 
 # A frame's view: the projection matrix, then a + b * row, the share of the way from the frame's
 # first instant to its second at which a row is exposed.

@@ -1,17 +1,18 @@
-"""A point of the search, and its descent by Levenberg-Marquardt."""
+"""Scoring a candidate, and lowering its cost by Levenberg-Marquardt."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from monophysics.fit.budget import Budget
-from monophysics.fit.problem.families import porous_odds
+from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.cost import Misfit, misfit_of
 from monophysics.fit.problem.model import Model
-from monophysics.fit.problem.problem import Misfit, Problem
-from monophysics.least_squares import TRIALS, levenberg_marquardt
+from monophysics.fit.problem.priors import choice_penalty
+from monophysics.fit.problem.problem import Problem
+from monophysics.fit.problem.simulation import simulation_work
+from monophysics.optimisation.levenberg_marquardt import TRIALS, levenberg_marquardt
 from monophysics.physics.retry import with_shorter_steps
-from monophysics.shape.sampling import enclosed_volume
 
 # The numbers in this file are tuned, on simulated drops.
 
@@ -20,73 +21,9 @@ PATIENT_RESIDUAL = 0.03
 NO_GAIN = 0.4
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A point of the search. `fit["scale"]` is a block's values.
-
-    Attributes:
-        model: The law, shape space and grid.
-        vector: (P,) the unknowns.
-        cost: Negative log posterior, on the problem that it was last fitted to.
-        outline: (T,) RMS error of each frame's outline, object sizes.
-        covariance: (P, P) Laplace's approximation; zero for unknowns that were held. None before
-            any descent.
-        penalty: Minus ln of the prior probability of its shape, its family and its law.
-        temperature: That problem's.
-        history: The residual after each step that led here, of those that saw all frames.
-    """
-
-    model: Model
-    vector: np.ndarray
-    cost: float = np.inf
-    outline: np.ndarray = field(default_factory=lambda: np.full(1, np.inf))
-    covariance: np.ndarray | None = None
-    penalty: float = 0.0
-    temperature: float = 1.0
-    history: tuple[float, ...] = ()
-
-    def __getitem__(self, block: str) -> np.ndarray:
-        return self.vector[self.model.parameters[block]]
-
-    def with_values(self, values: dict[str, ArrayLike]) -> "Fit":
-        """The same with other values for these blocks. Its cost is stale until it is scored."""
-        vector = self.vector.copy()
-        for block, value in values.items():
-            vector[self.model.parameters[block]] = value
-        return replace(self, vector=vector)
-
-    @property
-    def volume(self) -> float:
-        """m^3."""
-        space = self.model.space
-        shape = enclosed_volume(space.surface(self["shape"]), space.faces)
-        return float(shape * np.exp(3 * self["scale"]))
-
-    @property
-    def residual(self) -> float:
-        """RMS error of the outline in object sizes, without the worst tenth of the frames."""
-        kept = np.sort(self.outline)[: len(self.outline) - len(self.outline) // 10]
-        return float(np.sqrt(np.mean(kept**2)))
-
-
-def ranking_cost(fit: Fit) -> float:
-    """The one measure by which fits that were scored on the same problem are compared."""
-    return fit.cost + fit.temperature * fit.penalty
-
-
-def better(old: Fit, new: Fit) -> Fit:
-    """Whichever of two scored fits has the lower `ranking_cost`; `old` on a tie."""
-    return min(old, new, key=ranking_cost)
-
-
-def known_density(problem: Problem, fit: Fit) -> float | None:
-    """The user's, or the user's mass over a fit's volume, kg/m^3. None if neither was given."""
-    return problem.density or problem.mass / fit.volume or None
-
-
 def score(problem: Problem, fit: Fit) -> Fit:
     """The fit with its cost and outline on this problem."""
-    misfit = problem.misfit(fit.model, fit.vector[None])
+    misfit = misfit_of(problem, fit.model, fit.vector[None])
     return _scored(
         problem, fit, misfit.costs[0] + problem.prior.cost(fit.vector), misfit.outline[0]
     )
@@ -104,10 +41,10 @@ def minimise(
     def evaluate(vectors: np.ndarray, here: Misfit | None) -> Misfit:
         nonlocal model
         if here is not None:
-            misfit = problem.misfit(model, vectors, here.anchors)
+            misfit = misfit_of(problem, model, vectors, here.anchors)
             return _without_invalid_shapes(model, vectors, misfit)
         misfit, divisor = with_shorter_steps(
-            lambda divisor: problem.misfit(replace(model, dt_divisor=divisor), vectors),
+            lambda divisor: misfit_of(problem, replace(model, dt_divisor=divisor), vectors),
             _unstable,
             model.dt_divisor,
         )
@@ -122,7 +59,7 @@ def minimise(
         fit = replace(fit, model=model, vector=step.point, covariance=covariance)
         fit = _scored(problem, fit, step.cost, step.evaluation.outline[step.index])
         stalls += bool(step.gain < max(min_gain * step.cost, NO_GAIN))
-        budget.step(problem.work(model, fit.vector) * (len(free) + TRIALS))
+        budget.step(simulation_work(problem, model, fit.vector) * (len(free) + TRIALS))
         if budget.exhausted or stalls > (fit.residual > PATIENT_RESIDUAL and problem.table):
             break
     return fit
@@ -132,14 +69,7 @@ def _scored(problem: Problem, fit: Fit, cost: np.ndarray, outline: np.ndarray) -
     fit = replace(fit, cost=float(cost), outline=outline, temperature=problem.temperature)
     new = problem.complete and np.isfinite(cost) and fit.history[-1:] != (fit.residual,)
     history = (*fit.history, fit.residual) if new else fit.history
-    return replace(fit, penalty=_penalty(problem, fit), history=history)
-
-
-def _penalty(problem: Problem, fit: Fit) -> float:
-    odds, porous = porous_odds(known_density(problem, fit)), bool(fit["porous"])
-    family = float(np.logaddexp(0, -odds if porous else odds))
-    law = problem.guess.law_chance(fit.model.law.name, porous) if len(problem.laws) > 1 else 1.0
-    return fit.model.space.rarity + family - float(np.log(max(law, 1e-12)))
+    return replace(fit, penalty=choice_penalty(problem, fit), history=history)
 
 
 def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:

@@ -15,7 +15,7 @@ from monophysics.fit.reconstruction.terms import Term
 
 SPAN = 3  # the most poses in one residual
 # The standard deviations of a step, which damp it: of a shift, a turn and a shared unknown.
-STEP_SPREADS = 3.0, 0.7, 0.3
+STEP_STDS = 3.0, 0.7, 0.3
 MAX_TURN = 0.35  # rad in one step, from one frame to the next
 
 
@@ -39,7 +39,7 @@ class Adjusted:
 
 
 def adjust(views: Views, shapes: Shapes, bodies: Bodies, steps: int) -> Adjusted:
-    """Take so many steps, at least one."""
+    """Take this many steps, at least one."""
     adjusted = _step(views, shapes, bodies)
     for _ in range(steps - 1):
         adjusted = _step(views, shapes, adjusted.bodies)
@@ -74,8 +74,8 @@ def _step(views: Views, shapes: Shapes, bodies: Bodies) -> Adjusted:
     costs, offsets, precisions = shapes.prior(bodies.shapes)
     costs = costs + views.prior.cost(bodies.surroundings) + sum(t.costs.sum(axis=1) for t in terms)
     offsets = np.hstack([bodies.surroundings - views.prior.mean, offsets])
-    precisions = np.hstack([np.tile(views.prior.spread**-2.0, (len(bodies), 1)), precisions])
-    band[:, 0] += np.tile(np.repeat(np.power(STEP_SPREADS[:2], -2), 3), bodies.centres.shape[1])
+    precisions = np.hstack([np.tile(views.prior.std**-2.0, (len(bodies), 1)), precisions])
+    band[:, 0] += np.tile(np.repeat(np.power(STEP_STDS[:2], -2), 3), bodies.centres.shape[1])
 
     solved, last = np.zeros_like(coupling), np.zeros((len(bodies), 6, 6))
     for n in range(len(bodies)):
@@ -90,7 +90,7 @@ def _step(views: Views, shapes: Shapes, bodies: Bodies) -> Adjusted:
     reduced = shared - coupling.swapaxes(1, 2) @ solved
     curvature = reduced[:, :-1, :-1] + precisions[..., None] * np.eye(offsets.shape[1])
     gradient = reduced[:, :-1, -1] + precisions * offsets
-    damping = np.minimum(STEP_SPREADS[2] ** -2, precisions)[..., None] * np.eye(offsets.shape[1])
+    damping = np.minimum(STEP_STDS[2] ** -2, precisions)[..., None] * np.eye(offsets.shape[1])
     change = _bounded_step(views, shapes, bodies, curvature + damping, gradient)
     moves = (-solved[..., -1:] - solved[..., :-1] @ change).reshape(len(bodies), -1, 6)
     turning = np.diff(moves[..., 3:], axis=1, prepend=0)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from monophysics.clip import Clip
+from monophysics.records.clip import Clip
 
-# The chances that a table is exact, as far off as usual, beside the named frame, or far from it,
-# as a robot's base often is. An exact one is off by a share of the usual; the last two by so much.
+# A mixture prior on a given table's height. These are the probabilities that it is exact, off by
+# the usual error, near the named frame, or far from it, as a robot's base often is.
 CHANCES = np.array([0.15, 0.45, 0.3, 0.1])
-EXACT_SHARE, OFFSETS = 0.2, (0.12, 0.6)  # m
+EXACT_SHARE = 0.2  # the first component's standard deviation, over the usual error
+OFFSETS = (0.12, 0.6)  # the last two components' standard deviations, m
 OVERCONFIDENCE = 1.6  # tuned: a reconstructed table's error over its own standard deviation
 
 
@@ -33,11 +34,11 @@ class GivenTable:
             return None
         return GivenTable(given.ground_height - settled.ground_height, given.rig.height)
 
-    def normal_spread(self, measured: float, spread: float) -> float:
+    def normal_std(self, measured: float, std: float) -> float:
         """That of a normal prior about `height` which moves a `measured` height as far as the true
-        prior does, m. The measurement claims the standard deviation `spread`, m."""
+        prior does, m. The measurement claims the standard deviation `std`, m."""
         priors = np.array([EXACT_SHARE * self.usual_error, self.usual_error, *OFFSETS]) ** 2
-        totals = priors + (OVERCONFIDENCE * spread) ** 2
+        totals = priors + (OVERCONFIDENCE * std) ** 2
         fits = -((measured - self.height) ** 2 / totals + np.log(totals)) / 2
         trust = softmax(np.log(CHANCES) + fits) @ (priors / totals)
-        return float(spread * np.sqrt(trust / (1 - trust)))
+        return float(std * np.sqrt(trust / (1 - trust)))

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.problem import TEMPERATURE, Problem
-from monophysics.fit.problem.solver import Fit
+from monophysics.fit.problem.simulation import simulate_drops
 from monophysics.fit.reconstruction.adjustment import adjust
 from monophysics.fit.reconstruction.scene import Bodies, views_of
 from monophysics.fit.reconstruction.search import followed
 from monophysics.fit.reconstruction.shapes import OneShape
 from monophysics.physics.batch import interpolate
-from monophysics.results.pose import rigid_poses
+from monophysics.records.pose import rigid_poses
 
 FOLLOWED = 0.04  # the outline's error up to which a simulated pose is a good start, object sizes
 STEPS = 3
@@ -46,7 +47,7 @@ def follow(
     reference frame. A `dented` body has the shape in which its simulation leaves it.
     """
     views = views_of(problem, fit.vector)
-    motion, body = problem.simulate(fit.model, fit.vector[None]), fit.model.body
+    motion, body = simulate_drops(problem, fit.model, fit.vector[None]), fit.model.body
     nodes, arms = motion.nodes(0).astype(float), motion.geometry.surface_arms[0]
     surfaces = interpolate(body.to_vertices, (nodes[::2] + nodes[1::2]) / 2)
     centres, turns = rigid_poses(arms, surfaces)

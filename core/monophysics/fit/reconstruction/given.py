@@ -22,24 +22,24 @@ from monophysics.shape.sampling import centre_of_mass
 RANDOM_POSES = 120  # one silhouette says little about the pose of a shape with wrong proportions
 SEARCH_MODES, MODES = 14, 50
 STEP = 1e-3  # of a mode, for the slope of the centre of mass
-# Tuned. Limbs and walls bend for many frames, so a rigid body's errors count so many times over.
+# Tuned. Limbs and walls bend for many frames, so a rigid body's errors count this many times over.
 OVERCOUNTING = 3.0
 
 
-def tempered(views: Views, table_spread: float) -> Views:
-    """The views for a body that may bend, with the table held within `table_spread`, m.
+def tempered(views: Views, table_std: float) -> Views:
+    """The views for a body that may bend, with the table held within `table_std`, m.
 
     Left free, the table would sink, and the body's pose turn, to make up for the bending.
     """
-    spreads = views.prior.spread.copy()
-    spreads[TABLE] = min(spreads[TABLE], table_spread / views.length / OVERCOUNTING)
-    prior = replace(views.prior, spread=spreads)
+    stds = views.prior.std.copy()
+    stds[TABLE] = min(stds[TABLE], table_std / views.length / OVERCOUNTING)
+    prior = replace(views.prior, std=stds)
     return replace(views, weight=views.weight / OVERCOUNTING, prior=prior)
 
 
 @dataclass(frozen=True)
 class GivenFamily:
-    """See `Family`.
+    """See `ShapeFamily`.
 
     Attributes:
         shapes: With all of their modes.
@@ -63,7 +63,7 @@ class GivenFamily:
         return GivenFamily(Deformations(vertices, given.faces, modes), turns)
 
     def search(self, views: Views) -> Adjusted:
-        """See `Family`."""
+        """See `ShapeFamily`."""
         shapes = replace(self.shapes, modes=self.shapes.modes[:SEARCH_MODES])
         aligned = views.to_optical[views.reference, :, :3].T @ self.turns
         turns = np.vstack([aligned, Rotation.random(RANDOM_POSES, random_state=0).as_matrix()])
@@ -73,6 +73,6 @@ class GivenFamily:
         return through_the_clip(views, shapes, distinct(shapes, falling, SURVIVORS[0]))
 
     def in_detail(self, body: Bodies, unevenness: float) -> tuple[Deformations, Bodies]:
-        """See `Family`."""
+        """See `ShapeFamily`."""
         more = 1 + len(self.shapes.modes) - body.shapes.shape[1]
         return self.shapes, replace(body, shapes=np.pad(body.shapes, ((0, 0), (0, more))))

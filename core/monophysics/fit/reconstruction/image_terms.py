@@ -11,9 +11,9 @@ from monophysics.fit.reconstruction.terms import Term, pose_slopes, shared_slope
 
 # The numbers in this file are tuned, on simulated drops. Their units are those of `scene`.
 
-OUTLINE_FLOOR, OUTLINE_FREEDOM = 0.005, 8.0  # an outline's least error; its independent numbers
+OUTLINE_FLOOR, TRACK_FLOOR = 0.005, 0.004  # the least errors, object sizes
+OUTLINE_FREEDOM, TRACKS_FREEDOM = 8.0, 12.0  # independent measurements in one frame
 MESH_ERROR = 1.2  # over the number of vertices, of which a probe finds only the nearest
-TRACK_FLOOR, TRACKS_FREEDOM = 0.004, 12.0
 DENT_SHARE = 0.03  # an outline's error for each unit of the impulse that deforms it
 MIN_FACING = 0.25  # the cosine between a track's ray and its surface's normal
 

@@ -9,10 +9,12 @@ from monophysics.fit.reconstruction.terms import Term, pose_slopes, shared_slope
 
 # The numbers in this file are tuned, on simulated drops. Their units are those of `scene`.
 
-FLIGHT_ERROR, SPIN_ERROR = 0.002, 0.002  # of the momenta, in each root of the unit of time
+FLIGHT_ERROR, SPIN_ERROR = 0.002, 0.002  # random walks of the two momenta, per root of time
+RELEASE_SPEED = 0.025  # the scale of the horizontal speed at the release
+SLIP = 0.02  # the standard deviation of a resting contact's slip
+SLIP_SHARE = 0.15  # the further slip that an impact causes, as a share of it
+SLIP_TIME = 0.5  # over which that slip dies away
 FRICTION = 0.3  # a contact's impulse along the table over that across it
-RELEASE_SPEED = 0.025
-SLIP, SLIP_SHARE, SLIP_TIME = 0.02, 0.15, 0.5  # at rest; of a blow; for which a slip is remembered
 
 
 def momentum_term(posed: Posed) -> Term:
@@ -61,12 +63,12 @@ def momentum_term(posed: Posed) -> Term:
 
 
 def table_term(posed: Posed) -> Term:
-    """The body stays above it, and touches it for as long as it is borne."""
+    """The body stays above it, and touches it for as long as it is supported."""
     views, bodies, (arms, _, gaps) = posed.views, posed.bodies, posed.contacts
     spans, velocities = posed.flights
     travel = np.pad(np.abs(velocities[..., 2]) * spans, ((0, 0), (1, 1)), mode="edge")
     variances = (CONTACT_DEPTH / 2) ** 2 + (0.25 * posed.recent_impulses) ** 2 + gaps**2 / 4
-    above = posed.borne / (variances + (travel[:, 1:] ** 2 + travel[:, :-1] ** 2) / 4)
+    above = posed.supported / (variances + (travel[:, 1:] ** 2 + travel[:, :-1] ** 2) / 4)
     weights = views.weight * np.where(gaps < 0, 1 / variances, above)
     up = np.broadcast_to(bodies.up[:, None], arms.shape)
     slopes = posed.shares @ posed.slopes.reshape(*posed.vertices.shape[:2], -1)
@@ -91,17 +93,17 @@ def release_term(posed: Posed) -> Term:
 
 
 def slip_term(posed: Posed) -> Term:
-    """Friction soon stops the part that the table has borne: the body rests, rolls or leaps."""
+    """Friction soon stops the part that the table has supported: the body rests, rolls or leaps."""
     (spans, velocities), arms = posed.flights, posed.contacts[0][:, :-1]
     spins = turns_between(posed.bodies.turns) / spans[..., None]
     slips = (velocities + np.cross(spins, arms))[..., :2]
     later = np.concatenate([np.broadcast_to(np.eye(3), (*arms.shape, 3)), -_crossing(arms)], -1)
     by_poses = np.concatenate([-later, later], axis=-1)[:, :, :2] / spans[..., None, None]
-    # A blow sets that part ringing, and a body that turns is soon borne by another.
+    # A blow sets that part ringing, and a body that turns is soon supported by another.
     floor = SLIP**2 + (SLIP_SHARE * posed.recent_impulses[:, :-1]) ** 2
     floor += (spins**2).sum(axis=2) * (posed.contacts[1][:, :-1] + CONTACT_DEPTH**2)
     variances = floor + (slips**2).sum(axis=2)
-    freedom = 3 * posed.borne[:, :-1] * np.minimum(spans / SLIP_TIME, 1)
+    freedom = 3 * posed.supported[:, :-1] * np.minimum(spans / SLIP_TIME, 1)
     weights = np.repeat((freedom / variances)[..., None], 2, axis=2)
     by_shared = shared_slopes(np.zeros((*slips.shape, posed.slopes.shape[-1])))
     return Term(slips, weights, by_poses, by_shared, freedom * np.log(variances / floor) / 2)

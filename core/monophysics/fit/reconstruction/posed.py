@@ -93,7 +93,7 @@ class Posed:
         return np.maximum(pushes, weight / 2) * np.sqrt(self.touching)
 
     @cached_property
-    def borne(self) -> np.ndarray:
+    def supported(self) -> np.ndarray:
         """(N, T) from 0 to 1, how surely the table bears the body about each frame."""
         return np.minimum(self.pushes / (self.views.gravity * np.median(self.flights[0])), 1) ** 2
 

@@ -16,12 +16,16 @@ from monophysics.shape.sampling import vertex_normals
 
 # The numbers in this file are tuned, on simulated drops. Their units are those of `scene`.
 
-VERTICES, BUMPS, STEPS = 500, 24, 4
-CANDIDATES, CANDIDATE_GAP = 3, 15.0  # at most so many, which cost at most so much more
-# The unseen side is as uneven as the outlines. At this error of theirs it gets the whole prior.
+VERTICES = 500
+BUMPS = 24  # smooth modes that are added to a superquadric
+STEPS = 4
+CANDIDATES = 3  # the most bodies that are refined
+CANDIDATE_GAP = 15.0  # the most that one may cost above the best
+# The unseen side is as uneven as the outlines. At this outline error it gets the whole prior.
 USUAL_UNEVENNESS = 0.025
-# A table that is so many standard deviations from the bounces' is held to that, within the second.
-MAX_DISAGREEMENT, HELD_TABLE = 1.5, 0.01
+# A table that is this many standard deviations from the bouncing ball's is held to the ball's,
+MAX_DISAGREEMENT = 1.5
+HELD_TABLE = 0.01  # with this standard deviation.
 MIRRORS = np.array([np.diag([x, y, 1.0]) for x in (1, -1) for y in (1, -1)])
 
 
@@ -37,7 +41,7 @@ class Reconstruction:
             The largest comes first.
         cost: Negative log posterior.
         residual: The median error of the outlines.
-        spreads: (SURROUNDINGS,) their standard deviations.
+        stds: (SURROUNDINGS,) their standard deviations.
     """
 
     bodies: Bodies
@@ -46,10 +50,10 @@ class Reconstruction:
     modes: np.ndarray
     cost: float
     residual: float
-    spreads: np.ndarray
+    stds: np.ndarray
 
 
-class Family(Protocol):
+class ShapeFamily(Protocol):
     """The shapes among which the body is sought."""
 
     def search(self, views: Views) -> Adjusted:
@@ -60,14 +64,14 @@ class Family(Protocol):
 
 
 class SuperquadricFamily:
-    """For an object of which nothing is known. See `Family`."""
+    """For an object of which nothing is known. See `ShapeFamily`."""
 
     def search(self, views: Views) -> Adjusted:
-        """See `Family`."""
+        """See `ShapeFamily`."""
         return search_superquadrics(views)
 
     def in_detail(self, body: Bodies, unevenness: float) -> tuple[Shapes, Bodies]:
-        """See `Family`."""
+        """See `ShapeFamily`."""
         smooth = Superquadrics(sq.even_cuts(body.shapes[0], VERTICES))
         bumps = smooth_changes(smooth.surfaces(body.shapes)[0][0], MIRRORS, BUMPS)
         shapes = BumpySuperquadrics(smooth, bumps * min(unevenness / USUAL_UNEVENNESS, 1.0))
@@ -75,7 +79,7 @@ class SuperquadricFamily:
 
 
 def reconstruct(
-    views: Views, family: Family, given: GivenTable | None, bounced: float = np.inf
+    views: Views, family: ShapeFamily, given: GivenTable | None, bounced: float = np.inf
 ) -> tuple[Views, list[Reconstruction]]:
     """A few distinct bodies, the likeliest first, and the views with the prior that they had.
 
@@ -86,18 +90,18 @@ def reconstruct(
     moved = abs(found.bodies.surroundings[found.costs.argmin(), TABLE]) * views.length
     if not given and moved > MAX_DISAGREEMENT * bounced:
         # Without clear flights, a soft body's wobble passes for a far smaller one's bouncing.
-        spreads = views.prior.spread.copy()
-        spreads[TABLE] = HELD_TABLE
-        views = replace(views, prior=replace(views.prior, spread=spreads))
+        stds = views.prior.std.copy()
+        stds[TABLE] = HELD_TABLE
+        views = replace(views, prior=replace(views.prior, std=stds))
         found = family.search(views)
     best = found.costs.argmin()
     if given:
         height = found.bodies.surroundings[best, TABLE] * views.length
-        spread = np.sqrt(found.covariances[best, TABLE, TABLE]) * views.length
-        means, spreads = views.prior.mean.copy(), views.prior.spread.copy()
+        std = np.sqrt(found.covariances[best, TABLE, TABLE]) * views.length
+        means, stds = views.prior.mean.copy(), views.prior.std.copy()
         means[TABLE] = given.height / views.length
-        spreads[TABLE] = given.normal_spread(height, spread) / views.length
-        views = replace(views, prior=replace(views.prior, mean=means, spread=spreads))
+        stds[TABLE] = given.normal_std(height, std) / views.length
+        views = replace(views, prior=replace(views.prior, mean=means, std=stds))
     refined = [
         _refined(views, *family.in_detail(found.bodies[n : n + 1], np.median(found.outlines[n])))
         for n in np.flatnonzero(found.costs < found.costs[best] + CANDIDATE_GAP)[:CANDIDATES]

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monophysics.air import usual_drag
 from monophysics.fit.problem.problem import Problem
-from monophysics.least_squares import Prior
-from monophysics.material import GRAVITY, PLASTICINE
+from monophysics.optimisation.prior import Prior
+from monophysics.physics.air import usual_drag
+from monophysics.records.material import GRAVITY, PLASTICINE
 
 TILT, TABLE, READOUT, ZOOM, DRAG = slice(0, 2), 2, 3, 4, 5
 """Places of the surroundings' unknowns: the x and y of the table's normal; its height under the
@@ -147,7 +147,7 @@ def views_of(problem: Problem, vector: np.ndarray | None = None) -> Views:
     camera = problem.camera if vector is None else problem.camera_for(vector)
     seen, fall, prior = problem.all_observations, problem.fall, _surroundings_prior(problem)
     if vector is not None:
-        prior.spread[:DRAG] = _FIXED
+        prior.std[:DRAG] = _FIXED
         prior.mean[READOUT] = camera.readout * seen.size / fall.transit_time
     length, duration = fall.size * fall.distance, fall.transit_time
     poses = camera.poses(seen.stamps).copy()
@@ -209,19 +209,19 @@ def _surroundings_prior(problem: Problem) -> Prior:
     """The search's own, in these units, but with the table left free."""
     length, prior = problem.fall.size * problem.fall.distance, problem.prior
     row_time = problem.observations.size / problem.fall.transit_time
-    mean, spread = np.zeros(SURROUNDINGS), np.full(SURROUNDINGS, _FIXED)
+    mean, std = np.zeros(SURROUNDINGS), np.full(SURROUNDINGS, _FIXED)
     low, high = np.full(SURROUNDINGS, -np.inf), np.full(SURROUNDINGS, np.inf)
     mean[READOUT], low[READOUT], low[DRAG] = problem.camera.readout * row_time, 0.0, 0.0
     low[ZOOM] = -0.7
     for name, (place, unit) in rig_places(problem).items():
         if name in problem.parameters.slices:
             own = problem.parameters[name]
-            spread[place], high[place] = prior.spread[own] * unit, prior.high[own] * unit
+            std[place], high[place] = prior.std[own] * unit, prior.high[own] * unit
     if "readout" in problem.parameters.slices:
         mean[READOUT] = high[READOUT] * USUAL_READOUT
     if "table" in problem.parameters.slices:
-        spread[TABLE] = max(spread[TABLE], 1.0)
+        std[TABLE] = max(std[TABLE], 1.0)
     if "drag" in problem.parameters.slices and (problem.mass or problem.density):
         mean[DRAG] = usual_drag(length, problem.mass, problem.density) * length
-        spread[DRAG] = mean[DRAG] * prior.spread[problem.parameters["drag"]]
-    return Prior.of(mean, spread, 1.0, low, high)
+        std[DRAG] = mean[DRAG] * prior.std[problem.parameters["drag"]]
+    return Prior.of(mean=mean, std=std, step=1.0, low=low, high=high)

@@ -24,11 +24,13 @@ KINDS = (
     (sq.SQUARE, sq.SQUARE, 0.3, 0.7),
     (sq.ROUND, sq.SQUARE, 0.8, 0.0),
 )
-STRIDE, STRIDE_STEPS = 1.0, 3  # the time that is added at once, and the steps that follow
-SIDE_SHAPES, SIDE_SURVIVORS = 3, 6  # from the frame with the longest outline; their poses
+STRIDE = 1.0  # the time by which the window grows at once
+STRIDE_STEPS = 3  # Gauss-Newton steps after each stride
+SIDE_SHAPES = 3  # further shapes, from the frame with the longest outline
+SIDE_SURVIVORS = 6  # of their poses
+PRUNE_GAP, PRUNE_FACTOR = 60.0, 1.5  # a body that costs this much more than the best is dropped
 SURVIVORS = (24, 22, 16, 10, 6, 4, 4, 3)  # before each stride, and before all later ones
 MAX_STRIDES, FOLLOWING_STRIDES = 10, 4
-HOPELESS_GAP, HOPELESS_FACTOR = 60.0, 1.5  # a body that costs so much more is dropped
 SAME_SURFACE = 0.04  # RMS difference of two bodies' support functions
 
 _DIRECTIONS = Rotation.random(60, random_state=0).as_matrix()[:, 0]
@@ -129,14 +131,14 @@ def _above(views: Views, frames: slice, places: np.ndarray) -> np.ndarray:
 
 
 def distinct(shapes: Shapes, found: Adjusted, count: int) -> Bodies:
-    """The best so many that differ in their first and last frames."""
+    """The best this many that differ in their first and last frames."""
     bodies = found.bodies
     vertices = shapes.surfaces(bodies.shapes)[0]
     directions = _DIRECTIONS @ bodies.turns[:, [0, -1]]
     supports = (directions @ vertices.swapaxes(1, 2)[:, None]).max(axis=-1).reshape(len(bodies), -1)
     supports /= supports.mean(axis=1, keepdims=True) * 2
     kept: list[int] = []
-    bar = found.costs.min() + HOPELESS_GAP + (HOPELESS_FACTOR - 1) * abs(found.costs.min())
+    bar = found.costs.min() + PRUNE_GAP + (PRUNE_FACTOR - 1) * abs(found.costs.min())
     for n in np.argsort(found.costs):
         if kept and (len(kept) == count or not found.costs[n] < bar):
             break

@@ -7,7 +7,7 @@ import numpy as np
 
 from monophysics.shape import superquadric as sq
 
-ASPECT_SPREAD = 0.55  # of ln length and ln flatness, over household objects
+ASPECT_STD = 0.55  # of ln length and ln flatness, over household objects
 # Scales of Cauchy's distribution: most things are just round or square, and straight.
 ROUNDNESS_SCALE, TAPER_SCALE, BEND_SCALE = 0.15, 0.05, 0.05
 ROUND_FLATNESS_SCALE = 0.15
@@ -38,7 +38,7 @@ class Shapes(Protocol):
 
 @dataclass(frozen=True)
 class Superquadrics:
-    """Those of `shape.superquadric`, on a cube's mesh with so many `cuts`."""
+    """Those of `shape.superquadric`, on a cube's mesh with this many `cuts`."""
 
     cuts: tuple[int, int, int]
 
@@ -58,7 +58,7 @@ class Superquadrics:
         is_round = exponents > (sq.ROUND + sq.SQUARE) / 2
         offsets[:, sq.ROUNDNESS] -= np.where(is_round, sq.ROUND, sq.SQUARE)
         offsets[:, sq.SIZE] -= np.log(0.5)
-        scales[:, sq.ASPECTS], scales[:, sq.ROUNDNESS] = np.sqrt(2) * ASPECT_SPREAD, ROUNDNESS_SCALE
+        scales[:, sq.ASPECTS], scales[:, sq.ROUNDNESS] = np.sqrt(2) * ASPECT_STD, ROUNDNESS_SCALE
         scales[:, sq.TAPER], scales[:, sq.BEND] = TAPER_SCALE, BEND_SCALE
         scales[is_round[:, 0], sq.FLATNESS] = ROUND_FLATNESS_SCALE
         costs = np.log(scales + offsets**2 / scales).sum(axis=1)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import TEMPERATURE, Problem
-from monophysics.fit.problem.solver import Fit
 from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.reconstruction.given import OVERCOUNTING, GivenFamily, tempered
 from monophysics.fit.reconstruction.posed import turns_between
@@ -24,17 +24,17 @@ from monophysics.fit.reconstruction.scene import (
     rig_places,
     views_of,
 )
-from monophysics.material import NEO_HOOKEAN
 from monophysics.physics.laws import LAWS
+from monophysics.records.material import NEO_HOOKEAN
 from monophysics.shape.given import GivenShape
 from monophysics.shape.posed import NO_SYMMETRY, PosedSpace
 
 # Tuned. The simulation is fitted to frames that the reconstruction has used, so it is not held to
-# that one's doubt, but to so many times as much.
-LOOSENING = 1.4
+# that one's uncertainty, but to a multiple of it.
+STD_INFLATION = 1.4
 USUAL_RESIDUAL = 0.01  # object sizes; a worse reconstruction is believed less about the rig
-SCALE_SPREAD = 0.012
-VELOCITY_SPREADS = np.array([0.02, 0.02, 1.0])  # impact speeds
+SCALE_STD = 0.012
+VELOCITY_STDS = np.array([0.02, 0.02, 1.0])  # impact speeds
 LEVELLING_STEPS = 4
 CELLS = 3.0  # any would do: each stage of the search lays its own grid
 
@@ -61,7 +61,7 @@ def reconstructed(
 ) -> Reconstructed:
     """Reconstruct a problem's body. `table` is None where none was given, or an exact one."""
     places = problem.parameters.slices
-    bounced = problem.prior.spread[places["table"]].item() if "table" in places else np.inf
+    bounced = problem.prior.std[places["table"]].item() if "table" in places else np.inf
     views = views_of(problem)
     family = GivenFamily.of(given, views) if given else SuperquadricFamily()
     views = tempered(views, bounced) if given else views
@@ -69,14 +69,14 @@ def reconstructed(
     if not found:
         return Reconstructed(problem, [], [], np.inf)
     best, parameters = _as_flight(problem, views, found[0], 0.0, given), problem.parameters
-    doubt = np.hypot(1, found[0].residual / USUAL_RESIDUAL)
-    spreads = doubt * found[0].spreads
+    inflation = np.hypot(1, found[0].residual / USUAL_RESIDUAL)
+    stds = inflation * found[0].stds
     for name, (place, unit) in rig_places(problem).items():
         if name in parameters.slices:
-            parameters = parameters.believing(name, best[name], spreads[place] / unit)
-    parameters = parameters.believing("scale", best["scale"], doubt * SCALE_SPREAD)
-    speeds = VELOCITY_SPREADS * problem.fall.speed
-    parameters = parameters.believing("velocity", best["velocity"], speeds)
+            parameters = parameters.with_prior(name, best[name], stds[place] / unit)
+    parameters = parameters.with_prior("scale", best["scale"], inflation * SCALE_STD)
+    speeds = VELOCITY_STDS * problem.fall.speed
+    parameters = parameters.with_prior("velocity", best["velocity"], speeds)
     problem = replace(problem, parameters=parameters)
     temperature = TEMPERATURE / OVERCOUNTING if given else TEMPERATURE
     return Reconstructed(
@@ -111,7 +111,7 @@ def _as_flight(
     for name, rate in (("velocity", velocity), ("spin", spin)):
         vector[problem.parameters[name]] = to_simulation[:3, :3] @ rate / views.duration
 
-    vertices, modes = found.vertices @ axes.T + centre, LOOSENING * found.modes @ axes.T
+    vertices, modes = found.vertices @ axes.T + centre, STD_INFLATION * found.modes @ axes.T
     space = PosedSpace(
         vertices,
         found.faces,

@@ -10,10 +10,10 @@ from scipy.spatial import cKDTree
 from torch import Tensor
 
 from monophysics.fit.refine.losses import alpha_loss, colour_loss
-from monophysics.fit.refine.model import LOOKS, SHAPE, GaussianModel, Rollout
+from monophysics.fit.refine.model import APPEARANCE, SHAPE, GaussianModel, Rollout
 from monophysics.fit.refine.schedule import Rates
 from monophysics.fit.refine.targets import Targets, surface_masks
-from monophysics.progress import Progress
+from monophysics.machine.progress import Progress
 from monophysics.render.maps import render
 from monophysics.render.rasterise import backend_for
 
@@ -72,7 +72,7 @@ def refine_appearance(
 ) -> None:
     """The paper's second stage, on the colour and alpha losses. It stops at the deadline."""
     paint(model, rollout, targets)
-    optimiser = model.optimiser(rates, LOOKS)
+    optimiser = model.optimiser(rates, APPEARANCE)
     random = torch.Generator().manual_seed(0)
     for step, frames in enumerate(_batches(len(targets), steps, random)):
         progress("appearance", step / steps)

@@ -9,20 +9,20 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from torch import Tensor
 
-from monophysics.camera import Camera
-from monophysics.device import Device
 from monophysics.fit.refine.carrying import carrier_weights
 from monophysics.fit.refine.relocation import Particles, relocate
 from monophysics.fit.refine.schedule import PAPER_SIZE, Rates
 from monophysics.fit.refine.state import DropState
 from monophysics.fit.refine.volumes import induced_volumes, surface_volume
-from monophysics.gaussians import Gaussians
-from monophysics.material import Material
+from monophysics.machine.device import Device
 from monophysics.physics.differentiable import rollout as differentiable
 from monophysics.physics.retry import with_shorter_steps
+from monophysics.records.camera import Camera
+from monophysics.records.gaussians import Gaussians
+from monophysics.records.material import Material
+from monophysics.records.solid import Solid
 from monophysics.render.projection import Splats, covariance_factors, project
 from monophysics.shape.posed import GUESS_LOOSENESS, NO_SYMMETRY, smooth_changes
-from monophysics.solid import Solid
 
 FIRST_EXTENT = 0.33  # a Gaussian's first standard deviation, in its particle's widths
 FIRST_OPACITY = 0.7
@@ -30,7 +30,7 @@ MODES = 60  # smooth changes of shape
 EXTENT_RANGE = (0.02, 1.0)  # cells
 MAX_LOGIT = 9.0
 SHAPE = ("extent", "rotation", "opacity")
-LOOKS = (*SHAPE, "colour")
+APPEARANCE = (*SHAPE, "colour")
 # Adam's epsilon for those. Without it, Gaussians that hardly show would drift at the full rate.
 FAINT_GRADIENT = 3e-3
 POISSON_RANGE = (0.0, 0.46)
@@ -118,7 +118,7 @@ class GaussianModel:
             {
                 "params": [self.unknowns[name]],
                 "lr": getattr(rates, name) * units.get(name, 1.0),
-                "eps": FAINT_GRADIENT if name in LOOKS else 1e-12,
+                "eps": FAINT_GRADIENT if name in APPEARANCE else 1e-12,
             }
             for name in names
         ]

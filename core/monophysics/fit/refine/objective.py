@@ -6,13 +6,13 @@ from functools import cache, partial
 import torch
 from torch import Tensor
 
-from monophysics.clip import Clip
 from monophysics.fit.flow.dis import estimate_flow
 from monophysics.fit.flow.field import Flow
 from monophysics.fit.flow.sea_raft import SeaRaft
 from monophysics.fit.refine.losses import alpha_loss, distribution_loss, flow_loss, silhouette_loss
 from monophysics.fit.refine.model import GaussianModel, Rollout
 from monophysics.fit.refine.targets import Targets, flow_targets
+from monophysics.records.clip import Clip
 from monophysics.render.maps import Crops, render
 from monophysics.render.projection import project_points
 from monophysics.render.rasterise import backend_for

@@ -86,7 +86,7 @@ class Schedule:
     appearance_resolution: int
 
     def rate_share(self, iteration: int, iterations: int) -> float:
-        """What multiplies the rates in one of so many iterations."""
+        """What multiplies the rates in one of this many iterations."""
         decay = (1 + math.cos(math.pi * iteration / iterations)) / 2 if self.decay else 1.0
         return decay * 2.0 ** min(iteration - self.warm_up, 0)
 
@@ -103,7 +103,7 @@ class Schedule:
         return grown + [frames] * (iterations - growing)
 
 
-# The paper's own numbers, for comparison. docs/refinement.md says why no preset takes them.
+# The paper's own numbers, for comparison. docs/method.md says why no preset takes them.
 PUBLISHED = Schedule(
     rates=Rates(
         scale=0.02,

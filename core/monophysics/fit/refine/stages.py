@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 
 import torch
 
-from monophysics.clip import Clip
-from monophysics.device import Device
 from monophysics.errors import UnusableDropError
 from monophysics.fit.refine.appearance import (
     alpha_steps,
@@ -21,8 +19,10 @@ from monophysics.fit.refine.objective import Objective
 from monophysics.fit.refine.schedule import Schedule
 from monophysics.fit.refine.state import DropState
 from monophysics.fit.refine.targets import Targets, choose_frames, crop_targets
-from monophysics.gaussians import Gaussians
-from monophysics.progress import Progress, silent
+from monophysics.machine.device import Device
+from monophysics.machine.progress import Progress, silent
+from monophysics.records.clip import Clip
+from monophysics.records.gaussians import Gaussians
 from monophysics.settings.refine import RefineSettings
 
 PHYSICS = (

@@ -4,15 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from monophysics.material import GRAVITY, Material
 from monophysics.physics.drop import PARTICLES_PER_CELL, cell_size
+from monophysics.records.material import GRAVITY, Material
+from monophysics.records.solid import Solid
 from monophysics.shape.sampling import fill
-from monophysics.solid import Solid
 
 MIN_PARTICLES = 100
-CONTACT_CROSSINGS = (
-    4.0  # a contact lasts about as long as a wave takes to cross the body this often
-)
+# The longest first contact, in the times that a wave takes to cross the body.
+MAX_CONTACT_CROSSINGS = 4.0
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class DropState:
         speed = np.sqrt(rise**2 + 2 * GRAVITY * height)
         wave = np.sqrt(self.material.youngs_modulus / self.material.density)
         begin = float((rise + speed) / GRAVITY)
-        return begin, begin + CONTACT_CROSSINGS * float(np.cbrt(self.solid.volume) / wave)
+        return begin, begin + MAX_CONTACT_CROSSINGS * float(np.cbrt(self.solid.volume) / wave)
 
     def resampled(self, particles: int) -> "DropState":
         """The same body with about this many particles, and as many to a cell; 0 keeps it."""

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from monophysics.clip import Clip
 from monophysics.errors import UnusableDropError
 from monophysics.fit.flow.field import Flow
 from monophysics.fit.flow.pairs import MIN_AREA
 from monophysics.fit.flow.resampling import masked_blur, resample
+from monophysics.records.clip import Clip
 from monophysics.render.maps import Crops
 from monophysics.render.projection import Splats, project_points
 

@@ -8,7 +8,7 @@ rounded. The probability is summed over contact times and over the masks' unknow
 import numpy as np
 from scipy.special import logsumexp
 
-from monophysics.capture.ballistics import Bounces
+from monophysics.bounces.path import Bounces
 from monophysics.fit.rigid.outlines import Departures
 
 CONTACT_TIMES = np.geomspace(0.02, 1.5, 24)
@@ -51,10 +51,10 @@ def rigid_probability(departures: Departures, bounces: Bounces, exposure: float)
     costs = (_FREEDOM * np.log(variances) + (_FREEDOM + _TAIL) * np.log1p(ratios)) / 2
     outlines = logsumexp(-costs.sum(axis=-1), axis=0)
     # Blur rounds the path as a contact does.
-    spread = np.hypot(bounces.contact_spread, exposure) + 1e-9
-    path = -2.5 * np.log1p(((CONTACT_TIMES * transit - bounces.contact_time) / spread) ** 2 / 4)
-    lively = int(bounces.velocities[1, 2] > _DEAD_STOP * speeds[0])
-    kinds = np.log(np.array(_RESTITUTION_DENSITIES)[:, lively] * (1 - _DENT_CHANCE, _DENT_CHANCE))
+    std = np.hypot(bounces.contact_std, exposure) + 1e-9
+    path = -2.5 * np.log1p(((CONTACT_TIMES * transit - bounces.contact_time) / std) ** 2 / 4)
+    bounced = int(bounces.velocities[1, 2] > _DEAD_STOP * speeds[0])
+    kinds = np.log(np.array(_RESTITUTION_DENSITIES)[:, bounced] * (1 - _DENT_CHANCE, _DENT_CHANCE))
     weights = outlines + path[:, None] + kinds[:, None, None]
 
     # A body that is not round hardly ever bounces without turning.

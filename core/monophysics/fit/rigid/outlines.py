@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.capture.ballistics import Bounces, Silhouettes
-from monophysics.clip import Clip
+from monophysics.bounces.path import Bounces
+from monophysics.bounces.silhouettes import Silhouettes
 from monophysics.fit.problem.observations import head_on_outline
+from monophysics.records.clip import Clip
 
 ANGLES = np.linspace(-np.pi, np.pi, 64, endpoint=False)
 SMOOTH_HARMONICS = 5

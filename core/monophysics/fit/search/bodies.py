@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monophysics.clip import Clip
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial import thin_bodies
 from monophysics.fit.initial.materials import first_laws, first_material
 from monophysics.fit.initial.starts import fit_flights
+from monophysics.fit.problem.candidate import Fit, better, ranking_cost
 from monophysics.fit.problem.families import DENSE
-from monophysics.fit.problem.guess import HARDLY, MAYBE, SURELY
+from monophysics.fit.problem.guess import LIKELY, PLAUSIBLE, UNLIKELY
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit, better, ranking_cost, score
-from monophysics.fit.search.body_odds import bounce_error, could_be_dense_shell, is_limbed
+from monophysics.fit.problem.solver import score
 from monophysics.fit.search.carving import carve
+from monophysics.fit.search.model_selection import bounce_error, could_be_dense_shell, is_limbed
 from monophysics.fit.search.stages import (
     FEW_MODES,
     FIRST_IMPACT_STAGES,
@@ -26,31 +26,42 @@ from monophysics.fit.search.stages import (
     SearchStage,
     run_stages,
 )
+from monophysics.records.clip import Clip
 from monophysics.shape.posed import PosedSpace
 from monophysics.shape.remesh import thickened
 from monophysics.shape.sampling import enclosed_volume
 
 # The numbers in this file are tuned, on simulated drops.
 
-# Errors of a solid's first bounce, in object sizes. Below the first, it is taken for the body.
-GOOD_ERROR, POOR_ERROR, LOST_ERROR = 0.018, 0.03, 0.06
+# Errors of a solid's first bounce, in object sizes:
+GOOD_BOUNCE_ERROR = 0.018  # below this, the solid is accepted as the body
+POOR_BOUNCE_ERROR = 0.03  # above this, shells are tried
+BAD_BOUNCE_ERROR = 0.06  # above this, limbs are tried, and its law is not trusted
 FLIGHTS = 4
 # After its first look, a body that costs this much more than the solid is given up.
-HOPELESS_FACTOR, HOPELESS_GAP = 1.6, 30.0
+PRUNE_FACTOR, PRUNE_GAP = 1.6, 30.0
 LANDING_STAGES = (
     replace(FIRST_IMPACT_STAGES[-1], candidates=2, iterations=3),
-    SearchStage(1, 2.5, 4.5, FEW_MODES, 3, 2.0),
+    SearchStage(
+        candidates=1, window=2.5, cells=4.5, shape_modes=FEW_MODES, iterations=3, tolerance=2.0
+    ),
 )
 CARVED_STAGES = (
-    SearchStage(1, 1.0, 5.0, FEW_MODES, 3, 2.0),
-    SearchStage(1, 1.8, 5.0, FEW_MODES, 2, 2.0),
-    SearchStage(1, np.inf, 5.0, FEW_MODES, 4, 1.5),
+    SearchStage(
+        candidates=1, window=1.0, cells=5.0, shape_modes=FEW_MODES, iterations=3, tolerance=2.0
+    ),
+    SearchStage(
+        candidates=1, window=1.8, cells=5.0, shape_modes=FEW_MODES, iterations=2, tolerance=2.0
+    ),
+    SearchStage(
+        candidates=1, window=np.inf, cells=5.0, shape_modes=FEW_MODES, iterations=4, tolerance=1.5
+    ),
 )
 
 
 @dataclass
-class _Race:
-    """Fits other bodies beside a solid, and carves each for so many rounds."""
+class _BodySearch:
+    """Fits other bodies beside a solid, and carves each for this many rounds."""
 
     clip: Clip
     problem: Problem
@@ -58,7 +69,7 @@ class _Race:
     rounds: int
 
     def from_spaces(self, spaces: list[PosedSpace], solid: Fit) -> list[Fit]:
-        """The best of some shapes, unless it is hopeless beside the `solid`."""
+        """The best of some shapes, unless it costs far more than the `solid`."""
         return self.from_flights(fit_flights(self.problem, spaces, self.budget)[:FLIGHTS], solid)
 
     def from_flights(self, flights: list[Fit], solid: Fit) -> list[Fit]:
@@ -69,12 +80,12 @@ class _Race:
         restricted, laws = first.restrict(problem), first_laws(problem)
         # A solid that follows nothing well may have chosen its law for want of a better one.
         dents = "yield_stress" in solid.model.law.parameters
-        laws = laws if dents and bounce_error(problem, solid) < LOST_ERROR else laws[:1]
+        laws = laws if dents and bounce_error(problem, solid) < BAD_BOUNCE_ERROR else laws[:1]
         starts = [first_material(restricted, f, law, first.cells) for f in flights for law in laws]
         fits = run_stages(problem, starts, (first,), self.budget)
-        expected = thin_bodies.is_shell(fits[0]) and problem.guess.chance("vessel") > SURELY
-        bar = score(restricted, solid).cost * HOPELESS_FACTOR + HOPELESS_GAP
-        if not fits[0].cost < (np.inf if expected else bar):
+        expected = thin_bodies.is_shell(fits[0]) and problem.guess.chance("vessel") > LIKELY
+        cost_limit = score(restricted, solid).cost * PRUNE_FACTOR + PRUNE_GAP
+        if not fits[0].cost < (np.inf if expected else cost_limit):
             return []
         landed = run_stages(problem, fits, LANDING_STAGES, self.budget)[0]
         return [self.carved(score(problem, landed))]
@@ -112,23 +123,25 @@ def quick_bodies(
 
     `unevenness` is `Reconstructed.residual`.
     """
-    race, found, guess = _Race(clip, problem, budget, rounds=1), [], problem.guess
-    unexplained = bounce_error(problem, solid) > GOOD_ERROR
+    search, found, guess = _BodySearch(clip, problem, budget, rounds=1), [], problem.guess
+    unexplained = bounce_error(problem, solid) > GOOD_BOUNCE_ERROR
     room = could_be_dense_shell(problem, solid) or (unexplained and not _is_dense(problem, solid))
     # The less the solid explains, the less sure the guess has to be.
-    needed = SURELY if not room else HARDLY if unexplained or not guess.familiar else MAYBE
+    needed = (
+        LIKELY if not room else UNLIKELY if unexplained or not guess.in_distribution else PLAUSIBLE
+    )
     if guess.chance("vessel") > needed:
-        found = race.from_spaces(thin_bodies.vessels(clip, problem, solid), solid)
+        found = search.from_spaces(thin_bodies.vessels(clip, problem, solid), solid)
     shells = bool(found)
-    if unexplained and is_limbed(solid) and unevenness > GOOD_ERROR and not shells:
-        carved = race.carved(solid)
-        if bounce_error(problem, carved) > LOST_ERROR or guess.chance("thin") > SURELY:
-            carved = race.limbed(carved)
+    if unexplained and is_limbed(solid) and unevenness > GOOD_BOUNCE_ERROR and not shells:
+        carved = search.carved(solid)
+        if bounce_error(problem, carved) > BAD_BOUNCE_ERROR or guess.chance("thin") > LIKELY:
+            carved = search.limbed(carved)
         found += [carved] * (carved is not solid)
         solid = carved
-    poor = bounce_error(problem, solid) > POOR_ERROR and guess.leaves_open("vessel")
+    poor = bounce_error(problem, solid) > POOR_BOUNCE_ERROR and guess.leaves_open("vessel")
     if poor and could_be_dense_shell(problem, solid) and not shells:
-        found += race.from_flights(thin_bodies.shells_of(problem, solid), solid)
+        found += search.from_flights(thin_bodies.shells_of(problem, solid), solid)
     return found
 
 
@@ -139,21 +152,21 @@ def standard_bodies(
 
     `known` are the quick search's other bodies, the likeliest first.
     """
-    race = _Race(clip, problem, budget, rounds=2)
-    vessels = [race.carved(fit) for fit in known if thin_bodies.is_vessel(fit)]
+    search = _BodySearch(clip, problem, budget, rounds=2)
+    vessels = [search.carved(fit) for fit in known if thin_bodies.is_vessel(fit)]
     solids = [fit for fit in known if not thin_bodies.is_shell(fit)]
     if vessels and ranking_cost(vessels[0]) < ranking_cost(solid):
         return vessels + solids
     lead = min([solid, *solids], key=ranking_cost)
-    unexplained = min(bounce_error(problem, lead), unevenness) > GOOD_ERROR
+    unexplained = min(bounce_error(problem, lead), unevenness) > GOOD_BOUNCE_ERROR
     if unexplained and is_limbed(lead) and problem.guess.leaves_open("thin"):
-        reached = better(race.carved(lead), race.limbed(lead))
+        reached = better(search.carved(lead), search.limbed(lead))
         solids = [fit for fit in solids if fit is not lead] + [reached] * (reached is not solid)
         lead = reached
     shells = [fit for fit in known if thin_bodies.is_shell(fit) and not thin_bodies.is_vessel(fit)]
-    poor = bounce_error(problem, lead) > (GOOD_ERROR if problem.mass else POOR_ERROR)
+    poor = bounce_error(problem, lead) > (GOOD_BOUNCE_ERROR if problem.mass else POOR_BOUNCE_ERROR)
     if poor and problem.guess.leaves_open("vessel") and not _is_dense(problem, lead):
-        shells += race.from_flights(thin_bodies.shells_of(problem, lead), lead)
+        shells += search.from_flights(thin_bodies.shells_of(problem, lead), lead)
     return solids + vessels + sorted(shells, key=ranking_cost)[:1]
 
 

@@ -12,24 +12,24 @@ from scipy.linalg import solve
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from monophysics.clip import Clip
+from monophysics.fit.problem.candidate import LOST_ERROR, Fit
 from monophysics.fit.problem.observations import outline_of, unhidden
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit
+from monophysics.fit.problem.simulation import simulate_drops
 from monophysics.physics.batch import interpolate
+from monophysics.records.clip import Clip
 from monophysics.shape.posed import smooth_changes
 
 # The numbers in this file are tuned, on simulated drops. Lengths are in object sizes.
 
 REACHES = (0.4, 0.4, 0.25, 0.25, 0.12, 0.12, 0.12)  # of the probes, in each iteration
 PROBES = 64
-LOST_ERROR = 0.2
 CHANGES = 240
 OUTLINE_ERROR = 0.008
 INDEPENDENT_PROBES = 16  # of one frame
-DENT_DOUBT = 0.3  # the share of a simulated deformation that may be wrong
+DEFORMATION_ERROR = 0.3  # the share of a simulated deformation that may be wrong
 # A frame's own turn, rad, and shift, for each object size by which its outline is off.
-TURN_DOUBT, SHIFT_DOUBT = 3.0, 1.0
+ROTATION_STD, TRANSLATION_STD = 3.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def carve(clip: Clip, problem: Problem, fit: Fit, symmetry: np.ndarray) -> Carvi
     errors = np.full(len(seen), np.nan)
     if not len(usable):
         return Carving(surface, errors)
-    nodes = problem.simulate(fit.model, fit.vector[None]).nodes(0).astype(float)
+    nodes = simulate_drops(problem, fit.model, fit.vector[None]).nodes(0).astype(float)
     moving = interpolate(fit.model.body.to_vertices, (nodes[::2] + nodes[1::2])[usable] / 2)
     size = problem.fall.size * float(np.exp(fit["scale"]))
     rest = (surface - surface.mean(axis=0)) / problem.fall.size
@@ -64,8 +64,8 @@ def carve(clip: Clip, problem: Problem, fit: Fit, symmetry: np.ndarray) -> Carvi
     arms = (moving - centres) / size
     turns = np.array([Rotation.align_vectors(now, rest)[0].as_matrix() for now in arms])
     dents = np.sqrt(((arms - rest @ turns.swapaxes(1, 2)) ** 2).sum(axis=2).mean(axis=1))
-    floors = OUTLINE_ERROR**2 + seen.errors[usable] ** 2 + (DENT_DOUBT * dents) ** 2
-    doubts = np.outer(fit.outline[usable] + 1e-3, np.repeat([TURN_DOUBT, SHIFT_DOUBT], 3))
+    floors = OUTLINE_ERROR**2 + seen.errors[usable] ** 2 + (DEFORMATION_ERROR * dents) ** 2
+    pose_stds = np.outer(fit.outline[usable] + 1e-3, np.repeat([ROTATION_STD, TRANSLATION_STD], 3))
     frames = seen.frames[usable]
     outlines = [outline_of(clip.masks[k]) for k in frames]
     probes = {
@@ -99,9 +99,9 @@ def carve(clip: Clip, problem: Problem, fit: Fit, symmetry: np.ndarray) -> Carvi
             weights = INDEPENDENT_PROBES / PROBES / (floors[t] + typical + gaps**2 / 4)
             # The frame's pose is eliminated by its Schur complement.
             a, b = by_change, by_pose
-            own = (b.T * weights) @ b + np.diag(doubts[t] ** -2)
+            own = (b.T * weights) @ b + np.diag(pose_stds[t] ** -2)
             both = (b.T * weights) @ a
-            own_pull = b.T @ (weights * gaps) - poses[t] / doubts[t] ** 2
+            own_pull = b.T @ (weights * gaps) - poses[t] / pose_stds[t] ** 2
             solved.append(np.linalg.solve(own, np.column_stack([own_pull, both])))
             shared += (a.T * weights) @ a - both.T @ solved[-1][:, 1:]
             pull += a.T @ (weights * gaps) - both.T @ solved[-1][:, 0]

@@ -11,9 +11,10 @@ from monophysics.fit.initial.materials import (
     other_family,
 )
 from monophysics.fit.initial.starts import other_flights
-from monophysics.fit.problem.guess import SURELY
+from monophysics.fit.problem.candidate import Fit, ranking_cost
+from monophysics.fit.problem.guess import LIKELY
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit, ranking_cost, score
+from monophysics.fit.problem.solver import score
 from monophysics.fit.search.stages import (
     FIRST_IMPACT_STAGES,
     FIRST_LOOK,
@@ -32,10 +33,10 @@ from monophysics.physics.kernels.law import Law
 
 # With fewer shapes than this, if only the fall has told them, two more are drawn at random.
 FEW_FLIGHTS = 3
-# Above this residual, in object sizes, even the law is in doubt, and restarts may cost double.
-DOUBTFUL_RESIDUAL = 0.02
-# Above this one, the simulation has lost the object, and gets so many more sets of starts.
-LOST_RESIDUAL, LOST_RESTARTS = 0.05, 1
+# Above this residual, in object sizes, restarts try every law, and may take twice the work.
+RETRY_LAWS_RESIDUAL = 0.02
+# Above this one, the simulation has lost the object.
+LOST_RESIDUAL = 0.05
 # A new start goes on to the later frames when its first impact costs less than this much more.
 PROMISING_GAP, PROMISING_FACTOR = 2.0, 1.05
 
@@ -55,8 +56,8 @@ class Restarts:
     max_work: float
 
 
-QUICK_RESTARTS = Restarts(range(1), 0.02, 2.0)
-STANDARD_RESTARTS = Restarts(range(1, 3), 0.014, 5.0)
+QUICK_RESTARTS = Restarts(seeds=range(1), good_residual=0.02, max_work=2.0)
+STANDARD_RESTARTS = Restarts(seeds=range(1, 3), good_residual=0.014, max_work=5.0)
 
 
 @dataclass(frozen=True)
@@ -91,8 +92,8 @@ def _through_the_bounce(problem: Problem, landed: list[Fit], budget: Budget) -> 
 
 def restart(problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget) -> Multistart:
     """While the best fit is poor, run more starts from other hidden shapes."""
-    # More starts do not mend a solid that stands for another kind of body.
-    if problem.guess.chance("thin", "vessel") < SURELY:
+    # More starts do not fix a solid that stands for another kind of body.
+    if problem.guess.chance("thin", "vessel") < LIKELY:
         coarse = _other_shapes(problem, coarse, plan, budget)
     # A fit that loses the object can cost the least by chance.
     followers = [fit for fit in coarse.full if first_bounce_error(problem, fit) < LOST_RESIDUAL]
@@ -113,12 +114,10 @@ def with_variants(problem: Problem, coarse: Multistart, budget: Budget) -> Multi
 def _other_shapes(
     problem: Problem, coarse: Multistart, plan: Restarts, budget: Budget
 ) -> Multistart:
-    for seed in range(plan.seeds.start, plan.seeds.stop + LOST_RESTARTS):
+    for seed in plan.seeds:
         best = coarse.full[0]
-        if seed not in plan.seeds and first_bounce_error(problem, best) < LOST_RESIDUAL:
-            break
-        doubtful = best.residual > DOUBTFUL_RESIDUAL
-        costly = rollout_work(problem, best) > plan.max_work * USUAL_WORK * (1 + doubtful)
+        poor = best.residual > RETRY_LAWS_RESIDUAL
+        costly = rollout_work(problem, best) > plan.max_work * USUAL_WORK * (1 + poor)
         if budget.exhausted or costly or best.residual < plan.good_residual:
             break
         leading = next(f for f in coarse.flights if f.model.space is best.model.space)
@@ -128,13 +127,14 @@ def _other_shapes(
             dict.fromkeys(fit.model.law for fit in best_distinct(coarse.full, 2, prune=True))
         )
         first_impact = fit_first_impact(
-            problem, draws, first_laws(problem) if doubtful else laws, budget
+            problem, draws, first_laws(problem) if poor else laws, budget
         )
-        bar = ranking_cost(coarse.first_impact[0]) * PROMISING_FACTOR + PROMISING_GAP
+        cost_limit = ranking_cost(coarse.first_impact[0]) * PROMISING_FACTOR + PROMISING_GAP
         new = [
             f
             for f in first_impact
-            if ranking_cost(f) < bar and not any(same_minimum(f, o) for o in coarse.first_impact)
+            if ranking_cost(f) < cost_limit
+            and not any(same_minimum(f, o) for o in coarse.first_impact)
         ]
         full = _through_the_bounce(problem, new[:2], budget)
         # Fits that time cut short were scored on another window, and cannot be compared.
@@ -150,7 +150,7 @@ def _other_shapes(
 def fit_first_impact(
     problem: Problem, flights: list[Fit], laws: tuple[Law, ...], budget: Budget
 ) -> list[Fit]:
-    """Land each flight under each law. Returns the hopeful fits, best first."""
+    """Land each flight under each law. Returns the promising fits, best first."""
     restricted, fits = FIRST_LOOK.restrict(problem), []
     for flight in flights:
         fits += [first_material(restricted, flight, law, FIRST_LOOK.cells) for law in laws]

@@ -6,17 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monophysics.fit.budget import Budget
+from monophysics.fit.problem.candidate import Fit, ranking_cost
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.parameters import Phase
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import Fit, minimise, ranking_cost, score
+from monophysics.fit.problem.solver import minimise, score
 
 # The numbers in this file are tuned, on simulated drops.
 
 FIRST_WINDOW = 1.3  # after the impact, in transit times
 FIRST_FRAMES = 3
 BOUNCE = 2.5  # how long the first bounce is taken to last, in first windows
-# Bounces are chaotic, so a new grid can lose a fit. It is given up if it costs this much more.
+# Bounces are chaotic, so a finer grid can lose a fit. The coarser one is kept if it is this much
+# cheaper.
 LOST_FACTOR = 1.15
 # A fit is dropped when it costs this much more than the best.
 PRUNE_GAP, PRUNE_FACTOR = 6.0, 1.2
@@ -70,28 +72,97 @@ class SearchStage:
         return replace(problem.until(end), tolerance=self.tolerance)
 
 
-FIRST_LOOK = SearchStage(4, 1.0, 4.0, 3, 2, 2.0, Phase.COARSE, min_gain=0.1)
+FIRST_LOOK = SearchStage(
+    candidates=4,
+    window=1.0,
+    cells=4.0,
+    shape_modes=3,
+    iterations=2,
+    tolerance=2.0,
+    phase=Phase.COARSE,
+    min_gain=0.1,
+)
 FIRST_IMPACT_STAGES = (
     FIRST_LOOK,
-    SearchStage(3, 1.0, 4.0, FEW_MODES, 2, 2.0, regrid=True, min_gain=0.06),
+    SearchStage(
+        candidates=3,
+        window=1.0,
+        cells=4.0,
+        shape_modes=FEW_MODES,
+        iterations=2,
+        tolerance=2.0,
+        regrid=True,
+        min_gain=0.06,
+    ),
 )
 MIDDLE_WINDOWS = (
-    SearchStage(3, 1.4, 4.5, FEW_MODES, 3, 2.0),
-    SearchStage(2, 2.0, 4.5, FEW_MODES, 3, 2.0),
-    SearchStage(2, 2.8, 4.5, FEW_MODES, 3, 2.0),
+    SearchStage(
+        candidates=3, window=1.4, cells=4.5, shape_modes=FEW_MODES, iterations=3, tolerance=2.0
+    ),
+    SearchStage(
+        candidates=2, window=2.0, cells=4.5, shape_modes=FEW_MODES, iterations=3, tolerance=2.0
+    ),
+    SearchStage(
+        candidates=2, window=2.8, cells=4.5, shape_modes=FEW_MODES, iterations=3, tolerance=2.0
+    ),
 )
-WHOLE_WINDOW = SearchStage(2, np.inf, 4.5, FEW_MODES, 4, 2.0)
-QUICK_FINAL = SearchStage(1, np.inf, 4.5, FEW_MODES, 5, 1.0, min_gain=0.02)
+WHOLE_WINDOW = SearchStage(
+    candidates=2, window=np.inf, cells=4.5, shape_modes=FEW_MODES, iterations=4, tolerance=2.0
+)
+QUICK_FINAL = SearchStage(
+    candidates=1,
+    window=np.inf,
+    cells=4.5,
+    shape_modes=FEW_MODES,
+    iterations=5,
+    tolerance=1.0,
+    min_gain=0.02,
+)
 EARLY_STAGES = (
     replace(FIRST_LOOK, candidates=2, iterations=1),
-    SearchStage(1, np.inf, 4.0, FEW_MODES, 3, 2.0, min_gain=0.1),
+    SearchStage(
+        candidates=1,
+        window=np.inf,
+        cells=4.0,
+        shape_modes=FEW_MODES,
+        iterations=3,
+        tolerance=2.0,
+        min_gain=0.1,
+    ),
 )
 STANDARD_FINALS = (
-    SearchStage(2, np.inf, 5.0, 27, 6, 1.2, regrid=True, min_gain=0.02),
-    SearchStage(1, np.inf, 7.0, 27, 5, 0.8, regrid=True, min_gain=0.025),
+    SearchStage(
+        candidates=2,
+        window=np.inf,
+        cells=5.0,
+        shape_modes=27,
+        iterations=6,
+        tolerance=1.2,
+        regrid=True,
+        min_gain=0.02,
+    ),
+    SearchStage(
+        candidates=1,
+        window=np.inf,
+        cells=7.0,
+        shape_modes=27,
+        iterations=5,
+        tolerance=0.8,
+        regrid=True,
+        min_gain=0.025,
+    ),
 )
 # A thin body is stiff and has many particles, and its details are carved or given.
-THIN_FINAL = SearchStage(1, np.inf, 7.0, FEW_MODES, 8, 1.0, regrid=True, min_gain=0.02)
+THIN_FINAL = SearchStage(
+    candidates=1,
+    window=np.inf,
+    cells=7.0,
+    shape_modes=FEW_MODES,
+    iterations=8,
+    tolerance=1.0,
+    regrid=True,
+    min_gain=0.02,
+)
 
 
 def run_stages(
@@ -144,12 +215,12 @@ def rollout_work(problem: Problem, fit: Fit) -> float:
 
 
 def best_distinct(fits: list[Fit], count: int, prune: bool) -> list[Fit]:
-    """The best `count` distinct fits; with `prune`, none that is hopeless."""
+    """The best `count` distinct fits; with `prune`, none that costs far more than the best."""
     ranked = sorted(fits, key=ranking_cost)
     kept: list[Fit] = []
     for fit in ranked:
-        hopeless = ranking_cost(fit) > ranking_cost(ranked[0]) * PRUNE_FACTOR + PRUNE_GAP
-        if not (prune and hopeless) and not any(same_minimum(fit, other) for other in kept):
+        pruned = ranking_cost(fit) > ranking_cost(ranked[0]) * PRUNE_FACTOR + PRUNE_GAP
+        if not (prune and pruned) and not any(same_minimum(fit, other) for other in kept):
             kept.append(fit)
     return kept[:count]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from monophysics.device import Device
+from monophysics.machine.device import Device
 from monophysics.physics import batch
 from monophysics.physics.body import tether_share
 from monophysics.physics.differentiable.grid import Grid

@@ -8,16 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from monophysics.air import fly
-from monophysics.device import Device
-from monophysics.material import Material
+from monophysics.machine.device import Device
+from monophysics.physics.ballistics import DOWN, fly
 from monophysics.physics.batch import material_checks
 from monophysics.physics.differentiable.grid import Grid, lay_grid, on_host
 from monophysics.physics.differentiable.landing import Constants, Landing, land
-from monophysics.physics.flight import DOWN, Flight
+from monophysics.physics.flight import Flight
 from monophysics.physics.laws import law_of
 from monophysics.physics.rollout import MAX_SPREAD
 from monophysics.physics.tumbling import tumble
+from monophysics.records.material import Material
 
 
 class Frames(NamedTuple):

@@ -8,7 +8,7 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from monophysics.compiler import impl, ti
+from monophysics.machine.compiler import impl, ti
 
 Value = Any
 """A Taichi expression: one rollout's number, or a vector with a lane for each of a block."""

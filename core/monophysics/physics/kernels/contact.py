@@ -6,7 +6,7 @@ A contact is worked out in its collider's own frame, where the friction's anchor
 from collections.abc import Callable
 from typing import no_type_check
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels.algebra import Matrix, Value, dot, keep, total
 from monophysics.physics.kernels.lanes import Static, add_rows, load, load_rows, store_rows
 

@@ -4,7 +4,7 @@ from typing import no_type_check
 
 import numpy as np
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels import contact
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.lanes import (

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from monophysics.compiler import impl, ops, ti
+from monophysics.machine.compiler import impl, ops, ti
 from monophysics.physics.kernels.algebra import Value, keep
 
 

@@ -2,7 +2,7 @@
 
 from typing import no_type_check
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels import contact
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.algebra import Value, dot, keep

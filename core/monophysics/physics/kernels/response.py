@@ -1,6 +1,6 @@
 """One particle's stress under any law, with its viscous part. Every schedule calls this."""
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels.algebra import Matrix, Value, dot, keep
 from monophysics.physics.kernels.law import Law, Particle
 

@@ -2,7 +2,7 @@
 
 from typing import no_type_check
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels.algebra import dot
 from monophysics.physics.kernels.lanes import (
     Rows,

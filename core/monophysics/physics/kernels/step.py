@@ -9,7 +9,7 @@ Both schedules call these while they are traced. `own` is the first row of the i
 `shared` the first row of its rollout.
 """
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels.algebra import Matrix, Value, cross, dot, keep
 from monophysics.physics.kernels.lanes import load, load_rows, store_rows
 from monophysics.physics.kernels.law import MAX_CONSTANTS, Law

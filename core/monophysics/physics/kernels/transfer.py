@@ -8,7 +8,7 @@ stencil is nine runs of nine rows. Taichi takes annotations in its functions for
 
 from typing import no_type_check
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels.algebra import Value, dot, keep
 from monophysics.physics.kernels.lanes import (
     INDEX_MASK,

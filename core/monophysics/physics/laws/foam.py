@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from monophysics.compiler import ti
-from monophysics.material import BUCKLED_SHARE
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels.algebra import Value, keep
 from monophysics.physics.laws import viscoelastic
+from monophysics.records.material import BUCKLED_SHARE
 
 FOAM = "foam"
 

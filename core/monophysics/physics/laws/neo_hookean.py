@@ -1,8 +1,8 @@
 """The paper's elastic law."""
 
-from monophysics.material import NEO_HOOKEAN
 from monophysics.physics.kernels.algebra import Matrix, Value, dot, logarithm
 from monophysics.physics.kernels.law import Law, LawAdjoint, Particle
+from monophysics.records.material import NEO_HOOKEAN
 
 
 def neo_hookean(deformation: Matrix, ratio: Value, mu: Value, lam: Value) -> Matrix:

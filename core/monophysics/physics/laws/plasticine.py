@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from monophysics.compiler import ti
-from monophysics.material import PLASTICINE
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels.algebra import (
     Matrix,
     Value,
@@ -18,6 +17,7 @@ from monophysics.physics.kernels.algebra import (
     total,
 )
 from monophysics.physics.kernels.law import Law, LawAdjoint, Particle
+from monophysics.records.material import PLASTICINE
 
 
 def overstrain(stretches: list[Value], yield_strain: Value) -> tuple[list[Value], Value, Value]:

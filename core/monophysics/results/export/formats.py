@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from monophysics.errors import InputError
-from monophysics.results.estimate import Twin
+from monophysics.records.estimate import Twin
 from monophysics.results.export import drake, mjcf, usd
 from monophysics.results.export.soft_body import FORMAT_VERSION, laid_down, soft_body
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monophysics.material import GRAVITY, Material
+from monophysics.records.material import GRAVITY, Material
 from monophysics.results.export.soft_body import FORMAT_VERSION, SoftBody, numbers
 from monophysics.results.export.tetrahedra import across_faces, edges, heights, volumes
 
@@ -23,7 +23,7 @@ STEP_SAFETY = 0.5  # share of the flex's explicit stability limit; the braces ne
 MAX_STEP = 5e-4  # s; a softer body gains nothing, and its contact would be spongy
 CONTACT_STEPS = 4  # the contact's time constant, in time steps; MuJoCo needs at least 2
 # Tuned against the MPM's drops. A brace pushes once it is shorter than a share of its length, and
-# all of a kind, were they taut, would add so many shear moduli.
+# all of a kind, were they taut, would add this many shear moduli.
 EDGE_BRACES = (0.65, 4.0)
 CROSS_BRACES = (0.88, 6.0)  # through each inner face: they shorten when a tetrahedron turns over
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
-from monophysics.material import UNIAXIAL_YIELD, Material
-from monophysics.results.estimate import Twin
+from monophysics.records.estimate import Twin
+from monophysics.records.material import UNIAXIAL_YIELD, Material
+from monophysics.records.solid import Solid
+from monophysics.records.units import quantity
 from monophysics.results.export.tetrahedra import tetrahedralise, volumes
-from monophysics.results.summary import quantity
-from monophysics.solid import Solid
 
 FORMAT_VERSION = 1
 CLEARANCE = 0.05  # object sizes between z = 0 and the body's lowest point

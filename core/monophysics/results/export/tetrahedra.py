@@ -7,13 +7,13 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from monophysics.grasping.grid import wall_thickness
-from monophysics.grasping.placement import narrowest
+from monophysics.records.solid import Solid
+from monophysics.shape.least_width import narrowest
 from monophysics.shape.sampling import voxelise
-from monophysics.solid import Solid
 
 CELLS = 180  # lattice cells that fill the body, of six tetrahedra each
 MAX_CELLS = 500  # for a body with thin walls
-WALLS_PER_CELL = 1.5  # a cell is no wider than so many of them
+WALLS_PER_CELL = 1.5  # a cell is no wider than this many of them
 MIN_CELLS_ACROSS = 2  # cells along any axis, so that a flat body can bend
 SUBCELLS = 4  # voxels along a cell's side, to measure how full it is
 # Share of a cell that must lie inside the body: the first with which thin parts hold together.

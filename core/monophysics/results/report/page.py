@@ -6,9 +6,9 @@ from typing import Any
 
 import jinja2
 
-from monophysics.clip import Clip
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate
 from monophysics.results import summary
-from monophysics.results.estimate import Estimate
 from monophysics.results.report.playback import playback
 from monophysics.results.report.squeezed import squeezed_picture
 
@@ -46,7 +46,7 @@ def report_html(estimate: Estimate, clip: Clip, title: str) -> str:
         command=summary.describe_gripper(estimate.pick),
         grasp=_grasp(estimate),
         material=[(row, _gauge(estimate, row.name)) for row in summary.material_rows(estimate)],
-        doubtful=estimate.twin.unconstrained if estimate.twin else (),
+        unconstrained=estimate.twin.unconstrained if estimate.twin else (),
         body=summary.body_rows(estimate.twin) if estimate.twin else [],
         warnings=list(dict.fromkeys((*estimate.warnings, *clip.warnings, *notes))),
         playback=playback(estimate.twin, clip),

@@ -7,10 +7,10 @@ from typing import Any
 import cv2
 import numpy as np
 
-from monophysics.clip import Clip
-from monophysics.results.estimate import Twin
-from monophysics.results.pose import centres
-from monophysics.rig import lift
+from monophysics.records.clip import Clip
+from monophysics.records.estimate import Twin
+from monophysics.records.pose import centres
+from monophysics.records.rig import lift
 
 MAX_SEEN = 100  # frames; longer clips are thinned, which bounds the page's size
 MAX_PREDICTED = 60

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monophysics.camera import Camera
-from monophysics.results.estimate import Twin
+from monophysics.records.camera import Camera
+from monophysics.records.estimate import Twin
 from monophysics.results.splat_renderer import SplatRenderer
 
 SIDE = 96  # px of each square picture

@@ -5,7 +5,7 @@ import base64
 import cv2
 import numpy as np
 
-from monophysics.grasping.squeeze import Squeeze
+from monophysics.records.squeeze import Squeeze
 
 SIZE = (1000, 440)  # px
 MARGIN = 0.8  # of a half of the picture that the object may fill

@@ -7,7 +7,7 @@ them and winds them back from the tape.
 
 from typing import no_type_check
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.adjoint import layout as at
 from monophysics.physics.kernels.adjoint.forward import (

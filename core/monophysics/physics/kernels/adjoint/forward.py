@@ -6,7 +6,7 @@ a CPU's time loop they are serial, and need no atomics.
 
 from typing import no_type_check
 
-from monophysics.compiler import ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.adjoint import layout as at
 from monophysics.physics.kernels.adjoint.layout import Arrays, Quads, quad, xyz

@@ -7,7 +7,7 @@ and contacts lie in arrays of the same layout as their values.
 
 from typing import Any
 
-from monophysics.compiler import ops, ti
+from monophysics.machine.compiler import ops, ti
 from monophysics.physics.kernels.algebra import Value, keep
 from monophysics.physics.kernels.lanes import (
     INDEX_MASK,

@@ -14,8 +14,8 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from monophysics.compiler import ti
-from monophysics.device import Device
+from monophysics.machine.compiler import ti
+from monophysics.machine.device import Device
 from monophysics.physics.kernels.adjoint import layout as at
 from monophysics.physics.kernels.adjoint.backward import retreat
 from monophysics.physics.kernels.adjoint.forward import advance

@@ -1,0 +1,63 @@
+"""A tiny made-up clip. Fitting it compiles the kernels before a real drop has to wait for them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from monophysics.fit.budget import Budget
+from monophysics.fit.initial.materials import first_laws
+from monophysics.fit.initial.starts import first_shapes, fit_flights
+from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.problem import Problem, build_problem
+from monophysics.fit.problem.solver import score
+from monophysics.machine.device import start
+from monophysics.machine.device.kernel_cache import has_kernels
+from monophysics.machine.progress import Progress, silent
+from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
+from monophysics.records.material import GRAVITY, NEO_HOOKEAN
+from monophysics.settings import Settings
+
+COMPILING = "compiling the simulator, once on each machine"
+WARM_UP_STEPS = 3  # a flight, and a landing under each of two laws
+SIDE = 96  # px
+RADIUS, DISTANCE, HEIGHT = 0.04, 0.5, 0.12  # m
+
+
+def load_kernels(settings: Settings, every_law: bool = False) -> Iterator[tuple[Problem, Fit]]:
+    """Load the search's kernels, and yield a fit of `warm_up_clip` after each few.
+
+    Without `every_law`, only those of the laws that every fit tries.
+    """
+    clip = warm_up_clip()
+    problem = build_problem(clip, start(settings.fit.device), settings.fit.material)
+    shapes = first_shapes(clip, problem.fall.reference)[:1]
+    (flight,) = fit_flights(problem, shapes, Budget(silent, budget=1e-9))
+    yield problem, flight
+    for law in problem.laws if every_law else first_laws(problem):
+        if law.name != NEO_HOOKEAN or len(problem.laws) == 1:
+            yield problem, score(problem, replace(flight, model=replace(flight.model, law=law)))
+
+
+def compile_if_new(settings: Settings, progress: Progress) -> None:
+    """On a machine that has no kernels cached, compile the search's, and report how far that is."""
+    if has_kernels():
+        return
+    progress(COMPILING, 0.0)
+    for done, _ in enumerate(load_kernels(settings), 1):
+        progress(COMPILING, done / WARM_UP_STEPS)
+
+
+def warm_up_clip() -> Clip:
+    """A disc that falls and stops on the table, seen from the side."""
+    pose = np.array([[1, 0, 0, 0], [0, 0, 1, -DISTANCE], [0, -1, 0, HEIGHT], [0, 0, 0, 1.0]])
+    matrix = np.array([[150, 0, SIDE / 2], [0, 150, SIDE / 2], [0, 0, 1.0]])
+    camera, times = Camera(matrix, SIDE, SIDE, pose), np.arange(8) / 30
+    heights = RADIUS + np.maximum(HEIGHT - GRAVITY * times**2 / 2, 0)
+    centres = camera.project(np.outer(heights, [0, 0, 1]))
+    pixels = np.mgrid[:SIDE, :SIDE].T
+    inside = np.linalg.norm(pixels - centres[:, None, None], axis=-1) < 150 * RADIUS / DISTANCE
+    masks = 255 * inside.astype(np.uint8)
+    images = np.repeat(masks[..., None], 3, axis=-1)
+    return Clip(times, images, masks, np.zeros_like(inside), camera, "table")

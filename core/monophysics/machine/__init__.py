@@ -1,0 +1,1 @@
+"""What depends on the computer: its cores, devices, compiler and file system."""

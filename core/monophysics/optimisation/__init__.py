@@ -1,0 +1,1 @@
+"""Nonlinear least squares: cost terms, priors and the Levenberg-Marquardt solver."""

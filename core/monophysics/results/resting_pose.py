@@ -1,0 +1,71 @@
+"""The pose in which a body lies on the table, from one outline.
+
+It rests on one of a few sides, turned about the table's normal. Outlines are compared by their
+support functions: how far they reach in each direction.
+"""
+
+import numpy as np
+from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
+
+from monophysics.records.camera import Camera
+from monophysics.records.solid import Solid
+
+SIDES, SIDE_GAP = 12, np.radians(25)  # at most this many, this far apart
+TURNS, FINE_TURNS = 36, 11
+CORNERS = 150
+TURNING_COST = 0.002  # object sizes for each radian from the predicted pose, which settles ties
+
+_ANGLES = np.arange(24) * np.pi / 12
+_DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def resting_pose(
+    solid: Solid, table: np.ndarray, camera: Camera, hull: np.ndarray
+) -> tuple[Solid, float]:
+    """The `solid`, moved from its predicted pose to cast an outline (N, 2), px; and the RMS error
+    of that, in the outline's sizes.
+
+    `table` (4,) is the plane's upward unit normal, and minus its height along that, m.
+    """
+    up, convex = table[:3], ConvexHull(solid.vertices - solid.centre)
+    corners = convex.points[convex.vertices[:: -(-len(convex.vertices) // CORNERS)]]
+    tilts = [Rotation.align_vectors([-up], [side])[0] for side in (-up, *_sides(convex))]
+    step = 2 * np.pi / TURNS
+    spins = Rotation.from_rotvec(np.outer(step * np.arange(TURNS), up))
+    turns = Rotation.concatenate([spins * tilt for tilt in tilts])
+    for _ in range(2):
+        centres, errors = _placed(corners @ turns.as_matrix().swapaxes(1, 2), table, camera, hull)
+        best = int(np.argmin(errors + TURNING_COST * turns.magnitude()))
+        turn = turns[best]
+        turns = Rotation.from_rotvec(np.outer(np.linspace(-step, step, FINE_TURNS), up)) * turn
+    moved = solid.mapped(lambda points: turn.apply(points - solid.centre) + centres[best])
+    return moved, float(errors[best])
+
+
+def _sides(convex: ConvexHull) -> list[np.ndarray]:
+    """The outward normals of the facets that put the origin lower than any near them do."""
+    normals, heights = convex.equations[:, :3], -convex.equations[:, 3]
+    lowest = np.where(normals @ normals.T > np.cos(SIDE_GAP), heights, np.inf).min(axis=1)
+    sides: list[np.ndarray] = []
+    for k in np.argsort(heights):
+        distinct = all(side @ normals[k] < np.cos(SIDE_GAP) for side in sides)
+        if len(sides) < SIDES and heights[k] <= lowest[k] and distinct:
+            sides.append(normals[k])
+    return sides
+
+
+def _placed(
+    arms: np.ndarray, table: np.ndarray, camera: Camera, hull: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The centres (K, 3) at which turned bodies (K, C, 3) best cast it, and errors (K,)."""
+    up, seen = table[:3], (hull @ _DIRECTIONS.T).max(axis=0)
+    drops = table[3] + camera.position @ up + (arms @ up).min(axis=1)
+    pixels = np.tile(2 * seen @ _DIRECTIONS / len(seen), (len(arms), 1))
+    for _ in range(3):
+        rays = camera.rays(pixels) @ camera.rotation.T
+        centres = camera.position + rays * (drops / np.maximum(-rays @ up, 1e-3))[:, None]
+        cast = camera.project((arms + centres[:, None]).reshape(-1, 3)).reshape(len(arms), -1, 2)
+        gaps = seen - (cast @ _DIRECTIONS.T).max(axis=1)
+        pixels += 2 * gaps @ _DIRECTIONS / len(seen)
+    return centres, np.sqrt((gaps**2).mean(axis=1)) / (2 * seen.mean())
