@@ -117,12 +117,13 @@ def main() -> None:
         print(f"{name:16} {count:5}" + "".join(f"{figure:7.3f}" for figure in figures))
     if not options.search:
         return
-    print(" least misfit | modulus: held, width, score | force: held, width, score")
+    names = [name for name in ("youngs_modulus", "force") if any(row[0] == name for row in rows)]
+    print(" least misfit" + "".join(f" | {name}: held, width, score" for name in names))
     least, misfit = model_error.LEAST_ERROR, model_error.MISFIT_ERROR
     for a, b in product(FACTORS[1:-1], FACTORS):
         with patch.multiple(model_error, LEAST_ERROR=a * least, MISFIT_ERROR=b * misfit):
             rows = [row for drop in drops for row in judged(*drop)]
-        cells = (scores(rows, name)[2:] for name in ("youngs_modulus", "force"))
+        cells = (scores(rows, name)[2:] for name in names)
         figures = " |".join("".join(f"{figure:7.3f}" for figure in cell) for cell in cells)
         print(f"{a * least:6.3f} {b * misfit:6.1f} |{figures}", flush=True)
 

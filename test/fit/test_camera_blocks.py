@@ -13,6 +13,7 @@ from monophysics.evaluation.shapes import built_in
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.problem import problem as problems
+from monophysics.fit.problem import simulation
 from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.parameters import Block, Phase
@@ -73,9 +74,9 @@ def test_a_block_that_only_moves_the_eye_is_recovered_with_no_rollout_of_its_own
     assert fit["tilt"] == pytest.approx(tilt, abs=np.radians(0.5))
     assert 0 < np.diag(fit.covariance)[problem.parameters["tilt"]] < np.radians(2) ** 2
 
-    sizes, simulate = [], problems.simulate
+    sizes, simulate = [], simulation.simulate
     monkeypatch.setattr(
-        problems, "simulate", lambda *a, **k: sizes.append(len(a[1])) or simulate(*a, **k)
+        simulation, "simulate", lambda *a, **k: sizes.append(len(a[1])) or simulate(*a, **k)
     )
     free = QUICK_FINAL.free(fit.model)
     minimise(problem, fit, free, 1, 0.0, Budget(silent))

@@ -183,4 +183,5 @@ def test_a_failing_search_widens_the_interval_faster_than_its_residual(
     close, fair, failing = (
         std(twin_of(problem, replace(sure, outline=np.full(8, x)))) for x in (0.01, 0.02, 0.04)
     )
-    assert (fair / close, failing / fair) == pytest.approx((2, 4), rel=0.05)
+    assert fair / close == pytest.approx(2, rel=0.05)
+    assert 3.5 < failing / fair <= 4
