@@ -121,7 +121,7 @@ def test_a_rolling_shutter_is_taken_out_of_the_frames_for_the_refinement():
 def test_the_work_limit_ends_a_fit_with_an_answer_and_no_word_of_time(monkeypatch):
     drop = Drop(built_in("blob", size=0.08, seed=0), Material(2e4, 0.3, None, 0.5, 1e-3), 0.12)
     clip = make_clip(drop, rate=60, frames=16, pixels=200)[0]
-    for limit in ("STARTS_WORK", "FINAL_WORK", "OTHER_BODIES_WORK", "STEERING_WORK"):
+    for limit in ("STARTS_WORK", "FINAL_WORK", "OTHER_BODIES_WORK"):
         monkeypatch.setattr(presets, limit, 1.0)
     steps = []
     estimate = quick_estimate(clip, QUICK, lambda stage, _: steps.append(stage))

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from monophysics.machine.progress import Progress
 
@@ -9,11 +11,10 @@ from monophysics.machine.progress import Progress
 class Budget:
     """Counts the steps of the current stage, and knows when time or work is used up.
 
-    Work is counted in `Problem.work`'s unit, so its limit ends a fit alike on every machine.
+    Work is counted in the unit of `simulation_work`, so its limit ends a fit alike on any machine.
 
     Attributes:
         work: Done so far.
-        max_work: The most allowed. It may be raised from stage to stage.
     """
 
     def __init__(self, progress: Progress, budget: float = 0.0, spent: float = 0.0) -> None:
@@ -22,7 +23,7 @@ class Budget:
         self._began = time.monotonic() - spent
         self.deadline = self._began + budget if budget else math.inf
         self._stage, self._planned, self._done = "", 1, 0
-        self.work, self.max_work = 0.0, math.inf
+        self.work, self._max_work = 0.0, math.inf
 
     @property
     def seconds(self) -> float:
@@ -37,7 +38,16 @@ class Budget:
     @property
     def exhausted(self) -> bool:
         """Whether either budget is."""
-        return self.out_of_time or self.work >= self.max_work
+        return self.out_of_time or self.work >= self._max_work
+
+    @contextmanager
+    def limited(self, work: float) -> Iterator[None]:
+        """Within this block, the budget is exhausted after so much more work."""
+        before, self._max_work = self._max_work, self.work + work
+        try:
+            yield
+        finally:
+            self._max_work = before
 
     def begin(self, stage: str, steps: int) -> None:
         """Start a stage of at most about this many steps."""

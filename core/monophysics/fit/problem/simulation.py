@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from monophysics.fit.problem.blocks import USUAL_DAMPING
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.problem import Problem
 from monophysics.physics.batch import Batch
 from monophysics.physics.colliders import DROP, FREE_FALL
 from monophysics.physics.rollout import DropRollouts, simulate
 from monophysics.records.camera import Camera
+
+# Of the time steps at the usual damping, the share that the explicit viscous stress calls for.
+VISCOUS_SHARE = 0.6
 
 
 def initial_batch(problem: Problem, model: Model, vectors: np.ndarray) -> Batch:
@@ -26,11 +30,16 @@ def initial_batch(problem: Problem, model: Model, vectors: np.ndarray) -> Batch:
 
 
 def simulation_work(problem: Problem, model: Model, vector: np.ndarray) -> float:
-    """What one rollout costs: its particles, times the cells that a wave crosses in it."""
+    """What one rollout costs: its particles, times the cells that a wave crosses in it.
+
+    More damping and a `dt_divisor` shorten the time step, and raise the cost in proportion.
+    """
     times, values = problem.observations.times, problem.parameters.values(vector)
     span = max(times[-1] - max(times[0], problem.fall.impact_time), 0.0) * problem.table
     crossed = span * np.exp(values["wave"] - values["scale"]) / model.body.cell
-    return float(len(model.body.stencils) * crossed * model.dt_divisor * model.law.work)
+    viscous = VISCOUS_SHARE * np.exp(values["damping"]) / USUAL_DAMPING
+    shortening = (1 - VISCOUS_SHARE + viscous * model.dt_divisor) * model.dt_divisor
+    return float(len(model.body.stencils) * crossed * shortening * model.law.work)
 
 
 def simulate_drops(problem: Problem, model: Model, vectors: np.ndarray) -> DropRollouts:

@@ -1,6 +1,5 @@
 """The early search, the quick one, and the standard preset's longer one that follows that."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,13 +47,13 @@ from monophysics.shape.given import given_shape
 
 # The numbers in this file are tuned, on simulated drops.
 
-# Limits on each part's `simulation_work`. An ordinary drop takes a fifth of them; a small, stiff,
+# Limits on each part's `simulation_work`. An ordinary drop takes a third of them; a small, stiff,
 # fast one would take minutes without them.
 STARTS_WORK = 3.5e7
 FINAL_WORK = 1.5e7
 OTHER_BODIES_WORK = 1e8
-STEERING_WORK = 1e7
 RESTART_WORK = 5e7  # of the standard preset's further starts
+STANDARD_WORK = 4e8  # of each of its other parts
 EARLY_WORK = 1e7
 
 HARD_WAVE = 18.0  # impact speeds; so near the limit, a fit will be `too_stiff`
@@ -134,10 +133,10 @@ def early_search(clip: Clip, problem: Problem, budget: Budget) -> SearchResult:
     )
     check_flight(problem, flights[0])
     budget.begin("early fit", 8)
-    budget.max_work = EARLY_WORK
     landing, law = FIRST_LOOK.restrict(problem), likely_laws(problem)[0]
     starts = [first_material(landing, flight, law, FIRST_LOOK.cells) for flight in flights]
-    ends = run_stages(problem, starts, EARLY_STAGES, budget)
+    with budget.limited(EARLY_WORK):
+        ends = run_stages(problem, starts, EARLY_STAGES, budget)
     best = score(problem, ends[0])
     return SearchResult(
         reconstruction, Multistart(flights, ends, ends), best, ends, [WeightedFit(best, 1.0)]
@@ -157,10 +156,9 @@ def quick_search(
     )
     problem = reconstruction.problem
     budget.begin("quick fit", 80)
-    budget.max_work = STARTS_WORK
-    coarse, others = _coarse_search(reconstruction, flights, budget)
-    coarse = with_variants(problem, coarse, budget)
-    budget.max_work = budget.work + FINAL_WORK
+    with budget.limited(STARTS_WORK):
+        coarse, others = _coarse_search(reconstruction, flights, budget)
+        coarse = with_variants(problem, coarse, budget)
     best = coarse.full[0]
     # A finer grid or a thinner body would be stiffer still, and take the most steps of all.
     hard = (
@@ -168,12 +166,12 @@ def quick_search(
         > HARD_WAVE * best.model.bending_time_factor * problem.fall.speed
     )
     if not hard:
-        best = run_stages(problem, coarse.full, (QUICK_FINAL,), budget)[0]
+        with budget.limited(FINAL_WORK):
+            best = run_stages(problem, coarse.full, (QUICK_FINAL,), budget)[0]
     best = _settled(problem, best, budget)
-    budget.max_work = budget.work + OTHER_BODIES_WORK
     if _may_change_body(settings) and (not hard or problem.guess.chance("vessel") > LIKELY):
-        others += quick_bodies(clip, problem, best, reconstruction.residual, budget)
-    budget.max_work = budget.work + STEERING_WORK
+        with budget.limited(OTHER_BODIES_WORK):
+            others += quick_bodies(clip, problem, best, reconstruction.residual, budget)
     return SearchResult(
         reconstruction,
         coarse,
@@ -190,27 +188,15 @@ def longer_search(
     if budget.out_of_time:
         return quick
     budget.begin("shape search", 60)
-    reconstruction, problem, coarse, ends = (
-        quick.reconstruction,
-        quick.problem,
-        quick.coarse,
-        quick.coarse.full[:1],
-    )
+    reconstruction, problem = quick.reconstruction, quick.problem
+    coarse, ends = quick.coarse, quick.coarse.full[:1]
     if not (is_vessel(quick.best) and quick.bodies[0].weight > DECISIVE_PROBABILITY):
-        ends = run_stages(problem, coarse.full, STANDARD_FINALS[:1], budget)
-        if ends[0].residual > STANDARD_RESTARTS.good_residual:
-            budget.max_work = budget.work + RESTART_WORK
-            known, coarse = coarse.full, restart(problem, coarse, STANDARD_RESTARTS, budget)
-            budget.max_work = math.inf
-            promising = best_distinct(coarse.full, STANDARD_FINALS[0].candidates, prune=True)
-            new = [fit for fit in promising if not any(fit is old for old in known)]
-            if new and not budget.exhausted:
-                ends += run_stages(problem, new, STANDARD_FINALS[:1], budget)
-                ends.sort(key=ranking_cost)
+        coarse, ends = _finer_solids(problem, coarse, budget)
     solid = better(quick.solid, score(problem, ends[0]))
     others = [body.fit for body in quick.bodies if body.fit is not quick.solid]
     if _may_change_body(settings) and not budget.exhausted:
-        others = standard_bodies(clip, problem, solid, others, reconstruction.residual, budget)
+        with budget.limited(STANDARD_WORK):
+            others = standard_bodies(clip, problem, solid, others, reconstruction.residual, budget)
     found = SearchResult(
         reconstruction,
         coarse,
@@ -224,8 +210,9 @@ def longer_search(
         if lead.model.bending_time_factor > THIN_BENDING_FACTOR
         else STANDARD_FINALS[1:]
     )
-    best = _settled(problem, run_stages(problem, [lead], final, budget)[0], budget)
-    return found.with_best(better(lead, best))
+    with budget.limited(STANDARD_WORK):
+        best = run_stages(problem, [lead], final, budget)[0]
+    return found.with_best(better(lead, _settled(problem, best, budget)))
 
 
 def problem_of(clip: Clip, settings: Settings, tracked: bool = True) -> Problem:
@@ -275,6 +262,24 @@ def _coarse_search(
     likeliest = body_probabilities(problem, ends, reconstruction.hints)[0]
     lead = int(likeliest.fit is ends[1])
     return searches[lead], [ends[1 - lead]] * (likeliest.weight < 1 - MIN_WEIGHT)
+
+
+def _finer_solids(
+    problem: Problem, coarse: Multistart, budget: Budget
+) -> tuple[Multistart, list[Fit]]:
+    """The coarse search, with more starts if it is poor, and its best fits on a finer grid."""
+    with budget.limited(STANDARD_WORK):
+        ends = run_stages(problem, coarse.full, STANDARD_FINALS[:1], budget)
+    if not ends[0].residual > STANDARD_RESTARTS.good_residual:
+        return coarse, ends
+    with budget.limited(RESTART_WORK):
+        known, coarse = coarse.full, restart(problem, coarse, STANDARD_RESTARTS, budget)
+    promising = best_distinct(coarse.full, STANDARD_FINALS[0].candidates, prune=True)
+    new = [fit for fit in promising if not any(fit is old for old in known)]
+    if new and not budget.exhausted:
+        with budget.limited(STANDARD_WORK):
+            ends += run_stages(problem, new, STANDARD_FINALS[:1], budget)
+    return coarse, sorted(ends, key=ranking_cost)
 
 
 def _may_change_body(settings: Settings) -> bool:
