@@ -173,6 +173,7 @@ def test_a_ball_of_neither_family_is_called_hollow(modulus, density, loss, hollo
     ball = replace(twin.solid, vertices=twin.solid.centre + 0.04 * around)
     material = replace(twin.material, youngs_modulus=modulus, density=density, loss_factor=loss)
     assert seems_hollow(material, ball) == hollow
+    assert not seems_hollow(material, ball, vessel_chance=0.99)
     assert not seems_hollow(material, ball.mapped(lambda points: points * [3, 1, 1]))
     assert ("hollow" in with_remarks("", replace(twin, hollow=hollow))) == hollow
 

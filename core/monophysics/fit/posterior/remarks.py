@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from monophysics.fit.problem.guess import LIKELY
 from monophysics.records.estimate import NOTABLE_THICKNESS_STD, Twin
 from monophysics.records.material import Material
 from monophysics.records.solid import Solid
@@ -14,8 +15,14 @@ MAX_POROUS_MODULUS, MIN_POROUS_LOSS = 1.5e5, 0.06
 MESH = "A mesh of the object (--shape) would settle it."
 
 
-def seems_hollow(material: Material, solid: Solid) -> bool:
-    """Whether a round body is too light to be dense, but too heavy, stiff or bouncy for a foam."""
+def seems_hollow(material: Material, solid: Solid, vessel_chance: float = 0.0) -> bool:
+    """Whether a round body is too light to be dense, but too heavy, stiff or bouncy for a foam.
+
+    The solid that stands for a squat cup is all that too. `vessel_chance` is the probability that
+    the body is open, and so no ball.
+    """
+    if vessel_chance > LIKELY:
+        return False
     radii = np.linalg.norm(solid.vertices - solid.centre, axis=1)
     unlike_foam = (
         material.density > MAX_POROUS_DENSITY

@@ -72,7 +72,7 @@ def make_twin(
         convergence=fit.history,
         ground_height=float(rig.table_point[2]),
         rig=rig,
-        hollow=seems_hollow(material, solid),
+        hollow=seems_hollow(material, solid, problem.guess.chance("vessel")),
     )
 
 
