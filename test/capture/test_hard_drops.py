@@ -1,6 +1,7 @@
 """Ordinary drops that a first guess gets wrong: carried in, fast, tossed, blurred or changing."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -29,6 +30,8 @@ from test_real_world_drops import LIVELY, SKIN
 from monophysics.bounces.fitting import fit_bounces, level_axes
 from monophysics.bounces.silhouettes import silhouettes
 from monophysics.capture.stream import DropStream
+from monophysics.capture.tracking.candidates import _is_clearer
+from monophysics.capture.tracking.flight import Candidate, DropFrames
 from monophysics.records.clip import Clip
 from monophysics.settings.capture import CaptureSettings
 
@@ -53,6 +56,21 @@ def test_a_hand_that_carries_the_object_in_is_not_taken_for_its_fall():
     clip = only_clip(rig() + frames(scene))
     assert -0.04 < clip.times[0] - EPOCH < 0.07
     assert np.median(overlap(clip, scene)) > 0.94
+
+
+@pytest.mark.parametrize(("flight", "replaces"), [((0, 3, 8), False), ((10, 15, 19), True)])
+def test_a_larger_track_replaces_a_drop_only_as_an_account_of_that_fall(flight, replaces):
+    times, corners = np.arange(20) / 60, np.array([[-0.5], [0.5]])
+
+    def candidate(size, frames):
+        centres = np.column_stack([np.full(20, 50.0), 300 * times])
+        track = {
+            k: SimpleNamespace(frame=k, centre=at, size=size, box=at + size * corners, error=0.01)
+            for k, at in enumerate(centres)
+        }
+        return Candidate(track, times, 1.0, DropFrames(*frames))
+
+    assert _is_clearer(candidate(40, flight), candidate(20, (10, 15, 19)), times) == replaces
 
 
 def test_a_descent_before_the_fall_does_not_use_up_the_preview():

@@ -81,6 +81,9 @@ def _is_clearer(other: Candidate, ours: Candidate, times: np.ndarray) -> bool:
         return False
     if other.size * PART_RATIO < ours.size:
         return False
+    # A track that takes the hand's approach for the fall says nothing of the fall that follows.
+    if isinstance(other.outcome, DropFrames) and other.outcome.last < flight.first:
+        return False
     if _is_usable(other) and other.size > PART_RATIO * ours.size:
         falling = [cut for k, cut in other.track.items() if flight.first <= k <= flight.fastest]
         within = [_passes_through(ours.track, cut.frame, cut.box, times) for cut in falling]
