@@ -16,7 +16,7 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 
 from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Player, TimedMessage, read_messages
-from monophysics_ros.demo.rig import EXECUTABLE, Rig
+from monophysics_ros.demo.rig import EXECUTABLE, NodeRig
 from monophysics_ros.messages import to_time
 
 PROFILE = Path(__file__).parents[1] / "config" / "large_frames.xml"
@@ -98,7 +98,7 @@ def watched_camera(given):
     variable = f"{'FASTRTPS' if older else 'FASTDDS'}_DEFAULT_PROFILES_FILE"
     if not given.default_transport:
         os.environ[variable] = str(PROFILE)
-    with tempfile.TemporaryDirectory() as folder, Rig(given.estimator) as rig:
+    with tempfile.TemporaryDirectory() as folder, NodeRig(given.estimator) as rig:
         rig.environment.pop(variable, None)  # only the camera needs it
         parameters = {
             "capture.image_topic": SAMPLE_IMAGE_TOPIC,

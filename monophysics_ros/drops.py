@@ -12,7 +12,7 @@ from monophysics.settings import Settings
 from monophysics_ros.picking import Watch
 
 
-class DropState(IntEnum):
+class DropProgress(IntEnum):
     """A drop passes through these in order, and may skip any."""
 
     RECORDING = auto()  # only its start has been seen
@@ -49,7 +49,7 @@ class TrackedDrop:
     """
 
     settings: Settings
-    state: DropState
+    state: DropProgress
     id: int = 0
     previews: int = 0
     early_fit: Future[Estimate | None] | None = None

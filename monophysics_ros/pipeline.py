@@ -21,7 +21,7 @@ from monophysics.grasping.defaults import with_grasp
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate
 from monophysics.settings import Settings
-from monophysics_ros.drops import Answer, DropState, TrackedDrop, unrefined
+from monophysics_ros.drops import Answer, DropProgress, TrackedDrop, unrefined
 from monophysics_ros.objects import KnownObjects
 from monophysics_ros.picking import Pick, Picker, Watch
 from monophysics_ros.saving import DropSaver
@@ -83,7 +83,7 @@ class Pipeline:
     @property
     def unfinished(self) -> int:
         """Drops whose final answer is still to come."""
-        return self._count(*DropState)
+        return self._count(*DropProgress)
 
     def take(self, event: Recording | Refusal) -> None:
         """Take what the stream found."""
@@ -91,14 +91,14 @@ class Pipeline:
             self._fit_early(event)
             return
         episode = event.episode.number if isinstance(event, Recording) else event.episode
-        drop = self._previewed.pop(episode, None) or self._begin(DropState.RECORDING)
+        drop = self._previewed.pop(episode, None) or self._begin(DropProgress.RECORDING)
         if isinstance(event, Recording):
             drop.watch = self.picker.watch(event)
-            if self._count(DropState.SEGMENTING) > self.settings.node.queue_length:
+            if self._count(DropProgress.SEGMENTING) > self.settings.node.queue_length:
                 self.overflows += 1
                 text = "Queue overflow: drops arrive faster than they can be saved. Drop it again."
                 event = Refusal("too_large", text, event.stamp)
-        drop.state = DropState.SEGMENTING
+        drop.state = DropProgress.SEGMENTING
         self._hand(self._intake, partial(self._admit, drop, event))
 
     def cancel(self) -> int:
@@ -130,7 +130,7 @@ class Pipeline:
         self._outlet.shutdown()
         self.picker.close()
 
-    def _begin(self, state: DropState) -> TrackedDrop:
+    def _begin(self, state: DropProgress) -> TrackedDrop:
         drop = TrackedDrop(self.settings, state)
         with self._lock:
             self._unfinished.add(drop)
@@ -138,10 +138,10 @@ class Pipeline:
 
     def _end(self, drop: TrackedDrop) -> None:
         """Call it with the lock held."""
-        drop.state = DropState.DONE
+        drop.state = DropProgress.DONE
         self._unfinished.discard(drop)
 
-    def _count(self, *states: DropState) -> int:
+    def _count(self, *states: DropProgress) -> int:
         with self._lock:
             return sum(drop.state in states for drop in self._unfinished)
 
@@ -172,9 +172,9 @@ class Pipeline:
         """Only on a worker that has nothing better to do."""
         episode = recording.episode.number
         if episode not in self._previewed:
-            if self._count(DropState.RECORDING, DropState.SEGMENTING) or not self.quick.idle:
+            if self._count(DropProgress.RECORDING, DropProgress.SEGMENTING) or not self.quick.idle:
                 return
-            self._previewed[episode] = self._begin(DropState.RECORDING)
+            self._previewed[episode] = self._begin(DropProgress.RECORDING)
         drop = self._previewed[episode]
         drop.previews += 1
         self._hand(self._intake, partial(self._admit_early, drop, recording, drop.previews))
@@ -196,7 +196,7 @@ class Pipeline:
         """A failure needs no word: the whole recording meets it too."""
         estimate = None if done.exception() else done.result()
         with self._lock:
-            if estimate is None or drop.state > DropState.FITTING or drop.cancelled.is_set():
+            if estimate is None or drop.state > DropProgress.FITTING or drop.cancelled.is_set():
                 return
             drop.id = drop.id or self._store.next_id()
             self.objects.update(drop.id, estimate, None)
@@ -208,7 +208,9 @@ class Pipeline:
     ) -> None:
         try:
             estimate = done.result()
-            drop = TrackedDrop(self.settings, DropState.FITTING, self._store.next_id(), watch=watch)
+            drop = TrackedDrop(
+                self.settings, DropProgress.FITTING, self._store.next_id(), watch=watch
+            )
             self.saver.make_folder(drop)
             answered.set_result(drop.answer(self._answer(drop, estimate)))
         except Exception as error:  # whoever asked is waiting
@@ -224,7 +226,7 @@ class Pipeline:
             if not drop.id and isinstance(found, Refusal) and found.reason == "no_drop":
                 self._end(drop)
             else:
-                drop.id, drop.state = drop.id or self._store.next_id(), DropState.FITTING
+                drop.id, drop.state = drop.id or self._store.next_id(), DropProgress.FITTING
                 self.drops += 1
         if isinstance(found, Refusal):
             self._refuse(drop, found)
@@ -258,7 +260,7 @@ class Pipeline:
 
     def _refuse(self, drop: TrackedDrop, refusal: Refusal) -> None:
         text = self.saver.save_refusal(drop, refusal)
-        if drop.state is DropState.DONE:
+        if drop.state is DropProgress.DONE:
             self._note(f"No drop: {text}")
         else:
             refused = Estimate("failed", text, refusal.stamp, drop.settings.capture.ground_frame)
@@ -310,7 +312,7 @@ class Pipeline:
             if estimate.final:
                 self._end(drop)
             else:
-                drop.state = DropState.REFINING
+                drop.state = DropProgress.REFINING
         if drop.settings.grasp.gripper:
             planned = self.picker.plan(drop.watch, drop.id, estimate, drop.settings.grasp)
             planned.add_done_callback(lambda done: self._publish_pick(done.result()))

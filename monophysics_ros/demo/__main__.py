@@ -15,7 +15,7 @@ from monophysics.records.material import NEO_HOOKEAN, PLASTICINE
 from monophysics.records.units import millimetres, point, quantity
 from monophysics.results.summary import QUANTITIES
 from monophysics_ros.demo.player import SAMPLE, SAMPLE_IMAGE_TOPIC, Player, read_messages
-from monophysics_ros.demo.rig import Rig
+from monophysics_ros.demo.rig import NodeRig
 from monophysics_ros.msg import ObjectPhysics, ObjectPick
 
 
@@ -63,7 +63,7 @@ def comparison(physics: ObjectPhysics) -> Table:
     return table
 
 
-def run(rig: Rig, preset: str, gripper: str, out: Path, console: Console) -> ObjectPhysics:
+def run(rig: NodeRig, preset: str, gripper: str, out: Path, console: Console) -> ObjectPhysics:
     """Play the sample, print each answer as it comes, and return the final one."""
     rig.start(
         {
@@ -123,7 +123,7 @@ def main() -> int:
     parser.add_argument("--out", type=Path, required=True, help="where the drop's files go")
     given, console = parser.parse_args(), Console(highlight=False, soft_wrap=True)
     try:
-        with Rig() as rig:
+        with NodeRig() as rig:
             physics = run(rig, given.preset, given.gripper, given.out, console)
     except RuntimeError as error:
         print(error, file=sys.stderr)

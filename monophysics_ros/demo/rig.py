@@ -24,7 +24,7 @@ TIMEOUT = 420.0  # s; enough to compile and fit on a slow, busy machine
 STOP_TIMEOUT = 30.0  # s
 
 
-class Rig:
+class NodeRig:
     """A context manager. `node` is in a domain of its own, and `start` adds the estimator.
 
     Attributes:
@@ -44,7 +44,7 @@ class Rig:
         self.process: subprocess.Popen[bytes] | None = None
         self._exits = contextlib.ExitStack()
 
-    def __enter__(self) -> "Rig":
+    def __enter__(self) -> "NodeRig":
         if os.environ.get("ROS_DISTRO") == "humble":
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

@@ -11,7 +11,7 @@ from made_estimate import made_twin
 
 from monophysics import Settings, load_settings
 from monophysics.capture.io.clip_file import load_clip, save_clip
-from monophysics.capture.wrist import MAX_ERROR, weigh
+from monophysics.capture.wrist import MAX_MASS_ERROR, weigh
 from monophysics.evaluation.messages import new
 from monophysics.fit.sensed_mass import with_mass_error, with_sensed_mass
 from monophysics.records.material import GRAVITY
@@ -65,12 +65,12 @@ def test_an_arm_that_pulls_away_is_passed_over():
     times, forces = sensed(0.2)
     forces[times > 0.45, 2] += 5
     found, error = weigh(times, forces)
-    assert found == pytest.approx(0.2, rel=0.04) and error < MAX_ERROR
+    assert found == pytest.approx(0.2, rel=0.04) and error < MAX_MASS_ERROR
 
 
 @pytest.mark.parametrize("ramp", [0.0, 3.0])
 def test_noise_or_a_ramp_is_no_clear_step(ramp):
-    assert min(weigh(*sensed(0.0, seed, ramp=ramp))[1] for seed in range(40)) > MAX_ERROR
+    assert min(weigh(*sensed(0.0, seed, ramp=ramp))[1] for seed in range(40)) > MAX_MASS_ERROR
 
 
 def test_a_clip_gets_the_mass_and_keeps_it_in_its_file(tmp_path):

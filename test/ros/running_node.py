@@ -7,7 +7,7 @@ from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.parameter import Parameter
 
 from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC
-from monophysics_ros.demo.rig import Rig
+from monophysics_ros.demo.rig import NodeRig
 
 
 @contextmanager
@@ -22,7 +22,7 @@ def running(folder, arguments=(), **groups):
     }
     for group, values in groups.items():
         parameters |= {f"{group}.{name}": value for name, value in values.items()}
-    with Rig() as rig, (folder / "log").open("wb") as log:
+    with NodeRig() as rig, (folder / "log").open("wb") as log:
         rig.log = folder / "log"
         given = {name: value for name, value in parameters.items() if value is not None}
         rig.start(given, arguments, log)

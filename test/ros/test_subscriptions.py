@@ -15,7 +15,7 @@ from monophysics.capture.stream import DropStream
 from monophysics.settings.loading import load_settings
 from monophysics_ros import subscriptions
 from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Player, TimedMessage, read_messages
-from monophysics_ros.demo.rig import Rig
+from monophysics_ros.demo.rig import NodeRig
 from monophysics_ros.messages import to_time
 
 MESSAGES = read_messages()
@@ -28,7 +28,7 @@ RELIABLE, BEST_EFFORT = ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFOR
 
 @pytest.fixture
 def rig():
-    with Rig() as rig:
+    with NodeRig() as rig:
         yield rig
 
 

@@ -12,7 +12,7 @@ from monophysics.records.clip import Clip
 PICTURE_NAME = "tracked.png"
 """In the folder of a drop that gave no usable estimate."""
 
-SIDE = 720
+VIEW_PIXELS = 720
 """Longest side of a picture's view, px."""
 MAX_OUTLINES = 24
 CLOSE_UPS = 8
@@ -34,8 +34,8 @@ def tracked_picture(
     to_view = np.column_stack([zoom * np.eye(2), np.full(2, (zoom - 1) / 2)])
     for frame in frames[:: len(frames) // MAX_OUTLINES + 1]:
         _outline(view, masks[frame], to_view, colours[frame])
-    side = SIDE // CLOSE_UPS
-    strip = np.zeros((side, SIDE, 3), np.uint8)
+    side = VIEW_PIXELS // CLOSE_UPS
+    strip = np.zeros((side, VIEW_PIXELS, 3), np.uint8)
     chosen = np.unique(np.linspace(0, len(frames) - 1, CLOSE_UPS).astype(int))
     for place, frame in enumerate(np.array(frames)[chosen]):
         x, y, width, height = cv2.boundingRect(masks[frame].view(np.uint8))
@@ -45,8 +45,10 @@ def tracked_picture(
         tile = cv2.warpAffine(images[frame], to_tile, (side, side))
         _outline(tile, masks[frame], to_tile, colours[frame])
         strip[:, place * side : (place + 1) * side] = tile
-    left = (SIDE - view.shape[1]) // 2
-    return np.vstack([np.pad(view, ((0, 0), (left, SIDE - view.shape[1] - left), (0, 0))), strip])
+    left = (VIEW_PIXELS - view.shape[1]) // 2
+    return np.vstack(
+        [np.pad(view, ((0, 0), (left, VIEW_PIXELS - view.shape[1] - left), (0, 0))), strip]
+    )
 
 
 def clip_picture(clip: Clip) -> np.ndarray:
@@ -81,7 +83,7 @@ def with_picture(message: str, picture: np.ndarray | None, path: Path) -> str:
 
 
 def _enlarged(image: np.ndarray) -> tuple[np.ndarray, float]:
-    zoom = SIDE / max(image.shape[:2])
+    zoom = VIEW_PIXELS / max(image.shape[:2])
     size = [max(round(zoom * side), 1) for side in image.shape[1::-1]]
     return cv2.resize(image, size), zoom
 

@@ -14,7 +14,7 @@ from monophysics.capture.segmentation.network import Template, network_input, ru
 from monophysics.records.camera import Camera
 from monophysics.records.clip import Clip
 
-MARGIN = 1.9  # a window's side, in the object's longest extent
+WINDOW_SCALE = 1.9  # a window's side, in the object's longest extent
 MAX_PATCHES, RECENTRINGS = 6, 3
 SURVEY_SIDE = 320  # px, at which changes are sought
 
@@ -37,7 +37,7 @@ class Appearance:
         frame = np.flatnonzero(clip.whole if clip.whole.any() else clip.seen)[-1]
         left, top, width, height = cv2.boundingRect((clip.masks[frame] > 127).view(np.uint8))
         centre = np.array([left + width / 2, top + height / 2])
-        to_image = Window(centre, MARGIN * max(width, height), IMAGE_DOWN).to_sensor
+        to_image = Window(centre, WINDOW_SCALE * max(width, height), IMAGE_DOWN).to_sensor
         pixels = crop_of(cv2.cvtColor(clip.images[frame], cv2.COLOR_RGB2BGR), to_image)
         mask = crop_of(clip.masks[frame], to_image) > 127
         return Appearance(Template(pixels, mask), pixels[mask].mean(axis=0))
@@ -87,7 +87,7 @@ def sight(
     image: np.ndarray, background: np.ndarray, look: Appearance, place: np.ndarray, extent: float
 ) -> Sighting | None:
     """What lies near a `place` (2,) and is about `extent` long, px, but not in the background."""
-    window = Window(place, MARGIN * extent, IMAGE_DOWN)
+    window = Window(place, WINDOW_SCALE * extent, IMAGE_DOWN)
     for _ in range(RECENTRINGS):
         crop, behind = (crop_of(one, window.to_sensor) for one in (image, background))
         in_view = in_view_of(window.to_sensor, image.shape[:2])

@@ -30,7 +30,7 @@ MIN_BLOCKS = 3  # on each side
 TRENDS = 3  # degrees of the polynomial that are tried
 STRETCHES = (4, 6, 10, 16)  # blocks on one side that are tried
 GAIN_ERROR = 0.02  # of a sensor's calibration
-MAX_ERROR = 0.15  # of the mass, for a step that is clear
+MAX_MASS_ERROR = 0.15  # of the mass, for a step that is clear
 MIN_MASS, MAX_MASS = 1e-3, 50.0  # kg
 
 _REMEDY = "so the mass is not known. Hold the arm still for half a second around the release."
@@ -66,7 +66,7 @@ class WristForces:
 def weighed(clip: Clip, readings: np.ndarray) -> Clip:
     """The clip with the mass that `readings` (R, 4) show, or else with a warning."""
     mass, error = weigh(readings[:, 0] - clip.times[0], readings[:, 1:])
-    if error < MAX_ERROR and MIN_MASS < mass < MAX_MASS:
+    if error < MAX_MASS_ERROR and MIN_MASS < mass < MAX_MASS:
         return replace(clip, mass=mass, mass_error=float(np.hypot(error, GAIN_ERROR)))
     note = f"The wrist sensor shows no clear step at the release, {_REMEDY}"
     if not len(readings):

@@ -13,7 +13,7 @@ from monophysics.records.camera import Camera
 from monophysics.records.clip import Clip
 from monophysics.records.rig import RigPrior
 
-MARGIN = 16  # px, around the path
+CROP_PADDING = 16  # px, around the path
 
 
 def make_clip(
@@ -52,8 +52,8 @@ def scene_clip(scene: SyntheticScene) -> Clip:
     film, times = Film(scene.drop.shape, scene.camera, look), scene.truth.times[: scene.seen]
     images, masks = map(np.array, zip(*map(film.shoot, scene.filmed, times), strict=True))
     rows, columns = (np.flatnonzero(masks.any(axis=(0, axis))) for axis in (2, 1))
-    top, left = max(rows[0] - MARGIN, 0), max(columns[0] - MARGIN, 0)
-    window = np.s_[:, top : rows[-1] + MARGIN, left : columns[-1] + MARGIN]
+    top, left = max(rows[0] - CROP_PADDING, 0), max(columns[0] - CROP_PADDING, 0)
+    window = np.s_[:, top : rows[-1] + CROP_PADDING, left : columns[-1] + CROP_PADDING]
     images, masks, told = images[window].copy(), masks[window].copy(), scene.rig.told
     camera = replace(
         told,

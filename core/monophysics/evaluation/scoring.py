@@ -18,7 +18,7 @@ from monophysics.results import files
 STAMP_SLACK = 1e-3  # s by which two records of one frame's stamp may differ
 EMD_FRAMES = 8
 MISSED_YIELD = 1.0  # decades of error, when a plastic body is called elastic
-OPEN_WIDTH = 3.0  # decades, for an interval without an end
+UNBOUNDED_WIDTH = 3.0  # decades, for an interval without an end
 
 ImageDistance = Callable[[np.ndarray, np.ndarray], float]
 
@@ -109,7 +109,9 @@ def _score_material(score: Score, reference: Reference, twin: Twin) -> None:
         "nu": abs(material.poisson_ratio - truth["poisson_ratio"]),
         "model": float(bool(material.yield_stress) == bool(truth["yield_stress"])),
         "covered": covered("youngs_modulus"),
-        "width": np.log10(modulus[1] / modulus[0]) if modulus[0] and modulus[1] else OPEN_WIDTH,
+        "width": np.log10(modulus[1] / modulus[0])
+        if modulus[0] and modulus[1]
+        else UNBOUNDED_WIDTH,
         "covered_nu": covered("poisson_ratio"),
     }
     if truth.get("relaxation_time"):

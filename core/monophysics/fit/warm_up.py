@@ -21,7 +21,7 @@ from monophysics.settings import Settings
 
 COMPILING = "compiling the simulator, once on each machine"
 WARM_UP_STEPS = 3  # a flight, and a landing under each of two laws
-SIDE = 96  # px
+IMAGE_PIXELS = 96  # px
 RADIUS, DISTANCE, HEIGHT = 0.04, 0.5, 0.12  # m
 
 
@@ -52,11 +52,11 @@ def compile_if_new(settings: Settings, progress: Progress) -> None:
 def warm_up_clip() -> Clip:
     """A disc that falls and stops on the table, seen from the side."""
     pose = np.array([[1, 0, 0, 0], [0, 0, 1, -DISTANCE], [0, -1, 0, HEIGHT], [0, 0, 0, 1.0]])
-    matrix = np.array([[150, 0, SIDE / 2], [0, 150, SIDE / 2], [0, 0, 1.0]])
-    camera, times = Camera(matrix, SIDE, SIDE, pose), np.arange(8) / 30
+    matrix = np.array([[150, 0, IMAGE_PIXELS / 2], [0, 150, IMAGE_PIXELS / 2], [0, 0, 1.0]])
+    camera, times = Camera(matrix, IMAGE_PIXELS, IMAGE_PIXELS, pose), np.arange(8) / 30
     heights = RADIUS + np.maximum(HEIGHT - GRAVITY * times**2 / 2, 0)
     centres = camera.project(np.outer(heights, [0, 0, 1]))
-    pixels = np.mgrid[:SIDE, :SIDE].T
+    pixels = np.mgrid[:IMAGE_PIXELS, :IMAGE_PIXELS].T
     inside = np.linalg.norm(pixels - centres[:, None, None], axis=-1) < 150 * RADIUS / DISTANCE
     masks = 255 * inside.astype(np.uint8)
     images = np.repeat(masks[..., None], 3, axis=-1)

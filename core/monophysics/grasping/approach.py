@@ -17,7 +17,7 @@ from monophysics.shape.least_width import narrowest
 CLEARANCE = 0.003  # m, of the fingertips over the table and of the palm over the object
 TURNS = 24  # about the table's normal, over half a turn
 SHIFTS = (0.0, -0.08, 0.08, -0.16, 0.16, -0.3, 0.3)  # along a pad's side, in the object's extent
-CONTACT_DEPTH = 0.08  # widths from a pad within which the surface comes to bear
+BEARING_DEPTH = 0.08  # widths from a pad within which the surface comes to bear
 # Each of these costs as much as a grasp that is wider by the object's whole length.
 OFF_CENTRE = 0.3  # of that length
 SLOPE = 1.0  # of the surface under a pad, over the friction
@@ -83,7 +83,7 @@ def _best(
         passage = 2 * float(np.abs(z[swept] - middle).max())
         slopes = []
         for side in (-1, 1):
-            bearing = (side * (z[under] - middle) / width - 0.5 + CONTACT_DEPTH).clip(0)
+            bearing = (side * (z[under] - middle) / width - 0.5 + BEARING_DEPTH).clip(0)
             facing = bearing @ normals[under] @ axes
             slopes.append(np.hypot(*facing[:2]) / (abs(facing[2]) + 1e-30))
         aside = np.linalg.norm((solid.centre - point) @ axes[:, :2])

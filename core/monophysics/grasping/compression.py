@@ -15,7 +15,7 @@ from monophysics.grasping.plates import Plates
 from monophysics.records.material import Material
 
 NODES = 600  # control points of the grid
-STEPS = 7  # of the plates
+LOAD_STEPS = 7  # of the plates
 HESSIANS = 2  # for each step; when they are spent, a step gets one. That bounds the time
 STEP_GROWTH = 1.4  # the travel grows with this power of the step's number
 NEAR_PLATE = 0.06  # widths from a plate within which the surface gets smaller cells
@@ -54,7 +54,7 @@ def compress(
     travel: float,
     friction: float,
     nodes: int = NODES,
-    steps: int = STEPS,
+    steps: int = LOAD_STEPS,
     may_slip: bool = False,
 ) -> Compression:
     """Find the equilibria on the way.

@@ -10,7 +10,7 @@ import numpy as np
 
 from monophysics.records.material import BUCKLED_SHARE, Material
 
-MAX_POISSON = 0.495
+MAX_STATIC_POISSON = 0.495
 # Resistance to a change of volume beyond this many shear moduli acts on a cell's mean alone.
 # At every quadrature point it would lock a rubber's or a dough's cells.
 POINTWISE_BULK = 3.0
@@ -55,7 +55,7 @@ class StaticLaw(Protocol):
 
 def static_law_of(material: Material) -> StaticLaw:
     """A material's law, in units of its Young's modulus."""
-    nu = min(material.poisson_ratio, MAX_POISSON)
+    nu = min(material.poisson_ratio, MAX_STATIC_POISSON)
     mu, lam = 0.5 / (1 + nu), nu / ((1 + nu) * (1 - 2 * nu))
     if material.yield_stress is not None:
         limit, bulk = material.yield_stress / material.youngs_modulus, lam + 2 * mu / 3

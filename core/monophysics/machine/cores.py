@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-MAX_THREADS = 4  # more would only wait for the GIL
+MAX_PYTHON_THREADS = 4  # more would only wait for the GIL
 
 
 def usable_cores() -> int:
@@ -19,7 +19,7 @@ def usable_cores() -> int:
 
 def map_on_threads(work: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
     """As `map`, for work that is mostly OpenCV's, which releases the GIL."""
-    threads = min(usable_cores(), MAX_THREADS)
+    threads = min(usable_cores(), MAX_PYTHON_THREADS)
     if threads == 1:
         return list(map(work, *arguments))
     with ThreadPoolExecutor(threads) as pool:

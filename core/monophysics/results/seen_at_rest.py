@@ -22,7 +22,7 @@ from monophysics.records.solid import Solid
 from monophysics.results.resting_pose import resting_pose
 
 # Each of these, in object sizes and in brightness, rules a thing out as the object on the table.
-MAX_ERROR, MAX_DISSIMILARITY = 0.1, 0.6
+MAX_OUTLINE_ERROR, MAX_DISSIMILARITY = 0.1, 0.6
 MAX_DRIFT = 0.025  # of a resting outline within a snapshot, in its sizes
 
 
@@ -78,7 +78,7 @@ def seen_at_rest(twin: Twin, backdrop: Backdrop, snapshot: Snapshot) -> Twin | N
         (one, *resting_pose(solid, table, cameras[-1], one.hull)) for one in sightings(-1, None)
     ]
     costs = [
-        np.hypot(error / MAX_ERROR, one.dissimilarity / MAX_DISSIMILARITY)
+        np.hypot(error / MAX_OUTLINE_ERROR, one.dissimilarity / MAX_DISSIMILARITY)
         for one, _, error in trials
     ]
     if min(costs, default=np.inf) > 1:

@@ -20,7 +20,7 @@ from monophysics.shape.sampling import vertex_areas
 
 # A quantity is unconstrained when its interval spans this many usual standard deviations. That is
 # 70% of the 3.3 that hold nine objects in ten.
-OPEN_WIDTH = 2.3
+UNCONSTRAINED_WIDTH = 2.3
 
 
 def with_samples(twin: Twin, samples: Samples) -> Twin:
@@ -31,7 +31,7 @@ def with_samples(twin: Twin, samples: Samples) -> Twin:
         if (value := getattr(material, name)) is not None:
             intervals[name] = ends = _about(value, samples.quantiles(values))
             quantity = QUANTITIES.get(name, QUANTITIES["youngs_modulus"])
-            if np.ptp(quantity.scaled(np.array(ends))) > OPEN_WIDTH * quantity.usual_std:
+            if np.ptp(quantity.scaled(np.array(ends))) > UNCONSTRAINED_WIDTH * quantity.usual_std:
                 unconstrained.append(name)
     stiffness = np.log(samples["youngs_modulus"] * samples["stiffening"])
     table_std = samples.moments(samples["table_shift"])[1]

@@ -12,7 +12,7 @@ from monophysics.shape.modes import MAX_MODES, ShapeSpace
 # The numbers in this file are tuned, on simulated drops.
 
 TURN_STD = 0.14  # rad
-SIZE_STD = 0.04
+SCALE_MODE_STD = 0.04
 # The prior on a change of shape is a sum of Gaussian processes. These are the strain's standard
 # deviation, and the others' widths and standard deviations in RMS radii.
 STRAIN_STD = 0.08
@@ -88,7 +88,7 @@ def posed_space(
     shell: bool = False,
 ) -> PosedSpace:
     """The space around a surface in the optical frame."""
-    modes = SIZE_STD * (vertices - vertices.mean(axis=0))[None]
+    modes = SCALE_MODE_STD * (vertices - vertices.mean(axis=0))[None]
     if looseness:
         modes = np.vstack([modes, looseness * smooth_changes(vertices, symmetry, MAX_MODES - 4)])
     return PosedSpace(vertices, faces, modes, looseness, symmetry, shell)

@@ -28,7 +28,7 @@ ITERATIONS = 8
 TANGENT_ERROR = 0.02  # silhouette radii; larger errors are a handle's or a dent's
 SMOOTHNESS = 0.25  # standard deviation of the profile's second differences, top radii
 DISTANCE_STD = 0.12  # of ln distance between frames
-STEP = 2e-3
+DIFFERENCE_STEP = 2e-3
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,9 @@ def fit_revolved(outlines: list[np.ndarray]) -> Revolved:
 
     starts = _starts(planes, reaches / radius)
     std, low = np.full(starts.shape[1], np.inf), np.full(starts.shape[1], -np.inf)
-    std[rings + 5 :: 5], std[rings + 5], low[: rings + 1] = DISTANCE_STD, STEP, 0.03
+    std[rings + 5 :: 5], std[rings + 5], low[: rings + 1] = DISTANCE_STD, DIFFERENCE_STEP, 0.03
     *_, last = levenberg_marquardt(
-        evaluate, starts, Prior.of(mean=0, std=std, step=STEP, low=low), ITERATIONS
+        evaluate, starts, Prior.of(mean=0, std=std, step=DIFFERENCE_STEP, low=low), ITERATIONS
     )
     best = last.point[last.cost.argmin()]
     radii, height, own = best[:rings], best[rings], best[rings + 1 : rings + 6]

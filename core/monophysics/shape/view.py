@@ -15,7 +15,7 @@ from monophysics.records.camera import Camera
 from monophysics.shape.sampling import Occupancy, surface_of
 
 SIDE = 72  # px
-MARGIN = 1.1  # the view's half width over the silhouette's radius
+VIEW_SCALE = 1.1  # the view's half width over the silhouette's radius
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def head_on(mask: np.ndarray, camera: Camera) -> View:
     rotation = Rotation.align_vectors([axis], [[0, 0, 1]])[0].as_matrix()
     turned = rays @ rotation
     reach = np.abs(turned[:, :2] / turned[:, 2:]).max() + 1 / camera.matrix[0, 0]
-    pitch = 2 * MARGIN * reach / SIDE
+    pitch = 2 * VIEW_SCALE * reach / SIDE
     middle = (SIDE - 1) / 2 * pitch
     to_rays = np.array([[pitch, 0, -middle], [0, pitch, -middle], [0, 0, 1]])
     blur = max(0.4 * pitch * camera.matrix[0, 0], 0.5)

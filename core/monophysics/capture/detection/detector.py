@@ -18,7 +18,7 @@ Direction = tuple[int, int]
 """A unit step along one image axis, as (x, y)."""
 IMAGE_DOWN: Direction = (0, 1)
 
-STEP = 0.014
+MIN_INTERVAL = 0.014
 """Least time between compared frames, s. Over less, a slow start moves under a pixel."""
 REPEAT_TIME = 0.07
 """A picture that stands still for less than this may be a repeat, and ends no descent, s."""
@@ -88,7 +88,7 @@ class Descent:
     @property
     def speed(self) -> float:
         """Mean speed, px/s."""
-        return self.travel / max(self.end - self.times[0], STEP)
+        return self.travel / max(self.end - self.times[0], MIN_INTERVAL)
 
     @property
     def width(self) -> float:
@@ -122,7 +122,7 @@ class FallDetector:
     ) -> list[Descent]:
         """Take a frame and return the descents, along any of `ways`, that it ends."""
         elapsed = time - self._time
-        if elapsed < STEP:
+        if elapsed < MIN_INTERVAL:
             return []
         self.moving = changed_in_scene(thumbnail, self._previous)
         boxes = _patches(self.moving)

@@ -10,11 +10,11 @@ from monophysics.capture.segmentation.stack import Stack
 
 FRAMES = 14
 """Most frames of a track that a background is made of."""
-MARGIN = 0.1
+OBJECT_MARGIN = 0.1
 """Room that is left around the object, in its sizes."""
 LIT_QUANTILE = 0.8
 """A pixel's background is this bright among its values, which passes over shadows."""
-SAME_LEVELS = 5
+NOISE_LEVELS = 5
 """Values of a pixel that differ by less than this are averaged, 8-bit levels."""
 
 
@@ -40,7 +40,7 @@ def clean_background(stack: Stack, track: Mapping[int, Cut]) -> np.ndarray:
     level = np.take_along_axis(ordered, rank[None], 0)[0]
     total, weight = np.zeros(images[0].shape, np.float32), np.zeros(level.shape, np.float32)
     for image, grey, usable in zip(images, greys, free, strict=True):
-        alike = (cv2.absdiff(grey, level) < SAME_LEVELS) * usable
+        alike = (cv2.absdiff(grey, level) < NOISE_LEVELS) * usable
         cv2.accumulate(image, total, alike)
         weight += alike
     background = cv2.convertScaleAbs(total / np.maximum(weight, 1)[..., None])
@@ -53,7 +53,9 @@ def _free_of(stack: Stack, cut: Cut) -> np.ndarray:
     swept = stack.from_sensor(np.vstack([cut.hull - smear, cut.hull + smear]))
     hull, free = cv2.convexHull(np.rint(swept).astype(np.int32)), np.ones(stack.shape, np.uint8)
     cv2.fillConvexPoly(free, hull, (0,))
-    return cv2.polylines(free, [hull], True, (0,), int(2 * MARGIN * cut.size / stack.shrink) + 2)
+    return cv2.polylines(
+        free, [hull], True, (0,), int(2 * OBJECT_MARGIN * cut.size / stack.shrink) + 2
+    )
 
 
 def _sorted(images: list[np.ndarray]) -> list[np.ndarray]:

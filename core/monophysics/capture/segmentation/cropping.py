@@ -11,7 +11,7 @@ from monophysics.capture.segmentation.cuts import Cut
 from monophysics.capture.segmentation.stack import FINE_WIDTH, Stack
 from monophysics.records.camera import Camera
 
-MARGIN = 0.25
+PATH_MARGIN = 0.25
 """Room around the object's path, in object sizes."""
 
 
@@ -63,7 +63,7 @@ class Crop:
         pitch = float(stack.shrink)
         if size / pitch > 1.2 * FINE_WIDTH:
             pitch = float(size / FINE_WIDTH)
-        margin = MARGIN * size + 4 * stack.shrink
+        margin = PATH_MARGIN * size + 4 * stack.shrink
         # On the stack's own grid, an undistorted image is copied and not blurred.
         first = stack.origin + (stack.shrink - 1) / 2
         low = first + pitch * np.floor((ideal.min(axis=0) - margin - first) / pitch)

@@ -13,7 +13,7 @@ from monophysics.capture.detection.change import channel_max
 from monophysics.capture.segmentation.masks import Outline
 from monophysics.capture.segmentation.stack import Stack
 
-SAME_LEVELS = 20
+COLOUR_TOLERANCE = 20
 """Colours that differ by less than this are one, 8-bit levels."""
 MIN_SHARE = 0.15
 """It must have hidden this much of the object's area, in all frames together."""
@@ -28,14 +28,14 @@ def with_occluders(
         return dict(outlines)
     in_front, behind = np.zeros((2, *stack.shape))
     for frame, outline in outlines.items():
-        unchanged = channel_max(cv2.absdiff(stack.image(frame), background)) < SAME_LEVELS
+        unchanged = channel_max(cv2.absdiff(stack.image(frame), background)) < COLOUR_TOLERANCE
         inside = outline.mask == 255
         in_front += inside & unchanged & (outline.hidden > 0)
         behind += inside & ~unchanged
     if in_front.sum() < MIN_SHARE * area:
         return dict(outlines)
     colour = np.median(background[in_front > 0], axis=0)
-    alike = np.abs(background - colour).max(axis=2) < SAME_LEVELS
+    alike = np.abs(background - colour).max(axis=2) < COLOUR_TOLERANCE
     labels = cv2.connectedComponents(alike.view(np.uint8))[1]
     votes = np.bincount(labels.ravel(), (in_front - behind).ravel())
     occluder = alike & (votes > MIN_SHARE * area)[labels]

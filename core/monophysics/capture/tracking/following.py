@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from monophysics.capture.detection.change import CHANGE_FLOOR, channel_max
-from monophysics.capture.detection.detector import STEP
+from monophysics.capture.detection.detector import MIN_INTERVAL
 from monophysics.capture.io.decoding import shrunk
 from monophysics.capture.segmentation.cuts import Cut, Segmenter, Window
 
@@ -41,7 +41,7 @@ HELD_TIME = 0.12
 def follow(segmenter: Segmenter, seed: Cut, velocity: np.ndarray) -> Track:
     """The track of a seed that moves at about `velocity` (2,), px/s. A fast camera's is thinned."""
     times = segmenter.stack.times
-    stride = int(np.ceil(STEP / np.median(np.diff(times))))
+    stride = int(np.ceil(MIN_INTERVAL / np.median(np.diff(times))))
     later = [*range(seed.frame, len(times) - 1, stride), len(times) - 1]
     earlier = [*range(seed.frame, 0, -stride), 0]
     track = {seed.frame: seed}

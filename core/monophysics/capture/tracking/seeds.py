@@ -14,7 +14,7 @@ TRAVEL_SHARES = (0.5, 0.8, 0.25, 1.0)
 """Where in a descent the object is sought. Half way, it is clear of the hand and of its shadow."""
 WINDOW_WIDTHS = (1.8, 0.8)
 """First windows' sides, in widths of the changed patch. That may hold a hand or a shadow too."""
-MAX_ERROR = 0.1  # of a usable seed's outline, object sizes
+MAX_SEED_ERROR = 0.1  # of a usable seed's outline, object sizes
 GOOD_ERROR = 0.012  # of one that is good enough to end the search
 
 
@@ -56,7 +56,7 @@ def find_seed(
     # A part of the object, such as a label, can be as clear as the whole.
     usual = np.median([cut.size for cut in found])
     best = min(found, key=lambda cut: _expected_error(cut) * max(usual / cut.size, 1) ** 2)
-    return best if best.error <= MAX_ERROR else None
+    return best if best.error <= MAX_SEED_ERROR else None
 
 
 def _expected_error(cut: Cut) -> float:

@@ -20,7 +20,7 @@ MIN_ERROR = 0.08  # px
 MISMATCH_GAIN = 0.1  # error per (mismatch / texture gradient)
 DISAGREEMENT_GAIN = 0.7  # error per pixel of forward-backward disagreement
 MOTION_GAIN = 0.03  # error per pixel of motion within the crop
-OUTLIER_SHARE = 0.1
+FLOW_OUTLIER_SHARE = 0.1
 OUTLIER_WIDTH = 5.0  # an outlier's Laplace scale over an inlier's
 
 
@@ -49,7 +49,7 @@ def estimate_flow(clip: Clip, source: int, target: int) -> Flow:
         + MOTION_GAIN**2 * (forward**2).sum(axis=-1)
     )
     error = np.where(overlap > 0.5, np.minimum(error, CROP), CROP)[..., None]
-    weights = np.broadcast_to([1 - OUTLIER_SHARE, OUTLIER_SHARE], forward.shape)
+    weights = np.broadcast_to([1 - FLOW_OUTLIER_SHARE, FLOW_OUTLIER_SHARE], forward.shape)
     return flow_in_clip(clip, source, target, pair, forward, weights, error * [1, OUTLIER_WIDTH])
 
 

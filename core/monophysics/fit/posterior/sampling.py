@@ -30,7 +30,7 @@ from monophysics.shape.modes import MAX_MODES
 from monophysics.shape.sampling import enclosed_volume, vertex_areas
 
 PAIRS, MIN_PAIRS = 300, 10  # over all minima, and of each
-STEP = 0.01  # of a mode, for the slope of ln volume
+DIFFERENCE_STEP = 0.01  # of a mode, for the slope of ln volume
 
 
 def draw_samples(
@@ -104,13 +104,15 @@ def _columns(problem: Problem, fit: Fit, vectors: np.ndarray, best: Fit) -> Colu
     surfaces = space.carry(space.vertices, space.modes, 0 * fit["shape"], values["shape"])
     volume = enclosed_volume(own, space.faces)
     steps = [
-        enclosed_volume(space.surface(fit["shape"] + STEP * axis), space.faces)
+        enclosed_volume(space.surface(fit["shape"] + DIFFERENCE_STEP * axis), space.faces)
         for axis in np.eye(MAX_MODES)
     ]
     volumes = (
         volume
         * scales**3
-        * np.exp((values["shape"] - fit["shape"]) @ np.log(np.divide(steps, volume)) / STEP)
+        * np.exp(
+            (values["shape"] - fit["shape"]) @ np.log(np.divide(steps, volume)) / DIFFERENCE_STEP
+        )
     )
     radii = principal_radii(surfaces, vertex_areas(own, space.faces))[0] * scales[:, None]
     materials = fitted_materials(fit, vectors)

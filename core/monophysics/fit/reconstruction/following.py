@@ -16,7 +16,7 @@ from monophysics.physics.batch import interpolate
 from monophysics.records.pose import rigid_poses
 
 FOLLOWED = 0.04  # the outline's error up to which a simulated pose is a good start, object sizes
-STEPS = 3
+ADJUSTMENT_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,9 @@ def follow(
         centres[None, known] / views.length,
         turns[None, known],
     )
-    found = adjust(views, shape, _with_hints(followed(views, shape, start), hints), STEPS)
+    found = adjust(
+        views, shape, _with_hints(followed(views, shape, start), hints), ADJUSTMENT_STEPS
+    )
     best = found.costs.argmin()
     return Course(
         found.bodies.centres[best] * views.length,

@@ -21,7 +21,7 @@ from monophysics.shape.sampling import centre_of_mass
 
 RANDOM_POSES = 120  # one silhouette says little about the pose of a shape with wrong proportions
 SEARCH_MODES, MODES = 14, 50
-STEP = 1e-3  # of a mode, for the slope of the centre of mass
+DIFFERENCE_STEP = 1e-3  # of a mode, for the slope of the centre of mass
 # Tuned. Limbs and walls bend for many frames, so a rigid body's errors count this many times over.
 OVERCOUNTING = 3.0
 
@@ -58,7 +58,9 @@ class GivenFamily:
         if not given.exact:
             modes = GUESS_LOOSENESS * smooth_changes(vertices, NO_SYMMETRY, MODES)
             for mode in modes:
-                mode -= centre_of_mass(vertices + STEP * mode, given.faces) / STEP
+                mode -= (
+                    centre_of_mass(vertices + DIFFERENCE_STEP * mode, given.faces) / DIFFERENCE_STEP
+                )
         turns = np.array([pose.turn.as_matrix() for pose in given.poses])
         return GivenFamily(Deformations(vertices, given.faces, modes), turns)
 

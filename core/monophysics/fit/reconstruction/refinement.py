@@ -18,7 +18,7 @@ from monophysics.shape.sampling import vertex_normals
 
 VERTICES = 500
 BUMPS = 24  # smooth modes that are added to a superquadric
-STEPS = 4
+ADJUSTMENT_STEPS = 4
 CANDIDATES = 3  # the most bodies that are refined
 CANDIDATE_GAP = 15.0  # the most that one may cost above the best
 # The unseen side is as uneven as the outlines. At this outline error it gets the whole prior.
@@ -110,7 +110,7 @@ def reconstruct(
 
 
 def _refined(views: Views, shapes: Shapes, start: Bodies) -> Reconstruction:
-    found = adjust(views, shapes, start, STEPS)
+    found = adjust(views, shapes, start, ADJUSTMENT_STEPS)
     (vertices,), (slopes,) = shapes.surfaces(found.bodies.shapes)
     moves = slopes @ np.linalg.cholesky(found.covariances[0, SURROUNDINGS:, SURROUNDINGS:])
     # A vertex that slides along the surface changes nothing.

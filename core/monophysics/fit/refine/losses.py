@@ -21,7 +21,7 @@ MAX_SPACING = 0.8  # cells
 SINKHORN_GRID = 10  # a crop is pooled to this many points a side
 SINKHORN_BLUR = 0.1  # in silhouette widths
 SINKHORN_REACH = 0.5  # in silhouette widths; farther than this, mass is rather dropped than moved
-MIN_MASS = 1e-6  # px^2
+MIN_COVERAGE = 1e-6  # px^2
 
 
 def alpha_loss(alpha: Tensor, mask: Tensor, area: Tensor, width: float) -> Tensor:
@@ -123,10 +123,10 @@ def distribution_loss(points: Tensor, cell: float) -> Tensor:
 def _pool(position: Tensor, alpha: Tensor) -> tuple[Tensor, Tensor]:
     """Masses (B, P) and their centres (B, P, 2) in blocks of pixels."""
     block = math.ceil(max(alpha.shape[1:]) / SINKHORN_GRID)
-    weights = alpha.detach()[..., None] + MIN_MASS
+    weights = alpha.detach()[..., None] + MIN_COVERAGE
     stack = torch.cat([position * weights, weights, alpha[..., None]], dim=-1).movedim(-1, 1)
     sums = functional.avg_pool2d(stack, block, ceil_mode=True, divisor_override=1).flatten(2).mT
-    return sums[..., 3] + MIN_MASS, sums[..., :2] / sums[..., 2:3]
+    return sums[..., 3] + MIN_COVERAGE, sums[..., :2] / sums[..., 2:3]
 
 
 @torch.no_grad()

@@ -17,7 +17,7 @@ from monophysics.records.clip import Clip
 from monophysics.render.maps import Crops
 from monophysics.render.projection import Splats, project_points
 
-MARGIN = 1.2  # a crop's side over the largest mask's
+CROP_SCALE = 1.2  # a crop's side over the largest mask's
 MIN_SIDE = 16  # px
 MAX_SIDE = 3.0  # in silhouette widths; a thin object is rendered more coarsely instead
 RENDERED_FLOW_ERROR = 0.1  # px, added to the estimator's own uncertainty
@@ -125,7 +125,7 @@ def crop_targets(clip: Clip, frames: np.ndarray, resolution: int, device: str) -
     """Crop `frames` (T,), which show the object, so that it is about `resolution` px wide."""
     areas = _areas(clip)
     boxes = np.array([cv2.boundingRect(clip.masks[frame]) for frame in frames])
-    width, longest = math.sqrt(np.percentile(areas[frames], 75)), MARGIN * boxes[:, 2:].max()
+    width, longest = math.sqrt(np.percentile(areas[frames], 75)), CROP_SCALE * boxes[:, 2:].max()
     zoom = max(width / resolution, longest / (MAX_SIDE * resolution), 1.0)
     side = max(math.ceil(longest / zoom) + 2, MIN_SIDE)
     origins = np.round((boxes[:, :2] + (boxes[:, 2:] - 1) / 2) / zoom - (side - 1) / 2)

@@ -15,7 +15,7 @@ from monophysics.machine.device import gpus
 from monophysics.machine.device.kernel_cache import KernelCache
 
 NAMES = ("auto", "cpu", "cuda", "vulkan")
-MAX_THREADS = 1024
+MAX_KERNEL_THREADS = 1024
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def start_untried(name: str) -> Device:
         os.environ.update(hidden)
     # The pool of threads is made by now, and caps each loop. What remains of this setting is a part
     # of each kernel's key in the cache, which must not differ between processes.
-    ti.lang.impl.current_cfg().cpu_max_num_threads = MAX_THREADS
+    ti.lang.impl.current_cfg().cpu_max_num_threads = MAX_KERNEL_THREADS
     tensors = "cuda" if name == "cuda" and _torch_has_cuda() else "cpu"
     _running = Device(name, tensors, name != "cpu"), cache
     return _running[0]

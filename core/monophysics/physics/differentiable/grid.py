@@ -10,7 +10,7 @@ from torch import Tensor
 from monophysics.physics import batch
 from monophysics.physics.body import MAX_AREA, find_stencils
 
-MIN_MASS = 1e-12  # of a node, in particles
+MIN_NODE_MASS = 1e-12  # of a node, in particles
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Grid:
     @property
     def inverse_masses(self) -> Tensor:
         """(n,) finite even where a particle on a cell's edge gives a node no weight."""
-        return 1 / (self.node_volumes + MIN_MASS * self.volumes.detach().mean())
+        return 1 / (self.node_volumes + MIN_NODE_MASS * self.volumes.detach().mean())
 
     @torch.no_grad()
     def tables(self) -> Tensor:

@@ -15,7 +15,7 @@ from monophysics.results.export.tetrahedra import tetrahedralise, volumes
 FORMAT_VERSION = 1
 CLEARANCE = 0.05  # object sizes between z = 0 and the body's lowest point
 MIN_DAMPING = 0.02  # share of critical damping, in the body's slowest compression mode
-MAX_POISSON = 0.35  # nearer to a half, linear tetrahedra lock
+MAX_TETRAHEDRAL_POISSON = 0.35  # nearer to a half, linear tetrahedra lock
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ def soft_body(twin: Twin) -> SoftBody:
         f"The modulus is the impact's. For a grasp, set {quantity(fitted.slow_modulus, 'Pa')}.": (
             fitted.slow_modulus < fitted.youngs_modulus
         ),
-        f"Poisson's ratio is lowered to {MAX_POISSON}, or the tetrahedra would lock.": (
-            fitted.poisson_ratio > MAX_POISSON
+        f"Poisson's ratio is lowered to {MAX_TETRAHEDRAL_POISSON}, or the tetrahedra would lock.": (
+            fitted.poisson_ratio > MAX_TETRAHEDRAL_POISSON
         ),
         f"The damping time is raised to {quantity(least, 's')}, or the body would never settle.": (
             damping < least
@@ -67,7 +67,7 @@ def soft_body(twin: Twin) -> SoftBody:
         "are divided by that. Thin parts are too stiff in bending.": thickened,
         "Air drag is left out.": fitted.air_drag is not None,
     }
-    ratio, damping = min(fitted.poisson_ratio, MAX_POISSON), max(damping, least)
+    ratio, damping = min(fitted.poisson_ratio, MAX_TETRAHEDRAL_POISSON), max(damping, least)
     material = replace(fitted, poisson_ratio=ratio, damping_time=damping)
     return SoftBody(nodes, elements, material, tuple(note for note in notes if notes[note]))
 

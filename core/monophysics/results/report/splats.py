@@ -8,9 +8,9 @@ from monophysics.records.camera import Camera
 from monophysics.records.estimate import Twin
 from monophysics.results.splat_renderer import SplatRenderer
 
-SIDE = 96  # px of each square picture
-MARGIN = 1.2  # the picture's side over the object's
-FAINT_ALPHA = 1e-3  # alpha below which a pixel has no colour
+PICTURE_PIXELS = 96  # px of each square picture
+PICTURE_SCALE = 1.2  # the picture's side over the object's
+COLOURLESS_ALPHA = 1e-3  # alpha below which a pixel has no colour
 
 
 def splat_frames(
@@ -20,13 +20,13 @@ def splat_frames(
     renderer = SplatRenderer(twin)
     for camera, step in zip(cameras, steps, strict=True):
         pixels = camera.project(twin.trajectory.surface[step])
-        side = MARGIN * np.ptp(pixels, axis=0).max()
+        side = PICTURE_SCALE * np.ptp(pixels, axis=0).max()
         corner = (pixels.min(axis=0) + pixels.max(axis=0) - side) / 2
         matrix = camera.matrix.copy()
-        matrix[:2, 2] -= corner + side / SIDE / 2
-        matrix[:2] *= SIDE / side
-        close = Camera(matrix, SIDE, SIDE, camera.pose)
+        matrix[:2, 2] -= corner + side / PICTURE_PIXELS / 2
+        matrix[:2] *= PICTURE_PIXELS / side
+        close = Camera(matrix, PICTURE_PIXELS, PICTURE_PIXELS, camera.pose)
         colour, alpha = renderer.draw(twin.trajectory.positions[step], close)
-        image = np.dstack([colour / np.maximum(alpha, FAINT_ALPHA), alpha])
+        image = np.dstack([colour / np.maximum(alpha, COLOURLESS_ALPHA), alpha])
         box = [round(float(value), 2) for value in (*corner, side)]
         yield box, (255 * image.clip(0, 1)).round().astype(np.uint8)

@@ -8,7 +8,7 @@ import numpy as np
 from monophysics.records.squeeze import Squeeze
 
 SIZE = (1000, 440)  # px
-MARGIN = 0.8  # of a half of the picture that the object may fill
+FILLED_SHARE = 0.8  # of a half of the picture that the object may fill
 PLATE = 12  # px thick
 LIGHT = np.array([-0.35, -0.8, 0.5])
 BODY, PLATES = np.array([27, 106, 242]), (180, 164, 154, 255)  # BGR, and BGRA
@@ -19,7 +19,7 @@ def squeezed_picture(grasp: Squeeze, faces: np.ndarray) -> str:
     shapes = (grasp.surface - grasp.centre) @ grasp.axes
     low, high = shapes.min(axis=(0, 1)), shapes.max(axis=(0, 1))
     width, height = SIZE
-    scale = MARGIN * min(width / 2 / (high[0] - low[0]), height / (high[2] - low[2]))
+    scale = FILLED_SHARE * min(width / 2 / (high[0] - low[0]), height / (high[2] - low[2]))
     picture = np.zeros((height, width, 4), np.uint8)
     for half, (shape, travel) in enumerate(zip(shapes, (0, grasp.travel[-1]), strict=True)):
         middle = np.array([width * (1 + 2 * half) / 4, height / 2])
