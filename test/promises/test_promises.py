@@ -11,9 +11,10 @@ import pytest
 import monophysics
 from monophysics.cli import manifest
 from monophysics.cli.main import main
+from monophysics.settings.grippers import load_gripper
 from monophysics.settings.loading import flatten
 
-FIRST, SECOND = RELEASES = [Path(__file__).with_name(f"release_{number}") for number in (1, 2)]
+FIRST, SECOND, THIRD = RELEASES = [Path(__file__).with_name(f"release_{n}") for n in (1, 2, 3)]
 DROP = Path("out", "drop_000")
 
 
@@ -72,8 +73,14 @@ def test_every_setting_keeps_its_name_and_type(release):
 
 
 def test_a_parameter_file_loads():
-    first, second = (monophysics.load_settings(one / "estimator.yaml").fit for one in RELEASES)
-    assert (first.density, first.horizon, second.mass) == (800.0, 0.05, 0.268)
+    first, second, third = (monophysics.load_settings(one / "estimator.yaml") for one in RELEASES)
+    assert (first.fit.density, first.fit.horizon, second.fit.mass) == (800.0, 0.05, 0.268)
+    assert third.grasp.gripper == "robotiq_2f_85"
+
+
+def test_a_gripper_file_loads():
+    gripper = load_gripper(THIRD / "gripper.yaml")
+    assert (gripper.stroke, gripper.min_force, gripper.pad) == (0.11, 3.0, (0.019, 0.03))
 
 
 def test_a_runs_manifest_is_read(release):
@@ -89,7 +96,7 @@ def test_a_result_loads_and_is_saved_again_with_all_that_it_said(release, tmp_pa
     assert len(estimate.twin.gaussians.means) > 50
     monophysics.save_estimate(estimate, tmp_path / "again")
     assert_says_all_of(result_of(tmp_path / "again"), result_of(drop))
-    for name in ("trajectory.npz", "solid.npz"):
+    for name in {path.name for path in drop.glob("*.npz")} - {"clip.npz"}:
         with np.load(drop / name) as old, np.load(tmp_path / "again" / name) as new:
             for key in set(old) - {"revision"}:
                 np.testing.assert_array_equal(new[key], old[key], strict=True)
