@@ -219,6 +219,11 @@ def test_an_unseen_impact_is_said_to_be_so(scene):
     assert refusal.reason == "too_little_seen"
 
 
+def test_a_drop_whose_frames_were_lost_around_the_impact_gives_no_clip():
+    (refusal,) = outcomes(rig() + frames(Scene(times=span(-0.1, 0.14) + span(0.26, 0.5))))
+    assert refusal.reason == "too_little_seen" and "were lost" in refusal.message
+
+
 def test_the_part_behind_a_low_wall_is_marked_hidden():
     scene = Scene((dropped(bounce=0.25),), paint=wall_from(102))
     clip = only_clip(rig() + frames(scene))

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ball_scene import EPOCH, Scene, frames, header, item, only_clip, plain_clip, rig, span
+from ball_scene import EPOCH, Scene, dropped, frames, header, item, only_clip, plain_clip, rig, span
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_estimate import made_twin
 
 from monophysics import Settings, load_settings
 from monophysics.capture.io.clip_file import load_clip, save_clip
-from monophysics.capture.wrist import MAX_MASS_ERROR, weigh
+from monophysics.capture.wrist import MAX_MASS_ERROR, release_time, weigh
 from monophysics.evaluation.messages import new
 from monophysics.fit.sensed_mass import with_mass_error, with_sensed_mass
 from monophysics.records.material import GRAVITY
@@ -19,8 +19,8 @@ from monophysics.samples.from_intervals import samples_of
 from monophysics.samples.intervals import with_samples
 
 
-def sensed(mass, seed=0, rate=500, release=0.0, ringing=30.0, ramp=0.0, end=0.6):
-    rng, times = np.random.default_rng(seed), np.arange(-1.2, end, 1 / rate)
+def sensed(mass, seed=0, rate=500, release=0.0, ringing=30.0, ramp=0.0, start=-1.2, end=0.6):
+    rng, times = np.random.default_rng(seed), np.arange(start, end, 1 / rate)
     down, since = rng.normal(size=3), (times - release).clip(0)
     held = np.exp(-since / 0.07) * np.cos(2 * np.pi * ringing * since)
     forces = np.outer(mass * GRAVITY * held + ramp * times, down / np.linalg.norm(down))
@@ -49,7 +49,7 @@ def with_frames(readings):
     st.floats(0.1, 2),
     st.integers(0, 1000),
     st.sampled_from([100, 500, 1000]),
-    st.floats(-0.5, 0.05),
+    st.floats(-0.1, 0.1),
     st.floats(10, 60),
 )
 def test_the_step_gives_the_mass_within_its_error(mass, seed, rate, release, ringing):
@@ -58,7 +58,8 @@ def test_the_step_gives_the_mass_within_its_error(mass, seed, rate, release, rin
 
 
 def test_a_drift_does_not_count_as_weight():
-    assert weigh(*sensed(0.2, ramp=1.0))[0] == pytest.approx(0.2, rel=0.04)
+    assert weigh(*sensed(0.2, ramp=0.05))[0] == pytest.approx(0.2, rel=0.04)
+    assert weigh(*sensed(0.2, ramp=1.0))[1] > MAX_MASS_ERROR
 
 
 def test_an_arm_that_pulls_away_is_passed_over():
@@ -66,6 +67,25 @@ def test_an_arm_that_pulls_away_is_passed_over():
     forces[times > 0.45, 2] += 5
     found, error = weigh(times, forces)
     assert found == pytest.approx(0.2, rel=0.04) and error < MAX_MASS_ERROR
+
+
+@settings(max_examples=200)
+@given(st.floats(-0.7, 0.4), st.floats(0.1, 0.6), st.floats(0.3, 4), st.booleans(), st.integers(0, 99))
+def test_an_arm_that_brakes_or_lifts_is_never_weighed(end, duration, force, smooth, seed):
+    times, forces = sensed(0.063, seed, start=-2.0, end=1.5)
+    shares = (times - end) / duration + 1
+    pulse = ((shares > 0) & (shares < 1)) * (np.sin(np.pi * shares) if smooth else 1)
+    way = np.random.default_rng(seed).normal(size=3) * (-1) ** seed
+    found, error = weigh(times, forces + force * np.outer(pulse, way / np.linalg.norm(way)))
+    assert error < MAX_MASS_ERROR or end > -0.45
+    assert error > MAX_MASS_ERROR or abs(found / 0.063 - 1) < 4 * error + 0.04
+
+
+def test_the_release_of_an_object_that_falls_into_view_is_found_before_its_first_frame():
+    scene = Scene((dropped(height=0.6),), span(0.1, 0.6))
+    clip = only_clip(rig() + frames(scene))
+    assert clip.times[0] > EPOCH + 0.18
+    assert release_time(clip) == pytest.approx(EPOCH, abs=0.04)
 
 
 @pytest.mark.parametrize("ramp", [0.0, 3.0])

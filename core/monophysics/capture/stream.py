@@ -338,7 +338,7 @@ class DropStream:
         events: list[Event] = []
         while self._closed:
             episode = self._closed[0]
-            weighed = not (self._wrist and self._wrist.lags(episode.end))
+            weighed = not (self._wrist and self._wrist.lags(episode.falls[0].start))
             overdue = force or self._watched.latest > episode.end + GRACE
             if not (overdue or (weighed and self._is_known(episode.end))):
                 break

@@ -35,6 +35,7 @@ ALONG_GRAVITY = 0.4
 MIN_SEEN_SHARE = 0.5
 # or if the object is not found for this long although nothing hides it, s.
 MAX_LOST_TIME = 0.3
+MAX_FRAME_GAP = 0.11  # s around the impact; in a longer one, a soft body can land and recover
 # An object that stays below REST_SPEED for REST_TIME, and then exceeds LIFT_SPEED, was picked up.
 REST_SPEED, LIFT_SPEED = 0.04, 0.25  # impact speeds
 REST_TIME = 0.15  # s
@@ -46,6 +47,10 @@ _CARRIED = (
 _LANDED_UNSEEN = (
     "An object fell, but its impact was not seen: it left the image, went behind something, or the "
     "recording ended. Aim the camera at where it lands, and clear its view of that place."
+)
+_FRAMES_LOST = (
+    "An object fell, but the frames of {:.2f} s around its impact were lost. Publish the images "
+    "reliably and with a deeper queue, or compressed, and drop it again."
 )
 
 
@@ -126,6 +131,9 @@ def judge(track: Track, sequence: FrameSequence, way: Direction) -> Candidate:
     )
     if not _is_seen(cuts, moments, impact):
         return refused(log_odds, "too_little_seen", _LANDED_UNSEEN)
+    around = np.diff(times[frames[max(impact - 3, 0)] : frames[: impact + 2][-1] + 1])
+    if around.max() > max(MAX_FRAME_GAP, 2.5 * np.median(np.diff(times))):
+        return refused(log_odds, "too_little_seen", _FRAMES_LOST.format(around.max()))
     first *= first > 1  # one frame alone does not show that the object was held
     last = _left_alone(fall, moments, impact)
     return Candidate(
