@@ -64,7 +64,7 @@ def solve_squeeze(twin, truth: dict) -> tuple | None:
 
 def judged(truth: dict, twin, found, squeezed: tuple | None) -> list[tuple]:
     """Each known quantity's name, true value, estimate and interval, from samples drawn anew."""
-    samples = draw_samples(found.problem, found.modes, twin, np.zeros((3, 3)))
+    samples = draw_samples(found.problem, found.modes, twin, np.zeros((3, 3)), 0)
     rows = [
         (name, truth[name], samples[name][0], *samples.quantiles(samples[name]))
         for name in (*LOGARITHMIC[:-1], *LINEAR)

@@ -48,8 +48,8 @@
       # Name of the frame on the table that a drop shows. The node publishes it; with no TF, the
       # results are in it.
       table_frame: "monophysics_table"
-      # WrenchStamped topic of a wrist sensor, whose step at the release gives the mass. fit.mass
-      # and fit.density win over it. Empty: none.
+      # WrenchStamped topic of a wrist sensor, whose step at the release gives the mass. A fit.mass
+      # or fit.density must agree with it. Empty: none.
       wrench_topic: ""
 
     fit:
@@ -59,10 +59,11 @@
       # The constitutive law. auto tells elastic from plastic. (one of auto, neo_hookean,
       # plasticine)
       material: "auto"
-      # The object's density, kg/m^3. 0: unknown; without a mass, 1000 is assumed. (a number from 0
-      # to 25000)
+      # The object's density, kg/m^3. 0: unknown; without a mass, the values are for 1000, and the
+      # intervals for any. (a number from 0 to 25000)
       density: 0.0
-      # The object's mass, kg, instead of its density. 0: unknown. (a number from 0 to 10000)
+      # The object's mass, kg, instead of its density. It holds for the next object that is dropped,
+      # and for no other. 0: unknown. (a number from 0 to 10000)
       mass: 0.0
       # Prediction past the clip's last frame, s. (a number from 0 to 30)
       horizon: 1.0

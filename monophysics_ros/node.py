@@ -24,7 +24,7 @@ from monophysics.errors import InputError, MonophysicsError
 from monophysics.records import pose
 from monophysics.records.estimate import Estimate
 from monophysics.records.squeeze import Squeeze as Squeezed
-from monophysics.results.summary import caveat, describe_gripper, headline
+from monophysics.results.summary import caveat, describe_grasp, headline
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
 from monophysics_ros import diagnostics, grasp_messages, messages, picking
@@ -196,7 +196,7 @@ class EstimatorNode(LifecycleNode):
     def _publish_pick(self, pick: picking.Pick) -> None:
         self._picks.publish(grasp_messages.to_object_pick(pick))
         if pick.squeeze is not None:
-            self._note(f"Drop {pick.drop_id}: {describe_gripper(pick.squeeze)}")
+            self._note(f"Drop {pick.drop_id}: {describe_grasp(pick.squeeze)}")
         self._show(pick.estimate, pick.squeeze)
 
     def _show(self, estimate: Estimate, found: Squeezed | None) -> None:

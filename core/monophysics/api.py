@@ -63,15 +63,15 @@ def estimate(
 
 
 def combine(estimates: Iterable[Estimate]) -> Estimate:
-    """Join drops of one object: the last one's pose and motion, with what all of them say about
-    the material and the body.
+    """Join drops of one object: what all of them say about the material and the body, with the
+    pose and motion of the last one that is used.
 
-    An earlier drop that gives no numbers is left out, with a warning. The result may be combined
-    again with further drops.
+    A drop that gives no numbers is left out, with a warning. The result may be combined again with
+    further drops.
 
     Raises:
-        InputError: The drops disagree, as those of two objects would; one is given twice; or the
-            last cannot give the pose.
+        InputError: The drops disagree, as those of two objects would; one is given twice; or
+            none gives numbers.
     """
     from monophysics.grasping.defaults import with_grasp
     from monophysics.results import combination

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_estimate import made_twin
 
-from monophysics import Settings, load_settings
+from monophysics import load_settings
 from monophysics.capture.io.clip_file import load_clip, save_clip
 from monophysics.capture.wrist import MAX_MASS_ERROR, release_time, weigh
 from monophysics.evaluation.messages import new
-from monophysics.fit.sensed_mass import with_mass_error, with_sensed_mass
+from monophysics.fit.mass import settle_mass, with_mass_error
 from monophysics.records.material import GRAVITY
 from monophysics.samples.from_intervals import samples_of
 from monophysics.samples.intervals import with_samples
@@ -70,7 +70,9 @@ def test_an_arm_that_pulls_away_is_passed_over():
 
 
 @settings(max_examples=200)
-@given(st.floats(-0.7, 0.4), st.floats(0.1, 0.6), st.floats(0.3, 4), st.booleans(), st.integers(0, 99))
+@given(
+    st.floats(-0.7, 0.4), st.floats(0.1, 0.6), st.floats(0.3, 4), st.booleans(), st.integers(0, 99)
+)
 def test_an_arm_that_brakes_or_lifts_is_never_weighed(end, duration, force, smooth, seed):
     times, forces = sensed(0.063, seed, start=-2.0, end=1.5)
     shares = (times - end) / duration + 1
@@ -117,12 +119,15 @@ def test_without_a_step_the_drop_goes_on_with_a_warning(readings, said):
     assert clip.mass == 0 and said in clip.warnings[-1]
 
 
-def test_the_users_mass_or_density_wins():
-    clip = replace(plain_clip(), mass=0.25)
-    assert with_sensed_mass(clip, Settings()).fit.mass == 0.25
-    for given_value in ({"fit.mass": 0.1}, {"fit.density": 900}):
-        own = load_settings(overrides=given_value)
-        assert with_sensed_mass(clip, own) == own
+@pytest.mark.parametrize(
+    ("given_values", "used"),
+    [({}, 0.25), ({"fit.mass": 0.26}, 0.26), ({"fit.density": 900}, 0), ({"fit.mass": 0.75}, 0)],
+)
+def test_the_users_mass_counts_unless_the_sensor_contradicts_it(given_values, used):
+    clip = replace(plain_clip(), mass=0.25, mass_error=0.02)
+    clip, settled = settle_mass(clip, load_settings(overrides=given_values))
+    assert settled.fit.mass == used
+    assert ("750 g" in " ".join(clip.warnings)) == (given_values == {"fit.mass": 0.75})
 
 
 def test_the_sensors_error_widens_the_mass_and_the_modulus():

@@ -136,6 +136,26 @@ def test_a_finished_run_is_skipped_and_another_is_refused_until_asked(fit, capsy
     assert (estimate("other.npz", "--overwrite"), len(fit.settings)) == (0, 2)
 
 
+@pytest.mark.parametrize("name", ["pick.json", "result.json", "solid.npz"])
+def test_a_drop_with_a_truncated_file_is_done_again(fit, name):
+    assert estimate("toy.npz", "--gripper", "robotiq_2f_85") == 0
+    path = Path("out/drop_000", name)
+    path.write_bytes(path.read_bytes()[:300])
+    for _ in range(2):
+        assert estimate("toy.npz", "--gripper", "robotiq_2f_85") == 0
+    assert len(fit.settings) == 2 and load_estimate("out").final
+    assert json.loads(Path("out/drop_000/pick.json").read_text())["command"]
+
+
+@pytest.mark.parametrize(("size", "masses"), [(1.0, [0.2, 0.2]), (1.6, [0.2, 0.2, 0.0])])
+def test_a_mass_is_not_carried_over_to_an_object_of_another_size(fit, found, size, masses):
+    solid = made_twin().solid
+    solid = replace(solid.mapped(lambda points: size * points), volumes=size**3 * solid.volumes)
+    fit.between = lambda: fit.changes.update(twin=made_twin(solid=solid))
+    assert estimate("toy.npz", "--mass", "0.2") == 0
+    assert [settings.fit.mass for settings in fit.settings] == masses
+
+
 def test_overwriting_leaves_no_stale_drop_and_keeps_the_users_files(found):
     estimate("toy.npz")
     Path("out/drop_001/notes.txt").write_text("mine")

@@ -67,7 +67,7 @@ def twin_of(problem, fit, *alternatives):
         WeightedFit(fit, 1 - sum(alternative.weight for alternative in alternatives)),
         *alternatives,
     ]
-    return with_samples(twin, draw_samples(problem, modes, twin, np.zeros((3, 3))))
+    return with_samples(twin, draw_samples(problem, modes, twin, np.zeros((3, 3)), 1))
 
 
 def std(twin, name="youngs_modulus"):

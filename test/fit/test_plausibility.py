@@ -3,18 +3,20 @@
 from dataclasses import replace
 
 import pytest
-from made_estimate import made_estimate, made_twin
+from made_estimate import made_clip, made_estimate, made_twin
 
 from monophysics.fit.plausibility import checked
 from monophysics.settings.fit import FitSettings
 
 TWIN = made_twin(frames=2)
+CLIP = made_clip(made_twin())
 
 
 def with_density(density, status="ok", sensed=False, given="mass"):
     twin = replace(TWIN, material=TWIN.material.with_density(density))
     value = density * TWIN.solid.volume if given == "mass" else density
-    return checked(made_estimate(twin=twin, status=status), FitSettings(**{given: value}), sensed)
+    clip = replace(CLIP, mass=value if sensed is True else sensed)
+    return checked(made_estimate(twin=twin, status=status), FitSettings(**{given: value}), clip)
 
 
 @pytest.mark.parametrize(("density", "status"), [(12, "ok"), (3000, "ok"), (19300, "too_stiff")])
@@ -38,6 +40,12 @@ def test_a_density_that_nothing_has_is_refused(estimate, named):
     assert named in estimate.message
 
 
+def test_a_density_that_the_wrist_sensor_contradicts_is_refused():
+    agreed, refused = (with_density(1000, given="density", sensed=kg) for kg in (0.26, 0.08))
+    assert (agreed.status, refused.status) == ("ok", "failed")
+    assert "240 g, but the wrist sensor weighed 80 g" in refused.message
+
+
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
@@ -47,5 +55,5 @@ def test_a_density_that_nothing_has_is_refused(estimate, named):
     ],
 )
 def test_a_size_or_speed_that_no_drop_has_is_refused(changes, named):
-    estimate = checked(made_estimate(twin=replace(TWIN, **changes)), FitSettings())
+    estimate = checked(made_estimate(twin=replace(TWIN, **changes)), FitSettings(), CLIP)
     assert estimate.status == "failed" and named in estimate.message

@@ -1,6 +1,7 @@
 """Gripper profiles, and the command that each is given."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from made_estimate import SIDES, made_clip, made_estimate, made_twin
+from made_estimate import SIDES, START, made_clip, made_estimate, made_twin
 
 import monophysics
 from monophysics import InputError, Material, squeeze
@@ -17,9 +18,9 @@ from monophysics.grasping import approach, compression, gripping, planning
 from monophysics.grasping.command import Candidates, plan_command
 from monophysics.grasping.defaults import with_grasp
 from monophysics.grasping.forces import SampledForces
-from monophysics.records.material import GRAVITY
 from monophysics.records.solid import Solid
 from monophysics.results.summary import summarise
+from monophysics.samples.density import at_one_density, with_unknown_density
 from monophysics.samples.from_intervals import samples_of
 from monophysics.settings.grasp import GraspSettings
 from monophysics.settings.grippers import load_gripper, shipped_grippers
@@ -66,7 +67,7 @@ def test_each_shipped_profile_gives_its_drivers_position():
     assert {name: one.position(one.stroke / 2) for name, one in halfway.items()} == pytest.approx(
         {
             "franka_hand": 0.02,
-            "onrobot_rg2": 0.055,
+            "onrobot_rg2": 0.05,
             "robotiq_2f_85": 0.39645,
             "robotiq_hand_e": 0.0125,
             "schunk_wsg_50": 0.0275,
@@ -90,6 +91,11 @@ def test_each_shipped_profile_gives_its_drivers_position():
         ({"min_force": 100}, "min_force is above max_force"),
         ({"open_position": 0}, "are equal"),
         ({"reach": 0.1}, "reach is shorter"),
+        ({"stops_at_width": "no"}, "must be true or false"),
+        ({"closing_axis": "z"}, "must be x or y"),
+        ({"advance": [0.3, 0]}, "advance must be pairs"),
+        ({"advance": [[300, 0], [0, 20]]}, "advance must be pairs"),
+        ({"advance": [[0, 0], [0.3, 0.02]]}, "not 0 at full stroke"),
         ({"format_version": 2}, "Update monophysics"),
     ],
 )
@@ -113,7 +119,7 @@ def test_an_unknown_gripper_is_refused_before_any_fit(tmp_path, capsys):
 @given(st.floats(0.6, 0.97), st.floats(50, 5000), st.floats(0, 30))
 def test_the_command_holds_new_springs_as_often_as_it_says(probability, stiffness, least_force):
     rng, samples = np.random.default_rng(0), samples_of(made_twin())
-    gripper = replace(load_gripper("onrobot_rg2"), min_force=least_force)
+    gripper = replace(load_gripper("onrobot_rg2"), min_force=least_force, max_force=40)
 
     def springs(count):
         return rng.normal(0.06, 0.003, count), stiffness * rng.lognormal(0, 0.4, count)
@@ -205,7 +211,8 @@ def test_from_above_the_fingers_are_level_and_clear_the_table(tmp_path):
     assert pick.width == pytest.approx(SIDES[1], rel=0.02)
     assert pick.centre[2] - pick.pad[1] / 2 == pytest.approx(approach.CLEARANCE, abs=1e-3)
     assert pick.gripper.approach == pytest.approx(-UP)
-    assert pick.gripper.approach_distance == pytest.approx(SIDES[2], abs=1e-3)
+    tips = pick.gripper.pose[2, 3] - pick.pad[1] / 2 + pick.gripper.approach_distance
+    assert tips == pytest.approx(SIDES[2] + approach.CLEARANCE, abs=1e-3)
     assert summarise(estimate).splitlines()[1].startswith("robotiq_2f_85: Move to")
     monophysics.save_estimate(estimate, tmp_path, made_clip(estimate.twin))
     assert json.loads((tmp_path / "pick.json").read_text())["command"] == json.loads(
@@ -235,15 +242,76 @@ def test_a_foam_that_buckles_under_its_weight_is_not_harmed():
     foam = Material(2e4, 0.1, density=800.0, buckling_stress=120.0)
     found = squeeze(of(foam))
     assert found.damage == "buckles" and found.damage_force < found.holding_force
-    assert found.verdict == "holds" and "springs back" in found.message
-    assert found.max_effort == pytest.approx(2 * 800 * SIDES.prod() * GRAVITY)
+    assert found.verdict == "holds" and "dent" not in found.message
 
 
-def test_a_force_limit_that_is_not_reached_is_warned_of():
-    far = squeeze(of())
-    near = squeeze(of(), travel=1.3 * (far.width - far.holding_opening))
-    assert near.verdict == "holds" and "may not be reached" in near.warnings[0]
-    assert not far.warnings
+@pytest.mark.parametrize("name", shipped_grippers())
+def test_the_fingertips_clear_the_table_when_they_have_closed(name):
+    twin, gripper = of().twin, load_gripper(name)
+    for array in (twin.trajectory.positions, twin.trajectory.surface):
+        array[-1] = (array[0] - START)[:, [0, 2, 1]] * [1, -1, 1] + [0, 0, SIDES[1] / 2]
+    twin = replace(twin, material=replace(PLUSH, youngs_modulus=5e4))
+    plan = squeeze(made_estimate(twin=twin), at_rest=True, level=True, gripper=name).gripper
+    tips = plan.pose[2, 3] - gripper.pad[1] / 2 - gripper.advance_at(plan.command.width)
+    assert approach.CLEARANCE - 1e-4 < tips < 0.03
+    assert gripper.advance_at(0.04) > 0.01 or name not in ("onrobot_rg2", "robotiq_2f_85")
+    if gripper.tool_frame:
+        closing = plan.tool_pose[:3, "xy".index(gripper.closing_axis)]
+        assert abs(closing @ plan.pose[:3, 1]) == pytest.approx(1) and plan.tool_pose[2, 2] < -0.99
+        assert plan.tool_pose[2, 3] - plan.pose[2, 3] == pytest.approx(gripper.tool_offset)
+
+
+@pytest.mark.parametrize(("name", "force"), [("onrobot_rg2", 20), ("robotiq_hand_e", 185)])
+def test_a_driver_with_one_force_is_told_a_width(name, force):
+    tofu = Material(26000.0, 0.47, density=1050.0)
+    command = squeeze(of(tofu), gripper=name).command
+    assert (command.mode, command.effort) == ("position", force) and command.force < 20
+
+
+def test_where_the_width_is_no_stop_a_force_is_given_only_if_it_is_gentler(profile):
+    """Some of these are so soft that the least force would crush them."""
+    mixed = of(Material(1e6, 0.3, density=800.0), intervals={"youngs_modulus": (5e3, 3e6)})
+    stopping, going_on = (
+        squeeze(mixed, gripper=profile(stops_at_width=stops), probability=0.8).command
+        for stops in (True, False)
+    )
+    assert (stopping.mode, going_on.mode, going_on.effort) == ("force", "position", 70)
+    firm = of(Material(3e6, 0.3, density=800.0))
+    assert squeeze(firm, gripper=profile(stops_at_width=False)).command.mode == "force"
+
+
+def test_the_ideal_grippers_command_is_that_of_a_profile_without_limits(profile):
+    found = squeeze(of(), gripper=profile(min_force=0))
+    assert (found.max_effort, found.opening) == (found.command.effort, found.command.width)
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_squeeze_prints_one_command_with_its_results_warnings(profile, tmp_path, capsys, named):
+    dough = replace(of(Material(1e5, 0.45, 600.0, density=1200.0)), warnings=("The table is off.",))
+    monophysics.save_estimate(dough, tmp_path / "drop")
+    words = ["squeeze", str(tmp_path / "drop"), "--out", str(tmp_path)]
+    assert main(words + ["--gripper", str(profile())] * named) == 0
+    printed, record = capsys.readouterr(), json.loads((tmp_path / "squeeze.json").read_text())
+    assert len(re.findall("Move to|Close towards|opening", printed.out)) == 1
+    assert "lasting dent" in printed.out and "No safe" not in printed.out
+    assert "The table is off." in record["warnings"] and "The table is off." in printed.err
+
+
+@pytest.mark.parametrize("status", ["ok", "too_stiff"])
+def test_with_no_mass_the_forces_are_open_and_the_position_is_as_good(profile, status):
+    ends = (2e4, 4e4) if status == "ok" else (2e5, None)
+    weighed = of(Material(3e4 if ends[1] else 1e6, 0.3), status, intervals={"youngs_modulus": ends})
+    twin = replace(weighed.twin, density_assumed=True)
+    twin = with_unknown_density(replace(twin, samples=samples_of(twin) if ends[1] else None))
+    assert twin.intervals["youngs_modulus"][0] < ends[0] * 0.08
+    assert at_one_density(twin).intervals["youngs_modulus"][0] == pytest.approx(ends[0], rel=0.1)
+    known, unknown = (
+        squeeze(one, gripper=profile()) for one in (weighed, replace(weighed, twin=twin))
+    )
+    plush = known.force[-1] * 80 / 1000
+    assert unknown.force_low[-1] < plush and unknown.command.mode == known.command.mode
+    assert unknown.command.width == pytest.approx(known.command.width, abs=0.001)
+    assert unknown.holding_opening == pytest.approx(known.holding_opening, abs=1e-6)
 
 
 def test_a_yield_stress_is_shown_with_its_uniaxial_value():

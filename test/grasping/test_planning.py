@@ -94,14 +94,14 @@ def test_uncertainty_about_the_structure_widens_the_band():
 
 
 @pytest.mark.parametrize(
-    ("stress", "verdict"), [(3000.0, "holds"), (330.0, "marginal"), (150.0, "damages")]
+    ("stress", "verdict"), [(3000.0, "holds"), (520.0, "marginal"), (150.0, "damages")]
 )
 def test_a_plastic_block_dents_at_its_yield_stress(stress, verdict):
     found = squeeze(plastic(stress))
     assert (found.verdict, found.damage) == (verdict, "dents")
     assert found.damage_force == pytest.approx(np.sqrt(1.5) * stress * AREA, rel=0.25)
-    assert found.holding_force <= found.max_effort <= max(found.damage_interval[0], WEIGHT + 1e-9)
-    assert ("No force holds it" in found.message) == (verdict == "damages")
+    assert found.holding_force < found.max_effort < 2 * WEIGHT
+    assert ("too delicate" in found.message) == (verdict == "damages")
 
 
 def test_a_foam_buckles_near_its_relaxed_buckling_stress():

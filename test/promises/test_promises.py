@@ -130,6 +130,17 @@ def test_a_result_squeezes_as_it_did(tmp_path):
     assert new["force_low"][-1] < old["force"][-1] < new["force_high"][-1]
 
 
+def test_a_result_with_no_mass_gives_a_command_and_forces_that_cover_a_plush(tmp_path):
+    gripper = str(THIRD / "gripper.yaml")
+    assert main(["squeeze", str(THIRD / DROP), "--out", str(tmp_path), "--gripper", gripper]) == 0
+    new, old = (
+        json.loads((one / "squeeze.json").read_text()) for one in (tmp_path, THIRD / "squeeze")
+    )
+    assert all(old[part].keys() <= new[part].keys() for part in ("gripper", "command"))
+    assert new["force_low"][-1] < old["force"][-1] / 12 < old["force"][-1] < new["force_high"][-1]
+    assert new["holding_opening"] == pytest.approx(old["holding_opening"])
+
+
 def test_a_clip_keeps_what_it_said_of_its_masks_and_its_rig():
     (clip,) = monophysics.read_drops(SECOND / DROP / "clip.npz")
     assert np.flatnonzero(clip.borrowed).tolist() == [clip.mask_errors.argmax()] == [5]

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import monophysics
 from monophysics import InputError, Material
 from monophysics.cli.main import main
 from monophysics.results.combination import combine
+from monophysics.samples.density import with_unknown_density
 from monophysics.samples.from_intervals import COMMON_PART, samples_of
 from monophysics.samples.intervals import with_samples
 
@@ -96,14 +98,59 @@ def test_no_drop_counts_twice_and_one_is_not_enough():
         monophysics.combine([first])
 
 
-def test_a_drop_without_numbers_is_left_out_unless_it_must_give_the_pose():
+def test_a_drop_without_numbers_is_left_out():
     failed = made_estimate(status="failed", twin=None)
     both = combine([drop(0), failed, drop(1)])
     assert (
         both.warnings == ("Left out: drop 2, which is `failed`.",) and "combined: 2" in both.message
     )
-    with pytest.raises(InputError, match="Put a drop that is `ok` last"):
-        combine([drop(0), failed])
+    with pytest.raises(InputError, match="None of these"):
+        combine([failed, failed])
+
+
+def test_the_order_decides_only_the_pose():
+    drops = [drop(0), drop(1, 2.6e4), drop(2, status="too_stiff"), drop(3, status="poor_fit")]
+    for order in permutations(drops):
+        both, measured = combine(order), [one for one in order if one.status == "ok"]
+        assert (both.status, both.stamp) == ("ok", measured[-1].stamp)
+        assert both.twin.material.youngs_modulus == pytest.approx(2.28e4, rel=0.02)
+
+
+def coloured(estimate, *colours):
+    rng = np.random.default_rng(len(colours))
+    pixels = rng.choice(colours, 128) * rng.uniform(0.5, 1, (128, 1)) + rng.normal(0, 2, (128, 3))
+    return replace(estimate, twin=replace(estimate.twin, colours=pixels.clip(0, 255).astype("u1")))
+
+
+def test_a_lemon_is_no_pear_but_a_box_may_show_another_side(tmp_path):
+    yellow, green, white = (220, 190, 30), (150, 175, 20), (200, 200, 200)
+    monophysics.save_estimate(coloured(drop(0), yellow), tmp_path)
+    lemon = monophysics.load_estimate(tmp_path)
+    with pytest.raises(InputError, match="differ in colour"):
+        combine([lemon, coloured(drop(1), green)])
+    assert combine([lemon, coloured(drop(1), yellow, white)]).status == "ok"
+
+
+def test_two_masses_differ_even_if_they_give_about_one_density():
+    def weighed(one):
+        columns = one.twin.samples.columns
+        columns["density"] *= columns["volume"][0] / columns["volume"]
+        return one
+
+    with pytest.raises(InputError, match="same --mass"):
+        combine([weighed(drop(0)), weighed(drop(1, size=1.06, mass=1.2 * MASS))])
+
+
+def test_an_unknown_density_is_not_narrowed_and_hides_no_other_material():
+    def unweighed(*given):
+        one = drop(*given)
+        return replace(one, twin=with_unknown_density(replace(one.twin, density_assumed=True)))
+
+    first, both = unweighed(0), combine([unweighed(0), unweighed(1)])
+    assert both.twin.intervals["density"] == first.twin.intervals["density"]
+    assert 0.8 * width(first) < width(both) < width(first)
+    with pytest.raises(InputError, match="differ in their material"):
+        combine([first, unweighed(1, 2e6)])
 
 
 def test_drops_that_are_all_too_stiff_give_the_highest_bound():

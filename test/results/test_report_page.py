@@ -90,7 +90,7 @@ def test_the_grasp_leads_with_its_curve_its_band_and_the_squeezed_shape(browser,
     estimate = with_grasp(made_estimate(status=status))
     show(estimate)
     assert text(browser, "#grasp h2") == "Can be grasped"
-    assert f"{estimate.grasp.max_effort:.3g} N" in text(browser, "#max_effort")
+    assert f"{estimate.grasp.max_effort:.3g} N" in text(browser, "#ideal")
     grasp, material = (browser.find_element("id", name) for name in ("grasp", "material"))
     assert grasp.rect["y"] < material.rect["y"]
     heights = "return [...document.querySelector(arguments[0]).points].map((point) => point.y)"

@@ -1,5 +1,6 @@
 """The frames around one drop, with what is known of their camera."""
 
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,11 +68,16 @@ class Recording:
     def to_clip(self) -> Clip | Refusal:
         """Find the drop and cut it out. Takes a second or two; safe on any thread."""
         found = examine(self._retimed())
-        return (
-            found
-            if self.wrist is None or isinstance(found, Refusal)
-            else weighed(found, self.wrist)
-        )
+        if isinstance(found, Refusal):
+            return found
+        landed = self.shot_at(self.episode.falls[0].end)
+        source = zlib.crc32(np.float64(landed.time).tobytes() + landed.thumbnail.tobytes())
+        found = replace(found, source=source)
+        return found if self.wrist is None else weighed(found, self.wrist)
+
+    def shot_at(self, time: float) -> Shot:
+        """The frame that is nearest to a time, s."""
+        return min(self.shots, key=lambda shot: abs(shot.time - time))
 
     def _retimed(self) -> FrameSequence:
         """Without repeated pictures, and on the likelier of the stamps and a regular clock."""

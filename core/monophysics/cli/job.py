@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from monophysics.capture.io.clip_file import CLIP_NAME, save_clip
@@ -16,7 +17,9 @@ from monophysics.cli.reader import drops_of
 from monophysics.cli.status import Exit, explain
 from monophysics.errors import InputError
 from monophysics.records.clip import Clip
+from monophysics.records.estimate import Estimate
 from monophysics.results import files
+from monophysics.results.mass_owner import MassOwner
 from monophysics.results.summary import headline, summarise
 from monophysics.settings import Settings
 
@@ -70,6 +73,7 @@ class _Work:
     def __init__(self, job: Job, display: Display) -> None:
         self.job, self.display = job, display
         self.statuses: dict[Path, str] = {}
+        self.mass_owner = MassOwner()
         self.refusals: list[str] = []
         self.errors: list[tuple[Exit, str]] = []
 
@@ -86,7 +90,7 @@ class _Work:
                 f"{folder} holds results {difference}. "
                 "Choose another --out, or add --overwrite to replace them."
             )
-        elif earlier and earlier.complete and not difference and _all_final(drops, earlier):
+        elif earlier and earlier.complete and not difference and self._all_done(drops, earlier):
             self.display.warn(f"{self.job.input} is already done. --overwrite does it again.")
             for drop in drops:
                 self._show_stored(drop)
@@ -128,7 +132,7 @@ class _Work:
                 self._begin(run, afresh)
             drop = job.folder / f"drop_{count:03d}"
             count += 1
-            if _is_final(drop):
+            if self._is_done(drop):
                 self._show_stored(drop)
                 continue
             try:
@@ -149,12 +153,11 @@ class _Work:
 
     def _fit(self, clip: Clip, drop: Path) -> None:
         self.display.progress("Loading the estimator", 0.0)
-        from monophysics.fit.estimator import estimates
         from monophysics.fit.warm_up import compile_if_new
         from monophysics.grasping.defaults import with_grasp
 
         compile_if_new(self.job.settings, self.display.progress)
-        for estimate in estimates(clip, self.job.settings, self.display.progress):
+        for estimate in self._estimates(clip):
             # Shown first: it waits for no grasp, and is not lost if the disk has filled up.
             self.display.say(f"{drop}: so far {headline(estimate)}")
             estimate = with_grasp(estimate, self.job.settings.grasp) if estimate.final else estimate
@@ -163,13 +166,30 @@ class _Work:
                 estimate = replace(estimate, message=named)
             if estimate.final:
                 self.display.say(f"{drop}: {summarise(estimate, self.job.details)}")
-            files.save_estimate(estimate, drop, clip if estimate.final else None)
+            files.save_estimate(estimate, drop, clip if estimate.final else None, overwrite=True)
             self.statuses[drop] = estimate.status
         if (drop / files.REPORT).exists():
             self.display.say(f"Report: {drop / files.REPORT}")
 
+    def _estimates(self, clip: Clip) -> Iterator[Estimate]:
+        from monophysics.fit.estimator import estimates
+
+        settings, progress = self.job.settings, self.display.progress
+        found = estimates(clip, settings, progress)
+        quick = next(found)
+        if again := self.mass_owner.without_mass(clip, settings, quick):
+            return estimates(*again, progress)
+        return chain([quick], found)
+
+    def _is_done(self, drop: Path) -> bool:
+        return files.is_finished(drop, with_pick=bool(self.job.settings.grasp.gripper))
+
+    def _all_done(self, drops: list[Path], run: manifest.Run) -> bool:
+        return len(drops) == run.drops and all(map(self._is_done, drops))
+
     def _show_stored(self, drop: Path) -> None:
         estimate = files.load_estimate(drop)
+        self.mass_owner.meet(estimate)
         self.statuses[drop] = estimate.status
         self.display.say(f"{drop}: {headline(estimate)}")
 
@@ -192,14 +212,6 @@ def _saving(clip: Clip, path: Path) -> Iterator[None]:
             yield
         finally:
             saved.result()
-
-
-def _is_final(drop: Path) -> bool:
-    return (drop / files.RESULT).exists() and bool(files.read_result(drop).get("final"))
-
-
-def _all_final(drops: list[Path], run: manifest.Run) -> bool:
-    return len(drops) == run.drops and all(map(_is_final, drops))
 
 
 def _was_interrupt(error: BaseException | None) -> bool:

@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import settle_table
+from monophysics.fit.mass import settle_mass
 from monophysics.fit.plausibility import checked
 from monophysics.fit.posterior.verdict import assess, is_stiff
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.rigid.estimate import rigid_drop
 from monophysics.fit.search.presets import early_search, problem_of
-from monophysics.fit.sensed_mass import with_sensed_mass
 from monophysics.machine.progress import Progress, silent
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate
@@ -37,7 +37,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     """
     if settings.refine.gives_shape:
         return None
-    settings = with_sensed_mass(clip, settings)
+    clip, settings = settle_mass(clip, settings)
     budget, given = Budget(progress, settings.fit.time_budget), settings.fit
     try:
         with threadpool_limits(1, "blas"):
@@ -51,7 +51,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
             found = early_search(clip, problem, budget)
             if is_stiff(found.problem, found.best):
                 return None
-            estimate = checked(assess(clip, found, given, budget, ERROR_INFLATION), given)
+            estimate = checked(assess(clip, found, given, budget, ERROR_INFLATION), given, clip)
     except UnusableDropError:
         return None
     if estimate.twin is None or estimate.status != "ok":

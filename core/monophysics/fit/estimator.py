@@ -11,6 +11,7 @@ from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import disagreements, settle_table
 from monophysics.fit.initial.thin_bodies import is_exact, is_shell
+from monophysics.fit.mass import settle_mass
 from monophysics.fit.plausibility import checked
 from monophysics.fit.posterior.twin import to_results
 from monophysics.fit.posterior.verdict import assess, is_stiff
@@ -22,7 +23,6 @@ from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
 from monophysics.fit.search.presets import SearchResult, longer_search, quick_search
-from monophysics.fit.sensed_mass import with_sensed_mass
 from monophysics.fit.shutter import global_shutter_clip
 from monophysics.fit.warm_up import load_kernels, warm_up_clip
 from monophysics.machine.device import save_kernels, start
@@ -70,7 +70,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     if settings.fit.density and settings.fit.mass:
         raise InputError("Both fit.density and fit.mass are set; give only one.")
     check_optional_parts(settings.refine)
-    settings = with_sensed_mass(clip, settings)
+    clip, settings = settle_mass(clip, settings)
     budget, given = Budget(progress, settings.fit.time_budget), from_first_sight(clip)
     try:
         # BLAS threads gain nothing on these small matrices, and spin against the kernels' own.
@@ -87,7 +87,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
             seconds=budget.seconds,
             warnings=clip.warnings,
         )
-    estimate = checked(estimate, settings.fit, clip.mass == settings.fit.mass)
+    estimate = checked(estimate, settings.fit, clip)
     wanted = settings.fit.preset != "quick" and estimate.status in ("ok", "poor_fit")
     notes = (
         [OUT_OF_TIME] if budget.out_of_time else [NO_TORCH] if wanted and not _can_refine() else []
@@ -103,7 +103,7 @@ def refine_estimate(
 ) -> Estimate:
     """The final estimate, which explains the video at least as well as `quick`, its start."""
     assert isinstance(quick.resume, _Resume), "only an estimate that is not final can be refined"
-    settings = with_sensed_mass(clip, settings)
+    clip, settings = settle_mass(clip, settings)
     budget, given = (
         Budget(progress, settings.fit.time_budget, quick.seconds),
         from_first_sight(clip),
@@ -129,7 +129,7 @@ def refine_estimate(
         estimate = replace(estimate, twin=twin)
     except UnusableDropError as error:
         estimate, notes = quick, [f"The quick estimate stands. {error}"]
-    estimate = checked(estimate, settings.fit, clip.mass == settings.fit.mass)
+    estimate = checked(estimate, settings.fit, clip)
     estimate = _finished(given, estimate, budget, notes + [OUT_OF_TIME] * budget.out_of_time)
     return replace(estimate, stage="refined", final=True, resume=None)
 

@@ -4,8 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate, Twin
 from monophysics.records.material import GRAVITY
+from monophysics.records.units import quantity
+from monophysics.samples.from_intervals import samples_of
+from monophysics.samples.identity import masses_agree
 from monophysics.settings.fit import FitSettings
 
 # In kg/m^3: a balloon with its air; silicone that is filled with metal; and osmium.
@@ -15,16 +19,13 @@ MAX_SPEED = 15.0  # m/s, of a fall from 11 m
 TIMING = "Check the frames' stamps or --frame-rate, and that TF and camera_height are in metres."
 
 
-def checked(estimate: Estimate, settings: FitSettings, sensed: bool = False) -> Estimate:
-    """The estimate, or a final `failed` one that names the likeliest slip.
-
-    `sensed` says that the settings' mass is a wrist sensor's.
-    """
+def checked(estimate: Estimate, settings: FitSettings, clip: Clip) -> Estimate:
+    """A clip's estimate, or a final `failed` one that names the likeliest slip."""
     twin = estimate.twin
     if twin is None:
         return estimate
     # A wrong scale gives a wrong density too, so it is named first.
-    slip = _scale_slip(twin) or _density_slip(twin, estimate.status == "ok", settings, sensed)
+    slip = _scale_slip(twin) or _density_slip(twin, estimate.status == "ok", settings, clip)
     if not slip:
         return estimate
     return replace(estimate, status="failed", message=slip, twin=None, final=True, resume=None)
@@ -44,17 +45,25 @@ def _scale_slip(twin: Twin) -> str:
     return ""
 
 
-def _density_slip(twin: Twin, soft: bool, settings: FitSettings, sensed: bool) -> str:
+def _density_slip(twin: Twin, soft: bool, settings: FitSettings, clip: Clip) -> str:
     density, volume = twin.material.density, twin.solid.volume
     if settings.density and density < LIGHTEST:
         return (
             f"No solid has a density of {density:g} kg/m^3. If that is in g/cm^3, give --density "
             f"{1e3 * density:g}."
         )
+    if settings.density and clip.mass:
+        samples = samples_of(twin)
+        error = np.hypot(clip.mass_error, samples.moments(np.log(samples["volume"]))[1])
+        if not masses_agree(density * volume, clip.mass, error):
+            return (
+                f"At the given density it weighs {quantity(density * volume, 'kg')}, but the wrist "
+                f"sensor weighed {quantity(clip.mass, 'kg')}. Correct that, or leave one out."
+            )
     if not settings.mass or LIGHTEST <= density <= (DENSEST_SOFT if soft else DENSEST):
         return ""
     remedy = "Check that it is this object's mass, in kg."
-    if sensed:
+    if clip.mass == settings.mass:
         remedy = "Check that the wrist sensor gives newtons, or give --mass."
     elif density > LIGHTEST:
         remedy = (

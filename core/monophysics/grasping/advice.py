@@ -11,6 +11,7 @@ import numpy as np
 from monophysics.records.estimate import NOTABLE_THICKNESS_STD, Estimate, Twin
 from monophysics.records.material import GRAVITY
 from monophysics.records.units import quantity
+from monophysics.samples.density import at_one_density
 from monophysics.samples.from_intervals import samples_of
 
 CONTACT_CROSSINGS = 3.0
@@ -29,6 +30,7 @@ def advise(estimate: Estimate) -> str:
     twin = estimate.twin
     if twin is None or estimate.status == "poor_fit" or len(twin.trajectory.times) < 2:
         return ""
+    twin = at_one_density(twin)  # no drop tells the density
     if estimate.status == "too_stiff":
         return _for_stiff(twin)
     # What a dented body resists with is its yield stress.

@@ -4,13 +4,14 @@ Each trial has a direction of closing and a place for the pads. The best is narr
 of mass, and between surfaces that face the pads.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from monophysics.grasping.placement import plate_axes, surface_points
 from monophysics.records.solid import Solid
+from monophysics.records.squeeze import GripperPlan, Squeeze
 from monophysics.settings.grippers import Gripper
 from monophysics.shape.least_width import narrowest
 
@@ -55,15 +56,37 @@ def site_from_above(solid: Solid, gripper: Gripper, up: np.ndarray, table: float
     """For level fingers that come down against `up` (3,), and stay clear of a table at the height
     `table` along it, m. None if they then meet nothing."""
     heights, half = solid.vertices @ up, gripper.pad[1] / 2
-    lowest = max(table, heights.min(), heights.max() - gripper.reach) + CLEARANCE + half
-    middle = solid.centre + up * max(lowest - solid.centre @ up, 0.0)
     first, trials = narrowest(solid.vertices, up), []
     for angle in np.arange(TURNS) * np.pi / TURNS:
         axis = np.cos(angle) * first + np.sin(angle) * np.cross(up, first)
         axes = plate_axes(solid.vertices, axis, up)
+        reach = gripper.reach + gripper.advance_at(np.ptp(solid.vertices @ axis))
+        lowest = max(table, heights.min(), heights.max() - reach) + CLEARANCE + half
+        middle = solid.centre + up * max(lowest - solid.centre @ up, 0.0)
         side = np.ptp(solid.vertices @ axes[:, 0]) * axes[:, 0]
         trials += [(axes, middle + shift * side) for shift in SHIFTS]
     return _best(solid, gripper, trials, from_above=True)
+
+
+def with_approach(
+    plan: GripperPlan, gripper: Gripper, found: Squeeze, solid: Solid, up: np.ndarray
+) -> GripperPlan:
+    """The plan with where the open fingers go, so that closing brings the pads to the squeeze."""
+    if (command := plan.command) is None:
+        return plan
+    stops = gripper.stops_at_width or command.mode == "position"
+    centre = found.centre + up * gripper.advance_at(command.width if stops else 0.0)
+    pose = np.eye(4)
+    pose[:3] = np.column_stack([np.cross(found.axis, -up), found.axis, -up, centre])
+    depth = ((solid.vertices - centre) @ up).max() + gripper.pad[1] / 2 + CLEARANCE
+    return replace(
+        plan,
+        approach=-up,
+        approach_distance=max(float(depth), 0.0),
+        pose=pose,
+        tool_frame=gripper.tool_frame,
+        tool_pose=gripper.tool_pose(pose) if gripper.tool_frame else None,
+    )
 
 
 def _best(

@@ -6,6 +6,7 @@ before that gap, and else by position.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from monophysics.settings.grippers import Gripper
 
 FRICTION_STD = 0.2  # of ln friction, between a pad and whatever it may meet
 MAX_SQUASH = 0.6  # of the width; what needs more is crushed
-STOP_PROBABILITY = (
-    0.99  # in force mode, the gap is only a stop: this many samples are held before it
-)
+STOP_PROBABILITY = 0.99  # in force mode the gap is only a stop: so many are held before it
 SHORTFALL = 0.03  # a probability that is so far below the wanted one is called uncertain
+DENTS = (
+    "It is too delicate to be held unmarked: use larger or grippier pads, or lift it from below."
+)
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,19 @@ class Candidates:
     denting: np.ndarray | None
     bounded: bool
 
+    @cached_property
+    def needed(self) -> np.ndarray:
+        """(N,) the force that carries each at its own friction, N."""
+        scores = paired(np.random.default_rng(2).normal(size=len(self.samples) // 2))
+        return self.holding * np.exp(FRICTION_STD * scores)
+
     def chance(self, event: np.ndarray) -> float:
         """The probability of an event (N,), bool."""
         return float(min(self.samples.weights @ event, 1.0))
+
+    def mean(self, values: np.ndarray) -> float:
+        """Of `values` (N,)."""
+        return float(self.samples.weights @ values)
 
     def quantile(self, values: np.ndarray, share: float) -> float:
         """Of `values` (N,), where they are not NaN."""
@@ -73,51 +85,65 @@ def refusal(gripper: Gripper, verdict: GripperVerdict, cause: str) -> GripperPla
 
 
 def plan_command(gripper: Gripper, objects: Candidates, probability: float) -> GripperPlan:
-    """The command that holds with this `probability`, or as nearly as the gripper can."""
-    curves, rng = objects.curves, np.random.default_rng(2)
-    slipping = np.exp(FRICTION_STD * paired(rng.normal(size=len(objects.samples) // 2)))
-    needed = objects.holding * slipping
-    # The force limit gets a fifth of the chance to fail, and the gap the rest.
-    enough = objects.quantile(needed, 1 - (1 - probability) / 5)
-    effort = float(np.clip(enough, gripper.min_force, gripper.max_force))
-    holdable = (needed <= effort) & (needed <= curves.forces.max(axis=1))
-    holdable &= objects.passages <= gripper.stroke
-    if objects.chance(needed <= curves.forces.max(axis=1)) < 0.5:
+    """The `best_command` with its verdict, unless the pads would crush the object."""
+    if objects.chance(objects.needed <= objects.curves.forces.max(axis=1)) < 0.5:
         cause = (
             f"these pads would crush it to under {1 - MAX_SQUASH:.0%} of its width before it is "
             "held. Use larger or grippier pads, or lift it from below"
         )
         return refusal(gripper, "too_delicate", cause)
-    gaps = np.where(holdable, curves.widths - curves.travels_to(needed), np.nan)
-    possible = objects.chance(holdable)
+    command = best_command(gripper, objects, probability)
+    verdict, remark = _verdict(gripper, objects, command, probability)
+    return GripperPlan(
+        gripper.name, verdict, f"{describe_command(command)} {remark}".strip(), command
+    )
+
+
+def best_command(
+    gripper: Gripper, objects: Candidates, probability: float, by_force: bool = False
+) -> Command:
+    """The one that holds with this `probability`, or as nearly as the gripper can. With `by_force`,
+    it is in force mode even where a position would do better."""
+    curves, needed, most = objects.curves, objects.needed, objects.curves.forces.max(axis=1)
+    # The force limit gets a fifth of the chance to fail, and the gap the rest.
+    enough = objects.quantile(needed, 1 - (1 - probability) / 5)
+    effort = float(np.clip(enough, gripper.min_force, gripper.max_force))
+    holdable = (needed <= np.minimum(effort, most)) & (objects.passages <= gripper.stroke)
+    gaps, possible = curves.widths - curves.travels_to(needed), objects.chance(holdable)
 
     def gap_for(wanted: float) -> float:
-        share = 1 - min(wanted / possible, STOP_PROBABILITY)
-        return float(np.clip(objects.quantile(gaps, share), 0, gripper.stroke))
+        share = 1 - wanted / max(possible, wanted / STOP_PROBABILITY)
+        gap = objects.quantile(np.where(holdable, gaps, np.nan) if possible else gaps, share)
+        return float(np.clip(gap, 0, gripper.stroke))
 
-    width, stops = gap_for(probability), curves.travels_to(effort)
-    stopped = (curves.forces.max(axis=1) >= effort) & (curves.widths - stops > width)
-    by_force = objects.bounded or objects.chance(stopped) > 0.5
-    width = gap_for(STOP_PROBABILITY) if by_force else width
-    travels = np.minimum(curves.widths - width, stops).clip(0)
+    def stalls(force: float) -> np.ndarray:
+        return np.where(most >= force, curves.travels_to(force), curves.widths)
+
+    width, stops = gap_for(probability), stalls(effort)
+    saved = curves.widths - width - stops  # the travel that a force spares each sample
+    # With no stop, the few that a force would crush count by how much.
+    gentler = objects.chance(saved > 0) > 0.5 if gripper.stops_at_width else objects.mean(saved) > 0
+    by_force = by_force or objects.bounded or gentler
+    if by_force:
+        width = gap_for(STOP_PROBABILITY)
+    elif not gripper.stops_at_width:
+        effort, stops = gripper.max_force, stalls(gripper.max_force)
+    limit = 0.0 if by_force and not gripper.stops_at_width else width
+    travels = np.minimum(curves.widths - limit, stops).clip(0)
     forces = np.full(len(travels), effort) if objects.bounded else curves.at(travels)
     low, force, high = objects.samples.quantiles(forces, (NINETY[0], 0.5, NINETY[1])).tolist()
-    command = Command(
+    return Command(
         mode="force" if by_force else "position",
         width=width,
         position=gripper.position(width),
         effort=effort,
-        hold_probability=objects.chance(gaps >= width),
+        hold_probability=objects.chance(holdable & (gaps >= limit)),
         force=force,
         force_interval=(low, high),
         squash=objects.quantile(travels / curves.widths, 0.5),
         dent_probability=None
         if objects.denting is None
         else objects.chance(travels > objects.denting),
-    )
-    verdict, remark = _verdict(gripper, objects, command, probability)
-    return GripperPlan(
-        gripper.name, verdict, f"{describe_command(command)} {remark}".strip(), command
     )
 
 
@@ -133,13 +159,13 @@ def _verdict(
         likeliest = max(causes, key=lambda name: objects.chance(causes[name]))
         return "uncertain", f"It may be too {likeliest} for this gripper."
     if (command.dent_probability or 0) > 0.5:
-        return "dents", "It is too delicate to be held unmarked."
+        return "dents", DENTS
     return "holds", ""
 
 
-def describe_command(command: Command) -> str:
-    """What to tell a gripper and what to expect, in two sentences."""
-    gap = f"{millimetres(command.width)} (driver's position {command.position:.4g})"
+def describe_command(command: Command, driver: bool = True) -> str:
+    """What to tell a gripper, also in its `driver`'s unit, and what to expect, in two sentences."""
+    gap = millimetres(command.width) + f" (driver's position {command.position:.4g})" * driver
     effort = quantity(command.effort, "N")
     if command.mode == "force":
         order, outcome = f"Close towards {gap} until {effort}.", ""

@@ -10,21 +10,21 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
-from monophysics.grasping.approach import CLEARANCE, free_site, site_from_above
+from monophysics.grasping.approach import free_site, site_from_above, with_approach
 from monophysics.grasping.arguments import check_range, closing_direction, finite_numbers, pad_sides
 from monophysics.grasping.command import refusal
 from monophysics.grasping.compression import SlipError, compress
 from monophysics.grasping.damage import onset_travels, reached
 from monophysics.grasping.forces import sampled_forces
-from monophysics.grasping.gripping import SLIPS, Solved, plan_for
+from monophysics.grasping.gripping import SLIPS, Solved, plan_for, plan_ideally
 from monophysics.grasping.placement import UPRIGHT, place
 from monophysics.records.estimate import Estimate, Interval, Twin
 from monophysics.records.material import GRAVITY, SLOW_TIME, Material
 from monophysics.records.pose import resting_solid, table_normal
 from monophysics.records.samples import NINETY
 from monophysics.records.solid import Solid
-from monophysics.records.squeeze import Squeeze, Verdict
-from monophysics.records.units import millimetres, quantity
+from monophysics.records.squeeze import Squeeze
+from monophysics.samples.density import at_one_density, drawn_densities, with_densities
 from monophysics.samples.from_intervals import samples_of
 from monophysics.settings.grasp import GraspSettings
 from monophysics.settings.grippers import load_gripper
@@ -37,7 +37,6 @@ FRICTION = 0.5  # of plates that are no gripper's
 POINTS = 31  # of the curve
 USUAL_IMPACT = 0.005  # s; 1 over an impact's angular frequency
 WIDE = 1.5  # decades across a force's interval that no planner can act on
-SAFETY = 2.0  # on the holding force: a pad's friction is seldom known better
 TURNED = math.radians(15)
 OFF_CENTRE = 0.15  # of the object's length, from the line of the grasp to the centre of mass
 TOO_FLAT = "fingers that clear the table would miss it. Lift it from below, or by suction"
@@ -55,7 +54,9 @@ class _Request:
     friction: float
     acceleration: float
     at_rest: bool
-    may_slip: bool = False
+    probability: float
+    warnings: tuple[str, ...]
+    passage: float | None = None  # of a gripper's site, where the object may slip
 
 
 def squeeze(
@@ -93,8 +94,19 @@ def squeeze(
     aim = None if point is None else finite_numbers("point", point, 3)
     direction = closing_direction(axis, solid.vertices, up if level else None)
     centre, bounded = solid.centre if aim is None else aim, estimate.status == "too_stiff"
-    twin = _at_its_bounds(twin) if bounded else twin
-    request = _Request(travel, direction, centre, sides, hold, friction, acceleration, at_rest)
+    twin = _at_its_bounds(at_one_density(twin)) if bounded else twin
+    request = _Request(
+        travel,
+        direction,
+        centre,
+        sides,
+        hold,
+        friction,
+        acceleration,
+        at_rest,
+        probability,
+        estimate.warnings,
+    )
     if fingers is None or sides is None:
         return _solve(twin, solid, bounded, request)[0]
 
@@ -109,15 +121,13 @@ def squeeze(
     )
     if site is not None:
         try:
-            at_site = replace(request, axis=site.axis, point=site.point, may_slip=True)
+            at_site = replace(request, axis=site.axis, point=site.point, passage=site.passage)
             found, solved = _solve(twin, solid, bounded, at_site)
-            plan = plan_for(fingers, solved, site.passage, probability)
+            plan = plan_for(fingers, solved, probability)
         except SlipError:
             plan = refusal(fingers, "slips", SLIPS)
         else:
-            if from_above:
-                depth = ((solid.vertices - found.centre) @ up).max() + sides[1] / 2 + CLEARANCE
-                plan = replace(plan, approach=-up, approach_distance=float(depth))
+            plan = with_approach(plan, fingers, found, solid, up) if from_above else plan
             return replace(found, gripper=plan)
     elif aim is not None:
         place(solid.vertices, solid.faces, direction, aim, sides, up)  # it says that they miss
@@ -140,7 +150,9 @@ def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[
     )
 
     samples, held = samples_of(twin), held_material(twin.material, hold)
-    steps = compress(placement, held, travel, friction, may_slip=request.may_slip)
+    if twin.density_assumed and "density" not in twin.intervals:
+        samples = with_densities(samples, drawn_densities(samples))
+    steps = compress(placement, held, travel, friction, may_slip=request.passage is not None)
     travels = np.linspace(0, steps.travel[-1] if steps.slips else travel, POINTS)
     sampled = sampled_forces(samples, solid, placement, steps, travels, hold, twin.hollow)
     low, force, high = samples.quantiles(sampled.forces, (NINETY[0], 0.5, NINETY[1]))
@@ -157,18 +169,19 @@ def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[
         solid.volume * twin.material.density * (GRAVITY + request.acceleration) / (2 * friction)
     )
     force = low if bounded else force
-    held_at = reached(travels, force, holding)
-    # A foam that buckles springs back, which is no harm.
-    denting = damage_interval[0] if damage_interval and twin.material.yield_stress else np.inf
-    effort = max(min(SAFETY * holding, denting), holding)
-    opening = float(samples.quantiles(sampled.widths - sampled.travels_to(effort))[0])
+    # An unknown density scales a sample's weight as it does its force.
+    heavier = np.where(twin.density_assumed, samples["density"] / samples["density"][0], 1.0)
+    carried = samples.quantiles(sampled.forces / heavier[:, None], [NINETY[0] if bounded else 0.5])
+    held_at = reached(travels, carried[0], holding)
+    passage = request.passage or width
+    solved = Solved(
+        solid, held, samples, placement, steps, hold, float(holding), bounded, twin.hollow, passage
+    )
+    command, verdict, message = plan_ideally(solved, request.probability, held_at is not None)
     narrow, wide = samples.quantiles(sampled.widths).tolist()
-    open_ended = not bounded and (
+    open_ended = not (bounded or twin.density_assumed) and (
         "youngs_modulus" in twin.unconstrained or high[-1] > 10**WIDE * low[-1]
     )
-    verdict: Verdict = "beyond_travel" if held_at is None else "holds"
-    if damage_force and holding > denting:
-        verdict = "damages" if holding > damage_force else "marginal"
     material = twin.material
     surface = np.array([placement.vertices, steps.surface]) @ placement.axes.T + placement.centre
     aside = np.linalg.norm(np.cross(solid.centre - request.point, direction))
@@ -189,7 +202,7 @@ def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[
         force=force,
         force_low=low,
         force_high=None if bounded else high,
-        holding_force=float(holding),
+        holding_force=float(holding * samples.quantiles(heavier, [0.5])[0]),
         holding_opening=None if held_at is None else width - held_at,
         damage="dents"
         if material.yield_stress
@@ -198,26 +211,23 @@ def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[
         else None,
         damage_force=damage_force,
         damage_interval=damage_interval,
-        max_effort=float(effort),
-        opening=max(opening, 0.0),
+        max_effort=command.effort,
+        opening=command.width,
         verdict=verdict,
-        message="",
-        warnings=_warnings(
+        message=message,
+        warnings=request.warnings
+        + _warnings(
             twin,
             bounded=bounded,
             open_ended=bool(open_ended),
             off_centre=bool(aside > OFF_CENTRE * _length(solid)),
             upright=upright,
             turned=turned,
-            unreached=held_at is not None and bool(low[-1] < effort) and not request.may_slip,
         ),
         surface=surface,
         width_interval=(min(narrow, width), max(wide, width)),
     )
-    solved = Solved(
-        solid, held, samples, placement, steps, hold, float(holding), bounded, twin.hollow
-    )
-    return replace(found, message=_in_words(found)), solved
+    return found, solved
 
 
 def _length(solid: Solid) -> float:
@@ -246,29 +256,6 @@ def _at_its_bounds(twin: Twin) -> Twin:
     return replace(twin, material=material, intervals=known, stiffness_spread=None, samples=None)
 
 
-def _in_words(found: Squeeze) -> str:
-    holding = quantity(found.holding_force, "N")
-    harm = (
-        "it dents permanently" if found.damage == "dents" else "its foam gives, and springs back,"
-    )
-    limit = f"{harm} from {quantity(found.damage_force, 'N')}" if found.damage_force else ""
-    remedy = "Use larger or grippier pads, move more gently, or lift it from below."
-    if found.verdict == "damages":
-        return f"No force holds it unharmed: that takes {holding}, and {limit}. {remedy}"
-    if found.verdict == "marginal":
-        return f"It takes {holding} to hold it, and {limit}, or maybe from less. {remedy}"
-    if found.holding_opening is None:
-        needs = "may need" if found.force_high is None else "needs"
-        return (
-            f"It {needs} more than {millimetres(found.travel[-1])} of travel to reach the "
-            f"{holding} that holds it. Allow more, or use larger or grippier pads."
-        )
-    opening = "at least " * (found.force_high is None) + millimetres(found.holding_opening)
-    return f"It is held from {holding}, at an opening of {opening}" + (
-        f"; {limit}." if limit else "."
-    )
-
-
 def _warnings(
     twin: Twin,
     *,
@@ -277,22 +264,19 @@ def _warnings(
     off_centre: bool,
     upright: bool,
     turned: bool,
-    unreached: bool,
 ) -> tuple[str, ...]:
     notes = {
         "The object is too stiff to measure, so the force is a lower bound. The drop does not show "
         "what would break it.": bounded,
         "The video does not constrain the stiffness, so do not rely on this force. Drop it again, "
         "and combine the drops.": open_ended,
-        f"Every force is for an assumed density of {twin.material.density:.0f} kg/m^3, and scales "
-        "with it. Give the mass.": twin.density_assumed,
+        "The mass is unknown, and so is the force. The gap that holds the object does not depend "
+        "on it.": twin.density_assumed,
         "The grasp is beside the centre of mass, so the object may swing. The holding force does "
         "not count that torque.": off_centre,
         "This axis is upright, so one plate is under the object. To grasp it from above, ask for "
         "a level squeeze.": upright,
         "The object turns between the plates before it resists, so the curve is rough. Choose an "
         "axis across two faces that oppose each other.": turned,
-        "The force limit may not be reached within this travel, so a gripper may stop at the "
-        "opening with less. Allow more travel, or name a gripper.": unreached,
     }
     return tuple(note for note, applies in notes.items() if applies)

@@ -1,5 +1,6 @@
 """One recorded drop: what capture hands to the fit."""
 
+import zlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from monophysics.records.rig import RigPrior
 MIN_AREA = 60  # px^2
 MIN_SHARE_SEEN = 0.1
 MAX_HIDDEN_OUTLINE = 0.04
+COLOURS = 128
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,9 @@ class Clip:
         borrowed: (T,) bool, the frames that are too blurred or too faint to show an outline. Their
             mask is a sharper frame's, laid where the object is. None if there are none.
         rig: How far the camera and the table may be off.
-        mass: As a wrist sensor gave it, kg; 0 if none did. A setting wins over it.
+        mass: As a wrist sensor gave it, kg; 0 if none did.
         mass_error: The standard deviation of its logarithm.
+        source: A number for the drop in its recording, whatever the settings; 0 if there is none.
     """
 
     times: np.ndarray
@@ -55,6 +58,18 @@ class Clip:
     rig: RigPrior = field(default_factory=RigPrior)
     mass: float = 0.0
     mass_error: float = 0.0
+    source: int = 0
+
+    @property
+    def fingerprint(self) -> int:
+        """`source`, or else a number for these very frames."""
+        return self.source or zlib.crc32(self.times.tobytes() + self.masks[-1].tobytes())
+
+    @cached_property
+    def colours(self) -> np.ndarray:
+        """(K, 3) uint8 RGB of pixels all over the object, in all frames."""
+        inner = np.flatnonzero((self.masks >= self.masks.max()) & ~self.hidden)
+        return self.images.reshape(-1, 3)[np.random.default_rng(0).choice(inner, COLOURS)]
 
     @property
     def outline_errors(self) -> np.ndarray:

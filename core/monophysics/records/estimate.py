@@ -42,9 +42,11 @@ class Twin:
     Attributes:
         material: The best estimate. With status `too_stiff`, the modulus is only a stand-in.
         intervals: 90% interval of each estimated material quantity, by its name in `Material`,
-            `slow_modulus` among them. An end is None where the video sets no bound.
+            `slow_modulus` among them, and `density` if that is unknown. An end is None where the
+            video sets no bound.
         unconstrained: The quantities whose interval comes from the prior, not from the video.
-        density_assumed: Whether the user gave neither density nor mass.
+        density_assumed: Whether the user gave neither density nor mass. The material's density is
+            then assumed, and the intervals cover the densities that such objects have.
         solid: The undeformed body, where it is at the estimate's stamp.
         initial_velocity: (3,) of the centre of mass at the stamp, m/s.
         angular_velocity: (3,) at the stamp, rad/s.
@@ -67,6 +69,8 @@ class Twin:
             centre, m. Empty where the result has no samples.
         samples: The posterior that all intervals are read from, for `squeeze` and `combine`. None
             unless the status is `ok`, and in a result of an earlier release.
+        colours: (K, 3) uint8 RGB of some of the object's pixels, which tell it from other objects.
+            None in a result of an earlier release.
     """
 
     material: Material
@@ -88,6 +92,7 @@ class Twin:
     hollow: bool = False
     geometry_intervals: dict[str, Interval] = field(default_factory=dict)
     samples: Samples | None = field(default=None, repr=False, compare=False)
+    colours: np.ndarray | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

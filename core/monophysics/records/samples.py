@@ -100,7 +100,7 @@ class Samples:
 
     @property
     def is_weighed(self) -> bool:
-        """Whether the mass was given, so that the density varies with the volume."""
+        """Whether the density varies: with the volume, if the mass was given."""
         return bool(np.ptp(self["density"]) > 0)
 
     def shifted(self, offsets: Columns) -> "Samples":

@@ -53,6 +53,10 @@ class GripperPlan:
         approach: (3,) the unit direction in which the open fingers come down; None unless they
             were planned from above.
         approach_distance: From where their tips are clear above the object, m; else 0.
+        pose: (4, 4) between the centres of the fully open pads, m: z is `approach`, and they close
+            along y. None without `approach`. A linkage moves them on from there as it closes.
+        tool_frame: The link that the gripper's profile names; empty if it names none.
+        tool_pose: (4, 4) that link's, for `pose`; None without either.
     """
 
     name: str
@@ -61,6 +65,9 @@ class GripperPlan:
     command: Command | None = None
     approach: np.ndarray | None = None
     approach_distance: float = 0.0
+    pose: np.ndarray | None = None
+    tool_frame: str = ""
+    tool_pose: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -81,20 +88,20 @@ class Squeeze:
         force: (K,) on one plate, N: the median. Of a `too_stiff` object it is `force_low`.
         force_low: (K,) the lower end of its 90% interval, N.
         force_high: (K,) the upper end, N; None when the object is `too_stiff`.
-        holding_force: The least force whose friction carries the object, N.
+        holding_force: The least force whose friction carries the object, N. Its median, if the
+            mass is unknown.
         holding_opening: The gap at that force, m; None if the travel ends before it.
         damage: What too much force does; None if the drop showed neither. A foam that `buckles`
             springs back, which is no harm.
         damage_force: From which it does so, N; None if it does not within the travel.
         damage_interval: That force's 90% interval, N.
-        max_effort: The force limit to give a gripper, N: twice `holding_force`, or less where
-            that would dent the object, but never less than `holding_force`.
-        opening: The gap to command with it, m. The gripper reaches `max_effort` by then with a
-            probability of 95%, however soft and narrow the object is.
-        verdict: `holds`; `marginal`: it may be harmed at `holding_force`; `damages`: no force holds
-            it unharmed; `beyond_travel`: it is not yet held at the end of the travel.
-        message: The verdict in words.
-        warnings: What to bear in mind about these numbers.
+        max_effort: The force limit for an ideal gripper, which can press with any force, N.
+        opening: The gap to command with it, m. It is only a stop: nearly every sample is held
+            before it, however soft and narrow.
+        verdict: On that command. `holds`; `marginal`: it may dent the object; `damages`: it
+            probably does; `beyond_travel`: the object is not yet held at the end of the travel.
+        message: That command in words, or why there is none.
+        warnings: Those of the estimate, and what to bear in mind about these numbers.
         surface: (2, S, 3) the twin's vertices at first touch and at the end of the travel, m.
         width_interval: The 90% interval of `width`, m.
         gripper: The plan for the gripper that was named, if any.

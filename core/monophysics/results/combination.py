@@ -12,12 +12,14 @@ from monophysics.records.pose import rigid_poses
 from monophysics.records.samples import MATERIAL, RADII, Samples
 from monophysics.records.solid import Solid
 from monophysics.records.units import quantity
-from monophysics.results.remarks import with_remarks
+from monophysics.results.remarks import stiff_verdict, with_remarks
+from monophysics.samples.density import at_one_density, with_unknown_density
 from monophysics.samples.from_intervals import samples_of
+from monophysics.samples.identity import masses_agree, visible_difference
 from monophysics.samples.intervals import stretches, with_samples
-from monophysics.samples.pooling import BODY, STIFFNESS, is_another_object, pooled
+from monophysics.samples.pooling import is_another_object, pooled
 
-MASS_TOLERANCE = 0.1  # between two weighings of one object
+STIFFNESS = ("youngs_modulus", "yield_stress", "loss_factor")
 TWO_OBJECTS = "as those of two objects would. Combine only drops of one object."
 
 
@@ -26,34 +28,38 @@ def combine(estimates: Sequence[Estimate], names: Sequence[str] = ()) -> Estimat
     if len(estimates) < 2:
         raise InputError(f"Combining takes two or more drops of one object; got {len(estimates)}.")
     names = names or [f"drop {number + 1}" for number in range(len(estimates))]
-    last, named = estimates[-1], list(zip(names, estimates, strict=True))
-    usable = [(n, e.twin) for n, e in named if e.twin and e.status in ("ok", "too_stiff")]
-    measured = [(n, e.twin) for n, e in named if e.twin and e.status == "ok"]
-    if last.twin is None or last.status != ("ok" if measured else "too_stiff"):
-        raise InputError(
-            f"The result takes its pose from the last drop, {names[-1]}, which is `{last.status}`. "
-            "Put a drop that is `ok` last."
-        )
-    _check_agreement(usable)
-    used = measured or usable
-    twin = _pooled([one for _, one in measured]) if measured else _stiffest(last.twin, usable)
-    left_out = [
-        f"Left out: {name}, which is `{one.status}`."
-        for name, one in named
-        if name not in dict(used)
+    statuses = [one.status for one in estimates]
+    # What the drops share is the stresses over the density, so an unknown one is left out of it.
+    twins = {
+        k: at_one_density(one.twin)
+        for k, one in enumerate(estimates)
+        if one.twin and one.status != "poor_fit"
+    }
+    if not twins:
+        raise InputError("None of these drops is `ok` or `too_stiff`. Drop the object again.")
+    _check_agreement([(names[k], twin) for k, twin in twins.items()])
+    measured = [k for k in twins if statuses[k] == "ok"]
+    used = measured or list(twins)
+    last, twin = estimates[used[-1]], (_pooled if measured else _stiffest)([twins[k] for k in used])
+    assert last.twin is not None
+    drawn = samples_of(last.twin)["density"] if last.twin.samples else None
+    twin = with_unknown_density(twin, drawn if "density" in last.twin.intervals else None)
+    notes = [
+        f"Left out: {name}, which is `{statuses[k]}`."
+        for k, name in enumerate(names)
+        if k not in used
     ]
+    notes += [f"The pose is that of {names[used[-1]]}."] * (last is not estimates[-1])
     count = len(used) if twin.samples is None else len(twin.samples.sources)
-    verdict = f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}."
-    if not measured:
-        bound = twin.intervals["youngs_modulus"][0]
-        verdict = f"No frame shows a deformation: Young's modulus is above {bound:.2g} Pa."
+    law = "plastic" if twin.material.yield_stress else "elastic"
+    verdict = f"The object is {law}." if measured else stiff_verdict(twin)
     return replace(
         last,
         message=with_remarks(f"{verdict} Drops combined: {count}.", twin),
         final=True,
         twin=twin,
         seconds=sum(one.seconds for one in estimates),
-        warnings=(*last.warnings, *left_out),
+        warnings=(*last.warnings, *notes),
         resume=None,
         grasp=None,
         pick=None,
@@ -66,29 +72,30 @@ def _check_agreement(drops: list[tuple[str, Twin]]) -> None:
         both = f"{name} and {other_name}"
         if np.intersect1d(samples.sources, others.sources).size:
             raise InputError(f"One drop is in both {both}, and would count twice. Leave one out.")
+        if reason := visible_difference(twin, other):
+            raise InputError(f"The drops disagree: {both} differ in {reason}, {TWO_OBJECTS}")
         masses = [one.material.density * one.solid.volume for one in (twin, other)]
-        densities = twin.material.density, other.material.density
-        errors = [
-            x.moments(np.log(x["density"] * x["volume"]))[1] * x.is_weighed
-            for x in (samples, others)
-        ]
-        tolerance = MASS_TOLERANCE + 3 * np.linalg.norm(errors)
-        alike = min(abs(np.log(np.divide(*pair))) for pair in (masses, densities)) < tolerance
+        if samples.is_weighed or others.is_weighed:
+            errors = [x.moments(np.log(x["density"] * x["volume"]))[1] for x in (samples, others)]
+            alike = masses_agree(masses[0], masses[1], float(np.linalg.norm(errors)))
+        else:  # a result without samples does not say which of the two was given
+            densities = [one.material.density for one in (twin, other)]
+            alike = any(masses_agree(a, b, 0.0) for a, b in (masses, densities))
         if twin.density_assumed != other.density_assumed or not alike:
-            given = " and ".join(quantity(mass, "kg") for mass in masses)
+            given = " and ".join(
+                "unknown" if one.density_assumed else quantity(mass, "kg")
+                for one, mass in zip((twin, other), masses, strict=True)
+            )
             raise InputError(
                 f"The masses of {both} disagree ({given}). If they are of one object, estimate "
                 "both with the same --mass."
             )
-        if reason := _disagreement(twin, samples, other, others):
+        if reason := _material_difference(twin, samples, other, others):
             raise InputError(f"The drops disagree: {both} differ in {reason}, {TWO_OBJECTS}")
 
 
-def _disagreement(twin: Twin, samples: Samples, other: Twin, others: Samples) -> str:
-    """In what two drops differ, in words; empty if they may be of one object."""
-    if is_another_object(samples, others, BODY):
-        volumes = " and ".join(quantity(one.solid.volume, "m^3") for one in (twin, other))
-        return f"size or shape (volumes of {volumes})"
+def _material_difference(twin: Twin, samples: Samples, other: Twin, others: Samples) -> str:
+    """In what two drops' materials differ, in words; empty if they may be one."""
     lows, highs = zip(*(one.intervals["youngs_modulus"] for one in (twin, other)), strict=True)
     if None in highs:  # a stand-in's material tells nothing but its bound
         apart = max(low or 0 for low in lows) > min(high or np.inf for high in highs)
@@ -137,9 +144,9 @@ def _stretched(solid: Solid, path: Trajectory, stretch: np.ndarray) -> tuple[Sol
     )
 
 
-def _stiffest(last: Twin, drops: list[tuple[str, Twin]]) -> Twin:
+def _stiffest(twins: list[Twin]) -> Twin:
     """The last too stiff twin, with the material and the bounds of the drop that tells the most."""
-    most = max((twin for _, twin in drops), key=lambda x: x.intervals["youngs_modulus"][0] or 0)
+    last, most = twins[-1], max(twins, key=lambda x: x.intervals["youngs_modulus"][0] or 0)
     material = most.material.with_density(last.material.density)
     return replace(
         last, material=material, intervals=most.intervals, unconstrained=most.unconstrained

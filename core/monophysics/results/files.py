@@ -82,7 +82,8 @@ def save_estimate(
             draft(PICK).write_text(squeeze_json(estimate.pick, estimate))
         if twin is not None:
             _save_arrays(draft(TRAJECTORY), revision=revision, **_arrays(twin.trajectory))
-            _save_arrays(draft(SOLID), revision=revision, **vars(twin.solid))
+            colours = {} if twin.colours is None else {"colours": twin.colours}
+            _save_arrays(draft(SOLID), revision=revision, **vars(twin.solid), **colours)
             if twin.samples is not None:
                 _save_arrays(draft(SAMPLES), revision=revision, **twin.samples.as_arrays())
             if twin.gaussians is not None:
@@ -109,6 +110,18 @@ def load_estimate(folder: str | Path) -> Estimate:
             warnings=tuple(record["warnings"]),
             twin=None if record["material_model"] is None else _load_twin(folder, record),
         )
+
+
+def is_finished(folder: Path, with_pick: bool) -> bool:
+    """Whether a folder holds a final result that opens whole, `with_pick` if it gives a force."""
+    try:
+        estimate = load_estimate(folder)
+        with _reading(folder / PICK):
+            if with_pick and estimate.status in ("ok", "too_stiff"):
+                _check_version(json.loads((folder / PICK).read_bytes())["format_version"], folder)
+    except InputError:
+        return False
+    return estimate.final
 
 
 def save_trajectory(trajectory: Trajectory, path: Path) -> None:
@@ -199,6 +212,8 @@ def _load_twin(folder: Path, record: dict[str, Any]) -> Twin:
     if record.get("has_samples"):
         with _opened(folder / SAMPLES, record["revision"]) as stored:
             samples = Samples.of_arrays(stored)
+    with _opened(folder / SOLID, record["revision"]) as stored:
+        colours = stored.get("colours")
     return Twin(
         material=_load_material(record),
         intervals=_load_intervals(record["intervals"]),
@@ -219,6 +234,7 @@ def _load_twin(folder: Path, record: dict[str, Any]) -> Twin:
         hollow=bool(record.get("hollow")),
         geometry_intervals=_load_intervals(record.get("geometry_intervals", {})),
         samples=samples,
+        colours=colours,
     )
 
 

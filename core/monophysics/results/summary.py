@@ -31,8 +31,8 @@ SLOW_QUANTITIES = {
 }
 GRASP_VERDICTS = {
     "holds": "Can be grasped",
-    "marginal": "Risky to grasp",
-    "damages": "No safe grasp",
+    "marginal": "A grasp may dent it",
+    "damages": "A grasp dents it",
     "beyond_travel": "Not held within this travel",
 }
 LEADING_QUANTITIES = ("youngs_modulus", "yield_stress")
@@ -60,20 +60,18 @@ def caveat(estimate: Estimate) -> str:
 
 
 def grasp_rows(grasp: Squeeze) -> list[Row]:
-    """What to tell a gripper, the forces that this follows from, and some of the curve."""
+    """What a command follows from: the object's width, its forces, and some of the curve."""
     bounded = grasp.force_high is None
     direction = ", ".join(f"{round(float(part), 2) + 0.0:g}" for part in grasp.axis)
     plates = f"friction {grasp.friction:g}" + f", {grasp.acceleration:g} m/s^2" * bool(
         grasp.acceleration
     )
-    if grasp.holding_opening is not None:
-        plates = f"at {millimetres(grasp.holding_opening)}{' or more' * bounded}, {plates}"
     rows = [
-        Row("max_effort", "Force limit", quantity(grasp.max_effort, "N")),
-        Row("opening", "Close towards", millimetres(grasp.opening), note="until that limit"),
-        Row("width", "Width", millimetres(grasp.width), note=f"along ({direction})"),
+        Row("width", "Object's width", millimetres(grasp.width), note=f"along ({direction})"),
         Row("holding_force", "Holds from", quantity(grasp.holding_force, "N"), note=plates),
     ]
+    if (plan := grasp.gripper) and plan.pose is not None:
+        rows.insert(0, Row("pose", "Open pads' centre", point(plan.pose[:3, 3]), note="from above"))
     if grasp.damage and grasp.damage_force and grasp.damage_interval:
         value, interval = (
             quantity(grasp.damage_force, "N"),
@@ -91,26 +89,16 @@ def grasp_rows(grasp: Squeeze) -> list[Row]:
     return rows
 
 
-def place_rows(grasp: Squeeze) -> list[Row]:
-    """Where a gripper's pads go; none if it has no command."""
-    rows = [Row("centre", "Pads' centre", point(grasp.centre), note="from above")]
-    rows += [row for row in grasp_rows(grasp) if row.name == "width"]
-    return rows if grasp.command else []
-
-
-def describe_gripper(grasp: Squeeze | None) -> str:
-    """A named gripper's command or refusal; empty if there is none."""
-    if grasp is None or grasp.gripper is None:
-        return ""
+def describe_grasp(grasp: Squeeze) -> str:
+    """The one command or refusal: a named gripper's, or else an ideal one's."""
+    if grasp.gripper is None:
+        return f"{GRASP_VERDICTS[grasp.verdict]}. {grasp.message}"
     return f"{grasp.gripper.name}: " * bool(grasp.command) + grasp.gripper.message
 
 
 def describe_squeeze(grasp: Squeeze) -> str:
-    """A squeeze's verdict and values, as plain text."""
-    verdict = f"{GRASP_VERDICTS[grasp.verdict]}. {grasp.message}"
-    return "\n".join(
-        filter(None, [describe_gripper(grasp), verdict, *map(_line, grasp_rows(grasp))])
-    )
+    """A squeeze's command and values, as plain text."""
+    return "\n".join([describe_grasp(grasp), *map(_line, grasp_rows(grasp))])
 
 
 def material_rows(estimate: Estimate) -> list[Row]:
@@ -146,6 +134,7 @@ def body_rows(twin: Twin) -> list[Row]:
 
     density, end, pose = twin.material.density, rest(twin), last_seen_pose(twin)
     assumed = "assumed; stiffness and mass scale with it" if twin.density_assumed else ""
+    densities = interval_text(ends, "kg/m^3") if (ends := twin.intervals.get("density")) else ""
     ending = ("Comes to rest at", "") if end.settled else ("Horizon ends at", "still moving")
     known = twin.geometry_intervals
     volumes = interval_text(known["volume"], "m^3") if known else ""
@@ -156,7 +145,7 @@ def body_rows(twin: Twin) -> list[Row]:
     size = " x ".join(f"{100 * side:.1f}" for side in pose.extent)
     return [
         Row("material_model", "Behaviour", LAWS[twin.material.model]),
-        Row("density", "Density", quantity(density, "kg/m^3"), note=assumed),
+        Row("density", "Density", quantity(density, "kg/m^3"), densities, assumed),
         Row("volume", "Volume", quantity(twin.solid.volume, "m^3"), volumes),
         Row("mass", "Mass", quantity(density * twin.solid.volume, "kg"), masses),
         Row("extent", "Size", f"{size} cm"),
@@ -199,7 +188,10 @@ def headline(estimate: Estimate) -> str:
 
 
 def grasp_headline(grasp: Squeeze) -> str:
-    """A few words: the verdict and the gripper's command."""
+    """A few words: the verdict and the command, a named gripper's or else an ideal one's."""
+    if plan := grasp.gripper:
+        gap = f", towards {millimetres(plan.command.width)}" if plan.command else ""
+        return f"{plan.name}: {plan.verdict}{gap}"
     command = f"{quantity(grasp.max_effort, 'N')} across {millimetres(grasp.width)}"
     return f"{GRASP_VERDICTS[grasp.verdict]}: {command}"
 
@@ -215,16 +207,16 @@ def summarise(estimate: Estimate, details: bool = False) -> str:
         f"{estimate.seconds:.0f} s)"
     ]
     if estimate.pick is not None:
-        lines.append(describe_gripper(estimate.pick))
+        lines.append(describe_grasp(estimate.pick))
     elif estimate.grasp is not None:
         lines.append(f"{grasp_headline(estimate.grasp)}. {NO_GRIPPER}")
     material = material_rows(estimate) if estimate.status != "poor_fit" else []
     lines += [_sentence(row) for row in material if row.name in LEADING_QUANTITIES]
     lines += filter(None, [estimate.message])
-    warnings = (*estimate.warnings, *(grasp.warnings if grasp else ()))
+    warnings = dict.fromkeys((*estimate.warnings, *(grasp.warnings if grasp else ())))
     lines += [f"Warning: {warning}" for warning in warnings]
     if details and grasp is not None:
-        lines += ["Grasp", *map(_line, place_rows(grasp) if estimate.pick else grasp_rows(grasp))]
+        lines += ["Grasp", *map(_line, grasp_rows(grasp))]
     if details and twin is not None:
         lines += ["Material and body", *map(_line, material + body_rows(twin))]
     return "\n".join(lines)

@@ -57,10 +57,10 @@ def samples_of(twin: Twin) -> Samples:
         offsets["stiffening"] += (kept - 1) * offsets["youngs_modulus"]
     offsets["stiffening"] += twin.thickness_doubt * paired(rng.normal(size=PAIRS))
     weights = np.append(0, np.full(count - 1, 1 / (count - 1)))
-    return Samples(weights, columns, common, fingerprint(twin)).shifted(offsets)
+    return Samples(weights, columns, common, _fingerprint(twin)).shifted(offsets)
 
 
-def fingerprint(twin: Twin) -> np.ndarray:
+def _fingerprint(twin: Twin) -> np.ndarray:
     """(1,) the `Samples.sources` of one drop."""
     return np.array([zlib.crc32(np.append(twin.initial_velocity, twin.last_seen).tobytes())])
 

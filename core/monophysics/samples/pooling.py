@@ -9,10 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import norm, t
 
-from monophysics.records.samples import QUANTITIES, RADII, Samples
+from monophysics.records.samples import QUANTITIES, Samples
 
-BODY, STIFFNESS = ("volume", *RADII), ("youngs_modulus", "yield_stress", "loss_factor")
-"""What tells two objects apart. They may agree in one of these and differ in the other."""
 ONE_OBJECT_ODDS = 20.0  # beforehand, of drops that a user combines
 DEGREES_OF_FREEDOM = 4  # of Student's t, for the difference between two drops of one object
 # Two drops' moduli differ partly because their twins do: a thicker one is softer, and as stiff

@@ -100,6 +100,6 @@ class CaptureSettings:
     wrench_topic: str = setting(
         "",
         "WrenchStamped topic of a wrist sensor, whose step at the release gives the mass. "
-        "fit.mass and fit.density win over it. Empty: none.",
+        "A fit.mass or fit.density must agree with it. Empty: none.",
         flag="--wrench-topic",
     )

@@ -24,13 +24,15 @@ class FitSettings:
     )
     density: float = setting(
         0.0,
-        "The object's density, kg/m^3. 0: unknown; without a mass, 1000 is assumed.",
+        "The object's density, kg/m^3. 0: unknown; without a mass, the values are for 1000, and "
+        "the intervals for any.",
         bounds=(0.0, 25000.0),
         flag="--density",
     )
     mass: float = setting(
         0.0,
-        "The object's mass, kg, instead of its density. 0: unknown.",
+        "The object's mass, kg, instead of its density. It holds for the next object that is "
+        "dropped, and for no other. 0: unknown.",
         bounds=(0.0, 10000.0),
         flag="--mass",
     )

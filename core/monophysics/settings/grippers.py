@@ -2,9 +2,12 @@
 
 import difflib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from monophysics.errors import InputError
 
@@ -21,8 +24,17 @@ _KEYS = {
     "open_position": (-1e6, 1e6, "in the driver's unit"),
     "closed_position": (-1e6, 1e6, "in the driver's unit"),
     "reach": (0.002, 1.0, "m"),
+    "tool_offset": (-1.0, 1.0, "m"),
+    "advance": (0.0, 1.0, "m"),
 }
-_OPTIONAL = {"reach", "format_version"}
+_FORMS = {"pad": "two numbers", "advance": "pairs [gap, advance] of numbers"}
+# The keys that are no numbers, each with what it must be.
+_WORDS: dict[str, tuple[str, Callable[[object], bool]]] = {
+    "stops_at_width": ("true or false", lambda value: isinstance(value, bool)),
+    "tool_frame": ("a link's name", lambda value: isinstance(value, str)),
+    "closing_axis": ("x or y", lambda value: value in ("x", "y")),
+}
+_OPTIONAL = {"reach", "tool_offset", "advance"}
 
 
 @dataclass(frozen=True)
@@ -38,7 +50,13 @@ class Gripper:
         friction: Coulomb coefficient of the pads.
         open_position: The driver's position at full stroke, in its own unit.
         closed_position: The same with no gap.
-        reach: From the fingertips to the palm, m.
+        reach: From the open fingertips to the palm, m.
+        stops_at_width: Whether one command takes both a width and a force, and ends at whichever
+            comes first. Else a grasp goes on to its force, and a move presses with `max_force`.
+        advance: Pairs of a gap and how far the fingertips are then ahead of the open ones, m.
+        tool_frame: A link of the gripper whose z points along the fingers; empty if none is known.
+        tool_offset: From that link to the open pads' centres, along its z, m.
+        closing_axis: That link's axis along which the fingers close.
     """
 
     name: str
@@ -50,6 +68,23 @@ class Gripper:
     open_position: float
     closed_position: float
     reach: float = math.inf
+    stops_at_width: bool = True
+    advance: tuple[tuple[float, float], ...] = ((0.0, 0.0),)
+    tool_frame: str = ""
+    tool_offset: float = 0.0
+    closing_axis: str = "y"
+
+    def advance_at(self, width: float) -> float:
+        """How far the fingertips have moved forward at a gap, m."""
+        return float(np.interp(width, *np.transpose(sorted(self.advance))))
+
+    def tool_pose(self, pads: np.ndarray) -> np.ndarray:
+        """(4, 4) of `tool_frame`, for open `pads` (4, 4) that come along z and close along y."""
+        link = np.eye(4)
+        link[2, 3] = -self.tool_offset
+        if self.closing_axis == "x":
+            link[:2, :2] = [[0, -1], [1, 0]]
+        return pads @ link
 
     def position(self, width: float) -> float:
         """The driver's position for a gap, m."""
@@ -87,14 +122,19 @@ def load_gripper(given: str | Path) -> Gripper:
     if problems := _wrong_keys(content) or _wrong_values(content):
         raise InputError(f"{path}: {' '.join(problems)}")
     values: dict[str, Any] = {key: _numbers(key, content[key]) for key in _KEYS if key in content}
-    gripper = Gripper(path.stem, **{k: v if k == "pad" else v[0] for k, v in values.items()})
+    values = {key: x if key in _FORMS else x[0] for key, x in values.items()}
+    if advance := values.get("advance"):
+        values["advance"] = tuple(zip(advance[::2], advance[1::2], strict=True))
+    gripper = Gripper(
+        path.stem, **values, **{key: content[key] for key in _WORDS if key in content}
+    )
     if problems := _contradictions(gripper):
         raise InputError(f"{path}: {' '.join(problems)}")
     return gripper
 
 
 def _wrong_keys(content: dict[Any, Any]) -> list[str]:
-    known, problems = [*_KEYS, "format_version"], []
+    known, problems = [*_KEYS, *_WORDS, "format_version"], []
     for key in (key for key in content if key not in known):
         near = difflib.get_close_matches(str(key), known, n=1)
         problems.append(f"Unknown key {key!r}." + (f" Did you mean {near[0]!r}?" if near else ""))
@@ -105,18 +145,26 @@ def _wrong_keys(content: dict[Any, Any]) -> list[str]:
 
 
 def _wrong_values(content: dict[Any, Any]) -> list[str]:
-    return [
-        f"{key} must be {'two numbers' if key == 'pad' else 'a number'} from {least:g} to "
-        f"{most:g} {unit}; got {content[key]!r:.60}."
+    wanted = {
+        key: f"{_FORMS.get(key, 'a number')} from {least:g} to {most:g} {unit}"
         for key, (least, most, unit) in _KEYS.items()
         if key in content and not all(least <= x <= most for x in _numbers(key, content[key]))
-    ]
+    }
+    wanted |= {
+        k: form for k, (form, fits) in _WORDS.items() if k in content and not fits(content[k])
+    }
+    return [f"{key} must be {form}; got {content[key]!r:.60}." for key, form in wanted.items()]
 
 
-def _numbers(key: str, value: object) -> tuple[float, ...]:
-    """A key's value as floats; NaN where it is malformed."""
-    parts: list[Any] = value if key == "pad" and isinstance(value, list) else [value]
-    if len(parts) != (2 if key == "pad" else 1) or any(isinstance(x, bool) for x in parts):
+def _numbers(key: str, value: Any) -> tuple[float, ...]:
+    """A key's value as floats, with its pairs end to end; NaN where it is malformed."""
+    parts = [value]
+    if key in _FORMS:
+        pairs = value if key == "advance" and value and isinstance(value, list) else [value]
+        if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+            return (math.nan,)
+        parts = [x for pair in pairs for x in pair]
+    if any(isinstance(x, bool) for x in parts):
         return (math.nan,)
     try:
         return tuple(map(float, parts))
@@ -131,5 +179,8 @@ def _contradictions(gripper: Gripper) -> list[str]:
         "and with no gap.": gripper.open_position == gripper.closed_position,
         "reach is shorter than the pad's second side. Measure it from the fingertips to the "
         "palm.": gripper.reach < gripper.pad[1],
+        "advance is not 0 at full stroke. Give it from there, as pairs [gap, advance].": (
+            gripper.advance_at(gripper.stroke) > 0
+        ),
     }
     return [text for text, applies in faults.items() if applies]

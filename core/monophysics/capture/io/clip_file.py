@@ -50,6 +50,7 @@ def save_clip(clip: Clip, path: Path | str) -> None:
             borrowed=clip.is_borrowed,
             mass=clip.mass,
             mass_error=clip.mass_error,
+            source=clip.source,
             **_camera_extras(clip),
         )
 
@@ -89,6 +90,7 @@ def load_clip(path: Path | str) -> Clip:
                 rig=RigPrior(**_stored_fields(stored, "rig", asdict(RigPrior()))),
                 mass=float(stored.get("mass", 0.0)),
                 mass_error=float(stored.get("mass_error", 0.0)),
+                source=int(stored.get("source", 0)),
             )
         _check(clip)
     except OSError as error:

@@ -25,7 +25,6 @@ from monophysics.records.samples import (
     paired,
     principal_radii,
 )
-from monophysics.samples.from_intervals import fingerprint
 from monophysics.shape.modes import MAX_MODES
 from monophysics.shape.sampling import enclosed_volume, vertex_areas
 
@@ -38,12 +37,13 @@ def draw_samples(
     modes: list[WeightedFit],
     twin: Twin,
     last_covariance: np.ndarray,
+    source: int,
     error_inflation: float = 1.0,
 ) -> Samples:
     """About the `twin` of the first of `modes`. The first sample has its corrected moduli.
 
     `last_covariance` (3, 3) is that of its last seen centre, were its size and the rig right, m^2.
-    `error_inflation` multiplies the model's least error.
+    `source` stands for the drop, and `error_inflation` multiplies the model's least error.
     """
     rng, best = np.random.default_rng(0), modes[0].fit
     parts, weights = [_columns(problem, best, best.vector[None], best)], [np.zeros(1)]
@@ -60,7 +60,7 @@ def draw_samples(
     assert twin.rig is not None, "a fitted twin has its rig"
     eye, total = twin.rig.camera_pose[:3, 3], np.concatenate(weights)
     farther = columns.pop("log_range") - parts[0]["log_range"]
-    samples = Samples(total / total.sum(), columns, {}, fingerprint(twin))
+    samples = Samples(total / total.sum(), columns, {}, np.array([source]))
     shares = error_shares(best.residual, best.model.bending_time_factor, error_inflation)
     offset = modulus_offset(problem, best, np.hypot(*shares) * QUANTITIES[MODULI[0]].usual_std)
     samples, misjudged = with_model_error(

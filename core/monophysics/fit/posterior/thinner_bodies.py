@@ -9,7 +9,6 @@ from monophysics.fit.initial.thin_bodies import MAX_SHELL_SHARE, is_given, is_sh
 from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.families import (
     DENSE,
-    PASTE_DENSITY,
     USUAL_THINNING,
     WALL_STD,
     cavity_chances,
@@ -17,6 +16,7 @@ from monophysics.fit.problem.families import (
 from monophysics.fit.problem.guess import LIKELY
 from monophysics.fit.problem.problem import Problem
 from monophysics.records.samples import STRESSES, Columns
+from monophysics.samples.density import PASTE_DENSITY
 
 # A bending stiffness goes with the cube of a wall and a mass with its first power. So at a given
 # density, a body that moves alike has a modulus that goes with the inverse square.

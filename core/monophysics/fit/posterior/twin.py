@@ -73,6 +73,7 @@ def make_twin(
         ground_height=float(rig.table_point[2]),
         rig=rig,
         hollow=seems_hollow(material, solid, problem.guess.chance("vessel")),
+        colours=clip.colours,
     )
 
 

@@ -8,6 +8,7 @@ from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.initial.materials import FOAM_WAVE
 from monophysics.fit.initial.thin_bodies import is_given, is_shell
+from monophysics.fit.mass import with_mass_error
 from monophysics.fit.posterior.materials import MODULI
 from monophysics.fit.posterior.remarks import shape_remark
 from monophysics.fit.posterior.sampling import draw_samples
@@ -20,12 +21,12 @@ from monophysics.fit.reconstruction.following import follow
 from monophysics.fit.search.model_selection import is_limbed
 from monophysics.fit.search.presets import SearchResult
 from monophysics.fit.search.stages import first_bounce_error
-from monophysics.fit.sensed_mass import with_mass_error
 from monophysics.physics.laws.foam import FOAM
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate, Interval, Status, Twin
 from monophysics.records.samples import Samples
-from monophysics.results.remarks import with_remarks
+from monophysics.results.remarks import stiff_verdict, with_remarks
+from monophysics.samples.density import drawn_densities, with_unknown_density
 from monophysics.samples.intervals import with_samples
 from monophysics.settings.fit import FitSettings
 
@@ -44,6 +45,7 @@ STIFF_WAVE = 8.0  # impact speeds
 MIN_CONTACT_CROSSINGS = 2.0
 STIFF_BOUNDS = (2.0, 4.0)  # the bound is kept within these, impact speeds
 MAX_RELAXATION = 4.5  # the modulus at an impact over that in a grasp, at a loss factor of 0.6
+MIN_FAMILY_CHANCE = 0.2  # a bounce tells a porous body from a dense one only four times in five
 POOR_REMEDY = "Drop one solid object on a clear, flat table, and check the masks in the report."
 HURRIED_REMEDY = "The time budget ended the fit early: raise fit.time_budget."
 OUT_OF_DISTRIBUTION = "This drop is unlike the training data, so the search had no first guess."
@@ -77,8 +79,9 @@ def assess(
     twin = make_twin(clip, problem, fit, steering.kicks, settings)
     turn, size = to_results(clip, problem, fit)[:3, :3], problem.fall.size * np.exp(fit["scale"])
     drift = np.eye(3) * (min(steering.last_error, 1.0) * size) ** 2
+    last_covariance = turn @ course.last_covariance @ turn.T + drift
     samples = draw_samples(
-        problem, found.modes, twin, turn @ course.last_covariance @ turn.T + drift, error_inflation
+        problem, found.modes, twin, last_covariance, clip.fingerprint, error_inflation
     )
     if clip.mass and clip.mass == settings.mass:
         samples = with_mass_error(samples, clip.mass_error)
@@ -125,6 +128,9 @@ def assess(
         moduli = {name: float(samples[name][0]) for name in MODULI if getattr(twin.material, name)}
         twin = with_samples(replace(twin, material=replace(twin.material, **moduli)), samples)
         twin = replace(twin, thickness_doubt=_log_thickness_std(fit, samples))
+        porous = sum(mode.weight * float(mode.fit["porous"]) for mode in found.modes)
+        porous = float(np.clip(porous, MIN_FAMILY_CHANCE, 1 - MIN_FAMILY_CHANCE))
+        twin = with_unknown_density(twin, drawn_densities(samples, porous))
         message = (
             f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}. "
             + shape_remark(twin, is_shell(fit), bool(problem.mass))
@@ -170,8 +176,9 @@ def too_stiff(twin: Twin, speed: float, sharp: np.ndarray) -> tuple[Twin, str]:
         intervals["yield_stress"] = (twin.intervals["yield_stress"][0] or 0.0, None)
     known = twin.intervals | intervals
     unconstrained = tuple(n for n in known if n != "friction" or n in twin.unconstrained)
-    message = f"No frame shows a deformation: Young's modulus is above {bound:.2g} Pa."
-    return replace(twin, intervals=known, unconstrained=unconstrained, samples=None), message
+    twin = replace(twin, intervals=known, unconstrained=unconstrained, samples=None)
+    twin = with_unknown_density(twin)
+    return twin, stiff_verdict(twin)
 
 
 def _log_thickness_std(fit: Fit, samples: Samples) -> float:

@@ -11,14 +11,18 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from monophysics.fit.problem.guess import LIKELY, Guess
+from monophysics.samples.density import (
+    DENSE_DENSITY,
+    HOLLOW_DENSITY,
+    MIN_HOLLOW_SHARE,
+    OUTLIER_DENSITY,
+    OUTLIER_SHARE,
+    PASTE_DENSITY,
+    POROUS_DENSITY,
+    density_mixture,
+)
 
 MAX_POISSON = 0.499
-# Median densities, kg/m^3, each with the standard deviation of its logarithm.
-PASTE_DENSITY = (1350.0, 0.17)  # dough and clay
-HOLLOW_DENSITY = (400.0, 0.6)  # a shell with its cavity
-OUTLIER_DENSITY = (400.0, 1.5)  # anything that is none of these, nor in a family
-OUTLIER_SHARE = 0.05  # of all objects
-MIN_HOLLOW_SHARE = 0.1
 # Over moulded vessels:
 WALL_STD = 0.55  # of ln wall thickness
 USUAL_THINNING = 1.4  # the mean of ln (enclosed volume / material's volume)
@@ -44,8 +48,8 @@ class Family:
     loss_factor: float
 
 
-DENSE = Family((0.47, 1.1, 0.6), (1080.0, 0.12), 0.08)
-POROUS = Family((0.15, 0.55, 0.55), (85.0, 0.8), 0.2)
+DENSE = Family((0.47, 1.1, 0.6), DENSE_DENSITY, 0.08)
+POROUS = Family((0.15, 0.55, 0.55), POROUS_DENSITY, 0.2)
 
 
 def poisson_ratio(score: np.ndarray, porous: np.ndarray) -> np.ndarray:
@@ -85,10 +89,7 @@ def density_prior(density: np.ndarray, plastic: float, hollow: float) -> tuple[n
 
     The body dents permanently with the probability `plastic`, and has a cavity with `hollow`.
     """
-    kinds = DENSE.density, POROUS.density, PASTE_DENSITY, HOLLOW_DENSITY, OUTLIER_DENSITY
-    (medians, stds), hollow = np.array(kinds).T, max(hollow, MIN_HOLLOW_SHARE)
-    solid = np.array([(1 - plastic) / 2, (1 - plastic) / 2, plastic]) * (1 - hollow)
-    shares = np.append(np.append(solid, hollow) * (1 - OUTLIER_SHARE), OUTLIER_SHARE)
+    shares, medians, stds = density_mixture(0.5, plastic, max(hollow, MIN_HOLLOW_SHARE))
     offsets = np.log(density[..., None] / medians)
     each = shares * np.exp(-((offsets / stds) ** 2) / 2) / stds + 1e-300
     total = each.sum(axis=-1)

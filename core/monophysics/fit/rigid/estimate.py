@@ -115,6 +115,7 @@ def rigid_estimate(clip: Clip, drop: RigidDrop, settings: FitSettings, device: D
         ground_height=float(rig.table_point[2]),
         rig=rig,
         hollow=seems_hollow(material, solid),
+        colours=clip.colours,
     )
     twin, message = too_stiff(twin, speed, departures.times - bounces.starts[1])
     stamp, message = float(clip.times[0]), with_remarks(message, twin)

@@ -43,7 +43,7 @@ def report_html(estimate: Estimate, clip: Clip, title: str) -> str:
         title=title,
         estimate=estimate,
         verdict=summary.VERDICTS[estimate.status],
-        command=summary.describe_gripper(estimate.pick),
+        command=estimate.pick and summary.describe_grasp(estimate.pick),
         grasp=_grasp(estimate),
         material=[(row, _gauge(estimate, row.name)) for row in summary.material_rows(estimate)],
         unconstrained=estimate.twin.unconstrained if estimate.twin else (),
@@ -62,16 +62,11 @@ def _grasp(estimate: Estimate) -> dict[str, Any] | None:
     forces = {name: getattr(grasp, name) for name in ("force", "force_low", "force_high")}
     return {
         "verdict": grasp.verdict,
-        "title": f"Between the pads of {grasp.gripper.name}"
-        if grasp.gripper and grasp.pad
+        "title": f"For {grasp.gripper.name}"
+        if grasp.gripper
         else summary.GRASP_VERDICTS[grasp.verdict],
-        "message": grasp.message,
-        # A gripper has its own command in place of these.
-        "rows": [
-            row
-            for row in summary.grasp_rows(grasp)
-            if not (grasp.gripper and row.name in ("max_effort", "opening"))
-        ],
+        "message": "" if grasp.gripper else grasp.message,  # a gripper's command leads the page
+        "rows": summary.grasp_rows(grasp),
         "travel": summary.millimetres(grasp.travel[-1]),
         "picture": squeezed_picture(grasp, estimate.twin.solid.faces),
         "curve": {
