@@ -16,6 +16,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/ObjectGrasp.msg
   msg/ObjectPhysics.msg
   msg/ObjectPick.msg
+  msg/ObjectState.msg
   msg/ParticleTrajectory.msg
   srv/Combine.srv
   srv/Pick.srv

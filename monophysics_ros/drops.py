@@ -8,8 +8,10 @@ from pathlib import Path
 
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate
+from monophysics.records.squeeze import Squeeze
+from monophysics.results.mass_owner import MassOwner
+from monophysics.results.seen_at_rest import Backdrop
 from monophysics.settings import Settings
-from monophysics_ros.picking import Watch
 
 
 class DropProgress(IntEnum):
@@ -31,17 +33,39 @@ class Answer:
     folder: Path | None
 
 
+@dataclass(frozen=True)
+class Pick:
+    """A gripper's plan for the object as it is seen at rest, or else why there is none.
+
+    Attributes:
+        drop_id: Its drop's.
+        estimate: That it rests on.
+        gripper: As the settings name it.
+        squeeze: With the plan.
+        problem: Why there is none.
+    """
+
+    drop_id: int
+    estimate: Estimate
+    gripper: str
+    squeeze: Squeeze | None = None
+    problem: str = ""
+
+
 @dataclass(eq=False)
 class TrackedDrop:
     """What the node knows of one drop.
 
     Attributes:
-        settings: Those that held when it was seen.
+        settings: Those that held when it began.
         state: How far it has come.
+        episode: The stream's number for it; 0 if it has none.
+        mass_owner: The object that the settings' mass was first used on.
         id: 0 until its early answer or its clip, whichever comes first. Mere motion gets none.
         previews: How many recordings of its start were offered. The first with a fall is fitted.
         early_fit: That fit.
-        watch: For the place where its object comes to rest.
+        backdrop: For finding its object again.
+        doubt: Why its estimate must move no robot; empty if it may.
         clip: None for a refusal or a combination.
         folder: None until it is made, and if it cannot be.
         quick: Its quick answer, while that is refined.
@@ -50,10 +74,13 @@ class TrackedDrop:
 
     settings: Settings
     state: DropProgress
+    episode: int = 0
+    mass_owner: MassOwner = field(default_factory=MassOwner)
     id: int = 0
     previews: int = 0
     early_fit: Future[Estimate | None] | None = None
-    watch: Watch | None = None
+    backdrop: Backdrop | None = None
+    doubt: str = ""
     clip: Clip | None = None
     folder: Path | None = None
     quick: Estimate | None = None

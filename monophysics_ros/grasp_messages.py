@@ -11,15 +11,11 @@ from shape_msgs.msg import Mesh, MeshTriangle
 
 from monophysics.records import pose
 from monophysics.records.squeeze import Squeeze
-from monophysics_ros.drops import Answer
-from monophysics_ros.messages import about_drop, to_interval, to_point, to_vector
-from monophysics_ros.msg import Grasp, Interval, ObjectGrasp, ObjectPick
-from monophysics_ros.picking import Pick
-
-NOT_SEEN = (
-    "The object was not seen at rest, so its pose is only predicted. Keep the place where it stops "
-    "in view."
-)
+from monophysics_ros.drops import Answer, Pick
+from monophysics_ros.messages import about_drop, to_interval, to_point, to_time, to_vector
+from monophysics_ros.msg import Grasp, Interval, ObjectGrasp, ObjectPick, ObjectState
+from monophysics_ros.objects import NO_OBJECT
+from monophysics_ros.table_object import TableObject
 
 
 def to_frame(origin: np.ndarray, axes: np.ndarray) -> Pose:
@@ -96,13 +92,13 @@ def to_object_pick(pick: Pick) -> ObjectPick:
         estimate,
         gripper=pick.gripper,
         message=pick.problem,
-        seen_at_rest=pick.seen,
+        warnings=list((found or estimate).warnings),
+        seen_at_rest=found is not None,
     )
     if found is None or (plan := found.gripper) is None:
         return message
     message.gripper, message.verdict, message.message = plan.name, plan.verdict, plan.message
-    message.warnings = [*[NOT_SEEN] * (not pick.seen), *found.warnings]
-    if (command := plan.command) is None or plan.approach is None:
+    if (command := plan.command) is None or plan.pose is None:
         return message
     for name in ("mode", "width", "position", "effort", "hold_probability", "force", "squash"):
         setattr(message, name, getattr(command, name))
@@ -110,10 +106,26 @@ def to_object_pick(pick: Pick) -> ObjectPick:
     message.force_interval = Interval(low=low, high=high, constrained=True)
     dent = command.dent_probability
     message.dent_probability = math.nan if dent is None else dent
-    axes = np.column_stack([np.cross(found.axis, plan.approach), found.axis, plan.approach])
-    message.pose, message.object_width = to_frame(found.centre, axes), found.width
-    message.approach = to_vector(plan.approach)
+    message.pose, message.object_width = to_frame(plan.pose[:3, 3], plan.pose[:3, :3]), found.width
+    message.approach = to_vector(plan.pose[:3, 2])
     message.approach_distance = plan.approach_distance
+    return message
+
+
+def to_object_state(thing: TableObject | None) -> ObjectState:
+    if thing is None:
+        return ObjectState(state=ObjectState.STATE_UNSEEN, message=NO_OBJECT)
+    message = ObjectState(state=thing.state.value, message=thing.reason)
+    if thing.answer is not None and message.state != ObjectState.STATE_DROPPING:
+        message.drop_id = thing.answer.drop_id
+        message.header.frame_id = thing.answer.estimate.frame_id
+    if thing.resting and (placed := thing.placed) and placed.twin:
+        solid = pose.resting_solid(placed.twin)
+        message.header.stamp = to_time(thing.resting.time)
+        message.pose = to_frame(solid.centre, pose.box_axes(solid.vertices - solid.centre))
+        if (plan := placed.pick and placed.pick.gripper) and plan.tool_pose is not None:
+            message.tool_frame = plan.tool_frame
+            message.tool_pose = to_frame(plan.tool_pose[:3, 3], plan.tool_pose[:3, :3])
     return message
 
 

@@ -27,10 +27,11 @@ from monophysics.records.squeeze import Squeeze as Squeezed
 from monophysics.results.summary import caveat, describe_grasp, headline
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
-from monophysics_ros import diagnostics, grasp_messages, messages, picking
+from monophysics_ros import diagnostics, grasp_messages, messages
 from monophysics_ros.drops import Answer
+from monophysics_ros.drops import Pick as Picked
 from monophysics_ros.frames import frame_links
-from monophysics_ros.msg import ObjectGrasp, ObjectPhysics, ObjectPick
+from monophysics_ros.msg import ObjectGrasp, ObjectPhysics, ObjectPick, ObjectState
 from monophysics_ros.parameters import declare_settings
 from monophysics_ros.pipeline import Pipeline
 from monophysics_ros.replay import BagInput
@@ -38,13 +39,14 @@ from monophysics_ros.srv import Combine, Pick, Predict, Squeeze
 from monophysics_ros.store import DropStore
 from monophysics_ros.subscriptions import LiveInput, with_remappings
 from monophysics_ros.visuals import Visuals
+from monophysics_ros.watching import Outputs
 
 TICK = 0.1  # s
 DIAGNOSTICS_PERIOD = 1.0  # s; a change is published at once
 WARNING_HOLD = 30.0  # s for which lost frames or an overflow keep the level at WARN
 ACK_TIMEOUT = 1.0  # s for subscribers to acknowledge the last answers
 FRAMES_LOST = "Frames were lost. If they are raw, start the driver with config/large_frames.xml."
-TABLE_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATEST_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RESULTS_QOS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -67,9 +69,10 @@ class EstimatorNode(LifecycleNode):
 
         self._results = self.create_publisher(ObjectPhysics, "object_physics", RESULTS_QOS)
         self._grasps = self.create_publisher(ObjectGrasp, "object_grasp", RESULTS_QOS)
-        self._picks = self.create_publisher(ObjectPick, "object_pick", RESULTS_QOS)
+        self._picks = self.create_publisher(ObjectPick, "object_pick", LATEST_QOS)
+        self._states = self.create_publisher(ObjectState, "object_state", LATEST_QOS)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._table = self.create_publisher(TFMessage, "/tf_static", TABLE_QOS)
+        self._table = self.create_publisher(TFMessage, "/tf_static", LATEST_QOS)
         self._visuals = Visuals(self)
         self.create_service(Trigger, "~/trigger", self._on_trigger)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
@@ -96,7 +99,7 @@ class EstimatorNode(LifecycleNode):
         if self._pipeline is not None:
             self._pipeline.close()
             self._pipeline = None
-            for publisher in (self._results, self._grasps, self._picks):
+            for publisher in (self._results, self._grasps, self._picks, self._states):
                 publisher.wait_for_all_acked(Duration(seconds=ACK_TIMEOUT))
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -104,14 +107,13 @@ class EstimatorNode(LifecycleNode):
         home = Path(os.environ.get("ROS_HOME") or "~/.ros", "monophysics")
         root = Path(own.output_dir or f"{home}{self.get_fully_qualified_name()}")
         store = DropStore(root.expanduser().absolute(), own.disk_limit * 1e9)
-        self._pipeline = Pipeline(
-            self.settings,
-            store,
-            self._publish,
+        outputs = Outputs(
             self._publish_grasp,
-            self._warn,
-            self._note,
             self._publish_pick,
+            lambda thing: self._states.publish(grasp_messages.to_object_state(thing)),
+        )
+        self._pipeline = Pipeline(
+            self.settings, store, self._publish, outputs, self._warn, self._note
         )
         self._note(f"Drops are saved in {store.root}.")
         return TransitionCallbackReturn.SUCCESS
@@ -121,7 +123,8 @@ class EstimatorNode(LifecycleNode):
         try:
             assert self._pipeline is not None
             previews = settings.node.early_answer and not settings.node.bag
-            stream = DropStream(settings.capture, previews, self._pipeline.picker.take)
+            stream = DropStream(settings.capture, previews, self._pipeline.watch.begin)
+            self._pipeline.table.forget()
             if settings.node.bag:
                 self._input = BagInput(settings, stream, self._deliver, self._has_room)
             else:
@@ -164,10 +167,12 @@ class EstimatorNode(LifecycleNode):
             self._deliver(self._stream.flush())
         self._input = self._stream = None
 
-    def _on_settings(self, settings: Settings) -> None:
+    def _on_settings(self, settings: Settings, names: set[str]) -> None:
+        if self._input is not None:
+            self._input.catch_up()
         self.settings = with_remappings(self, settings)
         if self._pipeline is not None:
-            self._pipeline.settings = self.settings
+            self._pipeline.history.change(self.settings, new_mass="fit.mass" in names)
 
     def _has_room(self) -> bool:
         return bool(self._pipeline and self._pipeline.unfinished < self.settings.node.queue_length)
@@ -190,17 +195,17 @@ class EstimatorNode(LifecycleNode):
 
     def _publish_grasp(self, answer: Answer) -> None:
         self._grasps.publish(grasp_messages.to_object_grasp(answer))
-        if answer.estimate.twin is not None:
-            self._visuals.grasp = self._visuals.grasp or answer.estimate.grasp
+        self._show(answer.estimate, answer.estimate.grasp)
 
-    def _publish_pick(self, pick: picking.Pick) -> None:
+    def _publish_pick(self, pick: Picked) -> None:
         self._picks.publish(grasp_messages.to_object_pick(pick))
-        if pick.squeeze is not None:
-            self._note(f"Drop {pick.drop_id}: {describe_grasp(pick.squeeze)}")
+        words = describe_grasp(pick.squeeze) if pick.squeeze else pick.problem
+        self._note(f"Drop {pick.drop_id}: {words}")
         self._show(pick.estimate, pick.squeeze)
 
     def _show(self, estimate: Estimate, found: Squeezed | None) -> None:
-        if found and estimate.twin is getattr(self._visuals.latest, "twin", None):
+        latest = self._visuals.latest and self._visuals.latest.twin
+        if found and latest and estimate.twin and estimate.twin.material == latest.material:
             self._visuals.grasp = found
 
     def _note(self, text: str) -> None:
@@ -212,6 +217,10 @@ class EstimatorNode(LifecycleNode):
     def _on_tick(self) -> None:
         if self._input is not None:
             self._input.update()
+        if self._pipeline is not None:
+            source = self._input
+            ended = isinstance(source, BagInput) and source.finished
+            self._pipeline.watch.update(None if source and source.stopped else self._stream, ended)
         self._visuals.update(self._stream)
         status = self._status()
         message, due = self._reported
@@ -311,12 +320,13 @@ class EstimatorNode(LifecycleNode):
             wanted = with_values(self.settings, {name: x for name, x in asked.items() if x}).grasp
             if not wanted.gripper:
                 raise InputError("Name a gripper, in the request or as grasp.gripper.")
-            pending = self._pipeline.objects.pick(request.drop_id, wanted)
+            self._input.catch_up()
+            pending = self._pipeline.watch.pick(request.drop_id, wanted)
             await self._completion(pending)
+            pick = pending.result()
         except MonophysicsError as error:
             response.message = str(error)
             return response
-        pick = pending.result()
         self._show(pick.estimate, pick.squeeze)
         response.pick = grasp_messages.to_object_pick(pick)
         response.success, response.message = pick.squeeze is not None, response.pick.message

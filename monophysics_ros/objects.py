@@ -1,24 +1,26 @@
 """The objects that the node has identified, and the requests about them."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from monophysics.records.estimate import Estimate, Trajectory
 from monophysics.records.squeeze import Squeeze
-from monophysics.settings.grasp import GraspSettings
-from monophysics_ros.picking import Pick, Picker, Watch
 from monophysics_ros.worker import Task, TaskError
 from monophysics_ros.worker_queue import WorkerQueue
 
 MAX_REMEMBERED = 8
 MAX_WAITING = 16  # requests of each kind
+NO_OBJECT = "No object has been identified yet. Drop one first."
 
 
-class _Identified(NamedTuple):
+class Identified(NamedTuple):
+    """An estimate, with its drop's id and the stream's number for that drop."""
+
     drop_id: int
     estimate: Estimate
-    watch: Watch | None
+    episode: int
 
 
 class KnownObjects:
@@ -29,57 +31,56 @@ class KnownObjects:
     Args:
         simulator: The worker for predictions.
         squeezer: That for all else.
-        picker: Plans for grippers.
+        seen: Gives a drop's estimate where its object is now seen, if it is.
     """
 
-    def __init__(self, simulator: WorkerQueue, squeezer: WorkerQueue, picker: Picker) -> None:
-        self._simulator, self._squeezer, self._picker = simulator, squeezer, picker
+    def __init__(
+        self, simulator: WorkerQueue, squeezer: WorkerQueue, seen: Callable[[int], Estimate | None]
+    ) -> None:
+        self._simulator, self._squeezer, self._seen = simulator, squeezer, seen
         self._lock = threading.Lock()
-        self._objects: dict[int, _Identified] = {}
+        self._objects: dict[int, Identified] = {}
 
-    def update(self, drop_id: int, estimate: Estimate, watch: Watch | None) -> None:
+    def update(self, drop_id: int, estimate: Estimate, episode: int) -> None:
         """Take a drop's latest estimate. One without numbers withdraws the earlier."""
         with self._lock:
             self._objects.pop(drop_id, None)
             if estimate.twin is not None:
-                self._objects[drop_id] = _Identified(drop_id, estimate, watch)
+                self._objects[drop_id] = Identified(drop_id, estimate, episode)
             if len(self._objects) > MAX_REMEMBERED:
                 del self._objects[min(self._objects)]
 
     def predict(self, drop_id: int, **release: Any) -> tuple[int, Estimate, Future[Trajectory]]:
         """Simulate an object anew, ahead of the waiting fits."""
         drop_id, estimate, _ = self._known(drop_id, "predict")
-        _check_room(self._simulator.waiting("predict"), "predictions")
+        check_room(self._simulator.waiting("predict"), "predictions")
         task = Task("predict", {"twin": estimate.twin, **release})
         return drop_id, estimate, self._simulator.submit(f"predicting drop {drop_id}", task, True)
 
     def squeeze(self, drop_id: int, **plates: Any) -> tuple[int, Estimate, Future[Squeeze]]:
         """Close two plates on an object."""
         drop_id, estimate, _ = self._known(drop_id, "squeeze")
-        _check_room(self._squeezer.waiting("squeeze"), "squeezes")
+        check_room(self._squeezer.waiting("squeeze"), "squeezes")
+        estimate = self._seen(drop_id) or estimate
         task = Task("squeeze", {"estimate": estimate, **plates})
         return drop_id, estimate, self._squeezer.submit(f"squeezing drop {drop_id}", task)
 
-    def pick(self, drop_id: int, settings: GraspSettings) -> Future[Pick]:
-        """Plan how a gripper takes an object."""
-        drop_id, estimate, watch = self._known(drop_id, "squeeze")
-        _check_room(len(watch.waiting) if watch else 0, "picks")
-        return self._picker.plan(watch, drop_id, estimate, settings)
-
-    def combine(self, drop_ids: list[int]) -> tuple[Future[Estimate], Watch | None]:
-        """Join drops of one object, or without ids the latest two. The watch is the last one's."""
+    def combine(self, drop_ids: list[int]) -> tuple[Future[Estimate], list[Identified]]:
+        """Join drops of one object, or without ids the latest two. Also returns those drops."""
         with self._lock:
             drop_ids = drop_ids or sorted(self._objects)[-2:] or [0]
-        ids, estimates, watches = zip(*(self._known(x, "combine") for x in drop_ids), strict=True)
-        _check_room(self._squeezer.waiting("combine"), "combinations")
+        drops = [self._known(one, "combine") for one in drop_ids]
+        drops.sort(key=lambda one: one.episode)  # only the newest pose is of any use
+        check_room(self._squeezer.waiting("combine"), "combinations")
+        ids, estimates, _ = zip(*drops, strict=True)
         task = Task("combine", {"estimates": estimates, "names": [f"drop {one}" for one in ids]})
-        return self._squeezer.submit("combining drops", task), watches[-1]
+        return self._squeezer.submit("combining drops", task), drops
 
-    def _known(self, drop_id: int, command: str) -> _Identified:
+    def _known(self, drop_id: int, command: str) -> Identified:
         with self._lock:
             known = dict(self._objects)
         if not known:
-            raise TaskError("No object has been identified yet. Drop one first.")
+            raise TaskError(NO_OBJECT)
         drop_id = drop_id or max(known)
         if drop_id not in known:
             raise TaskError(
@@ -90,6 +91,7 @@ class KnownObjects:
         return known[drop_id]
 
 
-def _check_room(waiting: int, kind: str) -> None:
+def check_room(waiting: int, kind: str) -> None:
+    """Refuse a request if too many of its kind are `waiting`."""
     if waiting >= MAX_WAITING:
         raise TaskError(f"Too many {kind} are waiting. Ask again when they are answered.")

@@ -18,8 +18,10 @@ from monophysics.settings.sections import owned_by_ros
 from monophysics_ros.parameter_file import is_live
 
 
-def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Settings:
+def declare_settings(node: Node, on_change: Callable[[Settings, set[str]], None]) -> Settings:
     """Declare every setting, with the value that the node was started with.
+
+    `on_change` gets the new settings, and the names that were set.
 
     The node must have been made with `automatically_declare_parameters_from_overrides`: rclpy
     would otherwise pass over a misspelt key in silence.
@@ -42,7 +44,7 @@ def declare_settings(node: Node, on_change: Callable[[Settings], None]) -> Setti
         values = {name: node.get_parameter(name).value for name in declarations()}
         values |= {change.name: change.value for change in changes if change.name in values}
         try:
-            on_change(load_settings(overrides=values))
+            on_change(load_settings(overrides=values), {change.name for change in changes})
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

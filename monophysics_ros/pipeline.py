@@ -2,7 +2,7 @@
 
 Early fits, quick fits and predictions have one worker. Refinements have another, of lower priority,
 so a new drop need not wait for the minutes that a refinement takes, and none loses its work.
-A third segments the recordings: on a thread, that would starve the frames' callbacks of the GIL.
+A third segments and looks for the object: on a thread, that would starve the frames of the GIL.
 A fourth squeezes, combines and picks, so that no request waits for a fit.
 """
 
@@ -20,13 +20,15 @@ from monophysics.errors import MonophysicsError
 from monophysics.grasping.defaults import with_grasp
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate
+from monophysics.results.seen_at_rest import Backdrop
 from monophysics.settings import Settings
 from monophysics_ros.drops import Answer, DropProgress, TrackedDrop, unrefined
-from monophysics_ros.objects import KnownObjects
-from monophysics_ros.picking import Pick, Picker, Watch
+from monophysics_ros.history import SettingsHistory
+from monophysics_ros.objects import Identified, KnownObjects
 from monophysics_ros.saving import DropSaver
 from monophysics_ros.store import DropStore
 from monophysics_ros.table import TableMemory
+from monophysics_ros.watching import Outputs, TableWatch
 from monophysics_ros.worker import Task, TaskError
 from monophysics_ros.worker_process import return_free_memory
 from monophysics_ros.worker_queue import WorkerQueue
@@ -40,14 +42,12 @@ class Pipeline:
     """Every drop that is given to it ends in exactly one final answer.
 
     Args:
-        settings: May be replaced at any time. A drop keeps those that held when it was seen.
+        settings: Those to begin with. See `history`.
         store: Where clips and results go.
         publish: Called with each answer, from one thread.
-        publish_grasp: Likewise, once that answer has its default grasp and its report.
+        outputs: For what follows, once an answer has its default grasp and its report.
         warn: Called with what the operator should know, from any thread.
         note: Likewise, with why something that moved was no drop.
-        publish_pick: Called with the plan of the settings' gripper for each answer but the early
-            one, once the object is at rest.
     """
 
     def __init__(
@@ -55,30 +55,34 @@ class Pipeline:
         settings: Settings,
         store: DropStore,
         publish: Callable[[Answer], None],
-        publish_grasp: Callable[[Answer], None],
+        outputs: Outputs,
         warn: Callable[[str], None],
         note: Callable[[str], None],
-        publish_pick: Callable[[Pick], None] = lambda _: None,
     ) -> None:
-        self._note, self._publish_grasp, self._publish_pick = note, publish_grasp, publish_pick
-        self.settings, self._store, self._publish, self._warn = settings, store, publish, warn
+        self._note, self._outputs, self.history = note, outputs, SettingsHistory(settings)
+        self._store, self._publish, self._warn = store, publish, warn
         self.drops = self.overflows = 0
         self._lock = threading.Lock()
         self._unfinished: set[TrackedDrop] = set()
         self._previewed: dict[int, TrackedDrop] = {}  # those still recorded, by their episodes
-        self._table = TableMemory()
+        self.table = TableMemory()
         self.saver = DropSaver(store, self._unfinished_ids, warn)
         self._intake = ThreadPoolExecutor(1, "intake")
         self._outlet = ThreadPoolExecutor(1, "outlet")
         niceness = settings.node.niceness
         self._segmenter = WorkerQueue(lambda: self.settings, niceness, warn, warm_up="stand_by")
         self._squeezer = WorkerQueue(lambda: self.settings, 0, warn, warm_up="ready_to_squeeze")
-        self.picker = Picker(self._squeezer)
+        self.watch = TableWatch(self._segmenter, self._squeezer, outputs)
         self.quick = WorkerQueue(self._quick_settings, niceness, warn)
         self.refine = WorkerQueue(
             self._refine_settings, 3 * niceness, warn, lambda: not self.quick.idle
         )
-        self.objects = KnownObjects(self.quick, self._squeezer, self.picker)
+        self.objects = KnownObjects(self.quick, self._squeezer, self.watch.seen)
+
+    @property
+    def settings(self) -> Settings:
+        """Those that hold now."""
+        return self.history.latest.settings
 
     @property
     def unfinished(self) -> int:
@@ -91,13 +95,14 @@ class Pipeline:
             self._fit_early(event)
             return
         episode = event.episode.number if isinstance(event, Recording) else event.episode
-        drop = self._previewed.pop(episode, None) or self._begin(DropProgress.RECORDING)
-        if isinstance(event, Recording):
-            drop.watch = self.picker.watch(event)
-            if self._count(DropProgress.SEGMENTING) > self.settings.node.queue_length:
-                self.overflows += 1
-                text = "Queue overflow: drops arrive faster than they can be saved. Drop it again."
-                event = Refusal("too_large", text, event.stamp)
+        drop = self._previewed.pop(episode, None) or self._begin(episode)
+        if (
+            isinstance(event, Recording)
+            and self._count(DropProgress.SEGMENTING) > self.settings.node.queue_length
+        ):
+            self.overflows += 1
+            text = "Queue overflow: drops arrive faster than they can be saved. Drop it again."
+            event = Refusal("too_large", text, event.stamp)
         drop.state = DropProgress.SEGMENTING
         self._hand(self._intake, partial(self._admit, drop, event))
 
@@ -113,9 +118,9 @@ class Pipeline:
 
     def combine(self, drop_ids: list[int]) -> Future[Answer]:
         """`KnownObjects.combine`, answered as a new drop."""
-        combined, watch = self.objects.combine(drop_ids)
+        combined, drops = self.objects.combine(drop_ids)
         answered: Future[Answer] = Future()
-        self._when_done(combined, partial(self._answer_combined, answered, watch))
+        self._when_done(combined, partial(self._answer_combined, answered, drops))
         return answered
 
     def close(self) -> None:
@@ -128,10 +133,10 @@ class Pipeline:
         self._intake.shutdown()
         self._outlet.submit(lambda: None).result()  # an answer in there may lead to one more
         self._outlet.shutdown()
-        self.picker.close()
+        self.watch.close()
 
-    def _begin(self, state: DropProgress) -> TrackedDrop:
-        drop = TrackedDrop(self.settings, state)
+    def _begin(self, episode: int) -> TrackedDrop:
+        drop = TrackedDrop(self.settings, DropProgress.RECORDING, episode)
         with self._lock:
             self._unfinished.add(drop)
         return drop
@@ -174,7 +179,7 @@ class Pipeline:
         if episode not in self._previewed:
             if self._count(DropProgress.RECORDING, DropProgress.SEGMENTING) or not self.quick.idle:
                 return
-            self._previewed[episode] = self._begin(DropProgress.RECORDING)
+            self._previewed[episode] = self._begin(episode)
         drop = self._previewed[episode]
         drop.previews += 1
         self._hand(self._intake, partial(self._admit_early, drop, recording, drop.previews))
@@ -188,29 +193,31 @@ class Pipeline:
             return
         if isinstance(clip, Refusal):
             return
-        arguments = {"clip": self._table.recall(clip), "settings": drop.settings}
+        self._bind(drop, recording, clip)
+        arguments = {"clip": self.table.recall(clip), "settings": drop.settings}
         drop.early_fit = self.quick.submit("early fit", Task("early", arguments, drop.cancelled))
         self._when_done(drop.early_fit, partial(self._answer_early, drop))
 
     def _answer_early(self, drop: TrackedDrop, done: Future[Estimate | None]) -> None:
         """A failure needs no word: the whole recording meets it too."""
         estimate = None if done.exception() else done.result()
+        if estimate and drop.settings.fit.mass and drop.mass_owner.difference(estimate):
+            return
         with self._lock:
             if estimate is None or drop.state > DropProgress.FITTING or drop.cancelled.is_set():
                 return
             drop.id = drop.id or self._store.next_id()
-            self.objects.update(drop.id, estimate, None)
+            self.objects.update(drop.id, estimate, drop.episode)
             self._publish(Answer(drop.id, estimate, None))
-        self._publish_grasp(Answer(drop.id, self._grasped(estimate), None))
+        self._outputs.grasp(Answer(drop.id, self._grasped(estimate), None))
 
     def _answer_combined(
-        self, answered: Future[Answer], watch: Watch | None, done: Future[Estimate]
+        self, answered: Future[Answer], drops: list[Identified], done: Future[Estimate]
     ) -> None:
         try:
             estimate = done.result()
-            drop = TrackedDrop(
-                self.settings, DropProgress.FITTING, self._store.next_id(), watch=watch
-            )
+            posed = [one.episode for one in drops if one.estimate.stamp == estimate.stamp][-1]
+            drop = TrackedDrop(self.settings, DropProgress.FITTING, posed, id=self._store.next_id())
             self.saver.make_folder(drop)
             answered.set_result(drop.answer(self._answer(drop, estimate)))
         except Exception as error:  # whoever asked is waiting
@@ -221,6 +228,8 @@ class Pipeline:
         if drop.early_fit:
             wait([drop.early_fit], HEAD_START)
         found = self._clip_of(drop, event) if isinstance(event, Recording) else event
+        if isinstance(found, Refusal) and found.reason == "no_drop":
+            self.watch.dismiss(drop.episode)
         with self._lock:
             # What has had an early answer needs a final one, even if it was no drop after all.
             if not drop.id and isinstance(found, Refusal) and found.reason == "no_drop":
@@ -231,7 +240,7 @@ class Pipeline:
         if isinstance(found, Refusal):
             self._refuse(drop, found)
             return
-        drop.clip = clip = self._table.recall(found)
+        drop.clip = clip = self.table.recall(found)
         if self.quick.waiting("quick") >= drop.settings.node.queue_length:
             self.overflows += 1
             self.saver.save_clip(drop, clip)
@@ -243,13 +252,18 @@ class Pipeline:
     def _clip_of(self, drop: TrackedDrop, recording: Recording) -> Clip | Refusal:
         try:
             found = self._segment(recording)
-            if drop.watch and isinstance(found, Clip):
-                drop.watch.recognise(recording, found)
+            if isinstance(found, Clip):
+                self._bind(drop, recording, found)
+                drop.backdrop = Backdrop.of(recording, found)
         except Exception as error:  # a drop must not end in silence, whatever went wrong
             self._warn(traceback.format_exc())
             text = f"The drop could not be segmented ({type(error).__name__}: {error})."
             return Refusal("too_little_seen", text, recording.stamp)
         return found
+
+    def _bind(self, drop: TrackedDrop, recording: Recording, clip: Clip) -> None:
+        began = recording.shot_at(clip.times[0]).arrived
+        _, drop.settings, drop.mass_owner = self.history.at(began)
 
     def _segment(self, recording: Recording) -> Clip | Refusal:
         done: Future[Clip | Refusal] = self._segmenter.submit(
@@ -278,6 +292,15 @@ class Pipeline:
         estimate = (
             drop.after_failure(CANCELLED if cancelled else str(error)) if error else done.result()
         )
+        first = drop.quick is None and not (error or cancelled)
+        if (
+            first
+            and drop.clip
+            and (again := drop.mass_owner.without_mass(drop.clip, drop.settings, estimate))
+        ):
+            drop.clip, drop.settings = again
+            self._fit(self.quick, drop, "quick", clip=drop.clip)
+            return
         if not estimate.final and cancelled:
             estimate = unrefined(estimate, CANCELLED)
         if not estimate.final and self.refine.waiting("refine") >= drop.settings.node.queue_length:
@@ -300,28 +323,26 @@ class Pipeline:
     def _answer(self, drop: TrackedDrop, estimate: Estimate) -> Estimate:
         """Save and publish an estimate, and then its grasp. Returns it with that."""
         estimate = replace(estimate, resume=None)
-        if drop.clip is not None:
-            self._table.learn(drop.clip, estimate)
+        if drop.clip is not None and (doubt := self.table.learn(drop.id, drop.clip, estimate)):
+            warnings = tuple(dict.fromkeys((*estimate.warnings, doubt)))
+            drop.doubt, estimate = doubt, replace(estimate, warnings=warnings)
         is_new = drop.quick is None or estimate.stage == "refined"
         if estimate.status in ("failed", "poor_fit") and is_new:
             estimate = replace(estimate, message=self.saver.save_picture(drop, estimate.message))
         self.saver.save_estimate(drop, estimate)
         with self._lock:  # whoever hears the answer finds the state that follows from it
-            self.objects.update(drop.id, estimate, drop.watch)
+            self.objects.update(drop.id, estimate, drop.episode)
             self._publish(drop.answer(estimate))
             if estimate.final:
                 self._end(drop)
             else:
                 drop.state = DropProgress.REFINING
-        if drop.settings.grasp.gripper:
-            planned = self.picker.plan(drop.watch, drop.id, estimate, drop.settings.grasp)
-            planned.add_done_callback(lambda done: self._publish_pick(done.result()))
         try:
             estimate = self._grasped(estimate)
             self.saver.save_report(drop, estimate)
-            self._publish_grasp(drop.answer(estimate))
         except Exception:  # the answer is out, and no failure may follow it
-            self._warn(f"The grasp could not be published:\n{traceback.format_exc()}")
+            self._warn(f"The grasp could not be planned:\n{traceback.format_exc()}")
+        self.watch.take(drop, drop.answer(estimate))
         return estimate
 
     def _grasped(self, estimate: Estimate) -> Estimate:

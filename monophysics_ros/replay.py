@@ -23,7 +23,7 @@ class BagInput:
     ) -> None:
         self._stream, self._deliver, self._has_room = stream, deliver, has_room
         self._messages = read_messages(Path(settings.node.bag).expanduser(), settings.capture)
-        self.finished = False
+        self.finished = self.stopped = False
 
     def update(self) -> None:
         """Read on for a while.
@@ -36,6 +36,9 @@ class BagInput:
             item = next(self._messages, None)
             self.finished = item is None
             self._deliver(self._stream.flush() if item is None else self._stream.feed(item))
+
+    def catch_up(self) -> None:
+        """Nothing: a bag has no present."""
 
     def silent(self) -> dict[str, str]:
         """Nothing: the reader and the stream name what a bag lacks."""

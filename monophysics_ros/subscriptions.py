@@ -130,16 +130,24 @@ class AdaptiveSubscription:
             self._node.destroy_subscription(self._subscription)
         self._subscription = self._offer = None
 
+    def take_waiting(self) -> bool:
+        """Hand on one message ahead of the executor. Returns whether one was waiting."""
+        if self._subscription is None:
+            return False
+        with self._subscription.handle:
+            taken = self._subscription.handle.take_message(self._subscription.msg_type, False)
+        if taken is not None:
+            self.heard = time.monotonic()
+            self._callback(taken[0], self.topic)
+        return taken is not None
+
     def _subscribe(self, offer: _Offer) -> None:
         def receive(message: Any) -> None:
             self.heard = time.monotonic()
             self._callback(message, offer.topic)
             for _ in range(self._depth if self._drained else 0):
-                with self._subscription.handle:
-                    taken = self._subscription.handle.take_message(kind, False)
-                if taken is None:
+                if not self.take_waiting():
                     break
-                self._callback(taken[0], offer.topic)
 
         self.close()
         qos = QoSProfile(depth=self._depth)
@@ -175,6 +183,7 @@ class LiveInput:
         self._stream, self._deliver = stream, deliver
         self._flushed = time.monotonic()
         capture, depth = settings.capture, settings.node.frame_buffer
+        self._depth = depth
 
         def frames(
             topic: str, take: Callable[[Any, float, str], list[Event]]
@@ -226,6 +235,19 @@ class LiveInput:
             self._followers["wrench"] = AdaptiveSubscription(
                 node, [capture.wrench_topic], _WRENCH, receive_wrench, WRENCH_DEPTH, drained=True
             )
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the images, or their masks, are overdue."""
+        watched = (self._followers.get(name) for name in ("image", "mask"))
+        return any(one and time.monotonic() - one.heard > SILENCE for one in watched)
+
+    def catch_up(self) -> None:
+        """Take the messages that wait, which an executor would take after a later request."""
+        for _ in range(self._depth):
+            taken = {name: one.take_waiting() for name, one in self._followers.items()}
+            if not taken["image"]:
+                return
 
     def update(self) -> None:
         """Follow the publishers, and end a recording whose camera has stopped."""

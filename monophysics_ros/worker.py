@@ -35,7 +35,7 @@ class Task:
 
     Attributes:
         name: `early`, `quick`, `refine`, `predict`, `segment`, `grasp`, `squeeze`, `combine`,
-            `rest` or `pick`, or one that readies a worker.
+            `find_resting`, `is_still_there`, `place` or `pick`, or one that readies a worker.
         arguments: The call's keyword arguments.
         cancelled: Set it, from any thread, to stop the task.
     """

@@ -19,6 +19,7 @@ from monophysics.errors import MonophysicsError
 from monophysics.grasping.defaults import pick, with_advice, with_grasp
 from monophysics.machine.progress import Progress
 from monophysics.records.estimate import Estimate
+from monophysics.results import seen_at_rest
 from monophysics.results.files import save_estimate
 from monophysics_ros.transfer import receive, send
 
@@ -68,7 +69,6 @@ def serve(connection: Connection) -> None:
 
 def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
     if task == "stand_by":
-        import_module("monophysics.capture.recording")
         return None
     if task == "ready_to_squeeze":
         import_module("monophysics.grasping.planning")
@@ -83,10 +83,12 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
         return with_grasp(**arguments)
     if task == "pick":
         return pick(**arguments)
-    if task == "rest":
-        from monophysics.results.seen_at_rest import seen_at_rest
-
-        return seen_at_rest(**arguments)
+    if task in ("find_resting", "is_still_there"):
+        return getattr(seen_at_rest, task)(**arguments)
+    if task == "place":
+        estimate, settings = arguments.pop("estimate"), arguments.pop("settings")
+        twin = seen_at_rest.as_it_lies(estimate.twin, **arguments)
+        return with_grasp(replace(estimate, twin=twin), settings)
     if task == "segment":
         return arguments["recording"].to_clip()
 

@@ -2,8 +2,8 @@
 
 string VERDICT_NONE=""                        # No force can be given: no other field is set
 string VERDICT_HOLDS="holds"
-string VERDICT_MARGINAL="marginal"            # It may be harmed at holding_force
-string VERDICT_DAMAGES="damages"              # No force holds it unharmed
+string VERDICT_MARGINAL="marginal"            # The command may dent it
+string VERDICT_DAMAGES="damages"              # It probably does
 string VERDICT_BEYOND_TRAVEL="beyond_travel"  # It is not yet held at the end of the travel
 
 string DAMAGE_NONE=""  # The drop showed neither
@@ -11,7 +11,7 @@ string DAMAGE_DENTS="dents"
 string DAMAGE_BUCKLES="buckles"
 
 string verdict     # One of VERDICT_*
-string message     # Text: the verdict in words
+string message     # Text: the command in words, or why there is none
 string[] warnings  # Text: what to bear in mind about these numbers
 
 float64 opening     # The gap, m: close towards it until max_effort is reached

@@ -10,7 +10,7 @@ float64 yield_stress    # Pa, of the deviator's norm: uniaxial is 1.22 times it.
 float64 friction        # Coulomb coefficient against the table, no unit
 float64 damping_time    # s; the viscous stress is damping_time * 2 mu * sym(grad v)
 float64 density         # kg/m^3
-bool density_assumed    # No unit. True when neither fit.density nor fit.mass was given
+bool density_assumed    # No unit. True when the mass is unknown. The intervals then cover that
 
 Interval youngs_modulus_interval  # Pa
 Interval poisson_ratio_interval   # No unit

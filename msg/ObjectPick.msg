@@ -1,6 +1,7 @@
-# How one gripper picks a dropped object up from above. All is in the ground frame.
+# How one gripper picks the newest drop's object up from above, where it is seen at rest. All is in
+# the ground frame. Each message replaces the last: one with MODE_NONE withdraws the command.
 
-string VERDICT_NONE=""                      # The estimate gives no force: see `message`
+string VERDICT_NONE=""                      # No force, or not seen at rest: see `message`
 string VERDICT_HOLDS="holds"
 string VERDICT_DENTS="dents"                # It holds, and probably leaves a dent
 string VERDICT_UNCERTAIN="uncertain"        # Less sure to hold than was asked for
@@ -17,12 +18,12 @@ string MODE_FORCE="force"        # Close towards `width` until `effort`
 std_msgs/Header header  # As in ObjectPhysics: the first fitted frame's time, s; the ground frame
 uint32 drop_id          # ObjectPhysics.drop_id
 string stage            # One of ObjectPhysics.STAGE_*
-bool final              # No unit. False when another message about this drop will follow
+bool final              # No unit. False when a better estimate of this drop will follow
 string gripper          # Text: the profile's name
 string verdict          # One of VERDICT_*
 string message          # Text: the command, or why there is none
-string[] warnings       # Text: what to bear in mind
-bool seen_at_rest       # No unit. False: the object was not, and `pose` is only predicted
+string[] warnings       # Text: the estimate's, and what else to bear in mind
+bool seen_at_rest       # No unit. False: the object is not, so there is no command
 
 string mode       # One of MODE_*
 float64 width     # The gap to command, m
@@ -35,7 +36,7 @@ Interval force_interval   # N
 float64 squash            # To expect, as a share of the object's width; no unit
 float64 dent_probability  # No unit: that a dent stays. NaN for a too stiff object
 
-geometry_msgs/Pose pose         # Between the pads' centres, m: z is `approach`, and they close along y
+geometry_msgs/Pose pose         # Between the open pads' centres, m: z is `approach`; they close along y
 geometry_msgs/Vector3 approach  # Unit direction in which the fully open fingers come, no unit
 float64 approach_distance       # From where their tips are clear above the object, m
 float64 object_width            # The gap at first touch, m

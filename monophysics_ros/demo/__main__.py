@@ -11,34 +11,34 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from monophysics.grasping.defaults import pick
 from monophysics.records.material import NEO_HOOKEAN, PLASTICINE
-from monophysics.records.units import millimetres, point, quantity
+from monophysics.records.squeeze import Squeeze
+from monophysics.records.units import millimetres, quantity
+from monophysics.results.files import load_estimate
 from monophysics.results.summary import QUANTITIES
+from monophysics.settings.grasp import GraspSettings
 from monophysics_ros.demo.player import SAMPLE, SAMPLE_IMAGE_TOPIC, Player, read_messages
 from monophysics_ros.demo.rig import NodeRig
-from monophysics_ros.msg import ObjectPhysics, ObjectPick
+from monophysics_ros.msg import ObjectPhysics
+
+NOT_SENT = "The sample ends in mid-bounce. /object_pick gets a command only for an object at rest."
 
 
-def command(pick: ObjectPick) -> Table:
-    """What the gripper is told, and what to expect of that."""
-    table = Table("", "", title=f"Command for {pick.gripper}", show_header=False)
-    if pick.mode == ObjectPick.MODE_NONE:
-        table.add_row("None", pick.message)
+def command(found: Squeeze) -> Table:
+    """What a gripper is told, and what to expect of that."""
+    assert found.gripper is not None
+    table = Table("", "", title=f"Command for {found.gripper.name}", show_header=False)
+    if (order := found.command) is None:
+        table.add_row("None", found.gripper.message)
         return table
-    by_force, place = pick.mode == ObjectPick.MODE_FORCE, pick.pose.position
-    forces = (
-        quantity(x, "N") for x in (pick.force, pick.force_interval.low, pick.force_interval.high)
-    )
-    table.add_row("Close towards" if by_force else "Move to", millimetres(pick.width))
-    table.add_row("Driver's position", f"{pick.position:.4g}")
-    table.add_row("Force limit", quantity(pick.effort, "N"))
-    table.add_row(
-        "From above, at",
-        point((place.x, place.y, place.z)) + " (predicted)" * (not pick.seen_at_rest),
-    )
-    table.add_row("Holds", f"with a probability of {min(pick.hold_probability, 0.99):.0%}")
+    forces = (quantity(x, "N") for x in (order.force, *order.force_interval))
+    table.add_row("Close towards" if order.mode == "force" else "Move to", millimetres(order.width))
+    table.add_row("Driver's position", f"{order.position:.4g}")
+    table.add_row("Force limit", quantity(order.effort, "N"))
+    table.add_row("Holds", f"with a probability of {min(order.hold_probability, 0.99):.0%}")
     table.add_row("Force to expect", "{} ({} to {})".format(*forces))
-    table.add_row("Squash", f"{pick.squash:.0%} of {millimetres(pick.object_width)}")
+    table.add_row("Squash", f"{order.squash:.0%} of {millimetres(found.width)}")
     return table
 
 
@@ -91,7 +91,6 @@ def run(rig: NodeRig, preset: str, gripper: str, out: Path, console: Console) ->
         rig.wait(lambda: player.heard and rig.status.message)
         player.play(pause=rig.spin)
         console.print(f"Played the sample drop on {SAMPLE_IMAGE_TOPIC}/compressed.")
-        answers = 0
         for count in itertools.count(1):
             show_until(count)
             physics = rig.results[count - 1]
@@ -99,9 +98,9 @@ def run(rig: NodeRig, preset: str, gripper: str, out: Path, console: Console) ->
                 modulus = quantity(physics.material.youngs_modulus, "Pa")
                 console.print(f"An early answer, from the first impact: about {modulus}.")
                 continue
-            answers += 1
-            rig.wait(lambda wanted=answers: len(rig.picks) >= wanted)  # type: ignore[misc]
-            console.print(command(rig.picks[answers - 1]))
+            if physics.status in ("ok", "too_stiff") and physics.folder:
+                console.print(command(pick(load_estimate(physics.folder), GraspSettings(gripper))))
+                console.print(NOT_SENT)
             if physics.status != ObjectPhysics.STATUS_FAILED:
                 console.print(comparison(physics))
             console.print(physics.message, *physics.warnings, sep="\n", markup=False)

@@ -16,7 +16,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from monophysics_ros.msg import ObjectGrasp, ObjectPhysics, ObjectPick
+from monophysics_ros.msg import ObjectGrasp, ObjectPhysics, ObjectPick, ObjectState
 
 EXECUTABLE = Path(get_package_prefix("monophysics_ros"), "lib", "monophysics_ros", "estimator")
 DOMAINS = range(80, 102)  # the last that keep clear of Linux's ephemeral ports
@@ -31,6 +31,7 @@ class NodeRig:
         results: Every ObjectPhysics so far.
         grasps: Every ObjectGrasp so far.
         picks: Every ObjectPick so far.
+        states: Every ObjectState so far.
         status: The estimator's latest diagnostic status.
         environment: For other processes that are to join in.
     """
@@ -40,6 +41,7 @@ class NodeRig:
         self.results: list[ObjectPhysics] = []
         self.grasps: list[ObjectGrasp] = []
         self.picks: list[ObjectPick] = []
+        self.states: list[ObjectState] = []
         self.status = DiagnosticStatus()
         self.process: subprocess.Popen[bytes] | None = None
         self._exits = contextlib.ExitStack()
@@ -61,9 +63,13 @@ class NodeRig:
         self._exits.callback(self._executor.shutdown)
         self._executor.add_node(self.node)
         latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self.node.create_subscription(ObjectPhysics, "/object_physics", self._on_result, latched)
-        self.node.create_subscription(ObjectGrasp, "/object_grasp", self._on_grasp, latched)
-        self.node.create_subscription(ObjectPick, "/object_pick", self._on_pick, latched)
+        for kind, topic, heard in (
+            (ObjectPhysics, "/object_physics", self.results),
+            (ObjectGrasp, "/object_grasp", self.grasps),
+            (ObjectPick, "/object_pick", self.picks),
+            (ObjectState, "/object_state", self.states),
+        ):
+            self.node.create_subscription(kind, topic, heard.append, latched)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, 100)
         return self
 
@@ -127,15 +133,6 @@ class NodeRig:
             return future.result()
         finally:
             self.node.destroy_client(client)
-
-    def _on_result(self, message: ObjectPhysics) -> None:
-        self.results.append(message)
-
-    def _on_grasp(self, message: ObjectGrasp) -> None:
-        self.grasps.append(message)
-
-    def _on_pick(self, message: ObjectPick) -> None:
-        self.picks.append(message)
 
     def _on_status(self, message: DiagnosticArray) -> None:
         self.status = message.status[0]

@@ -9,15 +9,13 @@ from ball_scene import BALL, CAMERA, EPOCH, RADIUS, Scene, dropped, frames, rig,
 from made_estimate import SIDES, made_solid, made_twin
 from scipy.spatial.transform import Rotation
 
-from monophysics.capture.recording import Recording
-from monophysics.capture.sighting import Appearance
 from monophysics.capture.stream import DropStream
 from monophysics.records.estimate import Trajectory
-from monophysics.records.pose import resting_solid
+from monophysics.records.pose import rest, resting_solid
 from monophysics.records.rig import RigEstimate
 from monophysics.records.solid import Solid
 from monophysics.results.resting_pose import resting_pose
-from monophysics.results.seen_at_rest import Backdrop, seen_at_rest
+from monophysics.results.seen_at_rest import Backdrop, as_it_lies, find_resting, is_still_there
 from monophysics.settings.capture import CaptureSettings
 
 TABLE = np.array([0.0, 0.0, 1.0, 0.0])
@@ -27,17 +25,20 @@ def rolling(time):
     return dropped(y=-0.1)(time) + np.clip(time, 0, 1.8) * np.array([0.03, 0.12, 0])
 
 
+def nudged(time):
+    """It is pushed by 1 cm, and later lifted by 4 cm."""
+    return rolling(time) + np.array([0, 0.01 * (time > 2.6), 0.04 * (time > 3.1)])
+
+
 @pytest.fixture(scope="module")
 def watched():
-    snapshots = []
-    stream = DropStream(CaptureSettings(clip_duration=0.5), snapshots=snapshots.append)
-    scene = Scene((rolling,), span(-0.1, 0.7) + span(0.71, 2.5, 20))
-    (recording,) = [event for one in rig() + frames(scene) for event in stream.feed(one)]
-    assert isinstance(recording, Recording)
-    backdrop = Backdrop(
-        recording.shots[0], CAMERA.pose, CAMERA.pose, Appearance.of(recording.to_clip())
-    )
-    return backdrop, snapshots
+    """The backdrop, and a snapshot at each half second from 1 s on."""
+    stream, events, snapshots = DropStream(CaptureSettings(clip_duration=0.5)), [], {}
+    for one in rig() + frames(Scene((nudged,), span(-0.1, 0.7) + span(0.71, 3.52, 20))):
+        events += stream.feed(one)
+        if (time := round(one.received - EPOCH - 0.01, 2)) % 0.5 == 0 and time >= 1:
+            snapshots[time] = stream.snapshot()
+    return Backdrop.of(events[0], events[0].to_clip()), snapshots
 
 
 def ball_twin():
@@ -49,21 +50,37 @@ def ball_twin():
     return made_twin(solid=solid, trajectory=path, rig=found)
 
 
+def find(backdrop, snapshot, twin=None):
+    twin = twin or ball_twin()
+    return find_resting(twin.solid, twin.rig, backdrop, snapshot)
+
+
 def test_it_is_not_at_rest_until_it_is_and_is_then_found_within_millimetres(watched):
     backdrop, snapshots = watched
-    assert [snapshot.last for snapshot in snapshots] == [False, False, True]
-    *moving, rested = (seen_at_rest(ball_twin(), backdrop, snapshot) for snapshot in snapshots)
-    assert moving == [None, None]
-    assert resting_solid(rested).centre == pytest.approx(rolling(9), abs=0.008)
+    assert [snapshots[time].still for time in (1.0, 1.5, 2.5)] == [False, False, True]
+    *moving, rested = (find(backdrop, snapshots[time]) for time in (1.0, 1.5, 2.5))
+    assert moving == [True, True]
+    placed = as_it_lies(ball_twin(), backdrop, rested)
+    assert resting_solid(placed).centre == pytest.approx(rolling(9), abs=0.008)
+    assert rest(placed).settled
+
+
+def test_a_nudge_is_noticed_and_what_is_held_in_the_air_is_not_on_the_table(watched):
+    backdrop, snapshots = watched
+    before, after, lifted = (find(backdrop, snapshots[time]) for time in (2.5, 3.0, 3.5))
+    assert is_still_there(before, backdrop, snapshots[2.0])
+    assert not is_still_there(before, backdrop, snapshots[3.0])
+    assert after.solid.centre - before.solid.centre == pytest.approx([0, 0.01, 0], abs=0.003)
+    assert lifted is True
 
 
 def test_something_of_another_size_or_colour_is_not_taken_for_it(watched):
     (backdrop, snapshots), twin = watched, ball_twin()
     green = replace(backdrop, look=replace(backdrop.look, colour=np.array([40.0, 200, 40])))
-    assert seen_at_rest(twin, green, snapshots[-1]) is None
+    assert find(green, snapshots[2.5]) is False
     centre = twin.solid.centre
     small = replace(twin, solid=twin.solid.mapped(lambda x: (x - centre) / 2 + centre))
-    assert seen_at_rest(small, backdrop, snapshots[-1]) is None
+    assert find(backdrop, snapshots[2.5], small) is True
 
 
 @pytest.mark.parametrize(("angles", "height"), [((0, 0, 40), 0.04), ((90, 0, -65), 0.06)])

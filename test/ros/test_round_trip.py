@@ -24,7 +24,7 @@ from monophysics import squeeze
 from monophysics.capture.io.clip_file import load_clip
 from monophysics.records.material import GRAVITY
 from monophysics.results.files import load_estimate
-from monophysics_ros.demo.__main__ import comparison
+from monophysics_ros.demo.__main__ import command, comparison
 from monophysics_ros.demo.player import SAMPLE, Player, read_messages
 from monophysics_ros.srv import Predict, Squeeze
 
@@ -101,6 +101,9 @@ def test_the_demos_table_sets_the_estimate_beside_the_truth(rig):
     console.print(comparison(rig.results[0]))
     row = next(line for line in console.export_text().splitlines() if "modulus" in line)
     assert f"{rig.results[0].material.youngs_modulus / 1e3:.3g} kPa" in row and "24 kPa" in row
+    found = squeeze(load_estimate(rig.results[0].folder), gripper="onrobot_rg2")
+    console.print(command(found))
+    assert f"{1e3 * found.command.width:.3g} mm" in console.export_text()
 
 
 def test_the_grasp_comes_with_a_closed_mesh_that_lies_on_the_table(rig):
@@ -167,7 +170,8 @@ def test_the_example_joins_late_and_uses_the_message_and_the_service(rig):
     assert any(f"{low:.0f} to" in printed for low in lows)
     commands = [(found.grasp.opening, found.grasp.max_effort) for found in rig.grasps]
     assert any(f"opening {a:.4f} m, max_effort {b:.2f} N" in printed for a, b in commands)
-    assert printed.count("max_effort") == 2 and "onrobot_rg2, holds: " in printed
+    # The sample ends in mid-bounce, so its pose is only predicted.
+    assert printed.count("max_effort") == 2 and "onrobot_rg2, no command: " in printed
     start, end = (float(word) for word in printed.splitlines()[-1].split() if word[:2] == "0.")
     assert 0.1 < start < 0.1 + TRUTH["size"] and 0 < end < 0.1
 

@@ -18,6 +18,7 @@ from monophysics.settings.loading import load_settings
 from monophysics_ros import worker_queue
 from monophysics_ros.pipeline import Pipeline
 from monophysics_ros.store import DropStore
+from monophysics_ros.watching import Outputs
 from monophysics_ros.worker import TaskError
 
 TIMEOUT = 120  # s
@@ -31,7 +32,7 @@ REFINED = made_estimate(twin=TWIN, stage="refined")
 class Recorded(Recording):
     stamp = 0.0
     episode = SimpleNamespace(number=7)
-    shots = (SimpleNamespace(time=0.0),)
+    shots = (SimpleNamespace(time=0.0, arrived=0.0),)
     camera_state = SimpleNamespace(poses=[CLIP.camera.pose])
 
     def __init__(self):
@@ -49,8 +50,9 @@ class Bench:
         self.grasps, self.may_grasp = queue.Queue(), threading.Event()
         self.may_grasp.set()
         settings = load_settings(overrides={"node.queue_length": 1})
+        outputs = Outputs(self.grasps.put, print, print)
         self.pipeline = Pipeline(
-            settings, DropStore(folder, 1e9), self.answers.put, self.grasps.put, print, print
+            settings, DropStore(folder, 1e9), self.answers.put, outputs, print, print
         )
 
     def run(self, task, progress):
@@ -264,5 +266,6 @@ def test_an_answer_waits_for_no_grasp_and_no_report(bench):
     assert read_result(answer.folder)["final"] and bench.grasps.empty()
     assert not (answer.folder / "report.html").exists()
     bench.may_grasp.set()
-    assert bench.grasps.get(timeout=TIMEOUT).estimate.warnings[0] == "grasped"
+    until(lambda: bench.pipeline.watch.update(None) or not bench.grasps.empty())
+    assert bench.grasps.get().estimate.warnings[0] == "grasped"
     assert (answer.folder / "report.html").exists()

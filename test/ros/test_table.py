@@ -65,12 +65,22 @@ def found_at(height, frame_id="table"):
 def test_the_table_is_remembered_only_while_the_camera_stays_put():
     clip, memory = replace(warm_up_clip(), rig=RigPrior(height=np.inf)), TableMemory()
     assert memory.recall(clip) is clip
-    memory.learn(clip, found_at(-0.2))
+    assert not memory.learn(1, clip, found_at(-0.2))
     recalled = memory.recall(clip)
     assert (recalled.ground_height, recalled.rig.height) == (-0.2, 0.004)
     assert recalled.camera.position[2] == pytest.approx(clip.camera.position[2] + 0.2)
     moved = replace(clip, camera=clip.camera.moved(lift(0.02)))
     assert memory.recall(moved) is moved
+
+
+def test_a_table_that_contradicts_an_earlier_drops_is_named_and_not_learnt():
+    clip, memory = warm_up_clip(), TableMemory()
+    heights = [(1, 0.03), (1, 0.0), (2, -0.058), (3, -0.058), (4, 0.005)]
+    doubts = [memory.learn(drop_id, clip, found_at(height)) for drop_id, height in heights]
+    assert [bool(doubt) for doubt in doubts] == [False, False, True, True, False]
+    assert "-0.058 m, and drop 1 at 0.000 m" in doubts[3]
+    memory.forget()
+    assert not memory.learn(5, clip, found_at(-0.058))
 
 
 def test_with_no_tf_the_table_hangs_from_the_camera():

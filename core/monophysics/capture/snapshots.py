@@ -1,80 +1,51 @@
-"""After a drop's recording has closed, a look at the scene now and then, until it is still."""
+"""The latest few frames, which show whether a dropped object lies still, and where."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from monophysics.capture.camera.rig import CameraState, Rig
-from monophysics.capture.detection.timeline import Shot, Timeline
+from monophysics.capture.detection.timeline import LONGEST_GAP, Shot, Timeline
 from monophysics.errors import InputError
 
-PERIOD = 1.0  # s between snapshots
-TIMEOUT = 30.0  # s after which the last is taken, even if the scene still moves
 LAGS = (0.26, 0.15, 0.0)  # s, the ages of its frames; uneven, so no bouncing is in step with them
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A few frames that show whether a dropped object has come to rest, and where.
+    """A look at the scene.
 
     Attributes:
-        recording: The `Recording.stamp` of its drop, s.
-        shots: Oldest first; none if the frames or their poses are lost.
+        shots: Oldest first.
         masks: The user's for each, if there is a mask topic.
-        camera_state: With a pose for each; None without shots.
-        last: Whether no other will follow.
+        camera_state: With a pose for each.
+        still: Whether nothing in the image has changed since the first.
     """
 
-    recording: float
     shots: list[Shot]
     masks: list[Shot] | None
-    camera_state: CameraState | None
-    last: bool
+    camera_state: CameraState
+    still: bool
 
 
-class SnapshotTaker:
-    """Hands snapshots at `images`, and at the user's `masks` if any, to `deliver`."""
-
-    def __init__(
-        self,
-        images: Timeline,
-        masks: Timeline | None,
-        rig: Rig,
-        deliver: Callable[[Snapshot], None],
-    ) -> None:
-        self._images, self._masks, self._rig, self._deliver = images, masks, rig, deliver
-        self._due: dict[float, float] = {}
-
-    def begin(self, recording: float) -> None:
-        """Watch the object of the recording with this stamp, s."""
-        self._due[recording] = -np.inf
-
-    def update(self, still: bool) -> None:
-        """Take the snapshots that are due. When the scene is `still`, they are the last."""
-        now = (self._masks or self._images).latest
-        for recording, due in list(self._due.items()):
-            last = still or now > recording + TIMEOUT
-            if last or now >= due:
-                self._due[recording] = now + PERIOD
-                if last:
-                    del self._due[recording]
-                self._deliver(self._glance(recording, now, last))
-
-    def _glance(self, recording: float, now: float, last: bool) -> Snapshot:
-        lost = Snapshot(recording, [], None, None, last)
-        masks = _nearest(self._masks, now - np.array(LAGS)) if self._masks else None
-        shots = _nearest(
-            self._images, [one.time for one in masks] if masks else now - np.array(LAGS)
-        )
+def take_snapshot(
+    images: Timeline, masks: Timeline | None, rig: Rig, last_change: float
+) -> Snapshot | None:
+    """Of a scene that last changed at this time, s. None without the frames or their poses."""
+    now = (masks or images).latest
+    try:
+        # A moving camera's transforms lag a little. One that has stopped sending them stands still.
+        posed = now if rig.unplaced else rig.posed_until()
+        now = posed if now - LONGEST_GAP < posed < now else now
+        theirs = _nearest(masks, now - np.array(LAGS)) if masks else None
+        shots = _nearest(images, [one.time for one in theirs] if theirs else now - np.array(LAGS))
         times = np.array([shot.time for shot in shots])
-        if not shots or np.ptp(times) < LAGS[1] or masks == []:
-            return lost
-        try:
-            state = self._rig.camera_state(shots[0].frame.width, shots[0].frame.height, times)
-        except InputError:
-            return lost
-        return Snapshot(recording, shots, masks, state, last)
+        if not shots or np.ptp(times) < LAGS[1] or theirs == []:
+            return None
+        state = rig.camera_state(shots[0].frame.width, shots[0].frame.height, times)
+    except InputError:
+        return None
+    return Snapshot(shots, theirs, state, bool(last_change < times[0]))
 
 
 def _nearest(line: Timeline, times: np.ndarray | list[float]) -> list[Shot]:

@@ -18,7 +18,7 @@ from monophysics.capture.detection.detector import (
     Direction,
     FallDetector,
 )
-from monophysics.capture.detection.episodes import LEAD_IN, SETTLE_TIME, Episode, Episodes
+from monophysics.capture.detection.episodes import LEAD_IN, Episode, Episodes
 from monophysics.capture.detection.timeline import Shot, Timeline, thumbnail_shrink
 from monophysics.capture.io.decoding import (
     Frame,
@@ -34,7 +34,7 @@ from monophysics.capture.io.transports import Unpacker
 from monophysics.capture.outcomes import DetectorView, Refusal, StreamStatus
 from monophysics.capture.pictures import motion_picture
 from monophysics.capture.recording import Recording, mask_problem, record
-from monophysics.capture.snapshots import Snapshot, SnapshotTaker
+from monophysics.capture.snapshots import Snapshot, take_snapshot
 from monophysics.capture.wrist import WristForces
 from monophysics.errors import InputError
 from monophysics.settings.capture import CaptureSettings
@@ -60,14 +60,17 @@ class DropStream:
     costly work is `Recording.to_clip`. A recording is held back until the transforms cover it, or
     briefly at most. Masks are expected when `settings.mask_topic` is not empty. With `previews`,
     what may be a drop's start is also given as a recording of its own, while the rest is to come.
-    After each recording, `snapshots` is called with looks at the scene until that is still.
+    `begun` is called with each episode's number as it opens. One event will end it.
+
+    Attributes:
+        changed_at: When the last frame that showed any change arrived, s by `time.monotonic`.
     """
 
     def __init__(
         self,
         settings: CaptureSettings,
         previews: bool = False,
-        snapshots: Callable[[Snapshot], None] | None = None,
+        begun: Callable[[int], None] = lambda _: None,
     ) -> None:
         self._previews = previews
         self._previewed: Descent | None = None
@@ -76,14 +79,11 @@ class DropStream:
         self._readers = {line: (Unpacker(), StampWatch()) for line in (self._images, self._masks)}
         self._masked = bool(settings.mask_topic)
         self._watched = self._masks if self._masked else self._images
-        masks = self._masks if self._masked else None
-        self._snapshot_taker = (
-            SnapshotTaker(self._images, masks, self._rig, snapshots) if snapshots else None
-        )
+        self._last_change = self.changed_at = -np.inf
         self._wrist = WristForces() if settings.wrench_topic else None
         self._duration = settings.clip_duration
         self._detector: FallDetector | None = None
-        self._episodes = Episodes(settings.clip_duration)
+        self._episodes = Episodes(settings.clip_duration, begun)
         self._closed: list[Episode] = []
         self._ways, self._ways_time = {IMAGE_DOWN}, -np.inf
         self._trigger_end: float | None = None
@@ -96,6 +96,16 @@ class DropStream:
     def camera_frame(self) -> str:
         """The optical frame's name; empty if nothing names it."""
         return self._rig.camera_frame
+
+    @property
+    def falling(self) -> bool:
+        """Whether something is on its way down."""
+        return bool(self._detector and self._detector.falling)
+
+    def snapshot(self) -> Snapshot | None:
+        """See `take_snapshot`."""
+        masks = self._masks if self._masked else None
+        return take_snapshot(self._images, masks, self._rig, self._last_change)
 
     def stated_pose(self) -> tuple[str, np.ndarray] | None:
         """See `Rig.stated_pose`."""
@@ -170,9 +180,7 @@ class DropStream:
             self._note(self._detector.finish())
         self._detector = None
         self._closed += self._episodes.close_all(self._watched.latest)
-        events = self._release(force=True) + self._end_trigger()
-        self._glance()
-        return events
+        return self._release(force=True) + self._end_trigger()
 
     def status(self) -> StreamStatus:
         """The present state."""
@@ -262,7 +270,6 @@ class DropStream:
             self._closed += self._episodes.close_early(shot.time)
             events += self._release(force=True)
         events += self._release() + self._preview()
-        self._glance()
         needed = [episode.start for episode in self._episodes.open + self._closed]
         recent = shot.time - LONGEST_FALL - LEAD_IN - MASK_DELAY * (line is not self._watched)
         line.trim(min([recent, *needed]), BUFFER_BYTES if needed else BUFFER_BYTES // 2)
@@ -301,8 +308,11 @@ class DropStream:
             self._trigger_end = shot.time + self._duration
         if self._detector is None:
             self._detector = FallDetector(shot.time, shot.thumbnail)
+            self._last_change, self.changed_at = shot.time, shot.arrived
             return []
         self._note(self._detector.step(shot.time, shot.thumbnail, self._ways_down(shot.time)))
+        if self._detector.last_motion == shot.time:
+            self._last_change, self.changed_at = shot.time, shot.arrived
         moving = self._detector.moving
         self._moved = moving | self._moved if moving.shape == self._moved.shape else moving
         self._closed += self._episodes.close_due(shot.time, self._detector)
@@ -343,15 +353,8 @@ class DropStream:
             if not (overdue or (weighed and self._is_known(episode.end))):
                 break
             del self._closed[0]
-            events.append(event := self._record(episode))
-            if self._snapshot_taker and isinstance(event, Recording):
-                self._snapshot_taker.begin(event.stamp)
+            events.append(self._record(episode))
         return events
-
-    def _glance(self) -> None:
-        if self._snapshot_taker:
-            moved = self._detector.last_motion if self._detector else -np.inf
-            self._snapshot_taker.update(still=not self._watched.latest < moved + SETTLE_TIME)
 
     def _preview(self) -> list[Event]:
         """The start of the one open episode, once for each descent that becomes its likeliest."""

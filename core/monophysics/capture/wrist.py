@@ -93,7 +93,7 @@ def weigh(times: np.ndarray, forces: np.ndarray) -> tuple[float, float]:
     changes = np.vstack([np.diff(side[:, 1:], axis=0) for side in sides])
     scatter = np.median(np.abs(changes - np.median(changes, axis=0)), axis=0) / 0.6745
     rough_step = np.linalg.norm(sides[0][0, 1:] - sides[1][0, 1:])
-    noise = max(np.sqrt(np.mean(scatter**2) / 2), GAIN_ERROR / AGREEMENT * rough_step)
+    noise = float(max(np.sqrt(np.mean(scatter**2) / 2), GAIN_ERROR / AGREEMENT * rough_step))
     steady = [side[_steady(side[:, 1:], noise)] for side in sides]
     if not all(map(len, steady)):
         return 0.0, np.inf

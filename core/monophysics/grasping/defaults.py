@@ -37,8 +37,8 @@ def with_grasp(estimate: Estimate, settings: GraspSettings | None = None) -> Est
         return _with_failure(estimate, "command", error)
 
 
-def pick(estimate: Estimate, settings: GraspSettings, seen: bool = False) -> Squeeze:
-    """The settings' gripper, from above, where the estimate's trajectory ends, or was `seen` to.
+def pick(estimate: Estimate, settings: GraspSettings) -> Squeeze:
+    """The settings' gripper, from above, where the estimate's trajectory ends.
 
     Raises:
         InputError: The estimate gives no force, or the gripper cannot be read.
@@ -47,7 +47,7 @@ def pick(estimate: Estimate, settings: GraspSettings, seen: bool = False) -> Squ
     from monophysics.records.pose import rest
 
     found = squeeze(estimate, at_rest=True, level=True, **vars(settings))
-    moving = estimate.twin and not (seen or rest(estimate.twin).settled)
+    moving = estimate.twin and not rest(estimate.twin).settled
     return replace(found, warnings=(*found.warnings, MOVING)) if moving else found
 
 

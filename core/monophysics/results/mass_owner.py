@@ -23,10 +23,12 @@ class MassOwner:
         """In what an estimate's object differs from the owner, in words; empty if in nothing."""
         if self._first is None:
             return ""
-        from monophysics.samples.identity import visible_difference  # SciPy is slow to import
+        from monophysics.samples import identity  # SciPy is slow to import
 
-        # With another object's mass, a fit can fail on a density that no material has.
-        return visible_difference(self._first, estimate.twin) if estimate.twin else "its density"
+        if estimate.twin is None:  # as with another object's mass, which no material would give it
+            return "its density"
+        both = self._first, estimate.twin
+        return identity.size_difference(*both) or identity.visible_difference(*both)
 
     def without_mass(
         self, clip: Clip, settings: Settings, estimate: Estimate

@@ -43,6 +43,12 @@ def resting_pose(
     return moved, float(errors[best])
 
 
+def outline_gaps(solid: Solid, camera: Camera, hull: np.ndarray) -> np.ndarray:
+    """(D,) by how much an outline (N, 2), px, reaches further than the solid's, in its sizes."""
+    seen, cast = ((x @ _DIRECTIONS.T).max(axis=0) for x in (hull, camera.project(solid.vertices)))
+    return (seen - cast) / (2 * seen.mean())
+
+
 def _sides(convex: ConvexHull) -> list[np.ndarray]:
     """The outward normals of the facets that put the origin lower than any near them do."""
     normals, heights = convex.equations[:, :3], -convex.equations[:, 3]

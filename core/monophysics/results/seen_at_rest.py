@@ -1,10 +1,11 @@
-"""A twin, put where a later snapshot shows its object at rest."""
+"""Where a later snapshot shows a dropped object at rest, and whether it still lies there."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from monophysics.capture.detection.timeline import Shot
+from monophysics.capture.recording import Recording
 from monophysics.capture.sighting import (
     Appearance,
     Sighting,
@@ -16,14 +17,18 @@ from monophysics.capture.sighting import (
 )
 from monophysics.capture.snapshots import Snapshot
 from monophysics.records.camera import Camera
+from monophysics.records.clip import Clip
 from monophysics.records.estimate import Trajectory, Twin
-from monophysics.records.pose import resting_solid
+from monophysics.records.pose import REST_WINDOW, resting_solid
+from monophysics.records.rig import RigEstimate
 from monophysics.records.solid import Solid
-from monophysics.results.resting_pose import resting_pose
+from monophysics.results.resting_pose import outline_gaps, resting_pose
 
 # Each of these, in object sizes and in brightness, rules a thing out as the object on the table.
 MAX_OUTLINE_ERROR, MAX_DISSIMILARITY = 0.1, 0.6
-MAX_DRIFT = 0.025  # of a resting outline within a snapshot, in its sizes
+# What is held above the table looks like a larger thing that lies further back.
+MAX_MEAN_GAP = 0.05  # of the outline all round, in its sizes
+MAX_DRIFT = 0.02  # of a resting outline, RMS, in its sizes
 
 
 @dataclass(frozen=True)
@@ -42,58 +47,110 @@ class Backdrop:
     first_pose: np.ndarray
     look: Appearance
 
+    @staticmethod
+    def of(recording: Recording, clip: Clip) -> "Backdrop":
+        """Of a recording and its clip."""
+        poses, times = recording.camera_state.poses, [shot.time for shot in recording.shots]
+        first = int(np.abs(np.subtract(times, clip.times[0])).argmin())
+        return Backdrop(recording.shots[0], poses[0], poses[first], Appearance.of(clip))
 
-def seen_at_rest(twin: Twin, backdrop: Backdrop, snapshot: Snapshot) -> Twin | None:
-    """The twin, whose trajectory now ends as the snapshot shows it; None if that shows the object
-    moving, or does not show it."""
-    state, rig = snapshot.camera_state, twin.rig
-    if state is None or rig is None:
-        return None
-    size = snapshot.shots[0].frame.width, snapshot.shots[0].frame.height
-    matrix = state.lens.matrix @ np.diag([rig.focal_scale, rig.focal_scale, 1])
-    to_results = rig.camera_pose @ np.linalg.inv(backdrop.first_pose)
-    before, *cameras = (
-        Camera(matrix, *size, to_results @ x) for x in (backdrop.pose, *state.poses)
-    )
-    table = np.append(rig.table_normal, -rig.table_normal @ rig.table_point)
-    solid, empty = resting_solid(twin), undistorted(backdrop.shot, state.lens, size)
-    length = 2 * np.linalg.norm(solid.vertices - solid.centre, axis=1).max()
+    def camera(self, given: Camera, rig: RigEstimate) -> Camera:
+        """A camera as it was `given`, corrected as a fit has found it."""
+        zoom = np.diag([rig.focal_scale, rig.focal_scale, 1])
+        pose = rig.camera_pose @ np.linalg.inv(self.first_pose) @ given.pose
+        return replace(given, matrix=given.matrix @ zoom, pose=pose)
 
-    def sightings(frame: int, known: Solid | None) -> list[Sighting]:
+
+@dataclass(frozen=True)
+class Resting:
+    """The object as it was seen at rest.
+
+    Attributes:
+        time: Of the frame, s.
+        camera: That frame's, as it was given.
+        hull: (N, 2) corners of the object's outline there, px.
+        solid: The body that casts it, in the ground frame.
+        rig: Of the fit that gave that body.
+    """
+
+    time: float
+    camera: Camera
+    hull: np.ndarray
+    solid: Solid
+    rig: RigEstimate
+
+
+def find_resting(
+    solid: Solid, rig: RigEstimate, backdrop: Backdrop, snapshot: Snapshot
+) -> Resting | bool:
+    """Where a fit's `solid` lies at rest; or else whether anything of its colour is in view."""
+    view = _View(rig, backdrop, snapshot)
+    camera, best, least = view.cameras[-1], None, 1.0
+    alike = view.sightings(-1, solid, anywhere=True)
+    for one in alike:
+        placed, error = resting_pose(solid, _table(rig), camera, one.hull)
+        cost = np.hypot(error / MAX_OUTLINE_ERROR, one.dissimilarity / MAX_DISSIMILARITY)
+        if cost < least and abs(outline_gaps(placed, camera, one.hull).mean()) < MAX_MEAN_GAP:
+            time = snapshot.shots[-1].time
+            best, least = Resting(time, view.given[-1], one.hull, placed, rig), cost
+    earlier = range(len(snapshot.shots) - 1)
+    return best if best and all(view.shows(best, frame) for frame in earlier) else bool(alike)
+
+
+def is_still_there(resting: Resting, backdrop: Backdrop, snapshot: Snapshot) -> bool:
+    """Whether a snapshot's last frame shows the object as it lay."""
+    return _View(resting.rig, backdrop, snapshot).shows(resting, -1)
+
+
+def as_it_lies(twin: Twin, backdrop: Backdrop, resting: Resting) -> Twin:
+    """The twin of any fit of that drop, with a trajectory that only lies where it was seen."""
+    assert twin.rig is not None
+    camera = backdrop.camera(resting.camera, twin.rig)
+    found, _ = resting_pose(resting_solid(twin), _table(twin.rig), camera, resting.hull)
+    ends = (np.array([part, part], np.float32) for part in (found.points, found.vertices))
+    return replace(twin, trajectory=Trajectory(resting.time - np.array([REST_WINDOW, 0]), *ends))
+
+
+class _View:
+    """A snapshot through the camera that a fit has found."""
+
+    def __init__(self, rig: RigEstimate, backdrop: Backdrop, snapshot: Snapshot) -> None:
+        self._rig, self._backdrop, self._snapshot = rig, backdrop, snapshot
+        self._lens, frame = snapshot.camera_state.lens, snapshot.shots[0].frame
+        self._size = frame.width, frame.height
+        self.given = [
+            Camera(self._lens.matrix, *self._size, x) for x in snapshot.camera_state.poses
+        ]
+        self.cameras = [backdrop.camera(one, rig) for one in self.given]
+
+    def shows(self, resting: Resting, frame: int) -> bool:
+        """Whether a frame has the same outline, but for the camera's own motion."""
+        then = self._backdrop.camera(resting.camera, self._rig)
+        usual = outline_gaps(resting.solid, then, resting.hull)
+        seen = self.sightings(frame, resting.solid)
+        gaps = (outline_gaps(resting.solid, self.cameras[frame], one.hull) for one in seen)
+        return any(np.sqrt(np.mean((one - usual) ** 2)) < MAX_DRIFT for one in gaps)
+
+    def sightings(self, frame: int, solid: Solid, anywhere: bool = False) -> list[Sighting]:
+        """What a frame shows of the object's colour at the solid's place, or also `anywhere`."""
+        lens, size, snapshot, backdrop = self._lens, self._size, self._snapshot, self._backdrop
         if snapshot.masks:
-            return sight_in_mask(undistorted(snapshot.masks[frame], state.lens, size, is_mask=True))
-        camera, image = cameras[frame], undistorted(snapshot.shots[frame], state.lens, size)
-        background = seen_from(empty, before, camera, table)
-        places = camera.project((known or solid).centre[None])
-        places = places if known else np.vstack([places, changed_places(image, background)])
+            return sight_in_mask(undistorted(snapshot.masks[frame], lens, size, is_mask=True))
+        camera, table = self.cameras[frame], _table(self._rig)
+        before = backdrop.camera(replace(self.given[frame], pose=backdrop.pose), self._rig)
+        image = undistorted(snapshot.shots[frame], lens, size)
+        background = seen_from(undistorted(backdrop.shot, lens, size), before, camera, table)
+        places = camera.project(solid.centre[None])
+        places = np.vstack([places, changed_places(image, background)]) if anywhere else places
+        length = 2 * np.linalg.norm(solid.vertices - solid.centre, axis=1).max()
         falls = -(camera.rays(places) @ camera.rotation.T) @ table[:3]
         depths = (table @ camera.pose[:, 3] - length / 4) / np.maximum(falls, 0.02)
-        extents = (length * matrix[0, 0] / np.abs(depths)).clip(8, max(size))
+        extents = (length * camera.matrix[0, 0] / np.abs(depths)).clip(8, max(size))
         found = [
             sight(image, background, backdrop.look, *x) for x in zip(places, extents, strict=True)
         ]
-        return [one for one in found if one]
-
-    trials = [
-        (one, *resting_pose(solid, table, cameras[-1], one.hull)) for one in sightings(-1, None)
-    ]
-    costs = [
-        np.hypot(error / MAX_OUTLINE_ERROR, one.dissimilarity / MAX_DISSIMILARITY)
-        for one, _, error in trials
-    ]
-    if min(costs, default=np.inf) > 1:
-        return None
-    latest, found, _ = trials[int(np.argmin(costs))]
-    for frame in range(len(cameras) - 1):
-        shift = cameras[-1].project(found.centre[None]) - cameras[frame].project(found.centre[None])
-        drifts = [_drift(one.hull + shift, latest.hull) for one in sightings(frame, found)]
-        if min(drifts, default=np.inf) > MAX_DRIFT:
-            return None
-    ends = (part[None].astype(np.float32) for part in (found.points, found.vertices))
-    return replace(twin, trajectory=Trajectory(np.array([snapshot.shots[-1].time]), *ends))
+        return [one for one in found if one and one.dissimilarity < MAX_DISSIMILARITY]
 
 
-def _drift(hull: np.ndarray, other: np.ndarray) -> float:
-    """By how much the sides of two outlines' boxes differ, RMS, in their sizes."""
-    boxes = np.array([[one.min(axis=0), one.max(axis=0)] for one in (hull, other)])
-    return float(np.sqrt(np.mean((boxes[0] - boxes[1]) ** 2)) / np.ptp(other, axis=0).mean())
+def _table(rig: RigEstimate) -> np.ndarray:
+    return np.append(rig.table_normal, -rig.table_normal @ rig.table_point)

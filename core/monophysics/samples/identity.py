@@ -10,6 +10,7 @@ from monophysics.samples.from_intervals import samples_of
 from monophysics.samples.pooling import is_another_object
 
 MASS_TOLERANCE = 0.1  # of ln mass, between two weighings of one object
+SIZE_TOLERANCE = 0.12  # of ln size: four standard deviations between two drops of one object
 # Another pose shows other sides, but at least this share of the colours is seen in both.
 SHARED_COLOURS = 0.25
 SAME_COLOUR = 0.03  # in shares of R + G + B: what shading, noise and white balance change
@@ -27,6 +28,14 @@ def visible_difference(twin: Twin, other: Twin) -> str:
         volumes = " and ".join(quantity(one.solid.volume, "m^3") for one in (twin, other))
         return f"size or shape (volumes of {volumes})"
     return "colour" * (colour_distance(twin.colours, other.colours) > SAME_COLOUR)
+
+
+def size_difference(twin: Twin, other: Twin) -> str:
+    """Likewise, if two bodies' sizes differ by so much that their masses clearly do."""
+    # The least radius is the one that a camera sees worst.
+    sizes = [np.hypot(*(samples_of(one)[name][0] for name in RADII[:2])) for one in (twin, other)]
+    ratio = sizes[1] / sizes[0]
+    return f"size (by a factor of {ratio:.2f})" * bool(abs(np.log(ratio)) > SIZE_TOLERANCE)
 
 
 def colour_distance(first: np.ndarray | None, second: np.ndarray | None) -> float:

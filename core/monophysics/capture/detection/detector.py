@@ -143,6 +143,11 @@ class FallDetector:
         self._time, self._previous = time, thumbnail
         return ended
 
+    @property
+    def falling(self) -> bool:
+        """Whether a descent is under way that already counts as a fall."""
+        return any(self.is_fall(descent) for descent, _ in self._descents)
+
     def finish(self) -> list[Descent]:
         """End the descents that are under way."""
         ended, self._descents = self._descents, []

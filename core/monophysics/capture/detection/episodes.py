@@ -1,6 +1,7 @@
 """Group the detector's falls into drops, and decide when each is over."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -50,11 +51,14 @@ class Episode:
 
 
 class Episodes:
-    """The open episodes of one stream. Which descent is a drop is decided later."""
+    """The open episodes of one stream. Which descent is a drop is decided later.
 
-    def __init__(self, duration: float) -> None:
+    `begun` is called with each one's number as it opens.
+    """
+
+    def __init__(self, duration: float, begun: Callable[[int], None]) -> None:
         self.open: list[Episode] = []
-        self._duration = duration
+        self._duration, self._begun = duration, begun
         self._recent: list[Descent] = []
         self._rested = True  # since the last descent
 
@@ -74,6 +78,7 @@ class Episodes:
             if episode:
                 episode.until = since
             self.open.append(Episode([fall], fall.end + self._duration, forced, since))
+            self._begun(self.open[-1].number)
         self._recent.append(fall)
         self._rested = False
 

@@ -1,8 +1,9 @@
 """The recent frames of one topic, with their clock's faults found and counted."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean, median
+from time import monotonic
 
 import numpy as np
 
@@ -16,10 +17,11 @@ LONGEST_GAP = 0.5
 
 @dataclass(frozen=True)
 class Shot:
-    """A frame and its (h, w, 3) uint8 BGR thumbnail."""
+    """A frame, its (h, w, 3) uint8 BGR thumbnail, and when it `arrived`, s by `time.monotonic`."""
 
     frame: Frame
     thumbnail: np.ndarray
+    arrived: float = field(default_factory=monotonic)
 
     @property
     def time(self) -> float:
