@@ -15,6 +15,7 @@ import numpy as np
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 
+from monophysics.settings.node import NodeSettings
 from monophysics_ros.demo.player import SAMPLE_IMAGE_TOPIC, Player, TimedMessage, read_messages
 from monophysics_ros.demo.rig import EXECUTABLE, NodeRig
 from monophysics_ros.messages import to_time
@@ -22,12 +23,11 @@ from monophysics_ros.messages import to_time
 PROFILE = Path(__file__).parents[1] / "config" / "large_frames.xml"
 RATE = 60.0  # Hz
 START = 1000.0  # s on the images' clock
-DEPTH = 10  # frames that the camera keeps for resending, as with rclcpp's default QoS
 EMPTY_FRAMES = 15  # at the sample's start, which show only the table
 
 
 class LiveCamera:
-    def __init__(self, rig):
+    def __init__(self, rig, depth):
         timed = read_messages()
         self._rig = rig
         self._setting = [item for item in timed if not isinstance(item.message, CompressedImage)][
@@ -35,7 +35,7 @@ class LiveCamera:
         ]
         self._frames = [_raw(item.message) for item in timed if item.topic.endswith("compressed")]
         first = TimedMessage(0.0, SAMPLE_IMAGE_TOPIC, self._frames[0])
-        self._player = Player(rig.node, [*self._setting, first], QoSProfile(depth=DEPTH))
+        self._player = Player(rig.node, [*self._setting, first], QoSProfile(depth=depth))
         self.size = (first.message.width, first.message.height)
         self.sent = 0
         rig.wait(lambda: self._player.heard)
@@ -87,6 +87,9 @@ def parser_for(description):
     parser.add_argument(
         "--default-transport", action="store_true", help=f"run the camera without {PROFILE.name}"
     )
+    parser.add_argument(
+        "--depth", type=int, default=10, help="frames kept for resending; rclcpp's default is 10"
+    )
     parser.add_argument("--estimator", type=Path, default=EXECUTABLE, help="the node to start")
     return parser
 
@@ -105,10 +108,11 @@ def watched_camera(given):
             "fit.preset": given.preset,
             "fit.time_budget": given.time_budget,
             "node.output_dir": folder,
+            "node.frame_buffer": max(given.depth, NodeSettings.frame_buffer),
         }
         rig.start(parameters, ["--log-level", "monophysics:=error"])
         rig.wait(lambda: rig.value("quick_worker") == "ready")
-        yield rig, LiveCamera(rig)
+        yield rig, LiveCamera(rig, given.depth)
 
 
 def _stamp(frame):

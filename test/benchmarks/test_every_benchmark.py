@@ -58,7 +58,9 @@ def node():
         for name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
             patch.setenv(name, "")  # so that the benchmark's own value is taken back
         live_camera = importlib.import_module("live_camera")
-        with live_camera.watched_camera(live_camera.parser_for("").parse_args([])) as watched:
+        # On a busy machine a short queue loses frames, and a drop without its impact is refused.
+        deep = live_camera.parser_for("").parse_args(["--depth", "600"])
+        with live_camera.watched_camera(deep) as watched:
 
             def again(given):
                 from rcl_interfaces.srv import SetParameters

@@ -27,7 +27,7 @@ from monophysics.results.resting_pose import outline_gaps, resting_pose
 # Each of these, in object sizes and in brightness, rules a thing out as the object on the table.
 MAX_OUTLINE_ERROR, MAX_DISSIMILARITY = 0.1, 0.6
 # What is held above the table looks like a larger thing that lies further back.
-MAX_MEAN_GAP = 0.05  # of the outline all round, in its sizes
+MAX_MEAN_GAP = 0.035  # of the outline all round, in its sizes: twice the most of 17 resting drops
 MAX_DRIFT = 0.02  # of a resting outline, RMS, in its sizes
 
 

@@ -39,5 +39,5 @@ def shape_remark(twin: Twin, shell: bool, weighed: bool) -> str:
         wall = "inferred from the mass" if weighed else "assumed"
         return f"It bends like a hollow shell, whose wall thickness is {wall}. {MESH}"
     if twin.thickness_doubt > NOTABLE_THICKNESS_STD:
-        return f"Most of the uncertainty comes from the unseen thickness. {MESH}"
+        return f"Much of the uncertainty comes from the unseen thickness. {MESH}"
     return ""
