@@ -73,20 +73,15 @@ class TableObject:
 
     def take(self, drop: TrackedDrop, answer: Answer) -> None:
         """Take an estimate. A combination stands, even if one of its drops is refined later."""
-        estimate, is_combination = (
-            answer.estimate,
-            bool(self.ids) and answer.drop_id not in self.ids,
-        )
+        if not self.ids:
+            self._lost_at = None  # nobody has looked for it yet
+        own = not self.ids or answer.drop_id in self.ids
         self.ids.add(answer.drop_id)
         if answer.drop_id < max(self.ids):
             return
-        self.answer, self.settings, self.placed, self._plan = (
-            answer,
-            drop.settings.grasp,
-            None,
-            None,
-        )
-        if not is_combination:
+        self.answer, self.settings, estimate = answer, drop.settings.grasp, answer.estimate
+        self.placed = self._plan = None
+        if own:
             usable = estimate.twin and estimate.twin.rig and estimate.status != "poor_fit"
             self.backdrop, self.doubt = drop.backdrop, drop.doubt if usable else estimate.message
 
@@ -127,20 +122,20 @@ class TableObject:
         """Take its finished grasps, or begin them once it is at rest."""
         if self.state is not Presence.AT_REST or self.placed or self.answer is None:
             return
-        if self._plan is None:
+        if self._plan and self._plan.done():
+            error = self._plan.exception()
+            self.doubt = f"Planning failed. {error}" if error else self.doubt
+            self.placed = None if error else self._plan.result()
+        elif not (self._plan or planner.waiting("place")):  # one for an earlier place may wait
             estimate = replace(self.answer.estimate, grasp=None)
             given = {"backdrop": self.backdrop, "resting": self.resting, "settings": self.settings}
             self._plan = planner.submit("picking", Task("place", {"estimate": estimate, **given}))
-        elif self._plan.done() and (error := self._plan.exception()):
-            self.lose(Presence.UNSEEN, f"Planning failed. {error}")
-        elif self._plan.done():
-            self.placed = self._plan.result()
 
     def _task(self, snapshot: Snapshot) -> Task:
         scene = {"backdrop": self.backdrop, "snapshot": snapshot}
         if self.resting:
             return Task("is_still_there", {"resting": self.resting, **scene})
-        twin = self.answer and self.answer.estimate.twin
+        twin = self.answer.estimate.twin if self.answer else None
         assert twin is not None, "an estimate without one is in doubt"
         return Task("find_resting", {"solid": resting_solid(twin), "rig": twin.rig, **scene})
 

@@ -18,6 +18,7 @@ from monophysics.fit.problem.solver import score
 from monophysics.fit.search import presets
 from monophysics.records.material import Material
 from monophysics.results.prediction import predict
+from monophysics.samples.density import at_one_density
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
 
@@ -47,7 +48,8 @@ def quick(bounce):
 
 
 def test_an_elastic_drop_gives_back_its_material(quick):
-    twin = quick.twin
+    twin = at_one_density(quick.twin)
+    assert holds(quick.twin, "youngs_modulus", RUBBER.with_density(80).youngs_modulus)
     assert (quick.status, quick.stage, quick.final) == ("ok", "quick", False)
     assert twin.material.model == "neo_hookean"
     assert twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.25)
@@ -64,9 +66,11 @@ def test_an_elastic_drop_gives_back_its_material(quick):
 def test_the_first_impact_alone_gives_an_early_answer_with_a_wider_interval(bounce, quick):
     early = early_estimate(bounce[0].part(slice(19)), Settings())
     assert (early.status, early.stage, early.final) == ("ok", "quick", False)
-    assert "density is assumed" in early.message
+    assert "mass is unknown" in early.message
     assert holds(early.twin, "youngs_modulus", RUBBER.youngs_modulus)
-    (low, high), (lower, higher) = (e.twin.intervals["youngs_modulus"] for e in (quick, early))
+    (low, high), (lower, higher) = (
+        at_one_density(e.twin).intervals["youngs_modulus"] for e in (quick, early)
+    )
     assert high / low < higher / lower < 10
     assert early_estimate(bounce[0].part(slice(7)), Settings()) is None  # still falling
 
@@ -171,7 +175,7 @@ def test_a_hard_object_gets_a_true_lower_bound():
     hard = Material(5e7, 0.3, None, 0.4, 3e-5)
     clip, _ = make_clip(Drop(built_in("ball", size=0.07, seed=0), hard, 0.15), rate=30, frames=10)
     estimate = quick_estimate(clip, Settings())
-    low, high = estimate.twin.intervals["youngs_modulus"]
+    low, high = at_one_density(estimate.twin).intervals["youngs_modulus"]
     assert (estimate.status, estimate.final, high) == ("too_stiff", True, None)
     assert 1e4 < low < hard.youngs_modulus
 

@@ -24,6 +24,7 @@ from monophysics.records.rig import RigPrior, lift
 from monophysics.results.files import load_estimate, save_estimate
 from monophysics.results.prediction import predict
 from monophysics.results.summary import describe_rig
+from monophysics.samples.density import at_one_density
 from monophysics.settings import Settings
 from monophysics.settings.fit import FitSettings
 
@@ -74,7 +75,7 @@ def test_a_ball_that_keeps_its_outline_is_too_stiff_and_bounces_as_it_did(hard, 
     twin = estimate.twin
     assert (estimate.status, estimate.final, stages) == ("too_stiff", True, [])
     assert twin.solid.volume == pytest.approx(4 / 3 * np.pi * RADIUS**3, rel=0.1)
-    low, high = twin.intervals["youngs_modulus"]
+    low, high = at_one_density(twin).intervals["youngs_modulus"]
     assert high is None
     assert 1e4 < low < twin.material.youngs_modulus
     times, heights = twin.trajectory.times, twin.trajectory.positions[..., 2].mean(axis=1)

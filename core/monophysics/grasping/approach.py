@@ -78,6 +78,10 @@ def with_approach(
     centre = found.centre + up * gripper.advance_at(command.width if stops else 0.0)
     pose = np.eye(4)
     pose[:3] = np.column_stack([np.cross(found.axis, -up), found.axis, -up, centre])
+    link = np.eye(4)  # the tool frame, in that of the open pads
+    link[2, 3] = -gripper.tool_offset
+    if gripper.closing_axis == "x":
+        link[:2, :2] = [[0, -1], [1, 0]]
     depth = ((solid.vertices - centre) @ up).max() + gripper.pad[1] / 2 + CLEARANCE
     return replace(
         plan,
@@ -85,7 +89,7 @@ def with_approach(
         approach_distance=max(float(depth), 0.0),
         pose=pose,
         tool_frame=gripper.tool_frame,
-        tool_pose=gripper.tool_pose(pose) if gripper.tool_frame else None,
+        tool_pose=pose @ link if gripper.tool_frame else None,
     )
 
 

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from monophysics.errors import InputError
 
 FORMAT_VERSION = 1
@@ -76,15 +74,9 @@ class Gripper:
 
     def advance_at(self, width: float) -> float:
         """How far the fingertips have moved forward at a gap, m."""
-        return float(np.interp(width, *np.transpose(sorted(self.advance))))
+        import numpy as np  # the command line's help does not wait for it
 
-    def tool_pose(self, pads: np.ndarray) -> np.ndarray:
-        """(4, 4) of `tool_frame`, for open `pads` (4, 4) that come along z and close along y."""
-        link = np.eye(4)
-        link[2, 3] = -self.tool_offset
-        if self.closing_axis == "x":
-            link[:2, :2] = [[0, -1], [1, 0]]
-        return pads @ link
+        return float(np.interp(width, *np.transpose(sorted(self.advance))))
 
     def position(self, width: float) -> float:
         """The driver's position for a gap, m."""
