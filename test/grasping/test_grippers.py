@@ -92,6 +92,7 @@ def test_each_shipped_profile_gives_its_drivers_position():
         ({"open_position": 0}, "are equal"),
         ({"reach": 0.1}, "reach is shorter"),
         ({"stops_at_width": "no"}, "must be true or false"),
+        ({"tool_frame": "tool0"}, "It lacks tool_offset, closing_axis"),
         ({"closing_axis": "z"}, "must be x or y"),
         ({"advance": [0.3, 0]}, "advance must be pairs"),
         ({"advance": [[300, 0], [0, 20]]}, "advance must be pairs"),

@@ -33,6 +33,7 @@ _WORDS: dict[str, tuple[str, Callable[[object], bool]]] = {
     "closing_axis": ("x or y", lambda value: value in ("x", "y")),
 }
 _OPTIONAL = {"reach", "tool_offset", "advance"}
+_WITH_TOOL = ["tool_offset", "closing_axis"]  # a tool frame needs these
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,8 @@ def _wrong_keys(content: dict[Any, Any]) -> list[str]:
     for key in (key for key in content if key not in known):
         near = difflib.get_close_matches(str(key), known, n=1)
         problems.append(f"Unknown key {key!r}." + (f" Did you mean {near[0]!r}?" if near else ""))
-    if missing := [key for key in _KEYS if key not in content and key not in _OPTIONAL]:
+    needed = [key for key in _KEYS if key not in _OPTIONAL] + _WITH_TOOL * ("tool_frame" in content)
+    if missing := [key for key in needed if key not in content]:
         example = PROFILES / "franka_hand.yaml"
         problems.append(f"It lacks {', '.join(missing)}. See {example} for an example.")
     return problems
