@@ -209,10 +209,11 @@ def wall_from(row):
     "scene",
     [
         Scene((dropped(x=0.27, height=0.28),)),
+        Scene((dropped(x=0.3, height=0.26),)),
         Scene(paint=wall_from(80)),
         Scene(times=span(0, 0.17)),
     ],
-    ids=["lands below the image", "lands behind a wall", "the bag ends first"],
+    ids=["lands below the image", "lands half below it", "lands behind a wall", "the bag ends"],
 )
 def test_an_unseen_impact_is_said_to_be_so(scene):
     (refusal,) = outcomes(rig() + frames(scene))

@@ -204,7 +204,9 @@ def _is_seen(cuts: list[Cut], times: np.ndarray, impact: int) -> bool:
     sizes, shares = np.array([(cut.size, cut.seen_share) for cut in cuts]).T
     usual = np.median(sizes[:impact][-5:])
     # What is mostly hidden is also taken for smaller than it is.
-    shown = (shares > (1 + MIN_SEEN_SHARE) / 2) | (shares * (sizes / usual) ** 2 > MIN_SEEN_SHARE)
+    half = shares * (sizes / usual) ** 2 > MIN_SEEN_SHARE
+    # Beyond the image's edge, nothing shows where the table is.
+    shown = (shares > (1 + MIN_SEEN_SHARE) / 2) | (half & [not cut.cut_off for cut in cuts])
     before, after = np.flatnonzero(shown[:impact]), impact + np.flatnonzero(shown[impact:])
     if not len(before) or len(after) < 2:
         return False

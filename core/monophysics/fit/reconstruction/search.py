@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from monophysics.fit.reconstruction.adjustment import Adjusted, adjust
 from monophysics.fit.reconstruction.posed import rotations, turns_between
 from monophysics.fit.reconstruction.scene import Bodies, Views
-from monophysics.fit.reconstruction.shapes import HeldSuperquadrics, Shapes, Superquadrics
+from monophysics.fit.reconstruction.shapes import HeldSuperquadrics, Shapes, Superquadrics, is_round
 from monophysics.shape import superquadric as sq
 
 # The numbers in this file are tuned, on simulated drops. Their units are those of `scene`.
@@ -40,13 +40,15 @@ def search_superquadrics(views: Views) -> Adjusted:
     """The few that explain all frames best, about in that order."""
     falling = adjust(views, COARSE, _starts(views, views.reference, STARTS), FIRST_STEPS)
     bodies = distinct(COARSE, falling, SURVIVORS[0] - SIDE_SURVIVORS)
-    bodies = bodies.joined(_as_seen_later(views))
+    # One outline's errors turn every start into a can or a box, so two balls go on as they are.
+    balls = _starts(views, views.reference, 2 * len(KINDS))[:: len(KINDS)]
+    bodies = bodies.joined(_as_seen_later(views)).joined(balls)
     return through_the_clip(views, COARSE, bodies)
 
 
 def through_the_clip(views: Views, shapes: Shapes, bodies: Bodies) -> Adjusted:
     """Of bodies in the reference frame, the few that go on to explain all frames best."""
-    found = adjust(views, shapes, _through_the_fall(views, bodies), 3)
+    found = adjust(views, shapes, _through_the_fall(views, bodies), FIRST_STEPS)
     for stride, stop in enumerate(_stops(views, found.bodies, MAX_STRIDES)):
         bodies = distinct(shapes, found, SURVIVORS[min(stride, len(SURVIVORS) - 1)])
         found = adjust(views, shapes, _extended(views, bodies, stop), STRIDE_STEPS)
@@ -131,16 +133,24 @@ def _above(views: Views, frames: slice, places: np.ndarray) -> np.ndarray:
 
 
 def distinct(shapes: Shapes, found: Adjusted, count: int) -> Bodies:
-    """The best this many that differ in their first and last frames."""
+    """The best this many that differ in their first and last frames.
+
+    The best of each kind stays too: a few frames suit a can or a box better than they do the ball
+    that casts them, since those have more ways to fit the masks' errors.
+    """
     bodies = found.bodies
     vertices = shapes.surfaces(bodies.shapes)[0]
     directions = _DIRECTIONS @ bodies.turns[:, [0, -1]]
     supports = (directions @ vertices.swapaxes(1, 2)[:, None]).max(axis=-1).reshape(len(bodies), -1)
     supports /= supports.mean(axis=1, keepdims=True) * 2
-    kept: list[int] = []
     bar = found.costs.min() + PRUNE_GAP + (PRUNE_FACTOR - 1) * abs(found.costs.min())
-    for n in np.argsort(found.costs):
-        if kept and (len(kept) == count or not found.costs[n] < bar):
+    order = np.argsort(found.costs)
+    order = order[: max((found.costs < bar).sum(), 1)]
+    kinds = is_round(bodies.shapes[order]) if isinstance(shapes, Superquadrics) else 0 * order
+    leaders = np.sort(np.unique(kinds, axis=0, return_index=True)[1])
+    kept: list[int] = []
+    for n in (*order[leaders], *np.delete(order, leaders)):
+        if len(kept) == max(count, len(leaders)):
             break
         if (np.std(supports[n] - supports[kept], axis=1) > SAME_SURFACE).all():
             kept.append(n)
