@@ -25,6 +25,7 @@ KINDS = (
     (sq.ROUND, sq.SQUARE, 0.8, 0.0),
 )
 STRIDE = 1.0  # the time by which the window grows at once
+IMPACT_SPIN = 0.5  # the standard deviation of what an impact adds to a spin
 STRIDE_STEPS = 3  # Gauss-Newton steps after each stride
 SIDE_SHAPES = 3  # further shapes, from the frame with the longest outline
 SIDE_SURVIVORS = 6  # of their poses
@@ -50,8 +51,9 @@ def through_the_clip(views: Views, shapes: Shapes, bodies: Bodies) -> Adjusted:
     """Of bodies in the reference frame, the few that go on to explain all frames best."""
     found = adjust(views, shapes, _through_the_fall(views, bodies), FIRST_STEPS)
     for stride, stop in enumerate(_stops(views, found.bodies, MAX_STRIDES)):
-        bodies = distinct(shapes, found, SURVIVORS[min(stride, len(SURVIVORS) - 1)])
-        found = adjust(views, shapes, _extended(views, bodies, stop), STRIDE_STEPS)
+        count = SURVIVORS[min(stride, len(SURVIVORS) - 1)]
+        bodies = _extended(views, distinct(shapes, found, count), stop, count)
+        found = adjust(views, shapes, bodies, STRIDE_STEPS)
     found = adjust(views, shapes, found.bodies, 2)
     return adjust(views, shapes, distinct(shapes, found, len(found.bodies)), 1)
 
@@ -110,12 +112,17 @@ def _stops(views: Views, bodies: Bodies, most: int) -> list[int]:
     return [int(stop) for stop in np.unique(np.searchsorted(times, ends, "right")) if stop > known]
 
 
-def _extended(views: Views, bodies: Bodies, stop: int) -> Bodies:
-    """The bodies up to the frame `stop`, at their last range and with their last spin."""
-    known, times = bodies.frames.stop, views.times
-    spins = np.zeros((len(bodies), 1, 3))
+def _extended(views: Views, bodies: Bodies, stop: int, count: int = 0) -> Bodies:
+    """The bodies up to the frame `stop`, at their last range and with their last spin.
+
+    An impact may change that, so copies with other spins make up their number to `count`.
+    """
+    known, times, own = bodies.frames.stop, views.times, len(bodies)
+    bodies = bodies[np.arange(max(count, own)) % own]
+    spins = np.random.default_rng(stop).normal(0, IMPACT_SPIN, (len(bodies), 1, 3))
+    spins[:own] = 0
     if known > 1:
-        spins = turns_between(bodies.turns[:, -2:]) / (times[known - 1] - times[known - 2])
+        spins += turns_between(bodies.turns[:, -2:]) / (times[known - 1] - times[known - 2])
     turns = rotations(spins * (times[known:stop, None] - times[known - 1])) @ bodies.turns[:, -1:]
     centres = _above(views, slice(known, stop), bodies.centres[:, -1:])
     return replace(
