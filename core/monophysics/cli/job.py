@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -136,8 +136,8 @@ class _Work:
                 self._show_stored(drop)
                 continue
             try:
-                with _saving(found, drop / CLIP_NAME):
-                    self._fit(found, drop)
+                with _saving(found, drop / CLIP_NAME) as saved:
+                    self._fit(found, drop, saved)
             except (InputError, OSError, ImportError):
                 raise  # the next drop would fare no better
             except Exception as error:
@@ -151,7 +151,7 @@ class _Work:
             manifest.clear_drops(self.job.folder)
         manifest.write_run(run, self.job.folder)
 
-    def _fit(self, clip: Clip, drop: Path) -> None:
+    def _fit(self, clip: Clip, drop: Path, saved: Future[None]) -> None:
         self.display.progress("Loading the estimator", 0.0)
         from monophysics.fit.warm_up import compile_if_new
         from monophysics.grasping.defaults import with_grasp
@@ -166,6 +166,7 @@ class _Work:
                 estimate = replace(estimate, message=named)
             if estimate.final:
                 self.display.say(f"{drop}: {summarise(estimate, self.job.details)}")
+            saved.result()  # no result is on disk without its clip
             files.save_estimate(estimate, drop, clip if estimate.final else None, overwrite=True)
             self.statuses[drop] = estimate.status
         if (drop / files.REPORT).exists():
@@ -203,13 +204,13 @@ class _Work:
 
 
 @contextmanager
-def _saving(clip: Clip, path: Path) -> Iterator[None]:
+def _saving(clip: Clip, path: Path) -> Iterator[Future[None]]:
     """Save a clip beside the block's own work, and finish that however the block ends."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with ThreadPoolExecutor(1) as thread:
         saved = thread.submit(save_clip, clip, path)
         try:
-            yield
+            yield saved
         finally:
             saved.result()
 
