@@ -168,13 +168,7 @@ def test_a_plastic_drop_is_told_from_an_elastic_one_and_a_mass_sets_the_density(
     assert twin.material.density * twin.solid.volume == pytest.approx(500 * BLOB.volume)
     assert not twin.density_assumed
     assert twin.material.yield_stress == pytest.approx(CLAY.yield_stress / 2, rel=0.3)
-
-
-def test_a_weighed_paste_has_its_yield_stress_in_the_interval(clay_drop):
-    weighed = settings(fit__preset="quick", fit__mass=1300 * BLOB.volume, fit__horizon=0.0)
-    twin = quick_estimate(clay_drop[0], weighed).twin
-    assert holds(twin, "yield_stress", 1.3 * CLAY.yield_stress)
-    assert twin.intervals["yield_stress"][1] < 4 * twin.intervals["yield_stress"][0]
+    assert holds(twin, "yield_stress", CLAY.yield_stress / 2)
 
 
 def test_a_hard_object_gets_a_true_lower_bound():

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import cv2
 import numpy as np
 import pytest
 import trimesh
@@ -10,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from monophysics.errors import UnusableDropError
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.shapes import built_in
@@ -18,14 +16,13 @@ from monophysics.fit.problem.cost import misfit_of
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.reconstruction.adjustment import posed
 from monophysics.fit.reconstruction.calibration import GivenTable
-from monophysics.fit.reconstruction.image_terms import outline_term, unseen_term
+from monophysics.fit.reconstruction.image_terms import outline_term
 from monophysics.fit.reconstruction.posed import rotations
 from monophysics.fit.reconstruction.refinement import SuperquadricFamily, reconstruct
-from monophysics.fit.reconstruction.scene import DRAG, STREAK, SURROUNDINGS, views_of
+from monophysics.fit.reconstruction.scene import DRAG, SURROUNDINGS, views_of
 from monophysics.fit.reconstruction.shapes import Superquadrics
 from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.machine.device import start
-from monophysics.records.clip import centroid, flight_velocities
 from monophysics.records.material import Material
 from monophysics.records.pose import box_axes
 from monophysics.records.rig import lift
@@ -104,32 +101,6 @@ def test_a_wild_table_is_overruled(tumbling):
     assert made.flights[0]["table"] == pytest.approx(0.06, abs=0.012)
 
 
-@pytest.mark.parametrize(("zoom", "fault"), [(0.5, "short"), (2.0, "long")])
-def test_a_focal_length_that_the_fall_contradicts_is_refused(tumbling, zoom, fault):
-    camera = tumbling[0].camera
-    wrong = replace(camera, matrix=camera.matrix @ np.diag([zoom, zoom, 1]))
-    problem = build_problem(replace(tumbling[0], camera=wrong), start("cpu"))
-    with pytest.raises(UnusableDropError, match=f"focal length is far too {fault}"):
-        reconstructed(problem, GivenTable(0.0, 0.01))
-
-
-def swept(mask, path):
-    shifts = (np.c_[np.eye(2), share * path] for share in np.linspace(-0.5, 0.5, 9))
-    return np.max([cv2.warpAffine(mask, shift, mask.shape[::-1]) for shift in shifts], axis=0)
-
-
-@pytest.mark.parametrize("streak", [0.0, 0.02])
-def test_a_ball_that_never_turns_stays_round_however_its_masks_are_streaked(streak):
-    drop = Drop(built_in("ball", size=0.07, seed=0), Material(1e6, 0.3, None, 0.5, 5e-5), 0.3)
-    clip = make_clip(drop, rate=30, frames=20, pixels=320)[0]
-    velocities = flight_velocities(np.array([centroid(mask) for mask in clip.masks]), clip.times)
-    clip = replace(clip, masks=np.array(list(map(swept, clip.masks, streak * velocities))))
-    views = views_of(build_problem(clip, start("cpu")))
-    views, (best, *_) = reconstruct(views, SuperquadricFamily(), GivenTable(0.0, 0.01))
-    assert sides(best.vertices * views.length) == pytest.approx([0.07] * 3, rel=0.04)
-    assert best.bodies.surroundings[0, STREAK] * views.duration == pytest.approx(streak, abs=0.002)
-
-
 def test_a_table_that_is_confirmed_counts_as_nearly_exact_and_one_that_is_not_as_unknown():
     table = GivenTable(0.0, 0.01)
     confirmed, usual, wild = (table.normal_std(x, 0.002) for x in (0.0, 0.012, 0.08))
@@ -160,16 +131,3 @@ def test_the_outlines_slopes_match_finite_differences(found, unknown):
     }[unknown]
     expected = (slopes * step[..., None, :]).sum(axis=-1) * views.valid
     assert np.median(np.abs(change - expected)) < 0.03 * np.median(np.abs(change))
-
-
-def test_the_unseen_thicknesses_slopes_match_finite_differences(found):
-    _, views, best = found
-    shapes = Superquadrics((6, 6, 6))
-    here = replace(best.bodies, shapes=best.bodies.shapes[:, : sq.COEFFICIENTS])
-    step = np.zeros_like(here.shapes)
-    step[:, sq.ASPECTS] = 1e-4, -2e-4
-    term, moved = (
-        unseen_term(posed(views, shapes, replace(here, shapes=here.shapes + x))) for x in (0, step)
-    )
-    expected = (term.by_shared[..., SURROUNDINGS:] * step).sum()
-    assert (moved.residuals - term.residuals).sum() == pytest.approx(expected, rel=0.05)

@@ -112,15 +112,6 @@ def centroid(mask: np.ndarray) -> np.ndarray:
     return np.array([moments["m10"], moments["m01"]]) / moments["m00"]
 
 
-def flight_velocities(centres: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """(T, 2) of `centres` (T, 2). Next to an impact, the faster of the two steps is in flight."""
-    steps = np.diff(centres, axis=0) / np.diff(times)[:, None]
-    before, after = np.vstack([steps[:1], steps]), np.vstack([steps, steps[-1:]])
-    faster = np.where((before**2 - after**2).sum(axis=1, keepdims=True) > 0, before, after)
-    sudden = np.linalg.norm(before - after, axis=1, keepdims=True) > 0.3 * np.abs(steps).max()
-    return np.where(sudden, faster, (before + after) / 2)
-
-
 def _is_whole(mask: np.ndarray, hidden: np.ndarray) -> bool:
     left, top, width, height = cv2.boundingRect(mask)
     window = np.s_[top : top + height + 6, left : left + width + 6]

@@ -11,7 +11,6 @@ from monophysics.capture.segmentation.outline import coverage, outlines_of, refi
 from monophysics.capture.segmentation.stack import Stack
 from monophysics.capture.tracking.following import clearest
 from monophysics.machine.cores import map_on_threads
-from monophysics.records.clip import flight_velocities
 
 CLOSE_FILL = 0.68
 """Share of a window's side that the object is to take up."""
@@ -83,9 +82,13 @@ def close_cuts(segmenter: Segmenter, track: Mapping[int, Cut], frames: range) ->
 
 
 def velocities(cuts: Mapping[int, Cut], times: np.ndarray) -> dict[int, np.ndarray]:
-    """(2,) by frame, px/s."""
+    """(2,) by frame, px/s. Next to an impact, the faster of the two steps is the one in flight."""
     centres = np.array([cut.centre for cut in cuts.values()])
-    return dict(zip(cuts, flight_velocities(centres, times[list(cuts)]), strict=True))
+    steps = np.diff(centres, axis=0) / np.diff(times[list(cuts)])[:, None]
+    before, after = np.vstack([steps[:1], steps]), np.vstack([steps, steps[-1:]])
+    faster = np.where((before**2 - after**2).sum(axis=1, keepdims=True) > 0, before, after)
+    sudden = np.linalg.norm(before - after, axis=1, keepdims=True) > 0.3 * np.abs(steps).max()
+    return dict(zip(cuts, np.where(sudden, faster, (before + after) / 2), strict=True))
 
 
 def exposure_seen(cuts: Mapping[int, Cut], times: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from monophysics.fit.flow.dis import estimate_flow
 from monophysics.fit.problem.fall import Fall
 from monophysics.machine.cores import map_on_threads
-from monophysics.records.clip import Clip, centroid, flight_velocities
+from monophysics.records.clip import Clip, centroid
 
 # An outline is measured by its distance from probes around it. Far probes see its convex hull and
 # still pull when the simulation is far off; near ones reach into its hollows.
@@ -45,7 +45,6 @@ class Observations:
         times: (T,) after the reference frame, s.
         centres: (T, 2) of the masks.
         rows: (T,) of the object's centre, less that in the reference frame.
-        blur_velocities: (T, 2) of the centre, px/s; 0 where the outline is another frame's.
         probes: (T, K, 2).
         distances: (T, K) from each probe to the seen outline.
         valid: (T, K) bool, where the outline nearest the probe is the object's own.
@@ -62,7 +61,6 @@ class Observations:
     times: np.ndarray
     centres: np.ndarray
     rows: np.ndarray
-    blur_velocities: np.ndarray
     probes: np.ndarray
     distances: np.ndarray
     valid: np.ndarray
@@ -79,12 +77,6 @@ class Observations:
         reference frame, under a `readout` in s a row."""
         pairs = (self.times + readout * self.rows)[:, None] + [-self.half_span, self.half_span]
         return np.maximum.accumulate(pairs.ravel()).reshape(-1, 2)
-
-    def sharpened(self, streak: float) -> "Observations":
-        """As they would be of the body in mid-exposure, if the masks take in `streak` of it, s."""
-        arms, velocities = self.probes - self.centres[:, None], self.blur_velocities
-        times = passing_times(arms, velocities, np.array(streak))
-        return replace(self, probes=self.probes - times[..., None] * velocities[:, None])
 
     def between(self, start: int, stop: int) -> "Observations":
         """The frames from index `start` to before `stop`."""
@@ -126,24 +118,12 @@ def measure_clip(clip: Clip, fall: Fall, tracked: bool = True) -> Observations:
         times[frames],
         centres,
         centres[:, 1] - fall.row,
-        flight_velocities(centres, times[frames]) * ~clip.is_borrowed[frames, None],
         probes,
         distances,
         valid,
         clip.outline_errors[frames],
         *(np.array(part) for part in zip(*tracks, strict=True)),
     )
-
-
-def passing_times(arms: np.ndarray, velocities: np.ndarray, streaks: np.ndarray) -> np.ndarray:
-    """(..., T, K) when, from mid-exposure, a body is nearest to probes at `arms` (T, K, 2) from it.
-
-    A mask shows the body swept at its `velocities` (T, 2) for the time `streaks` (...). A sensor
-    sums light before its gamma curve, so that is nearly the whole exposure for a bright object, and
-    negative for a dark one. The swept outline is as far from a probe as the body is at that time.
-    """
-    level = (arms @ velocities[..., None])[..., 0] / ((velocities**2).sum(axis=1)[:, None] + 1e-12)
-    return np.sign(level) * np.minimum(np.abs(level), streaks[..., None, None] / 2)
 
 
 def outline_of(mask: np.ndarray) -> np.ndarray:

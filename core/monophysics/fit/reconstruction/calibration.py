@@ -1,11 +1,10 @@
-"""How far to believe a calibration: some are exact, most are a little off, and some are wild."""
+"""How far to believe a given table: some are exact, most are a little off, and some are wild."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
 
-from monophysics.errors import UnusableDropError
 from monophysics.records.clip import Clip
 
 # A mixture prior on a given table's height. These are the probabilities that it is exact, off by
@@ -14,9 +13,6 @@ CHANCES = np.array([0.15, 0.45, 0.3, 0.1])
 EXACT_SHARE = 0.2  # the first component's standard deviation, over the usual error
 OFFSETS = (0.12, 0.6)  # the last two components' standard deviations, m
 OVERCONFIDENCE = 1.6  # tuned: a reconstructed table's error over its own standard deviation
-# A right focal length is within 2.5 standard deviations of what a drop alone makes it, on 80 drops.
-MAX_FOCAL_SCORE = 3.5
-RIGID_RESIDUAL = 0.015  # object sizes; a body that is explained worse tells that much less
 
 
 @dataclass(frozen=True)
@@ -46,19 +42,3 @@ class GivenTable:
         fits = -((measured - self.height) ** 2 / totals + np.log(totals)) / 2
         trust = softmax(np.log(CHANCES) + fits) @ (priors / totals)
         return float(std * np.sqrt(trust / (1 - trust)))
-
-
-def check_focal(found: float, std: float, given_std: float, residual: float) -> None:
-    """Judge ln of a focal length over the given one, as it was `found` with `std`, from a prior of
-    `given_std`, by a reconstruction with this `residual`, object sizes.
-
-    Raises:
-        UnusableDropError: The drop alone contradicts the given one.
-    """
-    told = given_std**2 - std**2  # by how much the drop has narrowed the prior
-    if found**2 > told * (MAX_FOCAL_SCORE * max(residual / RIGID_RESIDUAL, 1)) ** 2 > 0:
-        fault = "short" if found > 0 else "long"
-        raise UnusableDropError(
-            f"The fall contradicts the calibration: its focal length is far too {fault}, which "
-            "would put the object in a wrong place. Calibrate the camera, or give --field-of-view."
-        )

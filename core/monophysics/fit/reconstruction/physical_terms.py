@@ -1,11 +1,8 @@
 """What mechanics says: momentum, the table, the release, friction and the density."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from monophysics.fit.problem.families import density_prior
-from monophysics.fit.problem.problem import TEMPERATURE
 from monophysics.fit.reconstruction.posed import CONTACT_DEPTH, Posed, turns_between
 from monophysics.fit.reconstruction.scene import DRAG, READOUT, TABLE, TILT
 from monophysics.fit.reconstruction.terms import Term, pose_slopes, shared_slopes
@@ -80,7 +77,7 @@ def table_term(posed: Posed) -> Term:
     by_shared[:, :, 0, TILT] = (bodies.centres + arms - views.landing)[..., :2]
     by_shared[:, :, 0, TABLE] = -1
     by_poses, costs = pose_slopes(arms, up)[:, :, None], weights * gaps**2 / 2
-    return _per_range(posed, Term(gaps[..., None], weights[..., None], by_poses, by_shared, costs))
+    return Term(gaps[..., None], weights[..., None], by_poses, by_shared, costs)
 
 
 def release_term(posed: Posed) -> Term:
@@ -92,8 +89,7 @@ def release_term(posed: Posed) -> Term:
     by_shared = shared_slopes(np.zeros((*drifts.shape, posed.slopes.shape[-1])))
     by_shared[..., TILT] = -velocities[:, :1, 2:, None] * np.eye(2)
     costs = 1.5 * np.log(variances[..., 0] / RELEASE_SPEED**2)
-    weights = np.repeat(3 / variances, 2, axis=2)
-    return _per_range(posed, Term(drifts, weights, by_poses, by_shared, costs))
+    return Term(drifts, np.repeat(3 / variances, 2, axis=2), by_poses, by_shared, costs)
 
 
 def slip_term(posed: Posed) -> Term:
@@ -110,8 +106,7 @@ def slip_term(posed: Posed) -> Term:
     freedom = 3 * posed.supported[:, :-1] * np.minimum(spans / SLIP_TIME, 1)
     weights = np.repeat((freedom / variances)[..., None], 2, axis=2)
     by_shared = shared_slopes(np.zeros((*slips.shape, posed.slopes.shape[-1])))
-    costs = freedom * np.log(variances / floor) / 2
-    return _per_range(posed, Term(slips, weights, by_poses, by_shared, costs))
+    return Term(slips, weights, by_poses, by_shared, freedom * np.log(variances / floor) / 2)
 
 
 def density_term(posed: Posed) -> Term:
@@ -124,25 +119,9 @@ def density_term(posed: Posed) -> Term:
     )
     slopes = -np.einsum("nsa,nsap->np", posed.areas, posed.slopes) / volumes[:, None]
     by_poses = np.zeros((len(volumes), 1, 1, 6))
-    by_shared = shared_slopes(slopes[:, None, None])
-    # The frames' errors count `TEMPERATURE` times, and so must this.
-    weights = TEMPERATURE * precisions[:, None]
-    return Term(offsets[:, None], weights, by_poses, by_shared, TEMPERATURE * costs)
-
-
-def _per_range(posed: Posed, term: Term) -> Term:
-    """A term of lengths or speeds, with the slopes of their ratio to the distance from the camera.
-
-    A smaller, nearer body casts the same images, and has less of every such error. Only gravity may
-    tell the scale, or each step would shrink the scene.
-    """
-    offsets = (posed.bodies.centres - posed.views.eyes[posed.bodies.frames])[
-        :, : term.costs.shape[1]
-    ]
-    farther = offsets / (offsets**2).sum(axis=2, keepdims=True)
-    by_poses = term.by_poses.copy()
-    by_poses[..., :3] -= term.residuals[..., None] * farther[:, :, None]
-    return replace(term, by_poses=by_poses)
+    return Term(
+        offsets[:, None], precisions[:, None], by_poses, shared_slopes(slopes[:, None, None]), costs
+    )
 
 
 def _crossing(vectors: np.ndarray) -> np.ndarray:

@@ -23,6 +23,9 @@ CANDIDATES = 3  # the most bodies that are refined
 CANDIDATE_GAP = 15.0  # the most that one may cost above the best
 # The unseen side is as uneven as the outlines. At this outline error it gets the whole prior.
 USUAL_UNEVENNESS = 0.025
+# A table that is this many standard deviations from the bouncing ball's is held to the ball's,
+MAX_DISAGREEMENT = 1.5
+HELD_TABLE = 0.01  # with this standard deviation.
 MIRRORS = np.array([np.diag([x, y, 1.0]) for x in (1, -1) for y in (1, -1)])
 
 
@@ -76,13 +79,21 @@ class SuperquadricFamily:
 
 
 def reconstruct(
-    views: Views, family: ShapeFamily, given: GivenTable | None
+    views: Views, family: ShapeFamily, given: GivenTable | None, bounced: float = np.inf
 ) -> tuple[Views, list[Reconstruction]]:
     """A few distinct bodies, the likeliest first, and the views with the prior that they had.
 
-    The search leaves the table free. It then shows how far the `given` one can be believed.
+    The search leaves the table free. It then shows how far the `given` one can be believed. With
+    none given, `bounced` is the standard deviation of the table that the bounces gave, m.
     """
     found = family.search(views)
+    moved = abs(found.bodies.surroundings[found.costs.argmin(), TABLE]) * views.length
+    if not given and moved > MAX_DISAGREEMENT * bounced:
+        # Without clear flights, a soft body's wobble passes for a far smaller one's bouncing.
+        stds = views.prior.std.copy()
+        stds[TABLE] = HELD_TABLE
+        views = replace(views, prior=replace(views.prior, std=stds))
+        found = family.search(views)
     best = found.costs.argmin()
     if given:
         height = found.bodies.surroundings[best, TABLE] * views.length

@@ -13,12 +13,11 @@ from monophysics.optimisation.prior import Prior
 from monophysics.physics.air import usual_drag
 from monophysics.records.material import GRAVITY, PLASTICINE
 
-TILT, TABLE, READOUT, ZOOM, DRAG, STREAK = slice(0, 2), 2, 3, 4, 5, 6
+TILT, TABLE, READOUT, ZOOM, DRAG = slice(0, 2), 2, 3, 4, 5
 """Places of the surroundings' unknowns: the x and y of the table's normal; its height under the
 impact; the shutter's time for one object size of rows; ln of the focal length over the clip's;
-the air's drag; and the part of the exposure that the masks take in: see `passing_times`."""
-SURROUNDINGS = 7
-STREAK_STD = 0.15  # of the time between frames
+and the air's drag."""
+SURROUNDINGS = 6
 USUAL_READOUT = 0.3  # of the time between frames, over global and rolling shutters
 MAX_SAG = 0.15
 _BATCHED = "shapes", "surroundings", "centres", "turns"
@@ -41,7 +40,6 @@ class Views:
         eyes: (T, 3) the cameras' centres.
         rays: (T, 3) unit vectors from there to the object.
         image_velocities: (T, 2) of its centre.
-        blur_velocities: (T, 2) those that streak the outline.
         probes: (T, K, 2).
         distances: (T, K) from each probe to the seen outline.
         valid: (T, K) bool.
@@ -73,7 +71,6 @@ class Views:
     eyes: np.ndarray
     rays: np.ndarray
     image_velocities: np.ndarray
-    blur_velocities: np.ndarray
     probes: np.ndarray
     distances: np.ndarray
     valid: np.ndarray
@@ -150,7 +147,7 @@ def views_of(problem: Problem, vector: np.ndarray | None = None) -> Views:
     camera = problem.camera if vector is None else problem.camera_for(vector)
     seen, fall, prior = problem.all_observations, problem.fall, _surroundings_prior(problem)
     if vector is not None:
-        prior.std[:DRAG] = prior.std[STREAK] = _FIXED
+        prior.std[:DRAG] = _FIXED
         prior.mean[READOUT] = camera.readout * seen.size / fall.transit_time
     length, duration = fall.size * fall.distance, fall.transit_time
     poses = camera.poses(seen.stamps).copy()
@@ -170,7 +167,6 @@ def views_of(problem: Problem, vector: np.ndarray | None = None) -> Views:
         eyes=poses[:, :3, 3],
         rays=rays / np.linalg.norm(rays, axis=1, keepdims=True),
         image_velocities=np.gradient(seen.centres / seen.size, seen.times / duration, axis=0),
-        blur_velocities=seen.blur_velocities / seen.size * duration,
         probes=(seen.probes - seen.centres[:, None]) / seen.size,
         distances=seen.distances / seen.size,
         valid=seen.valid,
@@ -216,8 +212,7 @@ def _surroundings_prior(problem: Problem) -> Prior:
     mean, std = np.zeros(SURROUNDINGS), np.full(SURROUNDINGS, _FIXED)
     low, high = np.full(SURROUNDINGS, -np.inf), np.full(SURROUNDINGS, np.inf)
     mean[READOUT], low[READOUT], low[DRAG] = problem.camera.readout * row_time, 0.0, 0.0
-    low[ZOOM], gap = -0.7, problem.fall.frame_gap / problem.fall.transit_time
-    std[STREAK], low[STREAK], high[STREAK] = STREAK_STD * gap, -gap / 2, gap
+    low[ZOOM] = -0.7
     for name, (place, unit) in rig_places(problem).items():
         if name in problem.parameters.slices:
             own = problem.parameters[name]

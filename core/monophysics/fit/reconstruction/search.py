@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from monophysics.fit.reconstruction.adjustment import Adjusted, adjust
 from monophysics.fit.reconstruction.posed import rotations, turns_between
 from monophysics.fit.reconstruction.scene import Bodies, Views
-from monophysics.fit.reconstruction.shapes import HeldSuperquadrics, Shapes, Superquadrics, is_round
+from monophysics.fit.reconstruction.shapes import HeldSuperquadrics, Shapes, Superquadrics
 from monophysics.shape import superquadric as sq
 
 # The numbers in this file are tuned, on simulated drops. Their units are those of `scene`.
@@ -25,7 +25,6 @@ KINDS = (
     (sq.ROUND, sq.SQUARE, 0.8, 0.0),
 )
 STRIDE = 1.0  # the time by which the window grows at once
-IMPACT_SPIN = 0.5  # the standard deviation of what an impact adds to a spin
 STRIDE_STEPS = 3  # Gauss-Newton steps after each stride
 SIDE_SHAPES = 3  # further shapes, from the frame with the longest outline
 SIDE_SURVIVORS = 6  # of their poses
@@ -41,19 +40,16 @@ def search_superquadrics(views: Views) -> Adjusted:
     """The few that explain all frames best, about in that order."""
     falling = adjust(views, COARSE, _starts(views, views.reference, STARTS), FIRST_STEPS)
     bodies = distinct(COARSE, falling, SURVIVORS[0] - SIDE_SURVIVORS)
-    # One outline's errors turn every start into a can or a box, so two balls go on as they are.
-    balls = _starts(views, views.reference, 2 * len(KINDS))[:: len(KINDS)]
-    bodies = bodies.joined(_as_seen_later(views)).joined(balls)
+    bodies = bodies.joined(_as_seen_later(views))
     return through_the_clip(views, COARSE, bodies)
 
 
 def through_the_clip(views: Views, shapes: Shapes, bodies: Bodies) -> Adjusted:
     """Of bodies in the reference frame, the few that go on to explain all frames best."""
-    found = adjust(views, shapes, _through_the_fall(views, bodies), FIRST_STEPS)
+    found = adjust(views, shapes, _through_the_fall(views, bodies), 3)
     for stride, stop in enumerate(_stops(views, found.bodies, MAX_STRIDES)):
-        count = SURVIVORS[min(stride, len(SURVIVORS) - 1)]
-        bodies = _extended(views, distinct(shapes, found, count), stop, count)
-        found = adjust(views, shapes, bodies, STRIDE_STEPS)
+        bodies = distinct(shapes, found, SURVIVORS[min(stride, len(SURVIVORS) - 1)])
+        found = adjust(views, shapes, _extended(views, bodies, stop), STRIDE_STEPS)
     found = adjust(views, shapes, found.bodies, 2)
     return adjust(views, shapes, distinct(shapes, found, len(found.bodies)), 1)
 
@@ -112,17 +108,12 @@ def _stops(views: Views, bodies: Bodies, most: int) -> list[int]:
     return [int(stop) for stop in np.unique(np.searchsorted(times, ends, "right")) if stop > known]
 
 
-def _extended(views: Views, bodies: Bodies, stop: int, count: int = 0) -> Bodies:
-    """The bodies up to the frame `stop`, at their last range and with their last spin.
-
-    An impact may change that, so copies with other spins make up their number to `count`.
-    """
-    known, times, own = bodies.frames.stop, views.times, len(bodies)
-    bodies = bodies[np.arange(max(count, own)) % own]
-    spins = np.random.default_rng(stop).normal(0, IMPACT_SPIN, (len(bodies), 1, 3))
-    spins[:own] = 0
+def _extended(views: Views, bodies: Bodies, stop: int) -> Bodies:
+    """The bodies up to the frame `stop`, at their last range and with their last spin."""
+    known, times = bodies.frames.stop, views.times
+    spins = np.zeros((len(bodies), 1, 3))
     if known > 1:
-        spins += turns_between(bodies.turns[:, -2:]) / (times[known - 1] - times[known - 2])
+        spins = turns_between(bodies.turns[:, -2:]) / (times[known - 1] - times[known - 2])
     turns = rotations(spins * (times[known:stop, None] - times[known - 1])) @ bodies.turns[:, -1:]
     centres = _above(views, slice(known, stop), bodies.centres[:, -1:])
     return replace(
@@ -140,24 +131,16 @@ def _above(views: Views, frames: slice, places: np.ndarray) -> np.ndarray:
 
 
 def distinct(shapes: Shapes, found: Adjusted, count: int) -> Bodies:
-    """The best this many that differ in their first and last frames.
-
-    The best of each kind stays too: a few frames suit a can or a box better than they do the ball
-    that casts them, since those have more ways to fit the masks' errors.
-    """
+    """The best this many that differ in their first and last frames."""
     bodies = found.bodies
     vertices = shapes.surfaces(bodies.shapes)[0]
     directions = _DIRECTIONS @ bodies.turns[:, [0, -1]]
     supports = (directions @ vertices.swapaxes(1, 2)[:, None]).max(axis=-1).reshape(len(bodies), -1)
     supports /= supports.mean(axis=1, keepdims=True) * 2
-    bar = found.costs.min() + PRUNE_GAP + (PRUNE_FACTOR - 1) * abs(found.costs.min())
-    order = np.argsort(found.costs)
-    order = order[: max((found.costs < bar).sum(), 1)]
-    kinds = is_round(bodies.shapes[order]) if isinstance(shapes, Superquadrics) else 0 * order
-    leaders = np.sort(np.unique(kinds, axis=0, return_index=True)[1])
     kept: list[int] = []
-    for n in (*order[leaders], *np.delete(order, leaders)):
-        if len(kept) == max(count, len(leaders)):
+    bar = found.costs.min() + PRUNE_GAP + (PRUNE_FACTOR - 1) * abs(found.costs.min())
+    for n in np.argsort(found.costs):
+        if kept and (len(kept) == count or not found.costs[n] < bar):
             break
         if (np.std(supports[n] - supports[kept], axis=1) > SAME_SURFACE).all():
             kept.append(n)

@@ -19,11 +19,6 @@ _LOW[sq.TAPER], _HIGH[sq.TAPER] = -0.7, 0.7
 _LOW[sq.BEND], _HIGH[sq.BEND] = -1.2, 1.2
 
 
-def is_round(coefficients: np.ndarray) -> np.ndarray:
-    """(N, 2) whether superquadrics (N, P) are more round than square, across and along."""
-    return coefficients[:, sq.ROUNDNESS] > (sq.ROUND + sq.SQUARE) / 2
-
-
 class Shapes(Protocol):
     """Closed surfaces about their centres of mass, by P coefficients."""
 
@@ -59,12 +54,13 @@ class Superquadrics:
 
     def prior(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         offsets, scales = coefficients.copy(), np.ones_like(coefficients)
-        rounded = is_round(coefficients)
-        offsets[:, sq.ROUNDNESS] -= np.where(rounded, sq.ROUND, sq.SQUARE)
+        exponents = coefficients[:, sq.ROUNDNESS]
+        is_round = exponents > (sq.ROUND + sq.SQUARE) / 2
+        offsets[:, sq.ROUNDNESS] -= np.where(is_round, sq.ROUND, sq.SQUARE)
         offsets[:, sq.SIZE] -= np.log(0.5)
         scales[:, sq.ASPECTS], scales[:, sq.ROUNDNESS] = np.sqrt(2) * ASPECT_STD, ROUNDNESS_SCALE
         scales[:, sq.TAPER], scales[:, sq.BEND] = TAPER_SCALE, BEND_SCALE
-        scales[rounded[:, 0], sq.FLATNESS] = ROUND_FLATNESS_SCALE
+        scales[is_round[:, 0], sq.FLATNESS] = ROUND_FLATNESS_SCALE
         costs = np.log(scales + offsets**2 / scales).sum(axis=1)
         return costs, offsets, 2 / (scales**2 + offsets**2)
 

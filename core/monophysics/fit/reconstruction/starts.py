@@ -7,7 +7,7 @@ import numpy as np
 from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import TEMPERATURE, Problem
-from monophysics.fit.reconstruction.calibration import GivenTable, check_focal
+from monophysics.fit.reconstruction.calibration import GivenTable
 from monophysics.fit.reconstruction.given import OVERCOUNTING, GivenFamily, tempered
 from monophysics.fit.reconstruction.posed import turns_between
 from monophysics.fit.reconstruction.refinement import (
@@ -17,7 +17,6 @@ from monophysics.fit.reconstruction.refinement import (
 )
 from monophysics.fit.reconstruction.scene import (
     READOUT,
-    STREAK,
     TABLE,
     ZOOM,
     Bodies,
@@ -37,7 +36,6 @@ USUAL_RESIDUAL = 0.01  # object sizes; a worse reconstruction is believed less a
 SCALE_STD = 0.012
 VELOCITY_STDS = np.array([0.02, 0.02, 1.0])  # impact speeds
 LEVELLING_STEPS = 4
-GUESSED_FOCAL = 0.1  # a focal length that is less certain than this was not given, but assumed
 CELLS = 3.0  # any would do: each stage of the search lays its own grid
 
 
@@ -61,22 +59,15 @@ class Reconstructed:
 def reconstructed(
     problem: Problem, table: GivenTable | None, given: GivenShape | None = None
 ) -> Reconstructed:
-    """Reconstruct a problem's body. `table` is None where none was given, or an exact one.
-
-    Raises:
-        UnusableDropError: The fall contradicts the given focal length.
-    """
+    """Reconstruct a problem's body. `table` is None where none was given, or an exact one."""
     places = problem.parameters.slices
     bounced = problem.prior.std[places["table"]].item() if "table" in places else np.inf
     views = views_of(problem)
     family = GivenFamily.of(given, views) if given else SuperquadricFamily()
     views = tempered(views, bounced) if given else views
-    views, found = reconstruct(views, family, table)
+    views, found = reconstruct(views, family, table, bounced)
     if not found:
         return Reconstructed(problem, [], [], np.inf)
-    if (given_std := views.prior.std[ZOOM]) < GUESSED_FOCAL:
-        zoom = found[0].bodies.surroundings[0, ZOOM]
-        check_focal(zoom, found[0].stds[ZOOM], given_std, found[0].residual)
     best, parameters = _as_flight(problem, views, found[0], 0.0, given), problem.parameters
     inflation = np.hypot(1, found[0].residual / USUAL_RESIDUAL)
     stds = inflation * found[0].stds
@@ -86,11 +77,7 @@ def reconstructed(
     parameters = parameters.with_prior("scale", best["scale"], inflation * SCALE_STD)
     speeds = VELOCITY_STDS * problem.fall.speed
     parameters = parameters.with_prior("velocity", best["velocity"], speeds)
-    streak = found[0].bodies.surroundings[0, STREAK] * views.duration
-    sharp = (x.sharpened(streak) for x in (problem.observations, problem.all_observations))
-    problem = replace(
-        problem, parameters=parameters, observations=next(sharp), all_observations=next(sharp)
-    )
+    problem = replace(problem, parameters=parameters)
     temperature = TEMPERATURE / OVERCOUNTING if given else TEMPERATURE
     return Reconstructed(
         problem,

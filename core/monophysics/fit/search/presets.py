@@ -235,10 +235,7 @@ def _first_bodies(
     reconstruction = reconstructed(problem, table, given)
     start = reconstruction.flights[0].vector if reconstruction.flights else None
     flights = fit_flights(reconstruction.problem, shapes, budget, start)
-    # One frame's silhouette, inflated, may be streaked or partly hidden.
-    falling = reconstruction.problem.free_flight()
-    found = [score(falling, flight) for flight in reconstruction.flights[:1]]
-    check_flight(reconstruction.problem, min([flights[0], *found], key=lambda fit: fit.cost))
+    check_flight(reconstruction.problem, flights[0])
     return reconstruction, flights
 
 
