@@ -1,6 +1,7 @@
 """Where a later snapshot shows a dropped object at rest, and whether it still lies there."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -123,6 +124,10 @@ class _View:
         ]
         self.cameras = [backdrop.camera(one, rig) for one in self.given]
 
+    @cached_property
+    def _empty(self) -> np.ndarray:
+        return undistorted(self._backdrop.shot, self._lens, self._size)
+
     def shows(self, resting: Resting, frame: int) -> bool:
         """Whether a frame has the same outline, but for the camera's own motion."""
         then = self._backdrop.camera(resting.camera, self._rig)
@@ -139,7 +144,7 @@ class _View:
         camera, table = self.cameras[frame], _table(self._rig)
         before = backdrop.camera(replace(self.given[frame], pose=backdrop.pose), self._rig)
         image = undistorted(snapshot.shots[frame], lens, size)
-        background = seen_from(undistorted(backdrop.shot, lens, size), before, camera, table)
+        background = seen_from(self._empty, before, camera, table)
         places = camera.project(solid.centre[None])
         places = np.vstack([places, changed_places(image, background)]) if anywhere else places
         length = 2 * np.linalg.norm(solid.vertices - solid.centre, axis=1).max()
