@@ -28,7 +28,8 @@ import torch
 import trimesh
 
 from monophysics.errors import InputError
-from monophysics.machine.device import NAMES, Device, start
+from monophysics.machine.cores import usable_cores
+from monophysics.machine.device import GPUS, Device, start
 from monophysics.physics.batch import Batch, initial_state, measure
 from monophysics.physics.body import lay_grid
 from monophysics.physics.colliders import DROP
@@ -49,11 +50,15 @@ VERTICES_PER_AREA = 3  # a square cell
 
 @dataclass(frozen=True)
 class Work:
-    """A ball that starts on the table. Its radius is in particle spacings, of half a cell."""
+    """A ball that starts on the table. Its radius is in particle spacings, of half a cell.
+
+    A batch has so many rollouts; by default, a block of them for each core.
+    """
 
     radius: float = 10.0
     steps: int = 200
     material: Material = ELASTIC
+    rollouts: int = LANES * usable_cores()
 
     @property
     def times(self) -> np.ndarray:
@@ -76,7 +81,7 @@ Job = tuple[Callable[[], None], int]  # a call, and the particle-steps that it i
 
 
 def forward_batch(work: Work, device: Device) -> Job:
-    """A block of rollouts for each core."""
+    """A batch of equal rollouts."""
     solid = work.solid()
     body = lay_grid(solid, CELL)
     one = Batch.single(body.nodes, VELOCITY, np.zeros(3), work.material)
@@ -84,7 +89,7 @@ def forward_batch(work: Work, device: Device) -> Job:
     flight = Flight(geometry.centre, one.velocity, one.spin, geometry.moment)
     rollout = initial_state(body, one, geometry, flight, np.zeros(1), DROP, 1.0).rollouts[0]
     longest = 2 / np.sqrt(rollout[mpm.RATE] + rollout[mpm.RATE_GAIN] / CELL**2)
-    batch = one[np.zeros(LANES * (os.cpu_count() or 1), int)]
+    batch = one[np.zeros(work.rollouts, int)]
 
     def call() -> None:
         if simulate(body, batch, work.times, device, dt_divisor=longest / STEP).diverged.any():
@@ -131,7 +136,7 @@ def measure_job(name: str, work: Work, device_name: str, repeats: int) -> dict[s
     seconds, busy = map(statistics.median, zip(*runs, strict=True))
     return {
         "seconds": round(seconds, 3),
-        "ns": round(seconds / particle_steps * 1e9, 1),
+        "ns": round(seconds / particle_steps * 1e9, 4),
         "core_ns": round(busy / particle_steps * 1e9, 1),
         "added_mb": round(peak_megabytes() - idle),
     }
@@ -176,7 +181,7 @@ def benchmark(options: argparse.Namespace) -> dict[str, object]:
     works = {"elastic": Work(), "plastic": Work(material=PLASTIC)}
     if not options.no_scaling:
         works |= {"particles_x10": Work(radius=10 ** (4 / 3)), "duration_x10": Work(steps=2000)}
-    device, cores = start(options.device), os.cpu_count() or 1
+    device, cores = start(options.device), usable_cores()
     print(f"{platform.machine()}, {cores} cores, device {device.name}")
     print(f"{'':24}{'seconds':>9}{'ns a particle-step':>20}{'core ns':>9}{'added MB':>10}")
     report: dict[str, object] = {"device": device.name, "cores": cores}
@@ -209,7 +214,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--baseline", type=Path, help="script that prints the baseline's JSON")
     parser.add_argument("--limit", type=Path, help="C source that prints its ns a particle-step")
-    parser.add_argument("--device", choices=NAMES, default="cpu")
+    parser.add_argument("--device", choices=("cpu", *GPUS), default="cpu")
     parser.add_argument("--repeats", type=int, default=5, help="runs of which the median counts")
     parser.add_argument("--no-scaling", action="store_true", help="skip the tenfold cases")
     options = parser.parse_args()

@@ -286,7 +286,7 @@ def test_a_resumed_rollout_is_the_uninterrupted_one(cpu, material):
     assert times[1] <= state.clock < times[1] + 0.002
     second = resume(body, state, times[2:4], cpu, kicks[:, 2:4])
     assert not second.diverged.any()
-    np.testing.assert_array_equal(second.frames, whole.frames[:, 2:4])
+    np.testing.assert_array_equal(second.frames.fetch(), whole.frames.fetch()[:, 2:4])
     third = resume(body, second.checkpoint(8), times[4:], cpu, kicks[8:, 4:])
     np.testing.assert_array_equal(third.nodes(0), whole.nodes(8)[4:])
     with pytest.raises(ValueError, match="cannot give a frame"):

@@ -23,8 +23,8 @@ BOX = block((6, 5, 4), 0.008)
 @pytest.fixture
 def run(monkeypatch):
     """Particles (B, T, N, 3), and the steps that the bursts of MPM were allowed in all."""
-    cpu, kernel, steps = start("cpu"), rollout.run_blocks, []
-    monkeypatch.setattr(rollout, "run_blocks", lambda *a: steps.append(a[-3]) or kernel(*a))
+    cpu, kernel, steps = start("cpu"), rollout.CpuSchedule.run, []
+    monkeypatch.setattr(rollout.CpuSchedule, "run", lambda *a: steps.append(a[-1]) or kernel(*a))
 
     def run(solid, cases, times, coast_from, device=cpu, **options):
         steps.clear()

@@ -100,13 +100,13 @@ def test_adaptive_steps_count_as_constants(cpu):
 def test_checkpoints_change_nothing_and_backward_can_run_twice(cpu, material, monkeypatch):
     solid = pebble()
     expected = scenes.differentiate(solid, material, cpu, steps=STEPS)[1]
-    launched, launch = [], tape.launch
+    launched, retreat = [], tape.retreat
     monkeypatch.setattr(tape, "TAPE_BYTES", 0)
-    monkeypatch.setattr(tape, "launch", lambda *a, **k: (launched.append(a[0]), launch(*a, **k)))
+    monkeypatch.setattr(tape, "retreat", lambda *a: launched.append(retreat(*a)))
     values = unknowns(solid, material)
     loss = probe(simulate(*arguments(values, solid), cpu, steps=STEPS))
     loss.backward(retain_graph=True)
-    assert launched.count(tape.retreat) > 5
+    assert len(launched) > 5
     scenes.assert_same_gradients({name: x.grad for name, x in values.items()}, expected, 1e-9)
     scenes.assert_same_gradients(gradients(loss, values), expected, 1e-9)
 

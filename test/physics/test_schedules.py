@@ -13,8 +13,8 @@ from monophysics.machine.device import gpus, start
 def on_device(name, law, folder):
     done = scenes.run_python(f"""
 import mpm_scenes, schedule_checks, torch
-from monophysics.machine.device import start_untried
-device = start_untried({name!r})
+from monophysics.machine.device import start
+device = start({name!r})
 torch.save(schedule_checks.results(device, mpm_scenes.{law}), {str(folder / "results")!r})
 """)
     assert done.returncode == 0, done.stderr

@@ -8,6 +8,7 @@ from skimage.metrics import structural_similarity
 
 from monophysics.fit.refine import losses
 from monophysics.machine.device import start
+from monophysics.physics.differentiable.grid import nearest
 from monophysics.render.maps import Crops, render
 from monophysics.render.projection import Splats
 
@@ -87,9 +88,9 @@ def test_silhouette_loss_leaves_the_gradient_mode_alone_and_takes_an_empty_rende
 
 def test_distribution_loss_acts_only_on_strays_and_clumps():
     lattice = 0.5 * torch.ones(4, 4, 4).nonzero().float()
-    assert losses.distribution_loss(lattice, 1.0) == 0
+    assert losses.distribution_loss(lattice, nearest(lattice, lattice, 9)[:, 1:], 1.0) == 0
     points = torch.cat([lattice, torch.tensor([[-2.0, 0, 0], [1.0, 1.0, 1.1]])]).requires_grad_()
-    loss = losses.distribution_loss(2 * points, 2.0)
+    loss = losses.distribution_loss(2 * points, nearest(points, points, 9)[:, 1:], 2.0)
     loss.backward()
     assert loss.item() == pytest.approx(2 + 2 * 4.25**0.5 - 3 * 0.8 + 2 * 0.2)
     assert points.grad[-2, 0] < 0

@@ -19,7 +19,7 @@ def test_volumes_meet_the_partition_of_unity_inside_and_overcount_the_surface():
     points = cloud(20, 1.0)
     found = volumes.induced_volumes(points, 1.0)
     inside = ((points - 5).abs() < 2).all(dim=1)
-    totals = volumes.partition_of_unity(*volumes.grid_weights(points, 1.0), found)[inside]
+    totals = volumes.partition_of_unity(*volumes.spline_weights(points)[1:], found)[inside]
     assert 0.95 < totals.mean() <= 1  # the iteration only ever shrinks
     assert totals.max() < 1.05
     assert found.sum() > 1.05 * 10**3

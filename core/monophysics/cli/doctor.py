@@ -16,7 +16,7 @@ from monophysics.machine.compiler_names import installed_compiler
 from monophysics.settings.refine import RefineSettings
 from monophysics.shape.optional_parts import check_optional_parts
 
-TRIAL_TIMEOUT = 180.0  # s to start the device, which compiles a kernel
+TRIAL_TIMEOUT = 900.0  # s to start the devices and time them, which compiles kernels
 
 # By the names under which they are imported.
 REQUIRED = (
@@ -32,7 +32,7 @@ OPTIONAL = {
     "rclpy": "the ROS 2 node",
 }
 
-_TRIAL = "import sys, monophysics.machine.device as device; print(device.start(sys.argv[1]).name)"
+_TRIAL = "import sys, monophysics.fit.devices as d; print(d.describe(*sys.argv[1:]))"
 
 
 def run(options: argparse.Namespace, display: Display) -> Exit:
@@ -76,8 +76,8 @@ def _try_device(device: str) -> tuple[bool, str]:
         return False, f"FAILED: no answer in {TRIAL_TIMEOUT:.0f} s. Try --device cpu."
     remark = (done.stderr.strip().splitlines() or [""])[-1]
     if done.returncode != 0:
-        return False, f"FAILED: {remark.partition('InputError: ')[2] or remark or done.returncode}"
-    return True, done.stdout.split()[-1] + (f" ({remark})" if remark else "")
+        return False, f"FAILED: {remark.partition('Error: ')[2] or remark or done.returncode}"
+    return True, done.stdout.splitlines()[-1] + (f" ({remark})" if remark else "")
 
 
 def _external_models(settings: RefineSettings) -> dict[str, str]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
+from monophysics.fit.devices import QUICK, choose, estimate_on, refinement_job
 from monophysics.fit.initial.table import disagreements, settle_table
 from monophysics.fit.initial.thin_bodies import is_exact, is_shell
 from monophysics.fit.mass import settle_mass
@@ -24,9 +24,10 @@ from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
 from monophysics.fit.search.presets import SearchResult, longer_search, quick_search
 from monophysics.fit.shutter import global_shutter_clip
-from monophysics.fit.warm_up import load_kernels, warm_up_clip
+from monophysics.fit.warm_up import can_refine, load_kernels, warm_up_clip
 from monophysics.machine.device import save_kernels, start
 from monophysics.machine.progress import Progress, silent
+from monophysics.physics.gpu_process import GpuError, run_on
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate
 from monophysics.records.gaussians import Gaussians
@@ -70,6 +71,30 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     if settings.fit.density and settings.fit.mass:
         raise InputError("Both fit.density and fit.mass are set; give only one.")
     check_optional_parts(settings.refine)
+    return estimate_on(settings.fit.device, QUICK, _quick, clip, settings, progress=progress)
+
+
+def refine_estimate(
+    clip: Clip, quick: Estimate, settings: Settings, progress: Progress = silent
+) -> Estimate:
+    """The final estimate, which explains the video at least as well as `quick`, its start."""
+    asked, job = settings.fit.device, refinement_job(settings)
+    return estimate_on(asked, job, _refined, clip, quick, settings, progress=progress)
+
+
+def warm_up(settings: Settings) -> None:
+    """Compile the kernels that these settings need, by fitting a tiny made-up clip for a moment."""
+    check_optional_parts(settings.refine)
+    jobs = [QUICK] if settings.fit.preset == "quick" else [QUICK, refinement_job(settings)]
+    for name in {"cpu", *(choose(settings.fit.device, job, lasting=True) for job in jobs)}:
+        try:
+            run_on(name, _warm_up, settings)
+        except GpuError:
+            if settings.fit.device != "auto":
+                raise
+
+
+def _quick(clip: Clip, settings: Settings, progress: Progress) -> Estimate:
     clip, settings = settle_mass(clip, settings)
     budget, given = Budget(progress, settings.fit.time_budget), from_first_sight(clip)
     try:
@@ -90,7 +115,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     estimate = checked(estimate, settings.fit, clip)
     wanted = settings.fit.preset != "quick" and estimate.status in ("ok", "poor_fit")
     notes = (
-        [OUT_OF_TIME] if budget.out_of_time else [NO_TORCH] if wanted and not _can_refine() else []
+        [OUT_OF_TIME] if budget.out_of_time else [NO_TORCH] if wanted and not can_refine() else []
     )
     final = not wanted or bool(notes)
     estimate = _finished(given, estimate, budget, notes)
@@ -98,10 +123,7 @@ def quick_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     return replace(estimate, final=final, resume=resume)
 
 
-def refine_estimate(
-    clip: Clip, quick: Estimate, settings: Settings, progress: Progress = silent
-) -> Estimate:
-    """The final estimate, which explains the video at least as well as `quick`, its start."""
+def _refined(clip: Clip, quick: Estimate, settings: Settings, progress: Progress) -> Estimate:
     assert isinstance(quick.resume, _Resume), "only an estimate that is not final can be refined"
     clip, settings = settle_mass(clip, settings)
     budget, given = (
@@ -109,7 +131,7 @@ def refine_estimate(
         from_first_sight(clip),
     )
     resume = quick.resume
-    found = resume.found.on(start(settings.fit.device))
+    found = resume.found.on(start())
     problem = found.problem
     clip = replace(given, camera=problem.camera, ground_height=resume.table, rig=resume.rig)
     notes: list[str] = []
@@ -134,13 +156,11 @@ def refine_estimate(
     return replace(estimate, stage="refined", final=True, resume=None)
 
 
-def warm_up(settings: Settings) -> None:
-    """Compile the kernels that these settings need, by fitting a tiny made-up clip for a moment."""
-    check_optional_parts(settings.refine)
+def _warm_up(settings: Settings, _: Progress) -> None:
     brief = replace(Settings().refine, iterations=1, appearance_iterations=1)
     clip = warm_up_clip()
-    _, *landed = load_kernels(settings, every_law=True)
-    if settings.fit.preset != "quick" and _can_refine():
+    landed = list(load_kernels(settings, every_law=True))[1:]
+    if settings.fit.preset != "quick" and can_refine():
         from monophysics.fit.handover import to_drop_state
         from monophysics.fit.refine.stages import Refinement
 
@@ -151,15 +171,14 @@ def warm_up(settings: Settings) -> None:
             both.appearance()
     save_kernels()
     # Saving unloads them, and tracing them again would add seconds to the first drop.
-    for _ in load_kernels(settings, every_law=True):
-        pass
+    list(load_kernels(settings, every_law=True))
 
 
 def _rigid_or_soft(
     clip: Clip, table: GivenTable | None, settings: Settings, budget: Budget
 ) -> tuple[Estimate, SearchResult | None]:
     """A rigid body's estimate if the evidence is for that, and else the search's, with its end."""
-    device = start(settings.fit.device)
+    device = start()
     shaped = settings.refine.gives_shape
     rigid = None if shaped else rigid_drop(clip, settings.fit.mass, settings.fit.density)
     if rigid and rigid.probability > RIGID_PROBABILITY:
@@ -204,7 +223,3 @@ def _finished(given: Clip, estimate: Estimate, budget: Budget, notes: list[str])
         found = disagreements(given, twin.ground_height, twin.rig.tilt)
         notes = [*(note for note in found if note not in estimate.warnings), *notes]
     return replace(estimate, seconds=budget.seconds, warnings=(*estimate.warnings, *notes))
-
-
-def _can_refine() -> bool:
-    return all(find_spec(name) for name in ("torch", "geomloss"))

@@ -73,7 +73,8 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     camera = problem.camera_for(like.vector, placing=True).at(problem.fall.stamp)
     growth = np.linalg.norm(centre - camera.position) / np.linalg.norm(old.centre - camera.position)
     scale = np.exp(like["scale"]) * growth
-    new = camera.to_optical((solid.vertices - solid.centre) @ turn.T + centre) / scale
+    vertices = solid.vertices[: old.surface_arms.shape[1]]
+    new = camera.to_optical((vertices - solid.centre) @ turn.T + centre) / scale
     moves = new - camera.to_optical(old.centre + old.surface_arms[0]) * growth / scale
     model = replace(model.warped(moves), dt_divisor=drop.dt_divisor)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def load_kernels(settings: Settings, every_law: bool = False) -> Iterator[tuple[
     Without `every_law`, only those of the laws that every fit tries.
     """
     clip = warm_up_clip()
-    problem = build_problem(clip, start(settings.fit.device), settings.fit.material)
+    problem = build_problem(clip, start(), settings.fit.material)
     shapes = first_shapes(clip, problem.fall.reference)[:1]
     (flight,) = fit_flights(problem, shapes, Budget(silent, budget=1e-9))
     yield problem, flight
@@ -47,6 +48,11 @@ def compile_if_new(settings: Settings, progress: Progress) -> None:
     progress(COMPILING, 0.0)
     for done, _ in enumerate(load_kernels(settings), 1):
         progress(COMPILING, done / WARM_UP_STEPS)
+
+
+def can_refine() -> bool:
+    """Whether the refinement's libraries are installed."""
+    return all(find_spec(name) for name in ("torch", "geomloss"))
 
 
 def warm_up_clip() -> Clip:

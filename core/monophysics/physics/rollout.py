@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,18 +12,19 @@ from monophysics.physics.coasting import STEPS_PER_CHECK, Coaster
 from monophysics.physics.colliders import DROP, Scene
 from monophysics.physics.flight import Flight
 from monophysics.physics.kernels import step as mpm
-from monophysics.physics.kernels.cpu_schedule import run_blocks
-from monophysics.physics.kernels.gpu_schedule import run_rollouts
+from monophysics.physics.kernels.cpu_schedule import CpuSchedule
+from monophysics.physics.kernels.gpu_schedule import GpuSchedule
+from monophysics.physics.kernels.held import Held, hold
 from monophysics.physics.kernels.lanes import (
     LANES,
     as_rows,
     from_lanes,
     launch,
     to_lanes,
-    whole_rows,
     zero_lanes,
 )
 from monophysics.physics.kernels.rigid import place_nodes
+from monophysics.physics.kernels.team import LIMITS
 from monophysics.physics.retry import with_shorter_steps
 from monophysics.records.material import Material
 
@@ -43,29 +43,23 @@ class Rollouts:
         ending: Gives a rollout's last state; None if no rollout has landed.
     """
 
-    frames: np.ndarray
-    reactions: np.ndarray
+    frames: Held
+    reactions: Held
     diverged: np.ndarray
     ending: Callable[[int], State | None] | None
 
     def nodes(self, rollout: int) -> np.ndarray:
         """(T, n, 3) node positions of one rollout, m."""
-        return self.frames[rollout // LANES, ..., rollout % LANES]
+        return self.frames.fetch()[rollout // LANES, ..., rollout % LANES]
 
     def forces(self, rollout: int) -> np.ndarray:
         """(T, C, 3) the force of one rollout's body on each collider, in the ground frame, N."""
-        return self.reactions[rollout // LANES, ..., rollout % LANES]
+        return self.reactions.fetch()[rollout // LANES, ..., rollout % LANES]
 
     def repeated(self, count: int) -> "Rollouts":
         """The first rollout `count` times, as a batch without checkpoints."""
-
-        def copies(part: np.ndarray) -> np.ndarray:
-            blocks = zero_lanes(-(-count // LANES), *part.shape[1:-1])
-            blocks[:] = part[:1, ..., :1]
-            return blocks
-
-        diverged = np.repeat(self.diverged[0], count)
-        return Rollouts(copies(self.frames), copies(self.reactions), diverged, None)
+        frames, reactions = (x.repeated(-(-count // LANES)) for x in (self.frames, self.reactions))
+        return Rollouts(frames, reactions, np.repeat(self.diverged[0], count), None)
 
     def checkpoint(self, rollout: int) -> State | None:
         """A batch of one for `resume`: a rollout after the step that reached the last time.
@@ -129,13 +123,13 @@ def simulate(
 
     # As the kernel will compare them, so that each frame is written exactly once.
     times, start = times.astype(np.float32), start.astype(np.float32)
-    frames, reactions = records = _blank_records(body, scene, len(batch), len(times))
+    frames, reactions = records = _blank_records(body, scene, len(batch), len(times), device)
     flying = int(np.searchsorted(times, start.max(), side="right"))
     if flying:
         early = np.tile(times[:flying], (len(batch), 1))
         poses = np.concatenate([flight.turns(early)[0], flight.centres(early)[..., None]], axis=3)
         poses[early > start[:, None]] = 0
-        rows = map(as_rows, (to_lanes(geometry.arms), to_lanes(poses), frames))
+        rows = as_rows(to_lanes(geometry.arms)), as_rows(to_lanes(poses)), frames.rows
         launch(place_nodes, *rows, len(body.nodes), flying, parallel=device.particle_parallel)
     ending = None
     if start.min() < times[-1] and possible.any():
@@ -164,7 +158,7 @@ def resume(
     kicks = np.zeros((1, len(times), mpm.KICK_ROWS)) if kicks is None else kicks
     padded = _padded(len(kicks))
     state = state[np.zeros_like(padded)]
-    frames, reactions = records = _blank_records(body, state.scene, len(padded), len(times))
+    frames, reactions = records = _blank_records(body, state.scene, len(padded), len(times), device)
     ending = _run(body, state, times, kicks[padded], records, device)
     sound = _held_together(frames, state.nodes[..., mpm.ARM : mpm.ARM + 3])
     return Rollouts(frames, reactions, ~sound[: len(kicks)], ending)
@@ -197,14 +191,10 @@ def simulate_with_retries(
     return with_shorter_steps(attempt, lambda motion: any(motion.diverged), dt_divisor)[0]
 
 
-def _blank_records(
-    body: Body, scene: Scene, count: int, frames: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _blank_records(body: Body, scene: Scene, count: int, frames: int, device: Device) -> list[Held]:
     """Zeros for `Rollouts.frames` and `Rollouts.reactions`."""
-    blocks = count // LANES
-    return zero_lanes(blocks, frames, len(body.nodes), 3), zero_lanes(
-        blocks, frames, len(scene.colliders), 3
-    )
+    points = len(body.nodes), len(scene.colliders)
+    return [hold(device.particle_parallel, count // LANES, frames, n, 3) for n in points]
 
 
 def _padded(count: int) -> np.ndarray:
@@ -229,9 +219,9 @@ def _measure_possible(body: Body, batch: Batch) -> tuple[Batch, Geometry, np.nda
     return batch, measure(body, batch.nodes), possible
 
 
-def _held_together(frames: np.ndarray, arms: np.ndarray) -> np.ndarray:
+def _held_together(frames: Held, arms: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", over="ignore"):
-        spread = from_lanes(frames[:, -1]).var(axis=1).sum(axis=1)
+        spread = from_lanes(frames.last()).var(axis=1).sum(axis=1)
     return (spread > 0) & (spread < MAX_SPREAD**2 * arms.var(axis=1).sum(axis=1))
 
 
@@ -240,7 +230,7 @@ def _run(
     state: State,
     times: np.ndarray,
     kicks: np.ndarray,
-    records: tuple[np.ndarray, np.ndarray],
+    records: list[Held],
     device: Device,
     coast_from: float = np.inf,
 ) -> Callable[[int], State | None]:
@@ -254,7 +244,7 @@ def _run(
         clock, step = arrays[-1][block, [mpm.CLOCK, mpm.STEP], lane]
         if clock - step >= times[-1]:
             alone, block = np.full(LANES, rollout), 0
-            spare = _blank_records(body, state.scene, LANES, len(times))
+            spare = _blank_records(body, state.scene, LANES, len(times), device)
             arrays = _take_steps(body, state[alone], times, kicks[alone], spare, device, coast_from)
         return state.holding([array[block, ..., lane][None].copy() for array in arrays])
 
@@ -266,36 +256,32 @@ def _take_steps(
     state: State,
     times: np.ndarray,
     kicks: np.ndarray,
-    records: tuple[np.ndarray, np.ndarray],
+    records: list[Held],
     device: Device,
     coast_from: float,
 ) -> list[np.ndarray]:
     """Returns the state's arrays after the last step, in the layout of `lanes`."""
-    changing = [to_lanes(array) for array in state.arrays]
-    arrays: list[Any] = [
-        *map(as_rows, (*changing, to_lanes(kicks), *records)),
-        times,
-        state.scene.keys().ravel(),
-        kicks.any(axis=(0, 2)).astype(np.int32),
-        *body.tables,
-    ]
+    kicked = np.abs(kicks).max(axis=2) > 0
+    common = [times, state.scene.keys().ravel(), kicked.any(axis=0).astype(np.int32), *body.tables]
+    arguments = [*state.arrays, kicks], records, common, (state.law, state.scene.fields)
+    schedule = (
+        GpuSchedule(*arguments, LIMITS[device.name])
+        if device.particle_parallel
+        else CpuSchedule(*arguments)
+    )
+    changing = schedule.arrays[:-1]
     duration = times[-1] - state.rollouts[:, mpm.CLOCK].min()
     max_steps = int(duration / state.min_step) + 2
-
-    def run(steps: int) -> None:
-        if device.particle_parallel:
-            run_rollouts(arrays, float(times[-1]), steps, state.law, state.scene.fields)
-        else:
-            with whole_rows():
-                run_blocks(*arrays, steps, state.law, state.scene.fields)
-
     if coast_from >= times[-1]:
-        run(max_steps)
+        schedule.run(max_steps)
         return changing
-    coaster = Coaster(body, changing, times, np.abs(kicks).max(axis=2) > 0, *records)
+    skipped = [zero_lanes(*held.shape) for held in records]
+    coaster = Coaster(body, changing, times, kicked, *skipped)
     for _ in range(0, max_steps, STEPS_PER_CHECK):
-        run(STEPS_PER_CHECK)
+        schedule.run(STEPS_PER_CHECK)
         if not (coaster.clocks < times[-1]).any():
             break
         coaster.skip_idle(coast_from)
+    for held, values in zip(records, skipped, strict=True):
+        held.add(values)
     return changing

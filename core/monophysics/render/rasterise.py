@@ -15,6 +15,7 @@ from monophysics.render.projection import Splats
 
 Backend = Literal["serial", "parallel", "gsplat"]
 GSPLAT_TILE = 16  # px
+GSPLAT_CHANNELS = (1, 2, 3, 4, 5, 8, 9, 16, 17, 32)  # those that it has kernels for
 
 
 def backend_for(device: Device) -> Backend:
@@ -140,10 +141,13 @@ def _gsplat(splats: Splats, features: Tensor, width: int, height: int) -> Tensor
     radii = _reach(splats).clamp(max=1e6).ceil().int()
     _, keys, listed = gsplat.isect_tiles(means, radii, splats.depths, GSPLAT_TILE, across, down)
     starts = gsplat.isect_offset_encode(keys, len(means), across, down)
+    channels = features.shape[-1]
+    spare = min(count for count in GSPLAT_CHANNELS if count >= channels) - channels
+    padded = torch.nn.functional.pad(features, (0, spare))
     pixels, _ = gsplat.rasterize_to_pixels(
-        means, splats.conics, features, splats.opacities, width, height, GSPLAT_TILE, starts, listed
+        means, splats.conics, padded, splats.opacities, width, height, GSPLAT_TILE, starts, listed
     )
-    return pixels
+    return pixels[..., :channels]
 
 
 @cache

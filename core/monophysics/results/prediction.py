@@ -6,8 +6,12 @@ from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
 from monophysics.machine.device import start
+from monophysics.machine.progress import Progress
 from monophysics.physics.drop import simulate_drop
+from monophysics.physics.gpu_process import run_on
 from monophysics.records.estimate import Trajectory, Twin
+from monophysics.records.material import Material
+from monophysics.records.solid import Solid
 
 FRAME_RATE = 120.0  # Hz
 MAX_DURATION = 30.0  # s
@@ -51,20 +55,31 @@ def predict(
     table = np.array([0, 0, twin.ground_height])
     place = np.array([centre[0], centre[1], lift]) - table
     times = np.linspace(0, duration, int(np.ceil(duration * FRAME_RATE)) + 1)
-    paths = simulate_drop(
+    paths = run_on(
+        device,
+        _simulate,
         twin.solid.mapped(lambda points: turn.apply(points - centre) + place),
         twin.material,
         _vector("velocity", velocity, (0, 0, 0), MAX_SPEED),
         _vector("angular_velocity", angular_velocity, (0, 0, 0), MAX_SPIN),
         times,
-        start(device),
-        coast=True,
     )
     if paths is None:
         raise InputError(
             "The impact crushes the object beyond simulation; lower height or velocity."
         )
     return Trajectory(times, *((path + table).astype(np.float32) for path in paths))
+
+
+def _simulate(
+    solid: Solid,
+    material: Material,
+    velocity: np.ndarray,
+    spin: np.ndarray,
+    times: np.ndarray,
+    _: Progress,
+) -> tuple[np.ndarray, np.ndarray] | None:
+    return simulate_drop(solid, material, velocity, spin, times, start(), coast=True)
 
 
 def _vector(

@@ -47,7 +47,7 @@ class FitSettings:
     )
     device: str = setting(
         "auto",
-        "Where to compute. auto takes a GPU that passes a trial run, and the CPU otherwise.",
+        "Where to compute. auto takes a CUDA GPU for each stage that it was timed to do sooner.",
         choices=("auto", "cpu", "cuda", "vulkan"),
         flag="--device",
     )

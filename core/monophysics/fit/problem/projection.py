@@ -7,9 +7,9 @@ import numpy as np
 
 from monophysics.fit.problem.observations import Observations
 from monophysics.machine.compiler import ti
-from monophysics.machine.device import start
 from monophysics.physics.body import Body
 from monophysics.physics.kernels.algebra import dot, keep
+from monophysics.physics.kernels.held import Held, hold
 from monophysics.physics.kernels.lanes import (
     LANES,
     Floats,
@@ -58,73 +58,77 @@ class Projection:
     Attributes:
         surface: (blocks, T, S, 3, LANES) each vertex's column and row, px, and depth, m.
         distances: (B, T, K) from each probe to the nearest vertex, px.
+        parallel: As `Device.particle_parallel`.
     """
 
-    surface: np.ndarray
+    surface: Held
     distances: np.ndarray
+    parallel: bool
 
     def anchor_tracks(self, faces: np.ndarray, observations: Observations) -> TrackAnchors:
         """Anchor the tracks to the first rollout's surface, or as near to it as they come."""
         shape = observations.track_errors.shape
         vertices, weights = np.zeros((*shape, 3), np.int32), np.zeros((*shape, 3), np.float32)
         _anchor_tracks(
-            np.ascontiguousarray(self.surface[0, ..., 0]),
+            self.surface.rows,
             np.ascontiguousarray(faces, np.int32),
             observations.track_starts.astype(np.float32),
-            np.isfinite(observations.track_errors).astype(np.int32),
             vertices,
             weights,
-            np.full(shape, np.inf, np.float32),
+            np.where(np.isfinite(observations.track_errors), np.inf, -np.inf).astype(np.float32),
+            self.surface.shape[2],
+            1 if self.parallel else max(shape[1], 1),
         )
         return TrackAnchors(vertices, weights)
 
     def moves(self, anchors: TrackAnchors) -> np.ndarray:
         """(B, T, M, 2) how far the anchored points moved since the frame before, px."""
-        now = np.arange(len(anchors.vertices))[:, None, None]
-        pixels = self.surface[..., :2, :]
-        corners = (
-            pixels[:, now, anchors.vertices] - pixels[:, np.maximum(now - 1, 0), anchors.vertices]
-        )
-        with np.errstate(invalid="ignore"):  # a rollout may have diverged
-            return from_lanes((corners * anchors.weights[..., None, None]).sum(axis=3))
+        blocks, frames, count, _ = self.surface.shape
+        moves = zero_lanes(blocks, *anchors.vertices.shape[:2], 2)
+        if moves.size:
+            corners = anchors.vertices.ravel(), anchors.weights.ravel()
+            arrays = self.surface.rows, *corners, as_rows(moves)
+            launch(_move_anchors, *arrays, frames, count, parallel=self.parallel)
+        return from_lanes(moves)
 
 
 def project(
     body: Body,
-    frames: np.ndarray,
+    frames: Held,
     cameras: list[Camera],
     observations: Observations,
     row: float,
     readout: float,
+    parallel: bool,
 ) -> Projection:
     """Project `Rollouts.frames` through a camera for each rollout, or one for all.
 
     The frames are at `Observations.instants` for `readout`, s a row. Each pair gives a
     vertex's mean place and its velocity, along which it is moved to the time of its own row. `row`
-    is the object's in the reference frame, px.
+    is the object's in the reference frame, px. `parallel` is the device's `particle_parallel`.
     """
-    slots = len(frames), len(observations)
-    surface = zero_lanes(*slots, len(body.solid.vertices), 3)
+    slots = frames.shape[0], len(observations)
+    surface = hold(parallel, *slots, len(body.solid.vertices), 3)
     squares = zero_lanes(*slots, observations.probes.shape[1])
     views = {
         key: _view(camera, observations, row, readout)
         for key, camera in {id(camera): camera for camera in cameras}.items()
     }
-    chosen = np.arange(len(frames) * LANES).clip(max=len(cameras) - 1)
+    chosen = np.arange(slots[0] * LANES).clip(max=len(cameras) - 1)
     launch(
         _project_and_probe,
-        as_rows(frames),
+        frames.rows,
         *body.tables[:-1],
         as_rows(to_lanes(np.array([views[id(cameras[k])] for k in chosen]))),
         observations.probes.astype(np.float32).ravel(),
-        as_rows(surface),
+        surface.rows,
         as_rows(squares),
         len(observations),
         slots[0] * slots[1],
-        parallel=start().particle_parallel,
+        parallel=parallel,
     )
     with np.errstate(invalid="ignore"):
-        return Projection(surface, np.sqrt(from_lanes(squares)))
+        return Projection(surface, np.sqrt(from_lanes(squares)), parallel)
 
 
 def _view(camera: Camera, observations: Observations, row: float, readout: float) -> np.ndarray:
@@ -213,33 +217,68 @@ def _pixel(matrix, point):
 
 @ti.kernel
 @no_type_check
+def _move_anchors(
+    surface: Rows,
+    vertices: Indices,
+    weights: Floats,
+    moves: Rows,
+    frames: int,
+    count: int,
+    parallel: Static,
+):
+    ti.loop_config(block_dim=256)
+    for item in range(threads(ti.raw_div(moves.shape[0], 2), parallel)):
+        row, anchors = row_of(item, parallel), vertices.shape[0] // 3
+        now = row // (anchors // frames)
+        before = now - ti.min(now % frames, 1)
+        move = [constant(0.0, lane_of(item, parallel)) for _ in ti.static(range(2))]
+        for corner in range(row % anchors * 3, row % anchors * 3 + 3):
+            new = load_rows(
+                surface, (now * count + vertices[corner]) * 3, 2, lane_of(item, parallel)
+            )
+            old = load_rows(
+                surface, (before * count + vertices[corner]) * 3, 2, lane_of(item, parallel)
+            )
+            for k in ti.static(range(2)):
+                move[k] = move[k] + (new[k] - old[k]) * weights[corner]
+        store_rows(moves, row * 2, move, lane_of(item, parallel))
+
+
+@ti.kernel
+@no_type_check
 def _anchor_tracks(
-    surface: ti.types.ndarray(ti.math.vec3, 2),
+    surface: Rows,
     faces: ti.types.ndarray(ti.math.ivec3, 1),
     starts: ti.types.ndarray(ti.math.vec2, 2),
-    present: ti.types.ndarray(ti.i32, 2),
     vertices: ti.types.ndarray(ti.math.ivec3, 2),
     weights: ti.types.ndarray(ti.math.vec3, 2),
     scores: ti.types.ndarray(ti.f32, 2),
+    count: int,
+    at_once: int,
 ):
-    """Take the nearest face under each track, or else the front face that it misses least."""
+    """Take the nearest face under each track, or else the front face that it misses least.
+
+    A thread takes `at_once` of a frame's tracks. Those with a negative score are left alone.
+    """
     ti.loop_config(block_dim=2)
-    for frame in range(present.shape[0]):
-        before = ti.max(frame - 1, 0)
+    for frame, group in ti.ndrange(scores.shape[0], ti.raw_div(scores.shape[1], at_once)):
+        first = ti.max(frame - 1, 0) * count
         for f in range(faces.shape[0]):
-            face = faces[f]
-            a, b, c = surface[before, face[0]], surface[before, face[1]], surface[before, face[2]]
+            a, b, c = [
+                ti.Vector(load_rows(surface, (first + faces[f][k]) * 3, 3, 0))
+                for k in ti.static(range(3))
+            ]
             area, middle = (b.xy - a.xy).cross(c.xy - a.xy), (a.xy + b.xy + c.xy) / 3
             reach = ti.max(
                 (a.xy - middle).norm_sqr(), (b.xy - middle).norm_sqr(), (c.xy - middle).norm_sqr()
             )
-            for track in range(present.shape[1] if area < -1e-3 else 0):
+            for track in range(group * at_once, (group + ti.i32(area < -1e-3)) * at_once):
                 start, best = starts[frame, track], scores[frame, track]
                 miss = (start - middle).norm_sqr()
-                if present[frame, track] and (miss <= reach or MISSED + miss < best):
+                if best > 0 and (miss <= reach or MISSED + miss < best):
                     p, q, r = a.xy - start, b.xy - start, c.xy - start
                     shares = ti.Vector([q.cross(r), r.cross(p), p.cross(q)]) / area
                     score = a.z if shares.min() >= 0 else MISSED + miss
                     if score < best:
-                        scores[frame, track], vertices[frame, track] = score, face
+                        scores[frame, track], vertices[frame, track] = score, faces[f]
                         weights[frame, track] = ti.max(shares, 0) / ti.max(shares, 0).sum()

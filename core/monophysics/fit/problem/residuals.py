@@ -45,8 +45,9 @@ def image_residuals(
         order: Rearranges the rollouts of all batches, taken end to end.
     """
     seen, readout, found = problem.observations, batches[0][1][0].readout, []
+    row, parallel = problem.fall.row, problem.device.particle_parallel
     for rollouts, cameras in batches:
-        projection = project(body, rollouts.frames, cameras, seen, problem.fall.row, readout)
+        projection = project(body, rollouts.frames, cameras, seen, row, readout, parallel)
         anchors = anchors or projection.anchor_tracks(body.solid.faces, seen)
         measured = projection.distances, projection.moves(anchors), rollouts.diverged
         found.append([part[: len(rollouts.diverged)] for part in measured])

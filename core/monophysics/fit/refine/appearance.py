@@ -6,15 +6,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import torch
-from scipy.spatial import cKDTree
 from torch import Tensor
 
 from monophysics.fit.refine.losses import alpha_loss, colour_loss
 from monophysics.fit.refine.model import APPEARANCE, SHAPE, GaussianModel, Rollout
 from monophysics.fit.refine.schedule import Rates
-from monophysics.fit.refine.targets import Targets, surface_masks
+from monophysics.fit.refine.targets import Targets
 from monophysics.machine.progress import Progress
+from monophysics.physics.differentiable.grid import nearest
+from monophysics.render.coverage import coverage
 from monophysics.render.maps import render
+from monophysics.render.projection import project_points
 from monophysics.render.rasterise import backend_for
 
 # The numbers in this file are tuned, on simulated drops.
@@ -29,7 +31,8 @@ def own_silhouettes(model: GaussianModel, rollout: Rollout, targets: Targets) ->
     """Targets whose masks are the simulated surface's instead of the video's."""
     with torch.no_grad():
         crops = targets.crops_around(model.splats(rollout, targets.matrix))
-        masks = surface_masks(targets, crops, rollout.vertices, model.start.solid.faces)
+        pixels = project_points(rollout.vertices, targets.matrix) - crops.origins[:, None]
+        masks = coverage(pixels, model.faces, crops.width, crops.height)
     return replace(targets, origins=crops.origins, masks=masks, seen=torch.ones_like(masks))
 
 
@@ -98,9 +101,9 @@ def paint(model: GaussianModel, rollout: Rollout, targets: Targets) -> None:
     shown = weights[:, 0] > MIN_SHOWN
     if shown.any():
         with torch.no_grad():
-            points = model.points().cpu()
-            nearest = cKDTree(points[shown.cpu()]).query(points)[1]
-            colours.copy_((sums / weights)[shown][nearest].clamp(0, 1))
+            points = model.points()
+            lenders = nearest(points[shown], points)[:, 0]
+            colours.copy_((sums / weights)[shown][lenders].clamp(0, 1))
 
 
 def _batches(frames: int, steps: int, random: torch.Generator) -> Iterator[Tensor]:

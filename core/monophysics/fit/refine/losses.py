@@ -8,9 +8,10 @@ import math
 
 import torch
 from geomloss import SamplesLoss
-from scipy.spatial import cKDTree
 from torch import Tensor
 from torch.nn import functional
+
+from monophysics.physics.differentiable.grid import rows_of
 
 SSIM_SHARE = 0.2  # as in 3DGS
 SSIM_WINDOW = 11  # px
@@ -78,8 +79,11 @@ def flow_loss(
     surprise = flow_likelihood(0 * errors.detach(), weights, scales) - flow_likelihood(
         errors, weights, scales
     )
-    totals = errors.new_zeros(count).index_add(0, frames, surprise)
-    return totals / frames.bincount(minlength=count).clamp(min=1)
+    totals, pixels = (
+        errors.new_zeros(count).index_add(0, frames, x)
+        for x in (surprise, torch.ones_like(surprise))
+    )
+    return totals / pixels.clamp(min=1)
 
 
 def silhouette_loss(
@@ -112,11 +116,13 @@ def silhouette_loss(
     return values * unit.flatten() ** 2
 
 
-def distribution_loss(points: Tensor, cell: float) -> Tensor:
-    """Eq. 9 on undeformed particles (N, 3), in cells: neighbours too far apart or too close."""
-    places = points.detach().cpu().numpy()
-    neighbours = cKDTree(places).query(places, k=NEIGHBOURS + 1)[1][:, 1:]
-    distances = (points[:, None] - points[torch.as_tensor(neighbours)]).norm(dim=-1) / cell
+def distribution_loss(points: Tensor, candidates: Tensor, cell: float) -> Tensor:
+    """Eq. 9 on undeformed particles (N, 3), in cells: neighbours too far apart or too close.
+
+    Each particle's neighbours are the nearest of its `candidates` (N, K).
+    """
+    distances = (points[:, None] - rows_of(points, candidates)).norm(dim=-1) / cell
+    distances = distances.topk(NEIGHBOURS, largest=False, sorted=False).values
     return ((distances - MAX_SPACING).relu() + (MIN_SPACING - distances).relu()).sum()
 
 

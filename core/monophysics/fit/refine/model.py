@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 import torch
-from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from torch import Tensor
 
@@ -16,6 +15,7 @@ from monophysics.fit.refine.state import DropState
 from monophysics.fit.refine.volumes import induced_volumes, surface_volume
 from monophysics.machine.device import Device
 from monophysics.physics.differentiable import rollout as differentiable
+from monophysics.physics.differentiable.grid import nearest, rows_of
 from monophysics.physics.retry import with_shorter_steps
 from monophysics.records.camera import Camera
 from monophysics.records.gaussians import Gaussians
@@ -26,6 +26,7 @@ from monophysics.shape.posed import GUESS_LOOSENESS, NO_SYMMETRY, smooth_changes
 
 FIRST_EXTENT = 0.33  # a Gaussian's first standard deviation, in its particle's widths
 FIRST_OPACITY = 0.7
+CANDIDATES = 8  # for a particle's nearest neighbours, until the next relocation
 MODES = 60  # smooth changes of shape
 EXTENT_RANGE = (0.02, 1.0)  # cells
 MAX_LOGIT = 9.0
@@ -118,7 +119,7 @@ class GaussianModel:
             {
                 "params": [self.unknowns[name]],
                 "lr": getattr(rates, name) * units.get(name, 1.0),
-                "eps": FAINT_GRADIENT if name in APPEARANCE else 1e-12,
+                "eps": FAINT_GRADIENT / self.start.fineness if name in APPEARANCE else 1e-12,
             }
             for name in names
         ]
@@ -135,7 +136,7 @@ class GaussianModel:
 
     def vertices(self) -> Tensor:
         """(S, 3) the undeformed surface in camera space, carried along with the particles."""
-        moves = self._displacements()[self._carriers] * self._carrier_weights[..., None]
+        moves = rows_of(self._displacements(), self._carriers) * self._carrier_weights[..., None]
         return self._vertices + moves.sum(dim=1)
 
     def volumes(self) -> Tensor:
@@ -164,6 +165,7 @@ class GaussianModel:
             self.device,
             origin=camera_to_world(self._grid_origin(), scale, self.pose),
             axes=self.start.axes,
+            owners=self._carriers[:, 0],
             dt_divisor=self.dt_divisor,
         )
         # R_t^T F R s, as one product with a 9 x 9 matrix a frame: far faster than many small ones.
@@ -300,9 +302,8 @@ class GaussianModel:
         self._carriers = torch.as_tensor(carriers, device=points.device)
         self._carrier_weights = self.tensor(weights)
         self._corrections = volumes / self._induced_volumes()
-        self.nearest_vertices = torch.as_tensor(
-            cKDTree(surface).query(places)[1], device=points.device
-        )
+        self.nearest_vertices = nearest(vertices, points)[:, 0]
+        self.neighbours = nearest(points, points, min(CANDIDATES + 1, len(points)))[:, 1:]
 
 
 def _array(tensor: Tensor) -> np.ndarray:

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, fields
 
 import torch
-from scipy.spatial import cKDTree
 from torch import Tensor
 
+from monophysics.physics.differentiable.grid import nearest
 from monophysics.render.projection import covariance_factors
 
 RELOCATED_SHARE = 0.01
@@ -70,10 +70,9 @@ def relocate(particles: Particles) -> tuple[Particles, Tensor]:
     parents = kept[importance(particles)[kept].topk(count).indices]
 
     new = Particles(*(getattr(particles, part.name).clone() for part in fields(particles)))
-    places = particles.points.cpu().numpy()
-    nearest = cKDTree(places[kept.cpu()]).query(places[removed.cpu().numpy()], k=NEIGHBOURS)[1]
+    heirs = nearest(particles.points[kept], particles.points[removed], NEIGHBOURS)
     inherited = (particles.volumes[removed] / NEIGHBOURS).repeat_interleave(NEIGHBOURS)
-    new.volumes.index_add_(0, kept[nearest.ravel()], inherited)
+    new.volumes.index_add_(0, kept[heirs.flatten()], inherited)
 
     # Two copies on one spot would get the same gradients for ever.
     axes = covariance_factors(torch.ones_like(new.scales[parents]), new.rotations[parents])

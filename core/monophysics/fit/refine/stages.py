@@ -85,7 +85,9 @@ class Refinement:
         start = start.resampled(settings.particles)
         model = GaussianModel(start, clip.camera, device, float(clip.times[0]))
         frames = choose_frames(clip, schedule.max_frames, start.impact)
-        targets = crop_targets(clip, frames, schedule.resolution, device.torch_device)
+        targets = crop_targets(
+            clip, frames, schedule.resolution, device.torch_device, start.fineness
+        )
         self._targets = targets
         rollout = _first_rollout(model, targets)
         if not schedule.follow_surface and time.monotonic() < deadline:
@@ -126,7 +128,7 @@ class Refinement:
         targets = crop_targets(
             self._clip,
             self._targets.frames,
-            schedule.appearance_resolution,
+            max(schedule.appearance_resolution, self._targets.width),
             model.device.torch_device,
         )
         steps = self._settings.appearance_iterations or schedule.appearance_iterations
@@ -199,9 +201,8 @@ def _evaluate(model: GaussianModel, objective: Objective, window: int) -> _Itera
     if torch.is_grad_enabled():
         loss.backward()
     gradients = [value.grad for value in model.unknowns.values() if value.grad is not None]
-    if not all(value.isfinite().all() for value in (loss, *gradients)):
-        return None
-    return _Iterate(loss.item(), model, rollout.detach())
+    value, *sums = torch.stack([part.sum() for part in (loss, *gradients)]).tolist()
+    return _Iterate(value, model, rollout.detach()) if math.isfinite(value + sum(sums)) else None
 
 
 def _clip_spikes(optimiser: torch.optim.Adam) -> None:
@@ -215,8 +216,8 @@ def _clip_spikes(optimiser: torch.optim.Adam) -> None:
             state = optimiser.state.get(value)
             if state and value.grad is not None:
                 square = state["exp_avg_sq"].sum() / (1 - group["betas"][1] ** state["step"])
-                if square > 0:
-                    torch.nn.utils.clip_grad_norm_(value, MAX_SPIKE * square.sqrt().item())
+                share = MAX_SPIKE * square.sqrt() / (value.grad.norm() + 1e-6)
+                value.grad *= torch.where(square > 0, share.clamp(max=1), 1.0)
 
 
 def _forget(particles: torch.Tensor, count: int, *optimisers: torch.optim.Optimizer) -> None:

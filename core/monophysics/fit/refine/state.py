@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from trimesh.remesh import subdivide
 
 from monophysics.physics.drop import PARTICLES_PER_CELL, cell_size
 from monophysics.records.material import GRAVITY, Material
@@ -27,6 +28,7 @@ class DropState:
         dt_divisor: Divides its time step.
         origin: (3,) a node of that grid, m.
         axes: (3, 3) a rotation whose columns are the grid's axes.
+        fineness: By how much `resampled` has divided the particles' spacing; at least 1.
     """
 
     solid: Solid
@@ -37,6 +39,7 @@ class DropState:
     dt_divisor: float = 1.0
     origin: np.ndarray = field(default_factory=lambda: np.zeros(3))
     axes: np.ndarray = field(default_factory=lambda: np.eye(3))
+    fineness: float = 1.0
 
     @property
     def impact(self) -> tuple[float, float]:
@@ -48,12 +51,17 @@ class DropState:
         return begin, begin + MAX_CONTACT_CROSSINGS * float(np.cbrt(self.solid.volume) / wave)
 
     def resampled(self, particles: int) -> "DropState":
-        """The same body with about this many particles, and as many to a cell; 0 keeps it."""
+        """The same body with about this many particles, and as many to a cell; 0 keeps it.
+
+        The vertices are what touches the table, so a finer body gets more, after its first ones.
+        """
         if not particles:
             return self
         solid = self.solid
         ratio = float(np.cbrt(len(solid.points) / max(particles, MIN_PARTICLES)))
         spacing = ratio * cell_size(solid) / PARTICLES_PER_CELL
-        return replace(
-            self, solid=fill(solid.vertices, solid.faces, spacing), cell=self.cell * ratio
-        )
+        vertices, faces, fineness = solid.vertices, solid.faces, max(1 / ratio, 1.0)
+        for _ in range(int(np.log2(fineness))):
+            vertices, faces = subdivide(vertices, faces)
+        finer = fill(vertices, faces, spacing)
+        return replace(self, solid=finer, cell=self.cell * ratio, fineness=fineness)

@@ -15,13 +15,12 @@ from monophysics.fit.flow.pairs import MIN_AREA
 from monophysics.fit.flow.resampling import masked_blur, resample
 from monophysics.records.clip import Clip
 from monophysics.render.maps import Crops
-from monophysics.render.projection import Splats, project_points
+from monophysics.render.projection import Splats
 
 CROP_SCALE = 1.2  # a crop's side over the largest mask's
 MIN_SIDE = 16  # px
 MAX_SIDE = 3.0  # in silhouette widths; a thin object is rendered more coarsely instead
 RENDERED_FLOW_ERROR = 0.1  # px, added to the estimator's own uncertainty
-FINER = 8  # a surface is drawn this much finer, since OpenCV fills every pixel that it touches
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,8 @@ class Targets:
         """Maps (T, n, n, ...) that lie on the frames' crops, moved to others. Edges repeat."""
         shifts, steps = crops.origins - self.origins, torch.arange(crops.width, device=maps.device)
         columns, rows = (shifts[..., None] + steps).clamp(0, crops.width - 1).long().unbind(1)
-        return maps[torch.arange(len(self))[:, None, None], rows[:, :, None], columns[:, None, :]]
+        frames = torch.arange(len(self), device=maps.device)
+        return maps[frames[:, None, None], rows[:, :, None], columns[:, None, :]]
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,7 @@ class FlowTargets:
         vectors: (P, 2) px.
         weights: (P, 2) of the Laplace mixture.
         scales: (P, 2) px.
+        ends: (T,) how many of the pixels are in the frames up to each.
     """
 
     frames: Tensor
@@ -95,11 +96,13 @@ class FlowTargets:
     vectors: Tensor
     weights: Tensor
     scales: Tensor
+    ends: np.ndarray
 
     def within(self, window: int) -> "FlowTargets":
         """Those in the first `window` frames."""
-        count = int((self.frames < window).sum())
-        return FlowTargets(*(part[:count] for part in vars(self).values()))
+        count = self.ends[window - 1]
+        parts = {name: x[:count] for name, x in vars(self).items() if name != "ends"}
+        return replace(self, **parts)
 
 
 def choose_frames(clip: Clip, max_frames: int | None, impact: tuple[float, float]) -> np.ndarray:
@@ -121,12 +124,17 @@ def choose_frames(clip: Clip, max_frames: int | None, impact: tuple[float, float
     return np.union1d(during, _spread(np.setdiff1d(frames, during), max_frames - len(during)))
 
 
-def crop_targets(clip: Clip, frames: np.ndarray, resolution: int, device: str) -> Targets:
-    """Crop `frames` (T,), which show the object, so that it is about `resolution` px wide."""
+def crop_targets(
+    clip: Clip, frames: np.ndarray, resolution: float, device: str, fineness: float = 1.0
+) -> Targets:
+    """Crop `frames` (T,), which show the object, so that it is about `resolution` px wide.
+
+    A smaller one keeps its size. Either is then enlarged by `fineness`.
+    """
     areas = _areas(clip)
     boxes = np.array([cv2.boundingRect(clip.masks[frame]) for frame in frames])
     width, longest = math.sqrt(np.percentile(areas[frames], 75)), CROP_SCALE * boxes[:, 2:].max()
-    zoom = max(width / resolution, longest / (MAX_SIDE * resolution), 1.0)
+    zoom = max(width / resolution, longest / (MAX_SIDE * resolution), 1.0) / fineness
     side = max(math.ceil(longest / zoom) + 2, MIN_SIDE)
     origins = np.round((boxes[:, :2] + (boxes[:, 2:] - 1) / 2) / zoom - (side - 1) / 2)
 
@@ -162,21 +170,9 @@ def flow_targets(
         columns = [np.full(valid.shape, index), grids[index], flow.vectors[at] / zoom]
         rows.append(np.dstack([*columns, flow.weights[at], scales])[valid])
     table = torch.tensor(np.concatenate(rows), dtype=torch.float32, device=targets.masks.device)
-    return FlowTargets(table[:, 0].long(), *table[:, 1:].split(2, dim=1))
-
-
-def surface_masks(targets: Targets, crops: Crops, vertices: Tensor, faces: np.ndarray) -> Tensor:
-    """(T, n, n) the share of each pixel that surfaces (T, S, 3) in the optical frame cover."""
-    pixels = project_points(vertices, targets.matrix) - crops.origins[:, None]
-    fine = ((pixels.cpu().numpy() + 0.5) * FINER - 0.5).clip(-1e5, 1e5).round().astype(np.int32)
-    masks = []
-    for corners in fine[:, faces]:
-        canvas = np.zeros((crops.height * FINER, crops.width * FINER), np.uint8)
-        first, second = (corners[:, 1:] - corners[:, :1]).astype(float).transpose(1, 2, 0)
-        for triangle in corners[first[0] * second[1] <= first[1] * second[0]]:
-            cv2.fillConvexPoly(canvas, triangle, (255,))
-        masks.append(cv2.resize(canvas, (crops.width, crops.height), interpolation=cv2.INTER_AREA))
-    return torch.tensor(np.array(masks), device=vertices.device) / 255
+    pixels, vectors, weights, spreads = table[:, 1:].split(2, dim=1)
+    ends = np.cumsum([len(part) for part in rows])
+    return FlowTargets(table[:, 0].long(), pixels, vectors, weights, spreads, ends)
 
 
 def _areas(clip: Clip) -> np.ndarray:

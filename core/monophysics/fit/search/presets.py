@@ -217,7 +217,7 @@ def longer_search(
 
 def problem_of(clip: Clip, settings: Settings, tracked: bool = True) -> Problem:
     """`build_problem` under the user's settings, with the network's guess if it has one."""
-    given, device = settings.fit, start(settings.fit.device)
+    given, device = settings.fit, start()
     problem = build_problem(
         clip, device, given.material, mass=given.mass, density=given.density, tracked=tracked
     )

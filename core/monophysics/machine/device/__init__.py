@@ -1,20 +1,19 @@
 """Where the kernels run."""
 
 import atexit
+import functools
 import io
-import logging
 import os
 from contextlib import redirect_stdout
 from dataclasses import dataclass
-from importlib.util import find_spec
 
 from monophysics.errors import InputError
 from monophysics.machine.compiler import ignore_warnings, ti
 from monophysics.machine.cores import usable_cores
-from monophysics.machine.device import gpus
 from monophysics.machine.device.kernel_cache import KernelCache
 
-NAMES = ("auto", "cpu", "cuda", "vulkan")
+GPUS = ("cuda", "vulkan")
+NAMES = ("auto", "cpu", *GPUS)
 MAX_KERNEL_THREADS = 1024
 
 
@@ -24,13 +23,16 @@ class Device:
 
     Attributes:
         name: `cpu`, `cuda` or `vulkan`.
-        torch_device: Where tensors live.
         particle_parallel: Whether kernels give each particle a thread, as a GPU wants.
     """
 
     name: str
-    torch_device: str
     particle_parallel: bool
+
+    @property
+    def torch_device(self) -> str:
+        """Where tensors live. Under CUDA, asking this loads torch."""
+        return "cuda" if self.name == "cuda" and _torch_has_cuda() else "cpu"
 
     @property
     def shares_tensors(self) -> bool:
@@ -42,30 +44,27 @@ _running: tuple[Device, KernelCache] | None = None
 
 
 def start(device: str = "auto") -> Device:
-    """Start Taichi on `auto`, `cpu`, `cuda` or `vulkan`, unless it runs there already.
+    """Start Taichi in this process on `cpu`, `cuda` or `vulkan`, unless it runs there already.
 
-    `auto` keeps a running device, or else takes the first of CUDA, a discrete Vulkan GPU and the
-    CPU. A GPU must first pass a trial run in another process. A process has one device at a time:
-    starting another one ends the one before.
+    `auto` keeps a running device, or else takes the CPU. Starting another device ends the one
+    before. A faulty driver can crash the process: see `physics.gpu_process`.
 
     Raises:
-        InputError: The device asked for is unknown, is missing or fails its trial.
+        InputError: The device asked for is unknown or missing.
     """
     if device not in NAMES:
         raise InputError(f"There is no device '{device}'. Use one of {', '.join(NAMES)}.")
     if _running is not None and device in ("auto", _running[0].name):
         return _running[0]
-    if device == "auto":
-        return _start_best()
-    if device != "cpu" and (fault := gpus.trial(gpus.Gpu(device))):
-        raise InputError(
-            f"The device {device} cannot be used: {fault}. Check its driver, or use the device cpu."
-        )
-    return start_untried(device)
+    return _restart("cpu" if device == "auto" else device)
 
 
-def start_untried(name: str) -> Device:
-    """Start a back end with no trial. A faulty driver can crash the process."""
+def is_running(name: str) -> bool:
+    """Whether this process has started that device."""
+    return _running is not None and _running[0].name == name
+
+
+def _restart(name: str) -> Device:
     global _running
     _stop()
     ignore_warnings()
@@ -94,8 +93,7 @@ def start_untried(name: str) -> Device:
     # The pool of threads is made by now, and caps each loop. What remains of this setting is a part
     # of each kernel's key in the cache, which must not differ between processes.
     ti.lang.impl.current_cfg().cpu_max_num_threads = MAX_KERNEL_THREADS
-    tensors = "cuda" if name == "cuda" and _torch_has_cuda() else "cpu"
-    _running = Device(name, tensors, name != "cpu"), cache
+    _running = Device(name, name in GPUS), cache
     return _running[0]
 
 
@@ -106,7 +104,7 @@ def save_kernels() -> None:
     loaded again at its next launch, which takes a fraction of a second.
     """
     if _running is not None:
-        start_untried(_running[0].name)
+        _restart(_running[0].name)
 
 
 @atexit.register
@@ -117,23 +115,8 @@ def _stop() -> None:
         cache.publish(ti.reset)
 
 
-def _start_best() -> Device:
-    faults, choice = [], "cpu"
-    for gpu in gpus.worth_trying():
-        fault = gpus.trial(gpu)
-        if fault is None:
-            os.environ.update(gpu.environment)
-            choice = gpu.name
-            break
-        faults.append(f"{gpu.name} cannot be used ({fault})")
-    if faults:
-        logging.getLogger(__name__).warning("Computing on %s: %s.", choice, "; ".join(faults))
-    return start_untried(choice)
-
-
+@functools.cache
 def _torch_has_cuda() -> bool:
-    if find_spec("torch") is None:
-        return False
     import torch
 
     return torch.cuda.is_available()

@@ -7,10 +7,12 @@ import torch
 from scipy.spatial import cKDTree
 from torch import Tensor
 
+from monophysics.machine.cores import usable_cores
 from monophysics.physics import batch
-from monophysics.physics.body import MAX_AREA, find_stencils
+from monophysics.physics.body import MAX_AREA, STENCIL
 
 MIN_NODE_MASS = 1e-12  # of a node, in particles
+SIDE = 2**20  # cells along each axis, by which nodes are numbered
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Grid:
     @property
     def surface_arms(self) -> Tensor:
         """(S, 3) from the centre to the surface vertices."""
-        return self.particle_arms[self.owners] + self.offsets
+        return rows_of(self.particle_arms, self.owners) + self.offsets
 
     @property
     def inverse_masses(self) -> Tensor:
@@ -69,23 +71,43 @@ def on_host(tensor: Tensor) -> np.ndarray:
     return tensor.detach().cpu().numpy()
 
 
-def lay_grid(points: Tensor, volumes: Tensor, vertices: Tensor, faces: Tensor) -> Grid:
+def rows_of(table: Tensor, rows: Tensor) -> Tensor:
+    """`table[rows]`, whose own gradient would sort the rows first."""
+    return table.index_select(0, rows.flatten()).unflatten(0, rows.shape)
+
+
+def spline_weights(points: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """`body.find_stencils` for points (N, 3), and their weights (N, 27) on those nodes."""
+    corner = (points.detach() - 0.5).floor().long()
+    low, strides = corner.amin(dim=0), corner.new_tensor([SIDE**2, SIDE, 1])
+    steps = corner.new_tensor(STENCIL @ [SIDE**2, SIDE, 1])
+    flat = ((corner - low) * strides).sum(dim=1, keepdim=True) + steps
+    used, stencils = flat.unique(return_inverse=True)
+    x, y, z = _splines(points - corner)[1].unbind(dim=1)
+    weights = ((x[:, :, None] * y[:, None]).flatten(1)[:, :, None] * z[:, None]).flatten(1)
+    return used[:, None] // strides % SIDE + low, stencils, weights
+
+
+def nearest(points: Tensor, places: Tensor, count: int = 1) -> Tensor:
+    """(P, count) the points (N, 3) nearest to each of the places (P, 3). It waits for the host."""
+    tree, ranks = cKDTree(on_host(points)), range(1, count + 1)
+    found = tree.query(on_host(places), ranks, workers=usable_cores())[1]
+    return torch.as_tensor(found, device=points.device)
+
+
+def lay_grid(
+    points: Tensor, volumes: Tensor, vertices: Tensor, faces: Tensor, owners: Tensor
+) -> Grid:
     """Put particles (N, 3) with volumes (N,) and a surface (S, 3), (F, 3) on the unit grid."""
-    places = on_host(points)
-    nodes, stencils, owners = (
-        torch.as_tensor(part, dtype=torch.int64, device=points.device)
-        for part in (*find_stencils(places), cKDTree(places).query(on_host(vertices))[1])
-    )
-    fractions = points - nodes[stencils[:, 0]]
-    x, y, z = _splines(fractions)[1].unbind(dim=1)
-    shares = ((volumes[:, None] * x)[:, :, None] * y[:, None]).flatten(1)[:, :, None] * z[:, None]
-    node_volumes = points.new_zeros(len(nodes)).index_add(0, stencils.flatten(), shares.flatten())
+    nodes, stencils, weights = spline_weights(points)
+    fractions, shares = points - nodes[stencils[:, 0]], (volumes[:, None] * weights).flatten()
+    node_volumes = points.new_zeros(len(nodes)).index_add(0, stencils.flatten(), shares)
     centre = volumes @ points / volumes.sum()
     arms = nodes - centre
     lumped = (arms * node_volumes[:, None]).T @ arms
     moment = lumped - (batch.LUMPED_EXCESS * volumes.sum()).expand(3).diag()
 
-    a, b, c = vertices[faces].unbind(dim=1)
+    a, b, c = rows_of(vertices, faces).unbind(dim=1)
     thirds = torch.linalg.vector_norm(torch.linalg.cross(b - a, c - a), dim=1) / 6
     areas = points.new_zeros(len(vertices))
     return Grid(
@@ -97,9 +119,9 @@ def lay_grid(points: Tensor, volumes: Tensor, vertices: Tensor, faces: Tensor) -
         arms=arms,
         particle_arms=points - centre,
         moment=moment,
-        affine=torch.linalg.inv(moment) - torch.linalg.inv(lumped),
+        affine=torch.linalg.inv_ex(moment)[0] - torch.linalg.inv_ex(lumped)[0],
         owners=owners,
-        offsets=vertices - points[owners],
+        offsets=vertices - rows_of(points, owners),
         areas=areas.index_add(0, faces.flatten(), thirds.repeat_interleave(3)).clamp(max=MAX_AREA),
     )
 

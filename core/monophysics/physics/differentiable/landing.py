@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from monophysics.machine.device import Device
 from monophysics.physics import batch
 from monophysics.physics.body import tether_share
-from monophysics.physics.differentiable.grid import Grid
+from monophysics.physics.differentiable.grid import Grid, rows_of
 from monophysics.physics.kernels.adjoint import layout as at
 from monophysics.physics.kernels.adjoint.tape import Plan, roll_out
 from monophysics.physics.kernels.lanes import LANES
@@ -56,7 +57,7 @@ def land(
     grid: Grid,
     constants: Constants,
     landing: Landing,
-    times: Tensor,
+    times: np.ndarray,
     device: Device,
     step: float | None,
     dt_divisor: float,
@@ -68,43 +69,39 @@ def land(
     clock = _clock(grid, constants, step, dt_divisor)
     count = len(grid.volumes)
     # The padding repeats the last particle, without its volume.
-    padded = torch.arange(-(-count // LANES) * LANES, device=times.device).clamp(max=count - 1)
+    padded = torch.arange(-(-count // LANES) * LANES, device=grid.arms.device)
+    padded = padded.clamp(max=count - 1)
     owners, by_owner = grid.owners.sort(stable=True)
     plan = Plan(
         runs=grid.stencils[padded, ::3].int(),
         tables=grid.tables()[:, padded].float(),
         owners=owners.int(),
-        times=times.float(),
-        clock=times.new_tensor(clock).float(),
-        max_steps=int(1.01 * times[-1].item() / clock[at.LAST]) + 3,
+        times=grid.arms.new_tensor(times).float(),
+        clock=np.array(clock, np.float32),
+        max_steps=int(1.01 * times[-1] / clock[at.LAST]) + 3,
         law=constants.law,
         device=device,
     )
     frames = roll_out(
         _nodes(grid, constants, landing, clock[at.LAST]).float(),
         _particles(grid, constants, landing, padded),
-        _contacts(grid, constants, landing)[by_owner].flatten().float(),
+        rows_of(_contacts(grid, constants, landing), by_owner).flatten().float(),
         plan,
     )
     return frames.mT.reshape(len(times), -1, 3, 4)[:, :count]
 
 
 def _clock(grid: Grid, constants: Constants, step: float | None, dt_divisor: float) -> list[float]:
-    mu = constants.law.constants(constants.material)[0]
-    stiffest = constants.law.wave_modulus(constants.material).item()
-    damping_time = constants.material["damping_time"].item()
+    law, material = constants.law, constants.material
+    numbers = [
+        *(law.constants(material)[0], law.wave_modulus(material), material["youngs_modulus"]),
+        *(material["damping_time"], grid.volumes.sum() * grid.affine.trace()),
+    ]
+    mu, stiffest, modulus, damping_time, excess = torch.stack(numbers).tolist()
     if step is None:
-        wave, springs = (
-            stiffest * dt_divisor**2,
-            batch.CONTACT_RATE * constants.material["youngs_modulus"] * dt_divisor**2,
-        )
-        rate = (springs + wave * grid.volumes.sum() * grid.affine.trace()).item()
-        limits = [
-            rate,
-            wave * batch.GRID_RATE,
-            batch.MAX_COMPRESSION,
-            2 * mu.item() / stiffest,
-        ]
+        wave = stiffest * dt_divisor**2
+        rate = batch.CONTACT_RATE * modulus * dt_divisor**2 + wave * excess
+        limits = [rate, wave * batch.GRID_RATE, batch.MAX_COMPRESSION, 2 * mu / stiffest]
         fastest = rate + wave * batch.GRID_RATE * batch.MAX_COMPRESSION
         step = 2 / (math.sqrt(fastest) + damping_time * fastest)
     else:
@@ -136,12 +133,12 @@ def _nodes(grid: Grid, constants: Constants, landing: Landing, last_step: float)
 
 def _particles(grid: Grid, constants: Constants, landing: Landing, padded: Tensor) -> Tensor:
     material, rows = constants.material, len(padded)
-    positions = landing.centre + grid.particle_arms[padded] @ landing.turn.T
+    positions = landing.centre + rows_of(grid.particle_arms, padded) @ landing.turn.T
     law = constants.law
     rests = torch.eye(3, device=positions.device).flatten().repeat(MAX_MEMORY)
     rests[9 * (law.rest_count - law.histories) :] = 0
     columns = [
-        grid.fractions[padded],
+        rows_of(grid.fractions, padded),
         torch.cat([landing.turn.expand(rows, 3, 3), positions[..., None]], 2).flatten(1),
         positions.new_zeros(rows, at.MATERIAL - at.GATHERED),
         torch.stack([material["damping_time"], _tether(grid, constants)]).expand(rows, -1),

@@ -11,7 +11,7 @@ from torch import Tensor
 from monophysics.machine.device import Device
 from monophysics.physics.ballistics import DOWN, fly
 from monophysics.physics.batch import material_checks
-from monophysics.physics.differentiable.grid import Grid, lay_grid, on_host
+from monophysics.physics.differentiable.grid import Grid, lay_grid, nearest, on_host
 from monophysics.physics.differentiable.landing import Constants, Landing, land
 from monophysics.physics.flight import Flight
 from monophysics.physics.laws import law_of
@@ -61,6 +61,7 @@ def simulate(
     *,
     origin: Tensor | None = None,
     axes: np.ndarray | None = None,
+    owners: Tensor | None = None,
     steps: FixedSteps | None = None,
     dt_divisor: float = 1.0,
 ) -> Frames:
@@ -84,6 +85,7 @@ def simulate(
             scaled, move this and scale `cell` with it. The body then keeps its place in the grid,
             and the gradient holds no trace of the cells that it would cross.
         axes: (3, 3) a rotation whose columns are the grid's axes; the ground frame's by default.
+        owners: (S,) the particle that carries each vertex; the nearest by default.
         steps: For comparing with finite differences. By default the steps are the batch's.
         dt_divisor: Divides the batch's time step.
     """
@@ -102,7 +104,8 @@ def simulate(
     if not _describes_a_body(inputs, body[1], values):
         return _undefined(inputs, len(times), len(points), len(vertices))
 
-    grid = lay_grid(*body, surface, faces.long())
+    owners = nearest(body[0], surface)[:, 0] if owners is None else owners
+    grid = lay_grid(*body, surface, faces.long(), owners)
     centre = corner + basis @ grid.centre * width
     moment = basis @ grid.moment @ basis.T
     drag = values.get("air_drag")
@@ -127,7 +130,7 @@ def simulate(
         landing = Landing(
             (centres[-1] - aside) / width, turns[-1], velocities[-1] / width, spins[-1]
         )
-        late, step = exact(times[flying:]) - start, None if steps is None else steps.step
+        late, step = times[flying:] - start, None if steps is None else steps.step
         frames = land(
             grid, _constants(values, width, down), landing, late, device, step, dt_divisor
         )

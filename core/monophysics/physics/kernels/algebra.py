@@ -8,7 +8,7 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from monophysics.machine.compiler import impl, ti
+from monophysics.machine.compiler import impl, ops, ti
 
 Value = Any
 """A Taichi expression: one rollout's number, or a vector with a lane for each of a block."""
@@ -21,6 +21,12 @@ MIN_SHEAR = 1e-4
 def keep(value: Value) -> Value:
     """Give an expression a variable, so that using it twice does not trace it twice."""
     return impl.expr_init(value)
+
+
+def accumulate(variables: list[Value], values: Iterable[Value]) -> None:
+    """Add to a thread's own variables."""
+    for variable, value in zip(variables, values, strict=True):
+        ops.assign(variable, variable + value)
 
 
 def total(terms: Iterable[Value]) -> Value:

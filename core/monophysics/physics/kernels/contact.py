@@ -4,18 +4,19 @@ A contact is worked out in its collider's own frame, where the friction's anchor
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import no_type_check
 
 from monophysics.machine.compiler import ti
-from monophysics.physics.kernels.algebra import Matrix, Value, dot, keep, total
-from monophysics.physics.kernels.lanes import Static, add_rows, load, load_rows, store_rows
+from monophysics.physics.kernels.algebra import Matrix, Value, accumulate, dot, keep, total
+from monophysics.physics.kernels.lanes import Static, constant, load, load_rows, store_rows
 
 DistanceField = Callable[[list[Value], list[Value]], tuple[Value, list[Value]]]
 """From a point and three sizes, m, to the signed distance, m, and the outward unit normal."""
 
-# Rows of a collider: its present rotation and position, the force on it, its friction and sizes.
-ROTATION, POSITION, FORCE, FRICTION, SIZES, COLLIDER_ROWS = 0, 9, 12, 15, 16, 19
-# A key of the colliders' motion is its time, and then ROTATION and POSITION of each.
+# Rows of a collider: its friction and its sizes.
+FRICTION, SIZES, COLLIDER_ROWS = 0, 1, 4
+# A key of the colliders' motion is its time, and then the rotation and the position of each.
 POSE_SIZE = 12
 # Rows of a surface point: its stiffness, and then its anchor on each collider.
 STIFFNESS, ANCHORS = 0, 1
@@ -56,81 +57,76 @@ def penalty_contact(
     return force, [x - h for x, h in zip(point, held, strict=True)]
 
 
-def clearance(
-    point: list[Value],
-    fields: tuple[DistanceField, ...],
-    colliders: Value,
-    first: Value,
-    lane: Value,
-) -> Value:
-    """A point's distance to the nearest of the colliders whose rows start at `first`, m."""
-    least = keep(point[0] * 0 + 1e30)
-    for k, field in enumerate(fields):
-        distance = _locate(point, field, colliders, first + k * COLLIDER_ROWS, lane)[2]
-        least = keep(ti.min(least, distance))
-    return least
+class Colliders:
+    """A rollout's colliders, where they are in one step.
 
+    Args:
+        fields: Their shapes.
+        rows: The array of their rows, in which `block` is the rollout's.
+        block: See `rows`.
+        keys: Of their motion, which is linear between two.
+        clock: s.
+        lane: As in `lanes`.
 
-def surface_force(
-    point: list[Value],
-    contacts: Value,
-    own: Value,
-    fields: tuple[DistanceField, ...],
-    colliders: Value,
-    first: Value,
-    lane: Value,
-) -> list[Value]:
-    """The colliders' force on a surface point, N. Each is given its reaction.
-
-    `own` is the point's first row, and `first` that of its rollout's colliders.
+    Attributes:
+        forces: On each, from the points that this thread has pushed, N.
     """
-    stiffness, forces = load(contacts, own + STIFFNESS, lane), []
-    for k, field in enumerate(fields):
-        row, anchored = first + k * COLLIDER_ROWS, own + ANCHORS + 3 * k
-        rotation, local, distance, normal = _locate(point, field, colliders, row, lane)
-        anchor = load_rows(contacts, anchored, 3, lane)
-        friction = load(colliders, row + FRICTION, lane)
-        force, anchor = penalty_contact(local, anchor, distance, normal, stiffness, friction)
-        store_rows(contacts, anchored, anchor, lane)
-        forces.append([dot(axis, force) for axis in rotation.rows])
-        add_rows(colliders, row + FORCE, [part * -1 for part in forces[-1]], lane)
-    return [total(parts) for parts in zip(*forces, strict=True)]
+
+    _data_oriented = True  # Taichi passes such objects on as they are
+
+    def __init__(
+        self,
+        fields: tuple[DistanceField, ...],
+        rows: Value,
+        block: Value,
+        keys: Value,
+        clock: Value,
+        lane: Value,
+    ) -> None:
+        count, self._fields, self._lane = len(fields), fields, lane
+        self._poses = [_pose(keys, k, count, clock) for k in range(count)]
+        self._rows = [
+            load_rows(rows, (block * count + k) * COLLIDER_ROWS, COLLIDER_ROWS, lane)
+            for k in range(count)
+        ]
+        self.forces = [keep([constant(0.0, lane)] * 3) for _ in fields]
+
+    def clearance(self, point: list[Value]) -> Value:
+        """A point's distance to the nearest of them, m."""
+        return keep(reduce(ti.min, (self._locate(point, k)[2] for k in range(len(self._fields)))))
+
+    def push(self, point: list[Value], contacts: Value, own: Value) -> list[Value]:
+        """Their force on the surface point whose first row is `own`, N. Each gets its reaction."""
+        stiffness, forces = load(contacts, own + STIFFNESS, self._lane), []
+        for k, rows in enumerate(self._rows):
+            rotation, local, distance, normal = self._locate(point, k)
+            anchor = load_rows(contacts, own + ANCHORS + 3 * k, 3, self._lane)
+            force, anchor = penalty_contact(
+                local, anchor, distance, normal, stiffness, rows[FRICTION]
+            )
+            store_rows(contacts, own + ANCHORS + 3 * k, anchor, self._lane)
+            forces.append([dot(axis, force) for axis in rotation.rows])
+            accumulate(self.forces[k], (part * -1 for part in forces[-1]))
+        return [total(parts) for parts in zip(*forces, strict=True)]
+
+    def _locate(self, point: list[Value], k: int) -> tuple[Matrix, list[Value], Value, list[Value]]:
+        """A collider's rotation, and in its frame the point, its distance and the normal."""
+        rotation, position = Matrix(self._poses[k][:9]), self._poses[k][9:]
+        offset = [keep(x - c) for x, c in zip(point, position, strict=True)]
+        local = [dot(axis, offset) for axis in rotation.columns]
+        return rotation, local, *self._fields[k](local, self._rows[k][SIZES:])
 
 
 @ti.func
 @no_type_check
-def place_colliders(
-    colliders: Static, first: int, count: Static, keys: Static, clock: Static, lane: Static
-):
-    """Move a rollout's colliders to the time `clock`, linearly between keys; clear their forces."""
-    size = ti.static(1 + POSE_SIZE * count)
-    for k in ti.static(range(count)):
-        row, start = first + k * COLLIDER_ROWS, 1 + k * POSE_SIZE
-        pose = [clock * 0 + keys[start + j] for j in ti.static(range(POSE_SIZE))]
-        for key in range(1, keys.shape[0] // size):
-            now, then = key * size, (key - 1) * size
-            share = ti.min(ti.max((clock - keys[then]) / (keys[now] - keys[then]), 0), 1)
-            for j in ti.static(range(POSE_SIZE)):
-                pose[j] = pose[j] + share * (keys[now + start + j] - keys[then + start + j])
-        store_rows(colliders, row + ROTATION, pose, lane)
-        store_rows(colliders, row + FORCE, [clock * 0 for _ in ti.static(range(3))], lane)
-
-
-def record_forces(
-    colliders: Value, first: Value, count: int, forces: Value, slot: Value, due: Value, lane: Value
-) -> None:
-    """Write the forces on a rollout's colliders to a frame's `slot`, in the lanes that are due."""
-    for k in range(count):
-        force = load_rows(colliders, first + k * COLLIDER_ROWS + FORCE, 3, lane)
-        add_rows(forces, (slot * count + k) * 3, [due * part for part in force], lane)
-
-
-def _locate(
-    point: list[Value], field: DistanceField, colliders: Value, row: Value, lane: Value
-) -> tuple[Matrix, list[Value], Value, list[Value]]:
-    """A collider's rotation, and in its frame the point, its distance and the normal."""
-    rotation = Matrix(load_rows(colliders, row + ROTATION, 9, lane))
-    position = load_rows(colliders, row + POSITION, 3, lane)
-    offset = [keep(x - c) for x, c in zip(point, position, strict=True)]
-    local = [dot(axis, offset) for axis in rotation.columns]
-    return rotation, local, *field(local, load_rows(colliders, row + SIZES, 3, lane))
+def _pose(keys: Static, collider: Static, count: Static, clock: Static):
+    size, start = ti.static(1 + POSE_SIZE * count, 1 + POSE_SIZE * collider)
+    pose = [clock * 0 + load(keys, start + j, None) for j in ti.static(range(POSE_SIZE))]
+    for key in range(1, keys.shape[0] // size):
+        now, then = key * size, (key - 1) * size
+        began, ends = load(keys, then, None), load(keys, now, None)
+        share = ti.min(ti.max((clock - began) / (ends - began), 0), 1)
+        for j in ti.static(range(POSE_SIZE)):
+            change = load(keys, now + start + j, None) - load(keys, then + start + j, None)
+            pose[j] = pose[j] + share * change
+    return pose

@@ -1,166 +1,196 @@
-"""The GPU's schedule: a thread for each particle or node of each rollout."""
+"""The GPU's schedule: a block of threads for each rollout, and one launch for the whole batch.
 
-from typing import no_type_check
+All that the kernel reads travels in one array, which starts with its parts' places and sizes. A
+block keeps its nodes' positions and forces in shared memory, or in a room of its own on the device
+if they are too many.
+"""
+
+from itertools import accumulate, pairwise
+from typing import Any, no_type_check
 
 import numpy as np
 
-from monophysics.machine.compiler import ti
-from monophysics.physics.kernels import contact
+from monophysics.machine.compiler import ops, ti
 from monophysics.physics.kernels import step as mpm
+from monophysics.physics.kernels.algebra import Value, keep
+from monophysics.physics.kernels.held import Held
 from monophysics.physics.kernels.lanes import (
     LANES,
     Floats,
     Indices,
     Rows,
     Static,
-    add_rows,
+    View,
     load,
     load_rows,
-    resident,
+    place,
     store_rows,
 )
-from monophysics.physics.kernels.law import Law
-from monophysics.physics.kernels.particle import push_nodes
+from monophysics.physics.kernels.stepping import Drops, take_steps
+from monophysics.physics.kernels.team import Limits, Team, scratch_words
 
-# Rows in which a rollout's threads meet: the largest compression, the step's two spans, the range
-# of frames that the step reached, and the sums of `force_moment` and of `mass_moments`.
-COMPRESSION, SPANS, FIRST_FRAME, END_FRAME, MOMENT, MASS, SUM_ROWS = 0, 1, 3, 4, 5, 14, 18
-# Reading the clocks makes the host wait for the GPU, so it takes many steps between.
-BURST = 64
-ROLLOUTS, REACTIONS = 7, 10  # places among the kernel's arrays
+OWN, PARTS = 9, 18  # how many of the packed arrays have a share for each rollout, and all of them
+NODES, ROLLOUTS, INTEGERS = 3, 7, (11, 12, 14, 15)  # places among them
+NODE_WORDS = 7  # position, force and 1 / mass
+# Units of force in one that would move a node by about a cell in the shortest step.
+FORCE_UNITS = 2.0**25
 
 
-def run_rollouts(
-    arrays: list[np.ndarray],
-    end: float,
-    max_steps: int,
-    law: Law,
-    fields: tuple[contact.DistanceField, ...],
-) -> None:
-    """Run the rollouts for `max_steps`, or past the time `end`, s.
+class GpuSchedule:
+    """As `CpuSchedule`, within a back end's `limits`."""
 
-    `arrays` are those that `run_blocks` takes, up to the body's tables, and change as there.
+    def __init__(
+        self,
+        own: list[np.ndarray],
+        records: list[Held],
+        common: list[np.ndarray],
+        physics: tuple,
+        limits: Limits,
+    ) -> None:
+        (count, nodes, _), particles = own[0].shape, own[4].shape[1]
+        starts = [*accumulate((array.size for array in (*own, *common)), initial=2 * PARTS)]
+        sizes = [array[0].size for array in own] + [array.size for array in common]
+        packed = np.empty(starts[-1], np.float32)
+        packed.view(np.int32)[: 2 * PARTS] = starts[:-1] + sizes
+        parts = [packed[first:end] for first, end in pairwise(starts)]
+        for part, array in zip(parts, (*own, *common), strict=True):
+            kind = np.int32 if array.dtype.kind == "i" else np.float32
+            part.view(kind).reshape(array.shape)[:] = array
+        self.arrays = [
+            np.moveaxis(part.reshape(-1, LANES, *array.shape[1:]), 1, -1)
+            for part, array in zip(parts, own, strict=False)
+        ]
+        shared = limits.shared_words - scratch_words(limits.threads)
+        if nodes * NODE_WORDS > shared:
+            shared = 0
+        rooms = ti.ndarray(ti.i32, 1 if shared else count * nodes * NODE_WORDS)
+        self._arguments = packed, *(held.rows for held in records), rooms, count
+        self._static = limits.threads, shared, *physics
+        self._burst = limits.steps(particles, nodes)
+
+    def run(self, steps: int) -> None:
+        """Take this many steps, or stop past the last frame."""
+        for done in range(0, steps, self._burst):
+            _run_teams(*self._arguments, min(steps - done, self._burst), *self._static)
+
+
+class _Part(View):
+    """`count` numbers of an array from `start` on, whose bits may stand for another `kind`."""
+
+    def __init__(self, array: Value, start: Value, count: Value, kind: Any, stored: Any) -> None:
+        self._array, self._start, self._kind, self._stored = array, keep(start), kind, stored
+        self.shape, self._lane = (count,), None
+
+    def place(self, row: Value) -> Value:
+        return place(self._array, self._start + row, self._lane)
+
+    def load(self, row: Value) -> Value:
+        value = keep(self.place(row))
+        return value if self._kind == self._stored else ti.bit_cast(value, self._kind)
+
+    def store(self, row: Value, values: list[Value]) -> None:
+        for k, value in enumerate(values):
+            bits = value if self._kind == self._stored else ti.bit_cast(value, self._stored)
+            ops.assign(self.place(row + k), bits)
+
+
+class _Lane(_Part):
+    """One rollout's rows of an array in the layout of `lanes`."""
+
+    def __init__(self, array: Value, rollout: Value, rollouts: Value) -> None:
+        count = keep(ti.raw_div(array.shape[0] * LANES, rollouts))
+        super().__init__(array, rollout // LANES * count, count, ti.f32, ti.f32)
+        self._lane = keep(rollout % LANES)
+
+
+class _Forces(View):
+    """The nodes' forces, kept as whole units of acceleration. Rows come a node at a time.
+
+    Integers add up alike in any order, so a fit can be repeated. GPUs also add them faster in
+    shared memory, and Vulkan adds nothing else there.
     """
-    held = [resident(array) for array in arrays]
-    blocks = len(arrays[ROLLOUTS]) // mpm.ROLLOUT_ROWS
-    sums = resident(np.zeros((blocks * SUM_ROWS, LANES), np.float32))
-    steps = 0
-    while steps < max_steps:
-        rows = held[ROLLOUTS].to_numpy()
-        clocks, spans = (rows[row :: mpm.ROLLOUT_ROWS] for row in (mpm.CLOCK, mpm.STEP))
-        if not (clocks < end).any():
-            break
-        remaining = np.nanmax((end - clocks) / spans) if steps else 0.0
-        burst = min(steps_between_checks(remaining), max_steps - steps)
-        for _ in range(burst):
-            _step_rollouts(*held, sums, law, fields)
-        steps += burst
-    for array, result in zip(arrays[: REACTIONS + 1], held, strict=False):
-        array[:] = result.to_numpy()
+
+    def __init__(self, sums: _Part, inverse_masses: _Part, rollout: list[Value]) -> None:
+        self._sums, self._inverse_masses, self.shape = sums, inverse_masses, sums.shape
+        crushed = rollout[mpm.MAX_COMPRESSION]
+        fastest = rollout[mpm.RATE] + rollout[mpm.RATE_GAIN] * crushed
+        self._units = keep(FORCE_UNITS * ti.sqrt(crushed) / fastest)
+
+    def load(self, row: Value) -> Value:
+        return self._sums.load(row) / self._units / self._inverse_masses.load(ti.raw_div(row, 3))
+
+    def store(self, row: Value, values: list[Value]) -> None:
+        self._sums.store(row, self._whole(row, values))
+
+    def add(self, row: Value, values: list[Value]) -> None:
+        for k, whole in enumerate(self._whole(row, values)):
+            ops.atomic_add(self._sums.place(row + k), whole)
+
+    def _whole(self, row: Value, values: list[Value]) -> list[Value]:
+        inverse_mass = keep(self._inverse_masses.load(ti.raw_div(row, 3)))
+        return [keep(ti.round(keep(x * inverse_mass) * self._units, ti.i32)) for x in values]
 
 
-def steps_between_checks(remaining: float) -> int:
-    """How many of about `remaining` steps to launch. Steps vary, and none should be in excess."""
-    return int(np.clip(np.nan_to_num(remaining / 2), 1, BURST))
+class _Staged(Drops):
+    """One rollout's share of a launch, with its nodes' positions and forces in its room."""
+
+    def __init__(
+        self, arrays: tuple[Value, ...], rollout: Value, count: Value, shared: int
+    ) -> None:
+        (packed, frames, reactions, rooms), parts = arrays, []
+        header = load_rows(_Part(packed, 0, 2 * PARTS, ti.i32, ti.f32), 0, 2 * PARTS, 0)
+        for k, size in enumerate(header[PARTS:]):
+            first = header[k] + rollout * size if k < OWN else header[k]
+            parts.append(_Part(packed, first, size, ti.i32 if k in INTEGERS else ti.f32, ti.f32))
+        rows = parts[0].shape[0]
+        room, first = rooms, rollout * ti.raw_div(rows, 3) * NODE_WORDS
+        if shared:
+            room, first = ti.simt.block.SharedArray((shared,), ti.i32), 0
+        position, sums, self.inverse_masses = (
+            _Part(room, first + k * rows, rows, kind, ti.i32)
+            for k, kind in enumerate((ti.f32, ti.i32, ti.f32))
+        )
+        constants = load_rows(parts[ROLLOUTS], 0, mpm.ROLLOUT_ROWS, 0)
+        grid = position, parts[1], _Forces(sums, self.inverse_masses, constants)
+        records = (_Lane(array, rollout, count) for array in (frames, reactions))
+        super().__init__((*grid, *parts[NODES:OWN], *records, *parts[OWN:]), 0, 0)
+        self._pairs = (parts[0], self.position), (parts[2], self.force)
+
+    def enter(self, node: Value) -> None:
+        """Bring a node into the room."""
+        inverse_mass = load(self.nodes, node * mpm.NODE_ROWS + mpm.INVERSE_MASS, 0)
+        self.inverse_masses.store(node, [inverse_mass])
+        for outside, inside in self._pairs:
+            store_rows(inside, node * 3, load_rows(outside, node * 3, 3, 0), 0)
+
+    def leave(self, node: Value) -> None:
+        """Put it back."""
+        for outside, inside in self._pairs:
+            store_rows(outside, node * 3, load_rows(inside, node * 3, 3, 0), 0)
 
 
 @ti.kernel
 @no_type_check
-def _step_rollouts(
-    position: Rows,
-    velocity: Rows,
-    force: Rows,
-    nodes: Rows,
-    particles: Rows,
-    contacts: Rows,
-    colliders: Rows,
-    rollouts: Rows,
-    kicks: Rows,
+def _run_teams(
+    packed: Floats,
     frames: Rows,
     reactions: Rows,
-    times: Floats,
-    keys: Floats,
-    kicked: Indices,
-    runs: Indices,
-    splines: Floats,
-    firsts: Indices,
-    points: Indices,
-    offsets: Floats,
-    reaches: Floats,
-    sums: Rows,
+    rooms: Indices,
+    count: int,
+    max_steps: int,
+    threads: Static,
+    shared: Static,
     law: Static,
     fields: Static,
 ):
-    """Take one step of every rollout, as `run_blocks` does. `sums` starts as zeros."""
-    grid = ti.static(position, velocity, force, nodes)
-    state = ti.static(position, force, particles, contacts, colliders, rollouts)
-    tables = ti.static(runs, splines, firsts, points, offsets, reaches)
-    blocks = rollouts.shape[0] // mpm.ROLLOUT_ROWS
-    node_count = position.shape[0] // 3 // blocks
-
-    for block, lane in ti.ndrange(blocks, LANES):
-        clock = load(rollouts, block * mpm.ROLLOUT_ROWS + mpm.CLOCK, lane)
-        placed = block * ti.static(len(fields)) * contact.COLLIDER_ROWS
-        contact.place_colliders(colliders, placed, ti.static(len(fields)), keys, clock, lane)
-
-    for block, p, lane in ti.ndrange(blocks, reaches.shape[0], LANES):
-        here = push_nodes(state, tables, block, p, law, fields, lane)
-        ti.atomic_max(sums[block * SUM_ROWS + COMPRESSION][lane], here)
-
-    for block, lane in ti.ndrange(blocks, LANES):
-        _advance_clock(rollouts, times, sums, block, lane)
-
-    for block, k, lane in ti.ndrange(blocks, node_count, LANES):
-        parts = mpm.force_moment(force, nodes, block * node_count + k, lane)
-        add_rows(sums, block * SUM_ROWS + MOMENT, parts, lane)
-
-    for block, k, lane in ti.ndrange(blocks, node_count, LANES):
-        node, own_sums = block * node_count + k, block * SUM_ROWS
-        moment = load_rows(sums, own_sums + MOMENT, 9, lane)
-        affine = mpm.affine_acceleration(moment, rollouts, block * mpm.ROLLOUT_ROWS, lane)
-        around = load_rows(rollouts, block * mpm.ROLLOUT_ROWS + mpm.GRAVITY, 2, lane)
-        mpm.move_node(grid, node, affine, around, load_rows(sums, own_sums + SPANS, 2, lane), lane)
-        if load(sums, own_sums + FIRST_FRAME, lane) < load(sums, own_sums + END_FRAME, lane):
-            add_rows(sums, own_sums + MASS, mpm.mass_moments(position, nodes, node, lane), lane)
-
-    for block, k, lane in ti.ndrange(blocks, node_count, LANES):
-        node, own_sums = block * node_count + k, block * SUM_ROWS
-        first_frame, end_frame = load_rows(sums, own_sums + FIRST_FRAME, 2, lane)
-        moments = load_rows(sums, own_sums + MASS, 4, lane)
-        for frame in range(int(first_frame), int(end_frame)):
-            late = load(rollouts, block * mpm.ROLLOUT_ROWS + mpm.CLOCK, lane) - times[frame]
-            slot = block * times.shape[0] + frame
-            mpm.record_node(grid, node, frames, (slot * node_count + k) * 3, 1.0, late, lane)
-            if k == 0:
-                placed = block * ti.static(len(fields)) * contact.COLLIDER_ROWS
-                contact.record_forces(
-                    colliders, placed, ti.static(len(fields)), reactions, slot, 1.0, lane
-                )
-            if kicked[frame]:
-                kick = load_rows(kicks, slot * mpm.KICK_ROWS, mpm.KICK_ROWS, lane)
-                mpm.kick_node(grid, node, kick, moments, 1.0, late, lane)
-                # The kick moved the centre, about which this step's next kick turns.
-                for axis in ti.static(range(3)):
-                    moments[axis] = moments[axis] + moments[3] * kick[axis] * late
-
-
-@ti.func
-@no_type_check
-def _advance_clock(rollouts: Static, times: Static, sums: Static, block: int, lane: int):
-    """Take the step, find the frames that it reaches, and clear the sums."""
-    shared, own_sums = block * mpm.ROLLOUT_ROWS, block * SUM_ROWS
-    before = load(rollouts, shared + mpm.CLOCK, lane)
-    spans = mpm.take_step(rollouts, shared, load(sums, own_sums + COMPRESSION, lane), lane)
-    clock = load(rollouts, shared + mpm.CLOCK, lane)
-    first = int(load(sums, own_sums + END_FRAME, lane))
-    end = first
-    for frame in range(end, times.shape[0]):
-        if not times[frame] <= clock:
-            break
-        end = frame + 1
-        if times[frame] <= before:
-            first = end
-    store_rows(sums, own_sums + COMPRESSION, [0.0], lane)
-    store_rows(sums, own_sums + SPANS, spans, lane)
-    store_rows(sums, own_sums + FIRST_FRAME, [float(first), float(end)], lane)
-    store_rows(sums, own_sums + MOMENT, [0.0 for _ in ti.static(range(SUM_ROWS - MOMENT))], lane)
+    ti.loop_config(block_dim=threads)
+    for thread in range(count * threads):
+        team = Team(thread, threads)
+        arrays = ti.static(packed, frames, reactions, rooms)
+        drop = _Staged(arrays, thread // threads, count, shared)
+        for trip in range(team.trips(drop.node_count)):
+            drop.enter(team.item(trip))
+        team.meet()
+        take_steps(drop, team, max_steps, law, fields)
+        for trip in range(team.trips(drop.node_count)):
+            drop.leave(team.item(trip))

@@ -1,9 +1,10 @@
 """The memory layout of a batch: rollouts lie side by side, `LANES` to a block.
 
 An array has shape (rows, LANES). A CPU thread takes a whole row as one SIMD vector, and passes
-`lane=None` to the functions here; a GPU thread takes one lane of it.
+`lane=None` to the functions here; a GPU thread takes one lane of it, or has a `View`.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import reduce
@@ -35,6 +36,29 @@ Indices: Any = ti.types.ndarray(ti.i32, 1)
 Static: Any = ti.template()
 
 
+class View(ABC):
+    """Stands in for an array in the functions here, with one number in each row.
+
+    Attributes:
+        shape: The number of rows, as a kernel's array gives it.
+    """
+
+    _data_oriented = True  # Taichi passes such objects on as they are
+    shape: tuple[Value]
+
+    @abstractmethod
+    def load(self, row: Value) -> Value:
+        """One row."""
+
+    @abstractmethod
+    def store(self, row: Value, values: list[Value]) -> None:
+        """Write rows from `row` on."""
+
+    def add(self, row: Value, values: list[Value]) -> None:
+        """Add to rows from `row` on."""
+        self.store(row, [self.load(row + k) + value for k, value in enumerate(values)])
+
+
 def zero_lanes(*shape: int) -> np.ndarray:
     """(*shape, LANES) float32 zeros, aligned as SIMD loads need."""
     size = int(np.prod(shape)) * LANES
@@ -58,19 +82,6 @@ def from_lanes(values: np.ndarray) -> np.ndarray:
 def as_rows(values: np.ndarray) -> np.ndarray:
     """A view (rows, LANES) of an array from `zero_lanes` or `to_lanes`, as kernels take it."""
     return values.reshape(-1, LANES)
-
-
-def resident(values: np.ndarray) -> Any:
-    """A copy of (rows,) or (rows, width) in the device's memory, for many launches.
-
-    A kernel takes NumPy arrays on any device, but copies them to a GPU and back at each launch.
-    """
-    kind = ti.i32 if values.dtype.kind == "i" else ti.f32
-    array = ti.ndarray(
-        ti.types.vector(values.shape[1], kind) if values.ndim > 1 else kind, len(values)
-    )
-    array.from_numpy(np.ascontiguousarray(values))
-    return array
 
 
 @contextmanager
@@ -137,7 +148,7 @@ def constant(number: float, lane: Value) -> Value:
 
 def load(array: Value, row: Value, lane: Value) -> Value:
     """One row."""
-    return keep(_place(array, row, lane))
+    return keep(array.load(row) if isinstance(array, View) else place(array, row, lane))
 
 
 def load_rows(array: Value, row: Value, count: int, lane: Value) -> list[Value]:
@@ -147,20 +158,26 @@ def load_rows(array: Value, row: Value, count: int, lane: Value) -> list[Value]:
 
 def store_rows(array: Value, row: Value, values: list[Value], lane: Value) -> None:
     """Write rows from `row` on."""
+    if isinstance(array, View):
+        array.store(row, keep(values))
+        return
     for k, value in enumerate(keep(values)):
-        ops.assign(_place(array, row + k, lane), value)
+        ops.assign(place(array, row + k, lane), value)
 
 
 def add_rows(array: Value, row: Value, values: list[Value], lane: Value) -> None:
     """Add to rows from `row` on: plainly from a block's own thread, atomically from a GPU's."""
-    if lane is None:
+    if isinstance(array, View):
+        array.add(row, values)
+    elif lane is None:
         sums = [load(array, row + k, lane) + value for k, value in enumerate(values)]
         store_rows(array, row, sums, lane)
     else:
         for k, value in enumerate(values):
-            ops.atomic_add(_place(array, row + k, lane), value)
+            ops.atomic_add(place(array, row + k, lane), value)
 
 
-def _place(array: Value, row: Value, lane: Value) -> Value:
+def place(array: Value, row: Value, lane: Value) -> Value:
+    """A row or one lane of it, to read or to assign to."""
     whole = impl.subscript(None, array, row)
     return whole if lane is None else impl.subscript(None, whole, lane)

@@ -6,11 +6,11 @@ that trip would filter out, grid motion that no particle feels, is held by hourg
 a weak spring, the tether, pulls each node to where its particles' affine motions put it.
 
 Both schedules call these while they are traced. `own` is the first row of the item at hand, and
-`shared` the first row of its rollout.
+`rollout` holds its rollout's rows as variables.
 """
 
-from monophysics.machine.compiler import ti
-from monophysics.physics.kernels.algebra import Matrix, Value, cross, dot, keep
+from monophysics.machine.compiler import ops, ti
+from monophysics.physics.kernels.algebra import Matrix, Value, accumulate, cross, dot, keep
 from monophysics.physics.kernels.lanes import load, load_rows, store_rows
 from monophysics.physics.kernels.law import MAX_CONSTANTS, Law
 from monophysics.physics.kernels.response import particle_response
@@ -73,17 +73,10 @@ def stable_step(limits: list[Value], damping_time: Value, compression: Value) ->
 
 
 def particle_force(
-    gathered: list[Value],
-    particles: Value,
-    own: Value,
-    rollouts: Value,
-    shared: Value,
-    law: Law,
-    lane: Value,
+    gathered: list[Value], particles: Value, own: Value, rollout: list[Value], law: Law, lane: Value
 ) -> tuple[list[Value], Value]:
     """From a particle's `gather` of positions to its `scatter` of forces, and its compression."""
     gradient, centre = split_gathered(gathered)
-    damping_time, tether = load_rows(rollouts, shared + DAMPING_TIME, 2, lane)
     volume, rest_ratio = load_rows(particles, own + VOLUME, 2, lane)
     stress, rests, compression = particle_response(
         law,
@@ -91,25 +84,26 @@ def particle_force(
         Matrix(load_rows(particles, own + PREVIOUS, 9, lane)),
         load_matrices(particles, own + RESTS, law.rest_count, lane),
         rest_ratio,
-        load_rows(rollouts, shared + CONSTANTS, MAX_CONSTANTS, lane),
-        damping_time,
-        load(rollouts, shared + STEP, lane),
+        rollout[CONSTANTS:],
+        rollout[DAMPING_TIME],
+        rollout[STEP],
     )
     store_matrices(particles, own + PREVIOUS, [gradient], lane)
     store_matrices(particles, own + RESTS, rests, lane)
-    return particle_push(gradient, centre, stress, tether, volume), compression
+    return particle_push(gradient, centre, stress, rollout[TETHER], volume), compression
 
 
-def take_step(rollouts: Value, shared: Value, compression: Value, lane: Value) -> list[Value]:
+def take_step(rollout: list[Value], compression: Value) -> list[Value]:
     """Advance the clock by a stable step. Returns the spans for position and for velocity, s.
 
     The step is a continuous function of the rollout's own state, so a result does not depend on
     the rest of its batch, and finite differences between rollouts are smooth.
     """
-    *limits, clock, last = load_rows(rollouts, shared + RATE, 6, lane)
-    step = stable_step(limits, load(rollouts, shared + DAMPING_TIME, lane), compression)
-    store_rows(rollouts, shared + CLOCK, [clock + step, step], lane)
-    return [step, (step + last) * 0.5]
+    step = stable_step(rollout[RATE:CLOCK], rollout[DAMPING_TIME], compression)
+    spans = [step, keep((step + rollout[STEP]) * 0.5)]
+    accumulate([rollout[CLOCK]], [step])
+    ops.assign(rollout[STEP], step)
+    return spans
 
 
 def force_moment(force: Value, nodes: Value, node: Value, lane: Value) -> list[Value]:
@@ -118,33 +112,27 @@ def force_moment(force: Value, nodes: Value, node: Value, lane: Value) -> list[V
     return [f * r for f in load_rows(force, node * 3, 3, lane) for r in arm]
 
 
-def affine_acceleration(
-    moment: list[Value], rollouts: Value, shared: Value, lane: Value
-) -> list[Value]:
+def affine_acceleration(moment: list[Value], rollout: list[Value]) -> list[Value]:
     """What the lumped masses withhold from turning and even stretching, row by row, 1/s^2."""
-    return (Matrix(moment) @ Matrix(load_rows(rollouts, shared + AFFINE, 9, lane))).entries
+    return (Matrix(moment) @ Matrix(rollout[AFFINE:CONSTANTS])).entries
 
 
 def move_node(
     grid: tuple[Value, Value, Value, Value],
     node: Value,
     affine: list[Value],
-    surroundings: list[Value],
+    rollout: list[Value],
     spans: list[Value],
     lane: Value,
 ) -> None:
-    """One leapfrog step of a node.
-
-    `grid` holds the arrays of position, velocity, force and the nodes' constants, and
-    `surroundings` are a rollout's GRAVITY and AIR_DRAG.
-    """
-    (position, velocity, force, nodes), (gravity, air_drag) = grid, surroundings
+    """One leapfrog step. `grid` holds the arrays of position, velocity, force and nodes."""
+    position, velocity, force, nodes = grid
     *arm, inverse_mass = load_rows(nodes, node * NODE_ROWS, 4, lane)
     pushes = zip(load_rows(force, node * 3, 3, lane), Matrix(affine).rows, strict=True)
     rates = [f * inverse_mass + dot(row, arm) for f, row in pushes]
-    rates[2] = rates[2] - gravity
+    rates[2] = rates[2] - rollout[GRAVITY]
     v = load_rows(velocity, node * 3, 3, lane)
-    rates = _advanced(rates, v, keep(air_drag * ti.sqrt(dot(v, v)) * -1))
+    rates = _advanced(rates, v, keep(rollout[AIR_DRAG] * ti.sqrt(dot(v, v)) * -1))
     v = _advanced(v, rates, spans[1])
     x = _advanced(load_rows(position, node * 3, 3, lane), v, spans[0])
     _place_node(grid, node, x, v, lane)
@@ -188,7 +176,7 @@ def kick_node(
 ) -> None:
     """Add a rigid motion to a node's velocity as of `late` seconds ago, where it is `due`.
 
-    `moments` is the sum of `mass_moments` over the rollout's nodes.
+    `moments` starts with the sum of `mass_moments` over the rollout's nodes.
     """
     x, v = (load_rows(array, node * 3, 3, lane) for array in grid[:2])
     turning = cross(kick[3:], _advanced(x, moments[:3], -1 / moments[3]))

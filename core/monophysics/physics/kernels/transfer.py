@@ -9,7 +9,7 @@ stencil is nine runs of nine rows. Taichi takes annotations in its functions for
 from typing import no_type_check
 
 from monophysics.machine.compiler import ti
-from monophysics.physics.kernels.algebra import Value, dot, keep
+from monophysics.physics.kernels.algebra import Value, accumulate, dot, keep
 from monophysics.physics.kernels.lanes import (
     INDEX_MASK,
     Static,
@@ -31,9 +31,7 @@ def gather(
     """Sums of a nodal vector under each channel's weights: x's channels, then y's, then z's."""
     sums = [constant(0.0, lane) for _ in ti.static(range(3 * CHANNELS))]
     for plane in range(3):
-        parts = _gather_plane(array, first_node, runs, splines, particle, plane, lane)
-        for k in ti.static(range(3 * CHANNELS)):
-            sums[k] = sums[k] + parts[k]
+        accumulate(sums, _gather_plane(array, first_node, runs, splines, particle, plane, lane))
     return sums
 
 
@@ -103,10 +101,15 @@ def _scatter_plane(
     lane: Value,
 ) -> None:
     rows, (wx, gx), y, z = _plane(first_node, runs, splines, particle, plane)
-    for axis in range(3):
-        by_x, by_y, by_z, plain = values[axis * CHANNELS : (axis + 1) * CHANNELS]
-        middle, along_y, along_z = keep([plain * wx + by_x * gx, by_y * wx, by_z * wx])
-        for j, row in enumerate(rows):
-            line, slope = keep([middle * y[j] + along_y * y[3 + j], along_z * y[j]])
-            for k in range(3):
-                add_rows(array, row + (3 * k + axis), [line * z[k] + slope * z[3 + k]], lane)
+    planes = [
+        keep([plain * wx + by_x * gx, by_y * wx, by_z * wx])
+        for by_x, by_y, by_z, plain in (values[k : k + CHANNELS] for k in (0, 4, 8))
+    ]
+    for j, row in enumerate(rows):
+        lines = [
+            keep([middle * y[j] + along_y * y[3 + j], along_z * y[j]])
+            for middle, along_y, along_z in planes
+        ]
+        for k in range(3):
+            parts = [line * z[k] + slope * z[3 + k] for line, slope in lines]
+            add_rows(array, row + 3 * k, parts, lane)

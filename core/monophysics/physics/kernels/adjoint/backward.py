@@ -10,12 +10,7 @@ from typing import no_type_check
 from monophysics.machine.compiler import ti
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.adjoint import layout as at
-from monophysics.physics.kernels.adjoint.forward import (
-    by_channel,
-    contact_offset,
-    contact_point,
-    next_tile,
-)
+from monophysics.physics.kernels.adjoint.forward import by_channel, contact_offset, contact_point
 from monophysics.physics.kernels.adjoint.layout import Arrays, Pairs, Quads, increase, quad, xyz
 from monophysics.physics.kernels.adjoint.response import (
     particle_response_adjoint,
@@ -23,22 +18,19 @@ from monophysics.physics.kernels.adjoint.response import (
     table_contact_adjoint,
 )
 from monophysics.physics.kernels.adjoint.stencil import gather, gather_slopes, scatter
-from monophysics.physics.kernels.algebra import Matrix, Value, dot, keep
+from monophysics.physics.kernels.algebra import Matrix, Value, accumulate, dot, keep
 from monophysics.physics.kernels.lanes import (
-    LANES,
     Floats,
     Indices,
     Rows,
     Static,
     entries,
-    lane_of,
     load,
     load_rows,
-    row_of,
     store_rows,
-    threads,
 )
 from monophysics.physics.kernels.law import Law
+from monophysics.physics.kernels.team import SUMS, team_of
 from monophysics.physics.kernels.transfer import carried, spread
 
 
@@ -54,6 +46,7 @@ def retreat(
     pairs: Pairs,
     runs: Indices,
     tables: Floats,
+    firsts: Indices,
     owners: Indices,
     times: Floats,
     by_frames: Rows,
@@ -61,74 +54,69 @@ def retreat(
     rest_tape: Rows,
     anchor_tape: Floats,
     records: Floats,
+    parts: Floats,
+    arrivals: Indices,
+    first: int,
     end: int,
     law: Static,
-    parallel: Static,
+    threads: Static,
 ):
-    """Undo the steps in the tape's slots before `end`; only the last of them if `parallel`.
+    """Undo the steps in the tape's slots from before `end` back to `first`. See `advance`.
 
     `pairs` is room for two pairs a node: its position a step earlier and now, each beside the
     derivative by its force. One transfer of a pair does the work of two.
     """
-    fixed = ti.static(runs, tables, owners, times, by_frames)
+    fixed = ti.static(runs, tables, firsts, owners, times, by_frames)
     tape = ti.static(node_tape, rest_tape, anchor_tape, records)
-    a = Arrays(ti.static(nodes, particles, contacts), fixed, tape)
-    by = Arrays(ti.static(by_nodes, by_particles, by_contacts), fixed, tape)
-    if ti.static(parallel):
-        _undo_step(a, by, pairs, end - 1, law, True)
-    else:
-        slot = end
-        while slot > 0:
-            slot = slot - 1
-            _undo_step(a, by, pairs, slot, law, False)
+    ti.loop_config(block_dim=max(threads, 1))
+    for thread in range(ti.raw_div(parts.shape[0], SUMS) * max(threads, 1)):
+        a = Arrays(ti.static(nodes, particles, contacts), fixed, tape)
+        by = Arrays(ti.static(by_nodes, by_particles, by_contacts), fixed, tape)
+        team = team_of(thread, threads, parts, arrivals)
+        for undone in range(end - first):
+            _undo_step(a, by, team, pairs, end - 1 - undone, law, ti.static(threads > 0))
 
 
 @ti.func
 @no_type_check
-def _undo_step(a: Static, by: Static, pairs: Static, slot: int, law: Static, parallel: Static):
+def _undo_step(
+    a: Static, by: Static, team: Static, pairs: Static, slot: int, law: Static, parallel: Static
+):
     record = slot * at.RECORD_SIZE
     last, step = a.records[record + at.LAST], a.records[record + at.STEP]
     span = (step + last) * 0.5
-    by_moment = [quad([0.0, 0.0, 0.0]) for _ in ti.static(range(3))]
-
-    for node in range(a.node_count):
-        at.accumulate(by_moment, _undo_move(a, by, node, step, span), parallel)
-    for node in range(a.node_count):
-        _undo_force(a, by, pairs, slot, node, span, last, by_moment)
-    if ti.static(parallel):
-        _undo_push(a, by, pairs, slot, ti.Vector([0, a.blocks, 0, a.contact_count]), law, True)
-    else:
-        tile = ti.Vector([0, 0, 0, 0])
-        while tile[1] < a.blocks:
-            tile = next_tile(a, tile)
-            _undo_push(a, by, pairs, slot, tile, law, False)
+    own = [quad([0.0, 0.0, 0.0]) for _ in ti.static(range(3))]
+    for trip in range(team.trips(a.node_count)):
+        accumulate(own, _undo_move(a, by, team.item(trip), step, span))
+    by_moment = at.as_quads(team.totals(at.flattened(own)))
+    for trip in range(team.trips(a.node_count)):
+        _undo_force(a, by, pairs, slot, team.item(trip), span, last, by_moment)
+    team.meet()
+    for trip in range(team.trips(at.tile_count(a, parallel))):
+        _undo_push(a, by, pairs, slot, at.Tile(a, team.item(trip), parallel), law)
+    team.meet()
 
 
 @ti.func
 @no_type_check
-def _undo_push(
-    a: Static, by: Static, pairs: Static, slot: int, tile: Static, law: Static, parallel: Static
-):
+def _undo_push(a: Static, by: Static, pairs: Static, slot: int, tile: Static, law: Static):
     time, last, pending, reached = load_rows(a.records, slot * at.RECORD_SIZE, 4, None)
-    first, end, first_contact, end_contact = tile[0], tile[1], tile[2], tile[3]
-    for p in range(first * LANES, end * LANES):
+    for p in range(tile.first, tile.end):
         _gather_pairs(a, by, pairs, p)
-    for item in range(threads(first, parallel), threads(end, parallel)):
-        block = row_of(item, parallel)
-        _undo_response(a, by, slot, last, law, block, lane_of(item, parallel))
+    for block in range(tile.first_block, tile.end_block):
+        _undo_response(a, by, slot, last, law, block, tile.lane)
         for frame in range(int(pending), int(reached)):
-            share = (time - a.times[frame]) / last
-            _undo_frame(by, frame, share, block, lane_of(item, parallel))
-    for s in range(first_contact, end_contact):
+            _undo_frame(by, frame, (time - a.times[frame]) / last, block, tile.lane)
+    for s in range(tile.first_contact, tile.end_contact):
         point = contact_point(a, s)
         by_anchor = load_rows(by.contacts, at.contact_start(s) + at.ANCHOR, 2, None)
         if point[2] < 0:
-            _undo_touch(a, by, slot, s, point, by_anchor, parallel)
+            _undo_touch(a, by, slot, s, point, by_anchor)
         elif by_anchor[0] != 0 or by_anchor[1] != 0:
             store_rows(by.contacts, at.contact_start(s) + at.ANCHOR, [0.0, 0.0], None)
-            _undo_contact_point(a, by, s, [by_anchor[0], by_anchor[1], 0.0], parallel)
-    for p in range(first * LANES, end * LANES):
-        _undo_transfers(a, by, pairs, p, parallel)
+            _undo_contact_point(a, by, s, [by_anchor[0], by_anchor[1], 0.0])
+    for p in range(tile.first, tile.end):
+        _undo_transfers(a, by, pairs, p, tile.parallel)
 
 
 def _undo_move(a: Arrays, by: Arrays, node: Value, step: Value, span: Value) -> list[Value]:
@@ -245,14 +233,13 @@ def _undo_touch(
     contact: Value,
     point: list[Value],
     by_new_anchor: list[Value],
-    atomic: bool,
 ) -> None:
     own, owner = at.contact_start(contact), load(a.owners, contact, None)
     offset = contact_offset(a, contact)
     anchor = load_rows(a.anchor_tape, a.taped_anchor(slot, contact), 2, None)
     stiffness, friction = load_rows(a.contacts, own + at.STIFFNESS, 2, None)
     force = keep(table_contact(point, anchor, stiffness, friction)[0])
-    at.add_particle(a.particles, at.PUSH, spread(force, offset), owner, atomic)
+    at.add_particle(a.particles, at.PUSH, spread(force, offset), owner)
 
     by_push = at.load_particle(by.particles, at.PUSH, 12, owner)
     by_point, by_anchor, *by_constants = table_contact_adjoint(
@@ -261,18 +248,16 @@ def _undo_touch(
     by_offset = [dot(by_push[c :: mpm.CHANNELS], force) for c in range(3)]
     increase(by.contacts, own + at.OFFSET, [*by_offset, *by_constants], None)
     store_rows(by.contacts, own + at.ANCHOR, by_anchor, None)
-    _undo_contact_point(a, by, contact, by_point, atomic)
+    _undo_contact_point(a, by, contact, by_point)
 
 
-def _undo_contact_point(
-    a: Arrays, by: Arrays, contact: Value, by_point: list[Value], atomic: bool
-) -> None:
+def _undo_contact_point(a: Arrays, by: Arrays, contact: Value, by_point: list[Value]) -> None:
     owner = load(a.owners, contact, None)
     gathered = at.load_particle(a.particles, at.GATHERED, 12, owner)
     by_offset = [dot(gathered[c :: mpm.CHANNELS], by_point) for c in range(3)]
     increase(by.contacts, at.contact_start(contact) + at.OFFSET, by_offset, None)
     by_gathered = spread(by_point, contact_offset(a, contact))
-    at.add_particle(by.particles, at.GATHERED, by_gathered, owner, atomic)
+    at.add_particle(by.particles, at.GATHERED, by_gathered, owner)
 
 
 def _undo_transfers(a: Arrays, by: Arrays, pairs: Value, particle: Value, atomic: bool) -> None:
@@ -288,5 +273,5 @@ def _undo_transfers(a: Arrays, by: Arrays, pairs: Value, particle: Value, atomic
     )
     channels = [paired(by_gathered, push, c) for c in range(mpm.CHANNELS)]
     slopes = gather_slopes(a, pairs, a.node_count, particle, channels, paired(gathered, by_push, 3))
-    at.add_particle(by.particles, at.FRACTION, slopes, particle, False)
+    at.add_particle(by.particles, at.FRACTION, slopes, particle)
     scatter(a, by.nodes, a.node(at.POSITION, 0), particle, by_channel(by_gathered), atomic)

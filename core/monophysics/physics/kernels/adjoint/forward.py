@@ -1,7 +1,6 @@
 """The steps of one rollout, recorded on a tape.
 
-One step serves both schedules. At a kernel's top level its loops are parallel, as a GPU wants; in
-a CPU's time loop they are serial, and need no atomics.
+One step serves a CPU's single thread, and a GPU's team with a thread for each particle.
 """
 
 from typing import no_type_check
@@ -12,27 +11,22 @@ from monophysics.physics.kernels.adjoint import layout as at
 from monophysics.physics.kernels.adjoint.layout import Arrays, Quads, quad, xyz
 from monophysics.physics.kernels.adjoint.response import table_contact
 from monophysics.physics.kernels.adjoint.stencil import gather, scatter
-from monophysics.physics.kernels.algebra import Matrix, Value, dot, keep
+from monophysics.physics.kernels.algebra import Matrix, Value, accumulate, dot, keep
 from monophysics.physics.kernels.lanes import (
-    LANES,
     Floats,
     Indices,
     Rows,
     Static,
     entries,
     greatest,
-    lane_of,
     load,
     load_rows,
-    row_of,
     store_rows,
-    threads,
 )
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.kernels.response import particle_response
+from monophysics.physics.kernels.team import SUMS, team_of
 from monophysics.physics.kernels.transfer import carried, spread
-
-TILE_BLOCKS = 64 // LANES
 
 
 @ti.kernel
@@ -44,6 +38,7 @@ def advance(
     clock: Floats,
     runs: Indices,
     tables: Floats,
+    firsts: Indices,
     owners: Indices,
     times: Floats,
     frames: Rows,
@@ -51,111 +46,89 @@ def advance(
     rest_tape: Rows,
     anchor_tape: Floats,
     records: Floats,
-    first: int,
+    parts: Floats,
+    arrivals: Indices,
     end: int,
     law: Static,
-    parallel: Static,
+    threads: Static,
 ):
-    """Fill the tape's slots from `first` to `end`, or to the last frame. One slot if `parallel`."""
-    a = Arrays(
-        ti.static(nodes, particles, contacts),
-        ti.static(runs, tables, owners, times, frames),
-        ti.static(node_tape, rest_tape, anchor_tape, records),
-    )
-    if ti.static(parallel):
-        _step(a, clock, first, law, True)
-    else:
-        slot = first
-        while slot < end and clock[at.PENDING] < times.shape[0]:
-            _step(a, clock, slot, law, False)
-            slot = slot + 1
+    """Fill the tape from the clock's USED slots to `end`, or to the last frame.
+
+    `threads` are those of a GPU's block, or 0 for a CPU's rows. `parts` and `arrivals` are as for
+    `Crowd`.
+    """
+    fixed = ti.static(runs, tables, firsts, owners, times, frames)
+    tape = ti.static(node_tape, rest_tape, anchor_tape, records)
+    ti.loop_config(block_dim=max(threads, 1))
+    for thread in range(ti.raw_div(parts.shape[0], SUMS) * max(threads, 1)):
+        a = Arrays(ti.static(nodes, particles, contacts), fixed, tape)
+        team = team_of(thread, threads, parts, arrivals)
+        now = load_rows(clock, 0, at.CLOCK_SIZE, None)
+        while now[at.USED] < end and now[at.PENDING] < times.shape[0]:
+            _step(a, team, now, law, ti.static(threads > 0))
+        if team.rank == 0:
+            store_rows(clock, 0, now, None)
 
 
 @ti.func
 @no_type_check
-def _step(a: Static, clock: Static, slot: int, law: Static, parallel: Static):
-    time, last, pending = clock[at.TIME], clock[at.LAST], int(clock[at.PENDING])
-    reached = pending
+def _step(a: Static, team: Static, clock: Static, law: Static, parallel: Static):
+    """Each thread advances its own copy of the clock."""
+    time, last, slot = clock[at.TIME], clock[at.LAST], int(clock[at.USED])
+    pending = int(clock[at.PENDING])
+    reached, compression = pending, 0.0
     while reached < a.times.shape[0] and a.times[ti.min(reached, a.times.shape[0] - 1)] <= time:
         reached = reached + 1
-    compression = 0.0
+
+    for trip in range(team.trips(at.tile_count(a, parallel))):
+        tile = at.Tile(a, team.item(trip), parallel)
+        compression = ti.max(compression, _push(a, tile, slot, time, last, pending, reached, law))
+    team.meet()
     moment = [quad([0.0, 0.0, 0.0]) for _ in ti.static(range(3))]
+    for trip in range(team.trips(a.node_count)):
+        accumulate(moment, _settle_force(a, slot, team.item(trip)))
+    totals = team.totals(at.flattened(moment), compression)
 
-    if ti.static(parallel):
-        whole = ti.Vector([0, a.blocks, 0, a.contact_count])
-        compression = _push(a, slot, time, last, pending, reached, whole, law, True)
-    else:
-        tile = ti.Vector([0, 0, 0, 0])
-        while tile[1] < a.blocks:
-            tile = next_tile(a, tile)
-            here = _push(a, slot, time, last, pending, reached, tile, law, False)
-            compression = ti.max(compression, here)
-    for node in range(a.node_count):
-        at.accumulate(moment, _settle_force(a, slot, node), parallel)
-
-    step = mpm.stable_step(
-        load_rows(clock, at.LIMITS, 4, None), clock[at.DAMPING_TIME], compression
-    )
-    record = [time, last, float(pending), float(reached), step]
-    store_rows(a.records, slot * at.RECORD_SIZE, record, None)
-    for k in ti.static(range(3)):
-        store_rows(a.records, slot * at.RECORD_SIZE + at.MOMENT + 3 * k, xyz(moment[k]), None)
-    store_rows(clock, at.TIME, [time + step, step, float(reached), float(slot + 1)], None)
-    for node in range(a.node_count):
-        _move_node(a, slot, node, moment, step, last)
-
-
-@ti.func
-@no_type_check
-def next_tile(a: Static, tile: Static):
-    """The range of blocks after `tile`'s, and that of the contact points which they carry.
-
-    A CPU takes each tile through all of a step's passes, so that it is read from memory only once.
-    """
-    end, contact = ti.min(tile[1] + TILE_BLOCKS, a.blocks), tile[3]
-    while (
-        contact < a.contact_count and a.owners[ti.min(contact, a.contact_count - 1)] < end * LANES
-    ):
-        contact = contact + 1
-    return ti.Vector([tile[1], end, tile[3], contact])
+    step = mpm.stable_step(clock[at.LIMITS :], clock[at.DAMPING_TIME], totals[9])
+    if team.rank == 0:
+        record = [time, last, float(pending), float(reached), step]
+        store_rows(a.records, slot * at.RECORD_SIZE, record, None)
+        store_rows(a.records, slot * at.RECORD_SIZE + at.MOMENT, totals[:9], None)
+    for trip in range(team.trips(a.node_count)):
+        _move_node(a, slot, team.item(trip), at.as_quads(totals), step, last)
+    clock[at.TIME], clock[at.LAST] = time + step, step
+    clock[at.PENDING], clock[at.USED] = reached, slot + 1
+    team.meet()
 
 
 @ti.func
 @no_type_check
 def _push(
     a: Static,
+    tile: Static,
     slot: int,
     time: float,
     last: float,
     pending: int,
     reached: int,
-    tile: Static,
     law: Static,
-    parallel: Static,
 ):
     """Add a tile's stresses and contacts to the nodes' forces. Returns its largest compression."""
     compression = 0.0
-    first, end, first_contact, end_contact = tile[0], tile[1], tile[2], tile[3]
-    for p in range(first * LANES, end * LANES):
+    for p in range(tile.first, tile.end):
         at.store_particle(a.particles, at.GATHERED, by_axis(gather(a, a.nodes, 0, p)), p)
-    for item in range(threads(first, parallel), threads(end, parallel)):
-        block = row_of(item, parallel)
+    for block in range(tile.first_block, tile.end_block):
         for frame in range(pending, reached):
-            share = (time - a.times[frame]) / last
-            _record_frame(a, frame, share, block, lane_of(item, parallel))
-        here = _respond(a, slot, last, law, block, lane_of(item, parallel))
-        if ti.static(parallel):
-            ti.atomic_max(compression, here)
-        else:
-            compression = ti.max(compression, here)
-    for s in range(first_contact, end_contact):
+            _record_frame(a, frame, (time - a.times[frame]) / last, block, tile.lane)
+        compression = ti.max(compression, _respond(a, slot, last, law, block, tile.lane))
+    for s in range(tile.first_contact, tile.end_contact):
         point = contact_point(a, s)
         anchor = _move_anchor(a, slot, s, point)
         if point[2] < 0:
-            _touch(a, s, point, anchor, parallel)
-    for p in range(first * LANES, end * LANES):
+            _touch(a, s, point, anchor)
+    for p in range(tile.first, tile.end):
         push = by_channel(at.load_particle(a.particles, at.PUSH, 12, p))
-        scatter(a, a.nodes, a.node(at.FORCE, 0), p, push, parallel)
+        scatter(a, a.nodes, a.node(at.FORCE, 0), p, push, tile.parallel)
     return compression
 
 
@@ -227,15 +200,13 @@ def _move_anchor(a: Arrays, slot: Value, contact: Value, point: list[Value]) -> 
     return anchor
 
 
-def _touch(
-    a: Arrays, contact: Value, point: list[Value], anchor: list[Value], atomic: bool
-) -> None:
+def _touch(a: Arrays, contact: Value, point: list[Value], anchor: list[Value]) -> None:
     own = at.contact_start(contact)
     stiffness, friction = load_rows(a.contacts, own + at.STIFFNESS, 2, None)
     force, anchor = table_contact(point, anchor, stiffness, friction)
     store_rows(a.contacts, own + at.ANCHOR, anchor, None)
     push = spread(force, contact_offset(a, contact))
-    at.add_particle(a.particles, at.PUSH, push, load(a.owners, contact, None), atomic)
+    at.add_particle(a.particles, at.PUSH, push, load(a.owners, contact, None))
 
 
 def _settle_force(a: Arrays, slot: Value, node: Value) -> list[Value]:

@@ -7,12 +7,11 @@ and contacts lie in arrays of the same layout as their values.
 
 from typing import Any
 
-from monophysics.machine.compiler import ops, ti
+from monophysics.machine.compiler import ti
 from monophysics.physics.kernels.algebra import Value, keep
 from monophysics.physics.kernels.lanes import (
     INDEX_MASK,
     LANES,
-    add_rows,
     entries,
     load,
     load_rows,
@@ -42,6 +41,7 @@ TIME, LAST, PENDING, USED, DAMPING_TIME, LIMITS, CLOCK_SIZE = 0, 1, 2, 3, 4, 5, 
 REACHED, STEP, MOMENT, RECORD_SIZE = 3, 4, 5, 14
 # A particle has two tables, each of two numbers for each of three nodes along each axis.
 TABLE_SIZE = 18
+TILE = 64  # particles
 
 
 class Arrays:
@@ -55,9 +55,8 @@ class Arrays:
 
     def __init__(self, state: tuple[Value, ...], fixed: tuple[Value, ...], tape: tuple[Value, ...]):
         self.nodes, self.particles, self.contacts = state
-        self.runs, self.tables, self.owners, self.times, self.frames = fixed
+        self.runs, self.tables, self.firsts, self.owners, self.times, self.frames = fixed
         self.node_tape, self.rest_tape, self.anchor_tape, self.records = tape
-        # On Vulkan, Taichi cannot compile `//` within a parallel loop's range.
         self.node_count = keep(ti.raw_div(self.nodes.shape[0], NODE_FIELDS))
         self.blocks = keep(ti.raw_div(self.particles.shape[0], PARTICLE_ROWS))
         self.contact_count = keep(self.owners.shape[0])
@@ -81,6 +80,35 @@ class Arrays:
     def frame(self, frame: Value, block: Value) -> Value:
         """The first of a block's twelve rows in a frame."""
         return (frame * self.blocks + block) * 12
+
+
+class Tile:
+    """Particles that one thread takes through all of a step's passes, so that they are read from
+    memory only once: some blocks on a CPU, and a single particle if `parallel`.
+
+    Attributes:
+        first: Its first particle.
+        end: The one after its last.
+        lane: In the rows of its blocks.
+    """
+
+    _data_oriented = True
+
+    def __init__(self, a: Arrays, number: Value, parallel: bool) -> None:
+        self.parallel = parallel
+        self.first = number if parallel else keep(number * TILE)
+        self.end = keep(number + 1 if parallel else ti.min(self.first + TILE, a.blocks * LANES))
+        self.lane = keep(number & (LANES - 1)) if parallel else None
+        self.first_block = keep(ti.raw_div(self.first, LANES))
+        self.end_block = keep(self.first_block + 1 if parallel else ti.raw_div(self.end, LANES))
+        self.first_contact, self.end_contact = (
+            load(a.firsts, particle, None) for particle in (self.first, self.end)
+        )
+
+
+def tile_count(a: Arrays, parallel: bool) -> Value:
+    """How many tiles there are."""
+    return a.blocks * LANES if parallel else ti.raw_div(a.blocks * LANES + TILE - 1, TILE)
 
 
 def index(number: Value) -> Value:
@@ -108,6 +136,16 @@ def xyz(vector: Value) -> list[Value]:
     return entries(vector, 3)
 
 
+def flattened(quads: list[Value]) -> list[Value]:
+    """Three quads as nine numbers."""
+    return [value for vector in quads for value in xyz(vector)]
+
+
+def as_quads(values: list[Value]) -> list[Value]:
+    """The inverse of `flattened`."""
+    return [quad(values[k : k + 3]) for k in (0, 3, 6)]
+
+
 def load_particle(array: Value, first: int, count: int, particle: Value) -> list[Value]:
     """One particle's numbers from `count` rows of its block."""
     row, lane = _locate(first, particle)
@@ -120,29 +158,15 @@ def store_particle(array: Value, first: int, values: list[Value], particle: Valu
     store_rows(array, row, values, lane)
 
 
-def add_particle(
-    array: Value, first: int, values: list[Value], particle: Value, atomic: bool
-) -> None:
+def add_particle(array: Value, first: int, values: list[Value], particle: Value) -> None:
     """Add to one particle's numbers, from row `first` of its block on."""
     row, lane = _locate(first, particle)
-    if atomic:
-        add_rows(array, row, values, lane)
-    else:
-        increase(array, row, values, lane)
+    increase(array, row, values, lane)
 
 
 def increase(array: Value, row: Value, values: list[Value], lane: Value) -> None:
     """Add to rows that no other thread touches."""
     store_rows(array, row, [load(array, row + k, lane) + v for k, v in enumerate(values)], lane)
-
-
-def accumulate(sums: list[Value], values: list[Value], atomic: bool) -> None:
-    """Add to variables from within a loop, which is a parallel one if `atomic`."""
-    for variable, value in zip(sums, values, strict=True):
-        if atomic:
-            ops.atomic_add(variable, value)
-        else:
-            ops.assign(variable, variable + value)
 
 
 def _locate(first: int, particle: Value) -> tuple[Value, Value]:
