@@ -1,37 +1,20 @@
-"""Choosing the device, and the kernel cache. Scripts stand in for faulty GPU drivers."""
+"""Starting a device, a GPU's own process, and the kernel cache."""
 
+import os
 import signal
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import gpu_work
 import pytest
 import torch
 from mpm_scenes import run_python
+from needs import needs_vulkan
 
-from monophysics.errors import InputError
+from monophysics.errors import InputError, UnusableDropError
 from monophysics.machine import device
-from monophysics.machine.device import gpus
-from monophysics.physics.trial import try_device, try_torch
-
-
-@pytest.fixture
-def started(monkeypatch):
-    """The names that `start` goes on to start, in a process with no device yet."""
-    names = []
-    monkeypatch.setattr(device, "_running", None)
-    monkeypatch.setattr(device, "start_untried", names.append)
-    for name in ("CUDA_VISIBLE_DEVICES", "TI_VISIBLE_DEVICE"):
-        monkeypatch.setenv(name, "")
-        monkeypatch.delenv(name)
-    return names
-
-
-def machine(monkeypatch, cuda=False, vulkan=None, trial="pass"):
-    monkeypatch.setattr(gpus, "CUDA_FILES", (__file__,) if cuda else ())
-    monkeypatch.setattr(gpus, "VULKAN_FILES", (__file__,) if vulkan else ())
-    monkeypatch.setattr(gpus, "LISTING", (sys.executable, "-c", f"print({vulkan!r})"))
-    monkeypatch.setattr(gpus, "TRIAL", (sys.executable, "-c", f"import os, sys, time; {trial}"))
+from monophysics.physics import gpu_process
+from monophysics.physics.gpu_process import GpuError, is_started, run_on
+from monophysics.physics.trial import try_device
 
 
 def test_a_running_device_is_kept():
@@ -46,71 +29,43 @@ def test_an_unknown_device_is_refused_by_name():
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without CUDA")
 def test_a_missing_device_is_an_input_error_that_leaves_the_running_one(capfd):
     cpu = device.start("cpu")
-    with pytest.raises(InputError, match="finds no cuda device"):
-        device.start("cuda")
+    with pytest.raises(InputError, match=r"finds no cuda device.*use the device cpu"):
+        run_on("cuda", gpu_work.where)
     assert device.start() is cpu
     assert capfd.readouterr().out == ""
 
 
 def test_the_trial_passes_on_a_sound_device_and_sees_a_wrong_result(monkeypatch):
-    monkeypatch.setattr("monophysics.physics.trial.start_untried", device.start)
-    assert try_device("cpu") is None
+    assert try_device(device.start("cpu")) is None
     monkeypatch.setattr("monophysics.physics.batch.CONTACT_STIFFNESS", 0.0)
-    assert "wrong result" in try_device("cpu")
+    assert "wrong result" in try_device(device.start("cpu"))
 
 
-def test_without_a_gpu_auto_starts_no_process_and_says_nothing(monkeypatch, started, caplog):
-    machine(monkeypatch)
-    monkeypatch.setattr(subprocess, "run", None)
-    device.start("auto")
-    assert started == ["cpu"] and not caplog.records
+@needs_vulkan
+def test_a_gpus_process_outlives_a_refusal_and_a_cancel_but_not_a_lack_of_memory():
+    def cancel(*_):
+        raise KeyboardInterrupt
+
+    reports = []
+    first = run_on("vulkan", gpu_work.where, progress=lambda *report: reports.append(report))
+    assert first[0] == "vulkan" and first[1] != os.getpid() and reports == [("work", 0.5)]
+    with pytest.raises(UnusableDropError, match="no drop"):
+        run_on("vulkan", gpu_work.refuse)
+    with pytest.raises(KeyboardInterrupt):
+        run_on("vulkan", gpu_work.where, progress=cancel)
+    assert run_on("vulkan", gpu_work.where) == first
+    with pytest.raises(GpuError):
+        run_on("vulkan", gpu_work.take_too_much)
+    assert not is_started("vulkan")
 
 
-@pytest.mark.parametrize(
-    ("cuda", "vulkan", "choice"),
-    [(True, "discrete", "cuda"), (False, "software", "cpu"), (False, "integrated virtual", "cpu")],
-)
-def test_auto_prefers_cuda_and_takes_no_software_device(monkeypatch, started, cuda, vulkan, choice):
-    machine(monkeypatch, cuda, vulkan)
-    device.start("auto")
-    assert started == [choice]
-
-
-def test_auto_points_taichi_at_the_vulkan_device_that_it_tried(monkeypatch, started):
-    trial = "assert os.environ['TI_VISIBLE_DEVICE'] == '1'"
-    machine(monkeypatch, vulkan="software discrete", trial=trial)
-    device.start("auto")
-    assert started == ["vulkan"] and device.os.environ["TI_VISIBLE_DEVICE"] == "1"
-
-
-def test_the_real_listing_knows_mesas_software_device(monkeypatch):
-    drivers = gpus.glob("/usr/share/vulkan/icd.d/lvp_icd*.json")
-    if not drivers:
-        pytest.skip("needs a Vulkan device: apt-get install libvulkan1 mesa-vulkan-drivers")
-    monkeypatch.setenv("VK_ICD_FILENAMES", ":".join(drivers))
-    monkeypatch.setattr(gpus, "CUDA_FILES", ())
-    monkeypatch.setattr(gpus, "VULKAN_FILES", (__file__,))
-    assert gpus.vulkan_kinds() == ["software"]
-    assert not list(gpus.worth_trying())
-
-
-@pytest.mark.parametrize(
-    ("trial", "reason"),
-    [
-        ("os.kill(os.getpid(), 9)", "crashed with signal 9"),
-        ("time.sleep(60)", "did not end"),
-        ("sys.exit('noise\\nout of memory')", "out of memory"),
-    ],
-)
-def test_a_failed_trial_is_one_line_or_an_error(monkeypatch, started, caplog, trial, reason):
-    machine(monkeypatch, cuda=True, trial=trial)
-    monkeypatch.setattr(gpus, "TRIAL_TIMEOUT", 0.3 if "sleep" in trial else 60)
-    device.start("auto")
-    assert started == ["cpu"]
-    (line,) = caplog.messages
-    assert reason in line and "cpu" in line and "\n" not in line
-    with pytest.raises(InputError, match=reason):
-        device.start("cuda")
+@needs_vulkan
+def test_a_gpu_that_hangs_is_given_up(monkeypatch):
+    run_on("vulkan", gpu_work.where)
+    monkeypatch.setattr(gpu_process, "PATIENCE", 0.2)
+    with pytest.raises(GpuError, match="no answer"):
+        run_on("vulkan", gpu_work.hang)
+    assert not is_started("vulkan")
 
 
 @pytest.fixture
@@ -175,8 +130,3 @@ def test_another_thread_count_finds_the_same_kernels_and_keeps_to_its_threads(ad
 
 def test_a_cache_that_cannot_be_written_costs_only_time(add, tmp_path):
     assert add(1, cache=tmp_path / "adding.py" / "cache") == 0
-
-
-def test_the_trial_launches_torchs_kernels():
-    assert try_torch("cpu") is None
-    assert "torch cannot compute on it" in try_torch("cuda:99")

@@ -6,8 +6,9 @@ import mpm_scenes as scenes
 import pytest
 import schedule_checks
 import torch
+from needs import needs_cuda, needs_vulkan
 
-from monophysics.machine.device import gpus, start
+from monophysics.machine.device import start
 
 
 def on_device(name, law, folder):
@@ -33,16 +34,13 @@ def test_on_the_cpu_back_end(material):
     schedule_checks.assert_same(found, schedule_checks.results(cpu, material), material)
 
 
+@needs_vulkan
 @pytest.mark.parametrize("law", ["RUBBER", "CLAY"])
 def test_on_vulkan(law, tmp_path):
-    if not gpus.vulkan_kinds():
-        pytest.skip("needs a Vulkan device: apt-get install libvulkan1 mesa-vulkan-drivers")
     on_device("vulkan", law, tmp_path)
 
 
-@pytest.mark.skipif(
-    not torch.cuda.is_available(), reason="needs an NVIDIA GPU, and torch built for CUDA"
-)
+@needs_cuda
 @pytest.mark.parametrize("law", ["RUBBER", "CLAY", "PLUSH", "SPONGE"])
 def test_on_cuda(law, tmp_path):
     on_device("cuda", law, tmp_path)

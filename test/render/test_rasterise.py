@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import splatting_twin as twin
 import torch
+from needs import needs_cuda
 
 from monophysics.machine.device import start
 from monophysics.render.projection import covariance_factors, project
@@ -54,9 +55,7 @@ def test_the_parallel_schedule_matches_on_vulkan():
     run_on("vulkan", "twin.assert_matches_twin('parallel')")
 
 
-@pytest.mark.skipif(
-    not torch.cuda.is_available(), reason="needs an NVIDIA GPU, and torch built for CUDA"
-)
+@needs_cuda
 @pytest.mark.parametrize("backend", ["parallel", "gsplat"])
 def test_matches_on_cuda(backend):
     run_on("cuda", f"twin.assert_matches_twin({backend!r}, 'cuda')")

@@ -77,7 +77,7 @@ class Projection:
             weights,
             np.where(np.isfinite(observations.track_errors), np.inf, -np.inf).astype(np.float32),
             self.surface.shape[2],
-            1 if self.parallel else max(shape[1], 1),
+            self.parallel,
         )
         return TrackAnchors(vertices, weights)
 
@@ -254,14 +254,15 @@ def _anchor_tracks(
     weights: ti.types.ndarray(ti.math.vec3, 2),
     scores: ti.types.ndarray(ti.f32, 2),
     count: int,
-    at_once: int,
+    parallel: Static,
 ):
     """Take the nearest face under each track, or else the front face that it misses least.
 
-    A thread takes `at_once` of a frame's tracks. Those with a negative score are left alone.
+    A GPU's thread takes one track, and a CPU's all of a frame's. A negative score bars one.
     """
-    ti.loop_config(block_dim=2)
-    for frame, group in ti.ndrange(scores.shape[0], ti.raw_div(scores.shape[1], at_once)):
+    ti.loop_config(block_dim=64 if ti.static(parallel) else 2)
+    for frame, group in ti.ndrange(scores.shape[0], scores.shape[1] if ti.static(parallel) else 1):
+        at_once = 1 if ti.static(parallel) else scores.shape[1]
         first = ti.max(frame - 1, 0) * count
         for f in range(faces.shape[0]):
             a, b, c = [

@@ -12,6 +12,7 @@ from monophysics.physics import batch
 from monophysics.physics.body import tether_share
 from monophysics.physics.differentiable.grid import Grid, rows_of
 from monophysics.physics.kernels.adjoint import layout as at
+from monophysics.physics.kernels.adjoint.stencil import WARP
 from monophysics.physics.kernels.adjoint.tape import Plan, roll_out
 from monophysics.physics.kernels.lanes import LANES
 from monophysics.physics.kernels.law import MAX_MEMORY, Law
@@ -68,10 +69,11 @@ def land(
     """
     clock = _clock(grid, constants, step, dt_divisor)
     count = len(grid.volumes)
+    order = grid.stencils[:, 0].argsort(stable=True)
+    ranks = order.argsort()
     # The padding repeats the last particle, without its volume.
-    padded = torch.arange(-(-count // LANES) * LANES, device=grid.arms.device)
-    padded = padded.clamp(max=count - 1)
-    owners, by_owner = grid.owners.sort(stable=True)
+    padded = torch.cat([order, order[-1:].expand(-count % WARP)])
+    owners, by_owner = ranks[grid.owners].sort(stable=True)
     plan = Plan(
         runs=grid.stencils[padded, ::3].int(),
         tables=grid.tables()[:, padded].float(),
@@ -88,7 +90,7 @@ def land(
         rows_of(_contacts(grid, constants, landing), by_owner).flatten().float(),
         plan,
     )
-    return frames.mT.reshape(len(times), -1, 3, 4)[:, :count]
+    return frames.mT.reshape(len(times), -1, 3, 4).index_select(1, ranks)
 
 
 def _clock(grid: Grid, constants: Constants, step: float | None, dt_divisor: float) -> list[float]:
@@ -132,7 +134,7 @@ def _nodes(grid: Grid, constants: Constants, landing: Landing, last_step: float)
 
 
 def _particles(grid: Grid, constants: Constants, landing: Landing, padded: Tensor) -> Tensor:
-    material, rows = constants.material, len(padded)
+    material, rows, count = constants.material, len(padded), len(grid.volumes)
     positions = landing.centre + rows_of(grid.particle_arms, padded) @ landing.turn.T
     law = constants.law
     rests = torch.eye(3, device=positions.device).flatten().repeat(MAX_MEMORY)
@@ -142,7 +144,7 @@ def _particles(grid: Grid, constants: Constants, landing: Landing, padded: Tenso
         torch.cat([landing.turn.expand(rows, 3, 3), positions[..., None]], 2).flatten(1),
         positions.new_zeros(rows, at.MATERIAL - at.GATHERED),
         torch.stack([material["damping_time"], _tether(grid, constants)]).expand(rows, -1),
-        torch.nn.functional.pad(grid.volumes, (0, rows - len(grid.volumes))),
+        torch.nn.functional.pad(rows_of(grid.volumes, padded[:count]), (0, rows - count)),
         torch.stack(law.constants(material)).expand(rows, -1),
         rests.expand(rows, -1),
     ]

@@ -7,10 +7,15 @@ nodes. Its second holds 4 o and the derivative of w by the particle's position.
 
 from functools import reduce
 from operator import add
+from typing import no_type_check
 
+from monophysics.machine.compiler import impl, ti
 from monophysics.physics.kernels.adjoint.layout import PAIR, TABLE_SIZE, Arrays, index, xyz
 from monophysics.physics.kernels.algebra import Value, dot, keep
-from monophysics.physics.kernels.lanes import LANES, add_rows, entries, load, load_rows
+from monophysics.physics.kernels.lanes import LANES, Static, add_rows, entries, load, load_rows
+
+WARP = 32  # threads; the particles come in whole warps, sorted by their cell
+STRIDES = (1, 2, 4, 8)
 
 
 def gather(a: Arrays, array: Value, first: Value, particle: Value) -> list[Value]:
@@ -33,6 +38,7 @@ def scatter(
 ) -> None:
     """The transpose of `gather`: add four quads to the nodes."""
     (wx, wy, wz), (gx, gy, gz) = _table(a, particle)
+    cell = _Cell(_run(a, 0, particle, 0, 0), particle) if atomic else None
     for i in range(3):
         plane = keep(channels[3] * wx[i] + channels[0] * gx[i])
         along_y, along_z = keep(channels[1] * wx[i]), keep(channels[2] * wx[i])
@@ -40,11 +46,41 @@ def scatter(
             line, slope = keep(plane * wy[j] + along_y * gy[j]), keep(along_z * wy[j])
             run = [keep(line * wz[k] + slope * gz[k]) for k in range(3)]
             row = _run(a, first, particle, i, j)
-            if atomic:
-                for axis, parts in enumerate(zip(*map(xyz, run), strict=True)):
-                    add_rows(array, row, list(parts), axis)
+            if cell:
+                _add_if(cell.leads, array, row, [cell.total(x) for part in run for x in xyz(part)])
             else:
                 add_rows(array, row, run, None)
+
+
+class _Cell:
+    """The particles of one cell in half a warp. They share their nodes, so the first adds for all.
+
+    Atomic additions would otherwise take most of a step. Only CUDA lets threads pool them.
+    """
+
+    def __init__(self, cell: Value, particle: Value) -> None:
+        self.leads, self._shares = 1, {}
+        if impl.current_cfg().arch != ti.cuda:
+            return
+        self._all, half = impl.Expr(2**WARP - 1, dtype=ti.u32), WARP // 2
+        place = keep(particle & (half - 1))
+        self.leads = keep((ti.simt.warp.shfl_up_i32(self._all, cell, 1) != cell) | (place == 0))
+        for stride in STRIDES:
+            same = ti.simt.warp.shfl_down_i32(self._all, cell, stride) == cell
+            self._shares[stride] = keep(ti.select(same & (place + stride < half), 1.0, 0.0))
+
+    def total(self, value: Value) -> Value:
+        for stride, share in self._shares.items():
+            value = keep(value + share * ti.simt.warp.shfl_down_f32(self._all, value, stride))
+        return value
+
+
+@ti.func
+@no_type_check
+def _add_if(wanted: int, array: Static, row: int, vectors: Static):
+    if wanted:
+        for axis in ti.static(range(3)):
+            add_rows(array, row, [vectors[3 * k + axis] for k in ti.static(range(3))], axis)
 
 
 def gather_slopes(
