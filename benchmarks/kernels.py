@@ -34,6 +34,7 @@ from monophysics.physics.batch import Batch, initial_state, measure
 from monophysics.physics.body import lay_grid
 from monophysics.physics.colliders import DROP
 from monophysics.physics.differentiable import rollout as differentiable
+from monophysics.physics.differentiable.grid import nearest
 from monophysics.physics.flight import Flight
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.lanes import LANES
@@ -109,9 +110,11 @@ def forward_and_backward(work: Work, device: Device) -> Job:
     faces = torch.tensor(solid.faces, device=device.torch_device)
     material = {name: leaf(x) for name, x in vars(work.material).items() if x is not None}
     inputs = *shape, faces, leaf(VELOCITY), leaf(np.zeros(3)), material, work.times, CELL, device
+    # The refinement also finds these once, not at each rollout.
+    owners, steps = nearest(shape[0], shape[2])[:, 0], differentiable.FixedSteps(0.0, STEP)
 
     def call() -> None:
-        frames = differentiable.simulate(*inputs, steps=differentiable.FixedSteps(0.0, STEP))
+        frames = differentiable.simulate(*inputs, owners=owners, steps=steps)
         frames.points.square().sum().backward()
         if not shape[0].grad.isfinite().all():  # type: ignore[union-attr]
             raise RuntimeError("The rollout diverged.")

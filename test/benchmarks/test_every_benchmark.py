@@ -8,8 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import torch
 import trimesh
 from conftest import WITH_ROS
+from needs import needs_vulkan
 from PIL import Image
 
 from monophysics import load_settings
@@ -102,6 +104,13 @@ def test_detector(run):
 def test_intervals(run, scene, tmp_path):
     lines = run("intervals", scene, "--out", tmp_path, "--search", FACTORS=(0.5, 1.0, 2.0))
     assert lines[0].startswith("1 of 1 drops") and lines[2].split()[:2] == ["youngs_modulus", "1"]
+
+
+@needs_vulkan
+@pytest.mark.skipif(torch.cuda.is_available(), reason="takes minutes on a GPU")
+def test_gpu(run):
+    report = json.loads(run("gpu")[-1])
+    assert 0 < report["launches"] <= 30 and 0 < report["transfers"] <= 30
 
 
 def test_kernels(run):

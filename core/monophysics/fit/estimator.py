@@ -137,15 +137,16 @@ def _refined(clip: Clip, quick: Estimate, settings: Settings, progress: Progress
     notes: list[str] = []
     try:
         with threadpool_limits(1, "blas"):
-            gaussians = None
+            gaussians, searched = None, True
             if settings.fit.preset == "standard":
                 found = longer_search(clip, found, settings, budget)
             try:
                 best, gaussians = _paper_method(clip, problem, found.best, settings, budget)
+                searched = settings.fit.preset == "standard" or best is found.best
                 found = found.with_best(best)
             except UnusableDropError as error:
                 notes = [f"The search's estimate stands, without a splat. {error}"]
-            estimate = assess(clip, found, settings.fit, budget)
+            estimate = assess(clip, found, settings.fit, budget, corrected=searched)
         assert estimate.twin is not None
         twin = replace(estimate.twin, gaussians=gaussians)
         estimate = replace(estimate, twin=twin)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from monophysics.fit.budget import Budget
+from monophysics.fit.posterior.verdict import POOR_ERROR, impact_error
 from monophysics.fit.problem.blocks import material_values
 from monophysics.fit.problem.candidate import Fit, better
 from monophysics.fit.problem.problem import Problem
@@ -140,8 +141,10 @@ def refine_fit(
         refined = replace(score(problem, refined), covariance=fit.covariance)
         if schedule.polished:
             best = better(fit, refined)
-        elif np.isfinite(refined.cost):  # the paper's own loss has decided
-            best = refined
+        elif np.isfinite(refined.cost) and impact_error(problem, refined) <= max(
+            POOR_ERROR, impact_error(problem, fit)
+        ):
+            best = refined  # the paper's own loss has decided
     if best is fit:
         refinement.revert()
     return best, refinement.appearance()

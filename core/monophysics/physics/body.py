@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 from monophysics.records.solid import Solid
 
 STENCIL = np.mgrid[:3, :3, :3].reshape(3, -1).T
-MIN_WEIGHT = 1e-10  # along one axis, so that every node of a stencil has mass
+MIN_WEIGHT = 1e-8  # along one axis, so that every node of a stencil has mass
 # Square cells. A vertex with more would have a contact spring too stiff for the time step.
 MAX_AREA = 1.5
 THIN_WALL = 0.75  # cells; tuned on the bending of plates and rings

@@ -39,8 +39,9 @@ def draw_samples(
     last_covariance: np.ndarray,
     source: int,
     error_inflation: float = 1.0,
+    corrected: bool = True,
 ) -> Samples:
-    """About the `twin` of the first of `modes`. The first sample has its corrected moduli.
+    """About the `twin` of the first of `modes`. The first sample has its moduli, `corrected`.
 
     `last_covariance` (3, 3) is that of its last seen centre, were its size and the rig right, m^2.
     `source` stands for the drop, and `error_inflation` multiplies the model's least error.
@@ -64,7 +65,7 @@ def draw_samples(
     shares = error_shares(best.residual, best.model.bending_time_factor, error_inflation)
     offset = modulus_offset(problem, best, np.hypot(*shares) * QUANTITIES[MODULI[0]].usual_std)
     samples, misjudged = with_model_error(
-        samples.shifted(dict.fromkeys(MODULI, np.array(offset))), *shares, rng
+        samples.shifted(dict.fromkeys(MODULI, np.array(offset * corrected))), *shares, rng
     )
     own = rng.multivariate_normal(np.zeros(3), last_covariance, len(samples) // 2, method="eigh")
     shifts = np.outer(farther + misjudged, last_seen_pose(twin).position - eye) + paired(own)

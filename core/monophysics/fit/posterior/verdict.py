@@ -61,10 +61,12 @@ def assess(
     settings: FitSettings,
     budget: Budget,
     error_inflation: float = 1.0,
+    corrected: bool = True,
 ) -> Estimate:
     """The estimate of a search's best fit, with the posterior over all that it found.
 
-    `error_inflation` multiplies the model's least error.
+    `error_inflation` multiplies the model's least error. `corrected` is for the search's own fits:
+    see `modulus_offset`.
 
     Raises:
         UnusableDropError: The fit's simulation diverges.
@@ -81,15 +83,14 @@ def assess(
     drift = np.eye(3) * (min(steering.last_error, 1.0) * size) ** 2
     last_covariance = turn @ course.last_covariance @ turn.T + drift
     samples = draw_samples(
-        problem, found.modes, twin, last_covariance, clip.fingerprint, error_inflation
+        problem, found.modes, twin, last_covariance, clip.fingerprint, error_inflation, corrected
     )
     if clip.mass and clip.mass == settings.mass:
         samples = with_mass_error(samples, clip.mass_error)
     twin = with_samples(twin, samples)
     frames = problem.observations.frames
     landed = np.flatnonzero(frames > problem.fall.last_free)
-    error = float(np.median(fit.outline[landed]))
-    least_error = min(error, first_bounce_error(problem, fit))
+    least_error = impact_error(problem, fit)
     # A frame shows only as much of a deformation as exceeds its mask's error.
     deformations = deformation(twin, frames) - clip.outline_errors[frames]
     # Where the simulation has lost the object, its deformation is not the video's.
@@ -146,6 +147,12 @@ def assess(
         twin=twin,
         warnings=(*clip.warnings, *[LOST] * lost),
     )
+
+
+def impact_error(problem: Problem, fit: Fit) -> float:
+    """The outline's median error after the impact or, if less, in the first bounce; in sizes."""
+    landed = problem.observations.frames > problem.fall.last_free
+    return min(float(np.median(fit.outline[landed])), first_bounce_error(problem, fit))
 
 
 def is_stiff(problem: Problem, fit: Fit) -> bool:

@@ -31,9 +31,9 @@ from monophysics.physics.kernels.team import Limits, Team, scratch_words
 
 OWN, PARTS = 9, 18  # how many of the packed arrays have a share for each rollout, and all of them
 NODES, ROLLOUTS, INTEGERS = 3, 7, (11, 12, 14, 15)  # places among them
-NODE_WORDS = 7  # position, force and 1 / mass
+NODE_WORDS = 7  # position, force and its unit
 # Units of force in one that would move a node by about a cell in the shortest step.
-FORCE_UNITS = 2.0**25
+FORCE_UNITS = 2.0**28
 
 
 class GpuSchedule:
@@ -110,14 +110,19 @@ class _Forces(View):
     shared memory, and Vulkan adds nothing else there.
     """
 
-    def __init__(self, sums: _Part, inverse_masses: _Part, rollout: list[Value]) -> None:
-        self._sums, self._inverse_masses, self.shape = sums, inverse_masses, sums.shape
+    def __init__(self, sums: _Part, scales: _Part, rollout: list[Value]) -> None:
+        self._sums, self._scales, self.shape = sums, scales, sums.shape
         crushed = rollout[mpm.MAX_COMPRESSION]
         fastest = rollout[mpm.RATE] + rollout[mpm.RATE_GAIN] * crushed
         self._units = keep(FORCE_UNITS * ti.sqrt(crushed) / fastest)
 
+    def weigh(self, node: Value, inverse_mass: Value) -> None:
+        """Set a node's units, before its force is stored."""
+        self._scales.store(node, [inverse_mass * self._units])
+
     def load(self, row: Value) -> Value:
-        return self._sums.load(row) / self._units / self._inverse_masses.load(ti.raw_div(row, 3))
+        # The bound keeps the compiler from multiplying by 1 / mass first, which may overflow.
+        return ti.min(self._sums.load(row) / self._scales.load(ti.raw_div(row, 3)), 1e30)
 
     def store(self, row: Value, values: list[Value]) -> None:
         self._sums.store(row, self._whole(row, values))
@@ -127,8 +132,8 @@ class _Forces(View):
             ops.atomic_add(self._sums.place(row + k), whole)
 
     def _whole(self, row: Value, values: list[Value]) -> list[Value]:
-        inverse_mass = keep(self._inverse_masses.load(ti.raw_div(row, 3)))
-        return [keep(ti.round(keep(x * inverse_mass) * self._units, ti.i32)) for x in values]
+        scale = keep(self._scales.load(ti.raw_div(row, 3)))
+        return [keep(ti.floor(x * scale + 0.5, ti.i32)) for x in values]
 
 
 class _Staged(Drops):
@@ -146,20 +151,19 @@ class _Staged(Drops):
         room, first = rooms, rollout * ti.raw_div(rows, 3) * NODE_WORDS
         if shared:
             room, first = ti.simt.block.SharedArray((shared,), ti.i32), 0
-        position, sums, self.inverse_masses = (
+        position, sums, scales = (
             _Part(room, first + k * rows, rows, kind, ti.i32)
             for k, kind in enumerate((ti.f32, ti.i32, ti.f32))
         )
         constants = load_rows(parts[ROLLOUTS], 0, mpm.ROLLOUT_ROWS, 0)
-        grid = position, parts[1], _Forces(sums, self.inverse_masses, constants)
+        grid = position, parts[1], _Forces(sums, scales, constants)
         records = (_Lane(array, rollout, count) for array in (frames, reactions))
         super().__init__((*grid, *parts[NODES:OWN], *records, *parts[OWN:]), 0, 0)
         self._pairs = (parts[0], self.position), (parts[2], self.force)
 
     def enter(self, node: Value) -> None:
         """Bring a node into the room."""
-        inverse_mass = load(self.nodes, node * mpm.NODE_ROWS + mpm.INVERSE_MASS, 0)
-        self.inverse_masses.store(node, [inverse_mass])
+        self.force.weigh(node, load(self.nodes, node * mpm.NODE_ROWS + mpm.INVERSE_MASS, 0))
         for outside, inside in self._pairs:
             store_rows(inside, node * 3, load_rows(outside, node * 3, 3, 0), 0)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from monophysics.machine.compiler import impl, ops, ti
+from monophysics.machine.compiler import NAME, impl, ops, ti
 from monophysics.physics.kernels.algebra import Value, keep
 
 
@@ -160,9 +160,11 @@ def store_rows(array: Value, row: Value, values: list[Value], lane: Value) -> No
     """Write rows from `row` on."""
     if isinstance(array, View):
         array.store(row, keep(values))
-        return
-    for k, value in enumerate(keep(values)):
-        ops.assign(place(array, row + k, lane), value)
+    elif _as_column(values, lane):
+        ops.assign(_column(array, row, len(values), lane), keep(ti.Vector(values)))
+    else:
+        for k, value in enumerate(keep(values)):
+            ops.assign(place(array, row + k, lane), value)
 
 
 def add_rows(array: Value, row: Value, values: list[Value], lane: Value) -> None:
@@ -172,6 +174,8 @@ def add_rows(array: Value, row: Value, values: list[Value], lane: Value) -> None
     elif lane is None:
         sums = [load(array, row + k, lane) + value for k, value in enumerate(values)]
         store_rows(array, row, sums, lane)
+    elif _as_column(values, lane):
+        ops.atomic_add(_column(array, row, len(values), lane), keep(ti.Vector(values)))
     else:
         for k, value in enumerate(values):
             ops.atomic_add(place(array, row + k, lane), value)
@@ -181,3 +185,21 @@ def place(array: Value, row: Value, lane: Value) -> Value:
     """A row or one lane of it, to read or to assign to."""
     whole = impl.subscript(None, array, row)
     return whole if lane is None else impl.subscript(None, whole, lane)
+
+
+def _as_column(values: list[Value], lane: Value) -> bool:
+    on_cuda = NAME == "taichi" and impl.current_cfg().arch == ti.cuda
+    return on_cuda and lane is not None and len(values) > 1
+
+
+def _column(array: Value, row: Value, count: int, lane: Value) -> Value:
+    """One lane of several rows, to assign to at once.
+
+    Taichi otherwise looks the array's address up again after each store, and a GPU waits for that.
+    """
+    first = place(array, row, None)
+    lanes = [impl.make_expr_group(lane + k * first.get_shape()[0]) for k in range(count)]
+    core = impl._ti_core
+    return impl.Expr(
+        core.subscript_with_multiple_indices(first.ptr, lanes, (count,), core.DebugInfo(""))
+    )

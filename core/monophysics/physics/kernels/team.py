@@ -41,7 +41,7 @@ class Limits(NamedTuple):
 
 LIMITS = {
     "cpu": Limits(1, 0, 2**30),
-    "cuda": Limits(256, 12288, 2**16),
+    "cuda": Limits(128, 12288, 2**16),
     "vulkan": Limits(256, 8128, 2**10),
 }
 

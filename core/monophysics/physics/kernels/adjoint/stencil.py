@@ -11,7 +11,7 @@ from typing import no_type_check
 
 from monophysics.machine.compiler import impl, ti
 from monophysics.physics.kernels.adjoint.layout import PAIR, TABLE_SIZE, Arrays, index, xyz
-from monophysics.physics.kernels.algebra import Value, dot, keep
+from monophysics.physics.kernels.algebra import Value, accumulate, dot, keep
 from monophysics.physics.kernels.lanes import LANES, Static, add_rows, entries, load, load_rows
 
 WARP = 32  # threads; the particles come in whole warps, sorted by their cell
@@ -83,29 +83,39 @@ def _add_if(wanted: int, array: Static, row: int, vectors: Static):
             add_rows(array, row, [vectors[3 * k + axis] for k in ti.static(range(3))], axis)
 
 
+@ti.func
+@no_type_check
 def gather_slopes(
-    a: Arrays, array: Value, first: Value, particle: Value, channels: list[Value], centre: Value
-) -> list[Value]:
+    a: Static, array: Static, first: int, particle: int, channels: Static, centre: Static
+):
     """The derivative of `channels` . `gather` of pairs by the particle's place in the grid.
 
     `centre` is that gather's last channel. Subtracting it from each node gives the term in which
     the offsets change and the weights do not.
     """
-    wx, wy, wz = _table(a, particle)[0]
-    (ox, oy, oz), (dx, dy, dz) = _table(a, a.blocks * LANES + particle)
-    planes = []
-    for i in range(3):
-        plane, lines = keep(channels[3] + channels[0] * ox[i]), []
-        for j in range(3):
-            line = keep(plane + channels[1] * oy[j])
-            run = load_rows(array, _run(a, first, particle, i, j), 3, None)
-            terms = [keep((run[k] - centre) * (line + channels[2] * oz[k])) for k in range(3)]
-            lines.append((dot(terms, wz), dot(terms, dz)))
-        plain, along_z = zip(*lines, strict=True)
-        planes.append((dot(plain, wy), dot(plain, dy), dot(along_z, wy)))
-    plain, along_y, along_z = zip(*planes, strict=True)
-    slopes = dot(plain, dx), dot(along_y, wx), dot(along_z, wx)
-    return [reduce(add, entries(slope, PAIR)) for slope in slopes]
+    slopes = [ti.Vector([0.0] * PAIR) for _ in ti.static(range(3))]
+    for i in range(3):  # unrolled, this would overflow a GPU's registers
+        accumulate(slopes, _plane_slopes(a, array, first, particle, channels, centre, i))
+    return [reduce(add, entries(slopes[k], PAIR)) for k in ti.static(range(3))]
+
+
+def _plane_slopes(
+    a: Arrays, array: Value, first: Value, p: Value, channels: list[Value], centre: Value, i: Value
+) -> list[Value]:
+    second = a.blocks * LANES + p
+    (_, wy, wz), ((_, oy, oz), (_, dy, dz)) = _table(a, p)[0], _table(a, second)
+    wx, ox, dx = (
+        load(a.tables, index(table * TABLE_SIZE) + i + half, None)
+        for table, half in ((p, 0), (second, 0), (second, 9))
+    )
+    plane, lines = keep(channels[3] + channels[0] * ox), []
+    for j in range(3):
+        line = keep(plane + channels[1] * oy[j])
+        run = load_rows(array, _run(a, first, p, i, j), 3, None)
+        terms = [keep((run[k] - centre) * (line + channels[2] * oz[k])) for k in range(3)]
+        lines.append((dot(terms, wz), dot(terms, dz)))
+    plain, along_z = zip(*lines, strict=True)
+    return [dot(plain, wy) * dx, dot(plain, dy) * wx, dot(along_z, wy) * wx]
 
 
 def _table(a: Arrays, table: Value) -> list[list[list[Value]]]:
@@ -113,5 +123,5 @@ def _table(a: Arrays, table: Value) -> list[list[list[Value]]]:
     return [[numbers[k : k + 3] for k in range(half, half + 9, 3)] for half in (0, 9)]
 
 
-def _run(a: Arrays, first: Value, particle: Value, i: int, j: int) -> Value:
+def _run(a: Arrays, first: Value, particle: Value, i: Value, j: int) -> Value:
     return index(first + load(a.runs, index(particle * 9) + (3 * i + j), None))

@@ -26,6 +26,7 @@ from monophysics.physics.kernels.team import LIMITS, STRANDED, SUMS
 
 TAPE_BYTES = 2**28
 GPU_SHARE = 0.25  # of its memory, for the tape
+MAX_INDEX = 2**31 - 1  # of an array's numbers, in Taichi
 UNTAPED_STEPS = 64  # in a segment that no backward pass will read
 
 
@@ -105,6 +106,7 @@ class _Tape:
         self.parts = self._empty(crowd * SUMS)
         # With at least the root of the steps in a segment, memory grows no faster than that root.
         affordable = max(room // (4 * sum(map(math.prod, slot))), math.isqrt(plan.max_steps))
+        affordable = min(affordable, MAX_INDEX // max(map(math.prod, slot)))
         self.capacity = min(affordable if taped else UNTAPED_STEPS, affordable, plan.max_steps)
         self.slots = [self._empty(self.capacity * rows, *rest) for rows, *rest in slot]
         every = torch.arange(particles + 1, device=plan.owners.device)
