@@ -70,8 +70,8 @@
       # Longest time for one drop's fit, s; the best estimate so far is then the answer. 0: none. (a
       # number from 0 to 604800)
       time_budget: 0.0
-      # Where to compute. auto takes a GPU that passes a trial run, and the CPU otherwise. (one of
-      # auto, cpu, cuda, vulkan)
+      # Where to compute. auto takes a CUDA GPU for each stage that it was timed to do sooner. (one
+      # of auto, cpu, cuda, vulkan)
       device: "auto"
 
     refine:

@@ -10,9 +10,11 @@ from pathlib import Path
 import pytest
 import splatting_twin as twin
 import torch
+import trimesh
 from needs import needs_cuda
 
 from monophysics.machine.device import start
+from monophysics.render.coverage import coverage
 from monophysics.render.projection import covariance_factors, project
 from monophysics.render.rasterise import rasterise
 
@@ -149,3 +151,12 @@ def test_a_gaussian_behind_the_camera_is_not_drawn():
     means = torch.tensor([[[0.0, 0, -1], [0, 0, 0], [0, 0, 1]]])
     splats = project(means, torch.eye(3).expand(1, 3, 3, 3), torch.ones(3), torch.eye(3))
     assert splats.opacities.tolist() == [[0, 0, 1]]
+
+
+def test_coverage_is_a_closed_surfaces_silhouette():
+    start("cpu")
+    box = trimesh.creation.box([5.0, 3.0, 1.0])
+    pixels = torch.tensor(box.vertices[None, :, :2] + [4.5, 3.0], dtype=torch.float32)
+    expected = torch.zeros(1, 8, 10)
+    expected[0, 2:5, 2:8] = torch.tensor([0.5, 1, 1, 1, 1, 0.5])
+    torch.testing.assert_close(coverage(pixels, torch.tensor(box.faces), 10, 8), expected)
