@@ -29,15 +29,17 @@ from monophysics.evaluation.reference import BAG, Reference, load_references
 from monophysics.evaluation.scoring import Score, score_scene
 from monophysics.fit.budget import Budget
 from monophysics.fit.handover import fitted_part, on_grid, to_drop_state, to_fit
-from monophysics.fit.initial.starts import VERTICES
 from monophysics.fit.initial.table import settle_table
-from monophysics.fit.initial.thin_bodies import reshaped
-from monophysics.fit.posterior.twin import make_twin
+from monophysics.fit.posterior.materials import fitted_material
+from monophysics.fit.posterior.motion import simulated_motion
+from monophysics.fit.posterior.twin import make_twin, trajectory_stamps
 from monophysics.fit.problem.fall import from_first_sight
+from monophysics.fit.problem.model import build_model
 from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.fit.refine.schedule import PAPER, PUBLISHED, Schedule
 from monophysics.fit.refine.stages import Refinement
-from monophysics.fit.search.presets import SearchResult, quick_search
+from monophysics.fit.search.presets import SearchResult, problem_of, quick_search
 from monophysics.fit.shutter import global_shutter_clip
 from monophysics.machine.progress import silent
 from monophysics.records.clip import Clip
@@ -46,6 +48,7 @@ from monophysics.results.files import RESULT, save_estimate
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
 from monophysics.settings.refine import RefineSettings
+from monophysics.shape.given import VERTICES, given_shape
 from monophysics.shape.remesh import remesh
 from monophysics.shape.voxels import read_shape
 
@@ -120,20 +123,25 @@ def first_fit(
     clip: Clip, table: GivenTable | None, settings: Settings, posed: bool
 ) -> SearchResult:
     """The search's result, with the guess at the shape unchanged but for its pose and size."""
+    problem = problem_of(clip, settings)
+    source = RefineSettings(rough_shape=settings.refine.shape) if posed else settings.refine
+    given = given_shape(clip, problem.fall.reference, source)
+    found = quick_search(reconstructed(problem, table, given), settings, Budget(silent))
     if not posed:
-        return quick_search(clip, table, settings, Budget(silent))
-    rough = replace(settings, refine=RefineSettings(rough_shape=settings.refine.shape))
-    found = quick_search(clip, table, rough, Budget(silent))
+        return found
     guess = remesh(read_shape(Path(settings.refine.shape)), VERTICES)[0]
     fitted = found.best.model.space.surface(found.best["shape"])
     placed = procrustes(guess, fitted, reflection=False)[1]
-    return found.with_best(reshaped(found.best, placed))
+    best, model = found.best.with_values({"shape": 0.0}), found.best.model
+    space = replace(model.space, vertices=placed)
+    model = build_model(model.parameters, space, best.vector, model.law, model.cells)
+    return found.with_best(replace(best, model=model))
 
 
 def refine(
     clip: Clip, start: SearchResult, variant: Variant, settings: Settings, iterations: int
 ) -> Twin:
-    """One variant's twin, which nothing steers through the later bounces."""
+    """One variant's twin, from its simulation alone."""
     problem = start.problem
     fit = start.best.with_values({"scale": start.best["scale"] + np.log(variant.distance)})
     if variant.schedule is not None:
@@ -148,8 +156,9 @@ def refine(
             problem.device,
         )
         fit = to_fit(level, problem, refinement.dynamics(), fit)
-    no_kicks = np.zeros((len(problem.all_observations), 6))
-    return make_twin(clip, problem, fit, no_kicks, settings.fit)
+    stamps = trajectory_stamps(clip.times, settings.fit.horizon)
+    nodes = simulated_motion(problem, fit, stamps - problem.epoch)
+    return make_twin(clip, problem, fit, fitted_material(fit), fit.model.body, nodes, stamps)
 
 
 def table(scores: dict[str, list[Score]]) -> str:

@@ -113,8 +113,8 @@ def test_a_ball_that_is_blurred_to_thrice_its_length_stays_round():
     scene = Scene((dropped(height=0.9, bounce=0.6, x=1.1),), span(0.2, 1.0, 30), exposure=0.033)
     clip = only_clip(rig() + frames(scene))
     boxes = np.array([cv2.boundingRect((mask > 127).view("u1")) for mask in clip.masks[clip.whole]])
-    assert clip.is_borrowed[clip.whole].sum() > 3
-    assert np.abs(np.log(boxes[:, 3] / boxes[:, 2])).max() < 0.25
+    assert clip.blurred[clip.whole].sum() > 3
+    assert np.abs(np.log(boxes[:, 3] / boxes[:, 2])).max() < 0.3  # its streak has ln 3
 
 
 def test_a_small_tossed_ball_that_bounces_across_the_image_is_one_drop():

@@ -105,11 +105,9 @@ def test_a_blurred_frame_gets_the_outline_of_a_sharp_one_and_a_larger_error():
     scene = replace(LIVELY, exposure=0.03)
     clip = only_clip(rig() + frames(scene))
     assert clip.camera.exposure == pytest.approx(scene.exposure, rel=0.3)
-    assert 1 < clip.is_borrowed.sum() < len(clip.times) - 3
-    assert np.median(overlap(clip, scene)[clip.is_borrowed]) > 0.9
-    assert clip.mask_errors[clip.is_borrowed].min() > 2 * np.median(
-        clip.mask_errors[~clip.is_borrowed]
-    )
+    assert 1 < clip.blurred.sum() < len(clip.times) - 3
+    assert np.median(overlap(clip, scene)[clip.blurred]) > 0.9
+    assert clip.mask_errors[clip.blurred].min() > 2 * np.median(clip.mask_errors[~clip.blurred])
 
 
 def test_an_object_that_is_picked_up_is_followed_only_to_its_rest():
@@ -210,5 +208,5 @@ def test_a_clip_can_be_cut_by_replacing_its_frames_alone():
     clip = only_clip(rig() + frames(PLAIN))
     names = ("times", "images", "masks", "hidden")
     short = replace(clip, **{name: getattr(clip, name)[:5] for name in names})
-    assert short.outline_errors.shape == short.is_borrowed.shape == (5,)
-    assert len(short.part(slice(2, None)).is_borrowed) == 3
+    assert short.outline_errors.shape == short.blurred.shape == (5,)
+    assert len(short.part(slice(2, None)).blurred) == 3

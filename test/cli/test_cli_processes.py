@@ -69,7 +69,9 @@ def test_the_example_in_the_manual_finds_the_samples_modulus():
     truth = json.loads(Path("sample/truth.json").read_text())
     modulus = names["estimate"].twin.material.youngs_modulus
     assert abs(np.log10(modulus / truth["youngs_modulus"])) < 0.35
-    assert names["trajectory"].surface[0, :, 2].min() == pytest.approx(0.4, abs=0.005)
+    table = names["estimate"].twin.ground_height
+    assert abs(table) < 0.01
+    assert names["trajectory"].surface[0, :, 2].min() == pytest.approx(table + 0.4, abs=1e-4)
     assert Path("fitted/drop_000/report.html").exists()
     assert main(["export", "fitted"]) == 0
 

@@ -1,4 +1,4 @@
-"""Shapes from silhouettes, and the parts of the fit, each against a known answer."""
+"""The parts of the fit, each against a known answer."""
 
 from dataclasses import replace
 
@@ -13,17 +13,18 @@ from scipy.spatial.transform import Rotation
 from monophysics.errors import InputError
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
+from monophysics.evaluation.filming import Film, Look
 from monophysics.evaluation.shapes import built_in
 from monophysics.fit.budget import Budget
 from monophysics.fit.handover import to_drop_state, to_fit
-from monophysics.fit.initial.starts import first_shapes, fit_flights
-from monophysics.fit.posterior.steering import steer
-from monophysics.fit.problem.blocks import blocks_for
+from monophysics.fit.posterior.motion import fitted_motion, simulated_motion
 from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.observations import measure_clip
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.simulation import initial_batch, simulate_drops
 from monophysics.fit.problem.solver import minimise, score
-from monophysics.fit.reconstruction.following import follow
+from monophysics.fit.reconstruction.course import follow
+from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.fit.refine.model import GaussianModel
 from monophysics.fit.warm_up import compile_if_new
 from monophysics.machine.device import start
@@ -32,36 +33,24 @@ from monophysics.machine.progress import silent
 from monophysics.physics.batch import interpolate
 from monophysics.physics.rollout import simulate
 from monophysics.records.material import Material
+from monophysics.records.pose_path import PosePath
+from monophysics.records.rig import RigPrior, turn_about
 from monophysics.results.prediction import predict
 from monophysics.settings import Settings
-from monophysics.shape.modes import MAX_MODES
-from monophysics.shape.sampling import enclosed_volume, fill
+from monophysics.shape.sampling import fill
 
+BALL = built_in("ball", size=0.08, seed=0)
 MATERIAL = Material(3e4, 0.3, None, 0.4, 1e-3)
-
-
-def shapes_of(kind):
-    """The first frame's candidate shapes, scaled to the true distance, and the true volume."""
-    drop = Drop(built_in(kind, size=0.1, seed=0), MATERIAL, 0.1)
-    clip, truth = make_clip(drop, frames=2, pixels=160)
-    distance = np.linalg.norm(truth.centres[0] - clip.camera.position)
-    spaces = first_shapes(clip, 0)
-    ranges = [np.linalg.norm(fill(space.vertices, space.faces, 0.04).centre) for space in spaces]
-    volumes = [
-        enclosed_volume(s.vertices * distance / r, s.faces)
-        for s, r in zip(spaces, ranges, strict=True)
-    ]
-    return clip, spaces, np.array(volumes) / drop.shape.volume
 
 
 @pytest.fixture(scope="module")
 def bouncing():
     """A long clip of a ball, its problem, and a fit with the true material."""
-    drop = Drop(built_in("ball", size=0.08, seed=0), MATERIAL, 0.15, velocity=(0, 0.1, 0))
+    drop = Drop(BALL, MATERIAL, 0.15, velocity=(0, 0.1, 0))
     clip, truth = make_clip(drop, rate=40, frames=36, pixels=240)
-    problem = build_problem(clip, start("cpu"), blocks=[b for b in blocks_for() if not b.camera])
-    ball = first_shapes(clip, problem.fall.reference)[:1]
-    flight = fit_flights(problem, ball, Budget(silent))[0]
+    clip = replace(clip, rig=RigPrior(0.0, 0.0, 0.0, readout_known=True))
+    found = reconstructed(build_problem(clip, start("cpu")))
+    problem, flight = found.problem, found.flights[0]
     vector = flight.with_values(
         {"wave": np.log(MATERIAL.youngs_modulus / MATERIAL.density) / 2}
     ).vector
@@ -86,28 +75,11 @@ def test_particles_fill_a_surface_with_its_volume_and_centre(sides, turn, spacin
     assert solid.centre == pytest.approx([3, 3, 3], abs=spacing / 3)
 
 
-def test_a_disc_inflates_to_a_ball():
-    assert shapes_of("ball")[2][0] == pytest.approx(1, abs=0.08)
-
-
-def test_shape_modes_change_the_depth_and_keep_the_silhouette():
-    clip, spaces, _ = shapes_of("blob")
-    space = spaces[0]
-    changed = space.surface(np.random.default_rng(0).normal(size=MAX_MODES))
-    assert np.abs(changed - space.vertices).max() > 0.1 * np.ptp(space.vertices[:, 0])
-    before, after = (
-        clip.camera.project(clip.camera.to_ground(v)) for v in (space.vertices, changed)
-    )
-    assert after == pytest.approx(before, abs=1e-6)
-    carried = space.modes_at(space.vertices, space.vertices)
-    assert carried[:10] == pytest.approx(space.modes[:10], abs=0.02 * np.abs(space.modes).max())
-
-
 def test_the_fall_gives_the_impact_and_the_scale(bouncing):
     clip, truth, problem, fit = bouncing
     fall = problem.fall
     landing = np.sqrt(2 * 0.15 / 9.81) - clip.times[fall.reference]
-    assert fall.impact_time == pytest.approx(landing, abs=1.5 * fall.impact_sigma)
+    assert fall.impact_time == pytest.approx(landing, abs=fall.frame_gap)
     distance = np.linalg.norm(truth.centres[fall.reference] - clip.camera.position)
     assert fall.distance == pytest.approx(distance, rel=0.15)
     centre = simulate_drops(problem, fit.model, fit.vector[None]).geometry.centre[0]
@@ -115,14 +87,45 @@ def test_the_fall_gives_the_impact_and_the_scale(bouncing):
     assert len(problem.observations) < len(problem.all_observations)
 
 
-def test_kicks_bring_a_stray_simulation_back_to_the_object(bouncing):
-    _, _, problem, fit = bouncing
+def test_a_stray_simulation_gives_way_to_the_course_that_was_seen(bouncing):
+    clip, truth, problem, fit = bouncing
     stray = fit.with_values({"damping": fit["damping"] + 0.7, "spin": fit["spin"] + [3, 0, 0]})
-    alone = score(replace(problem, observations=problem.all_observations), stray).outline[-3:]
-    steering = steer(problem, stray, follow(problem, score(problem, stray)), Budget(silent))
-    assert alone.min() > 0.1
-    assert steering.kicks.any()
-    assert steering.last_error < 0.03
+    stray, times = score(problem, stray), clip.times - problem.epoch
+    nodes, last_error = fitted_motion(problem, stray, *follow(problem, stray, []), times)
+    alone, carried = (
+        np.abs(interpolate(fit.model.body.to_particles, x).mean(axis=1) - truth.centres).max()
+        for x in (simulated_motion(problem, stray, times), nodes)
+    )
+    assert last_error < 0.03
+    assert carried < 0.012 < alone / 2
+
+
+def test_the_search_mends_a_table_that_is_off(bouncing):
+    _, _, problem, fit = bouncing
+    loose = replace(problem, parameters=problem.parameters.with_prior("table", 0.0, 0.05))
+    off = replace(
+        fit.with_values({"table": 0.01}), model=replace(fit.model, parameters=loose.parameters)
+    )
+    found = minimise(loose, off, problem.parameters.indices("table"), 4, 0.0, Budget(silent))
+    assert found["table"] == pytest.approx(0, abs=0.002)
+
+
+def test_each_frame_is_seen_from_where_the_camera_was_at_its_time(bouncing):
+    clip, truth, problem, fit = bouncing
+    swings = 0.6 * (clip.times - problem.fall.stamp)
+    turns = Rotation.from_rotvec(np.outer(swings, [1, 0, 0])).as_matrix()
+    cameras = [clip.camera.moved(turn_about(turn, truth.centres[0])) for turn in turns]
+    shots = (
+        Film(BALL, one, Look()).shoot(v) for one, v in zip(cameras, truth.vertices, strict=True)
+    )
+    images, masks = map(np.array, zip(*shots, strict=True))
+    seen = measure_clip(replace(clip, images=images, masks=masks), problem.fall)
+    still = replace(problem, observations=seen.until(problem.fall.fit_end))
+    path = PosePath(clip.times, np.array([one.pose for one in cameras]))
+    # Its typical pose is far off, so nothing may rest on that.
+    moving = replace(still, camera=replace(cameras[-1], path=path))
+    assert score(moving, fit).residual < 1.5 * fit.residual
+    assert score(still, fit).residual > 10 * fit.residual
 
 
 def test_a_fit_survives_the_trip_through_the_refinements_terms(bouncing):

@@ -11,8 +11,6 @@ from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.shapes import built_in
 from monophysics.fit.estimator import quick_estimate
-from monophysics.fit.posterior.shape_check import shape_mismatch
-from monophysics.fit.posterior.verdict import POOR_SHAPE
 from monophysics.records.material import Material
 from monophysics.settings import Settings
 from monophysics.settings.fit import FitSettings
@@ -85,15 +83,6 @@ def test_an_object_snatched_up_and_shaken_is_a_poor_fit(clip):
     estimate = quick_estimate(replace(clip, masks=masks, images=images), ELASTIC)
     assert estimate.status == "poor_fit"
     assert estimate.twin.residual > 0.1
-
-
-def test_a_shape_that_the_sharp_frames_contradict_is_told(clip):
-    twin = quick_estimate(clip, ELASTIC).twin
-    surface = twin.trajectory.surface
-    centres = surface.mean(axis=1, keepdims=True)
-    long = replace(twin.trajectory, surface=centres + (surface - centres) * (1, 1.6, 3))
-    assert shape_mismatch(clip, twin) < POOR_SHAPE / 3
-    assert shape_mismatch(clip, replace(twin, trajectory=long)) > 2 * POOR_SHAPE
 
 
 def test_what_is_hidden_is_left_out_and_a_spoiled_mask_counts_for_little(clip):

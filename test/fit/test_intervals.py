@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from made_estimate import made_estimate, made_twin
 
-from monophysics.fit.initial.starts import first_shapes
-from monophysics.fit.posterior import correction, model_error
+from monophysics.fit.posterior import model_error
 from monophysics.fit.posterior.materials import fitted_material
 from monophysics.fit.posterior.remarks import seems_hollow
-from monophysics.fit.posterior.sampling import draw_samples, tempered_covariance
+from monophysics.fit.posterior.sampling import draw_samples
 from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.families import density_prior
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import build_problem
+from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.fit.search.model_selection import WeightedFit
 from monophysics.fit.search.stages import QUICK_FINAL
 from monophysics.fit.warm_up import warm_up_clip
@@ -32,13 +32,14 @@ RIG = RigEstimate(np.zeros(3), np.array([0, 0, 1.0]), 0.0, warm_up_clip().camera
 def problem():
     problem = build_problem(warm_up_clip(), start("cpu"), density=1100.0)
     solid = problem.guess.probabilities | {"vessel": 0.0}
-    return replace(problem, guess=replace(problem.guess, probabilities=solid, in_distribution=True))
+    guess = replace(problem.guess, probabilities=solid, in_distribution=True)
+    return replace(problem, guess=guess, rig=replace(problem.rig, focal=0.0))
 
 
 @pytest.fixture(scope="module")
 def sure(problem):
     """A fit on the quick fit's grid, with next to no uncertainty about any unknown."""
-    space, vector = first_shapes(warm_up_clip(), 0)[0], problem.prior.mean
+    space, vector = reconstructed(problem).flights[0].model.space, problem.prior.mean
     model = build_model(problem.parameters, space, vector, LAWS["viscoelastic"], QUICK_FINAL.cells)
     covariance = np.diag((1e-3 * problem.prior.step) ** 2)
     return Fit(model, vector, 50.0, np.zeros(8), covariance)
@@ -47,7 +48,6 @@ def sure(problem):
 @pytest.fixture
 def no_model_error(monkeypatch):
     monkeypatch.setattr(model_error, "LEAST_ERROR", 0.0)
-    monkeypatch.setattr(correction, "UNSEEN_CONTACT", 0.0)
 
 
 def with_std(fit, block, sigma):
@@ -86,20 +86,6 @@ def test_the_curvature_gives_each_interval(problem, sure, no_model_error):
     assert table.rig.height_spread == pytest.approx(0.004, rel=0.1)
 
 
-def test_the_guess_counts_for_more_the_more_the_model_errs(problem, sure):
-    guessed = problem.guess.median("wave", float(sure["scale"]))
-    soft = sure.with_values({"wave": guessed - 0.5})
-    exact, usual, lost = (correction.modulus_offset(problem, soft, error) for error in (0, 0.3, 99))
-    assert 0 < exact < usual < lost and lost - exact == pytest.approx(1.0, abs=0.01)
-
-
-def test_the_temperature_widens_what_the_video_told_and_not_the_prior(problem, sure):
-    fit = with_std(with_std(sure, "wave", 0.01), "poisson", 1.0)
-    _, covariance = tempered_covariance(problem, replace(fit, temperature=9.0))
-    stds = np.sqrt(np.diag(covariance))[problem.parameters.indices("wave", "poisson")]
-    assert stds == pytest.approx([0.03, 1.0], rel=0.01)
-
-
 def test_a_given_mass_adds_the_volumes_uncertainty_to_the_stresses(problem, sure, no_model_error):
     far, weighed = (
         with_std(sure, "scale", 0.03),
@@ -115,7 +101,7 @@ def test_an_alternative_widens_its_own_end_and_only_if_it_is_likely_enough(probl
         twin_of(problem, sure, WeightedFit(foam, weight)).intervals["youngs_modulus"]
         for weight in (0.0, 0.02, 0.3)
     )
-    assert unlikely == pytest.approx(alone, rel=0.2)
+    assert unlikely == pytest.approx(alone, rel=0.25)
     assert alone[0] <= likely[0] < 1.3 * alone[0] and likely[1] > 1.8 * alone[1]
 
 

@@ -177,7 +177,8 @@ def test_a_hard_object_gets_a_true_lower_bound():
     estimate = quick_estimate(clip, Settings())
     low, high = at_one_density(estimate.twin).intervals["youngs_modulus"]
     assert (estimate.status, estimate.final, high) == ("too_stiff", True, None)
-    assert 1e4 < low < hard.youngs_modulus
+    # A body that a wave crosses 1.5 times from frame to frame would have been seen in contact.
+    assert low == pytest.approx(1000 * (1.5 * 0.07 * 30) ** 2, rel=0.25)
 
 
 def test_a_dent_that_stays_is_not_too_stiff():
@@ -208,3 +209,17 @@ def test_without_the_networks_guess_the_search_says_so_and_still_finds_the_mater
     assert "training data" in blind.message and "training data" not in quick.message
     assert holds(blind.twin, "youngs_modulus", RUBBER.youngs_modulus)
     assert blind.twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.35)
+
+
+def test_a_hard_box_that_tumbles_is_too_stiff_and_is_followed():
+    box, hard = built_in("box", size=0.08, seed=0), Material(3e7, 0.3, None, 0.5, 1e-5)
+    drop = Drop(box, hard, 0.25, orientation=(0.3, 0.2, 0.3, 0.88), cells=5)
+    clip, truth = make_clip(drop, rate=40, frames=22, pixels=360)
+    estimate = quick_estimate(clip, settings(fit__density=hard.density))
+    assert estimate.status == "too_stiff"
+    twin = estimate.twin
+    assert 1e4 < twin.intervals["youngs_modulus"][0] < hard.youngs_modulus
+    assert twin.solid.volume == pytest.approx(box.volume, rel=0.2)
+    centres = twin.trajectory.positions.mean(axis=1)[: len(clip.times)]
+    assert centres == pytest.approx(truth.centres[: len(centres)], abs=0.025)
+    assert twin.trajectory.surface[..., 2].min() > -0.02

@@ -73,13 +73,15 @@ def test_a_ball_that_keeps_its_outline_is_too_stiff_and_bounces_as_it_did(hard, 
     stages = []
     estimate = quick_estimate(hard, Settings(), lambda stage, _: stages.append(stage))
     twin = estimate.twin
-    assert (estimate.status, estimate.final, stages) == ("too_stiff", True, [])
+    assert (estimate.status, estimate.final, set(stages)) == ("too_stiff", True, {"free flight"})
     assert twin.solid.volume == pytest.approx(4 / 3 * np.pi * RADIUS**3, rel=0.1)
     low, high = at_one_density(twin).intervals["youngs_modulus"]
     assert high is None
     assert 1e4 < low < twin.material.youngs_modulus
     times, heights = twin.trajectory.times, twin.trajectory.positions[..., 2].mean(axis=1)
-    assert heights[times < 1.2] == pytest.approx(centre_height(times[times < 1.2]), abs=0.01)
+    errors = np.abs(heights - centre_height(times))
+    # The stand-in's contacts take time, so each predicted bounce is a little later.
+    assert errors[times < 1.1].max() < 0.01 and errors[times < 1.2].max() < 0.015
     anew = predict(twin, HEIGHT, duration=0.5)
     rebound = anew.positions[anew.times > 0.3, :, 2].mean(axis=1).max() - RADIUS
     assert rebound == pytest.approx(RESTITUTION**2 * HEIGHT, rel=0.2)
@@ -122,7 +124,7 @@ def test_a_rolling_shutter_is_taken_out_of_the_frames_for_the_refinement():
 def test_the_work_limit_ends_a_fit_with_an_answer_and_no_word_of_time(monkeypatch):
     drop = Drop(built_in("blob", size=0.08, seed=0), Material(2e4, 0.3, None, 0.5, 1e-3), 0.12)
     clip = make_clip(drop, rate=60, frames=16, pixels=200)[0]
-    for limit in ("STARTS_WORK", "FINAL_WORK", "OTHER_BODIES_WORK"):
+    for limit in ("STARTS_WORK", "FINAL_WORK", "CUP_WORK"):
         monkeypatch.setattr(presets, limit, 1.0)
     steps = []
     estimate = quick_estimate(clip, QUICK, lambda stage, _: steps.append(stage))

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from monophysics.fit.budget import Budget
-from monophysics.fit.initial.starts import first_shapes
 from monophysics.fit.problem.blocks import USUAL_DAMPING
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.problem.simulation import initial_batch, simulation_work
+from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.fit.warm_up import warm_up_clip
 from monophysics.machine.device import start
 from monophysics.machine.progress import silent
@@ -22,7 +22,7 @@ from monophysics.physics.laws import LAWS
 
 def work_and_time_step(damping, dt_divisor):
     problem = build_problem(warm_up_clip(), start("cpu"))
-    space, vector = first_shapes(warm_up_clip(), 0)[0], problem.prior.mean.copy()
+    space, vector = reconstructed(problem).flights[0].model.space, problem.prior.mean.copy()
     vector[problem.parameters["damping"]] = np.log(damping)
     model = build_model(problem.parameters, space, vector, LAWS["viscoelastic"], 4.5)
     batch = initial_batch(problem, model, vector[None])

@@ -14,11 +14,11 @@ from monophysics.physics.batch import interpolate
 from monophysics.physics.differentiable import rollout as differentiable
 from monophysics.physics.differentiable.rollout import FixedSteps
 from monophysics.physics.kernels.adjoint import tape
-from monophysics.physics.rollout import resume, simulate
+from monophysics.physics.rollout import simulate
 
 
 def results(device, material):
-    """A batch of two blocks with kicks, and one rollout's frames and gradients from checkpoints.
+    """A batch of two blocks, and one rollout's frames and gradients from checkpoints.
 
     It takes few steps, because software Vulkan needs a tenth of a second for each.
     """
@@ -27,11 +27,8 @@ def results(device, material):
     cases = [(replace(material, friction=k / 10), VELOCITY * (1 + k / 20), SPIN) for k in range(9)]
     # The first frame is in free flight, and one step reaches the next two.
     times = np.array([0.001, 0.004, 0.00401, 0.007, 0.01])
-    kicks = np.random.default_rng(0).normal(0, 0.1, (9, len(times), 6))
-    motion = simulate(body, scenes.drops(body, *cases), times, device, kicks=kicks)
+    motion = simulate(body, scenes.drops(body, *cases), times, device)
     batch = np.stack([interpolate(body.to_particles, motion.nodes(k)) for k in range(9)])
-
-    resumed = resume(body, motion.checkpoint(8), times[-1:] + 0.003, device).nodes(0)
 
     room, tape.TAPE_BYTES = tape.TAPE_BYTES, 0
     try:
@@ -45,11 +42,7 @@ def results(device, material):
     assert torch.linalg.svdvals(frames.deformations).min() < 0.85
     assert frames.points.device.type == device.torch_device
     points = [part.points.detach().cpu() for part in (frames, adaptive)]
-    return [
-        torch.tensor(batch),
-        torch.tensor(interpolate(body.to_particles, resumed)),
-        *points,
-    ], gradients
+    return [torch.tensor(batch), *points], gradients
 
 
 @ti.kernel
@@ -61,9 +54,9 @@ def diverge_with_checked_indices():
     cpu, solid, times = start("cpu"), scenes.pebble(), 9 * TIMES
     with pytest.raises(AssertionError):
         _overrun(np.zeros(8, np.int32)[:4])
-    body, kicks = scenes.body_of(solid), np.full((9, len(times), 6), 0.1)
+    body = scenes.body_of(solid)
     batch = scenes.drops(body, *[(scenes.RUBBER, VELOCITY, SPIN)] * 9)
-    assert simulate(body, batch, times, cpu, kicks=kicks, dt_divisor=0.1).diverged.all()
+    assert simulate(body, batch, times, cpu, dt_divisor=0.1).diverged.all()
     steps = FixedSteps(0.0, 3e-3)
     assert scenes.differentiate(solid, scenes.RUBBER, cpu, times, steps=steps)[0][0].isnan().all()
 

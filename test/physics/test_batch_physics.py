@@ -31,7 +31,7 @@ from monophysics.physics.ballistics import DOWN
 from monophysics.physics.batch import interpolate
 from monophysics.physics.colliders import FREE_FALL
 from monophysics.physics.drop import simulate_drop
-from monophysics.physics.rollout import resume, simulate, simulate_with_retries
+from monophysics.physics.rollout import simulate, simulate_with_retries
 from monophysics.records.material import GRAVITY, Material
 
 BAR_LENGTH, BAR = 0.12, Material(1e6, 0.0)
@@ -224,28 +224,6 @@ def test_a_grids_image_reshapes_the_body(cpu):
     np.testing.assert_allclose(large / 2, small, atol=GRAVITY * times[-1] ** 2 / 4)
 
 
-def test_a_kick_adds_its_velocity_and_spin_from_its_frame_on(cpu):
-    body, step = body_of(pebble()), 2e-4
-    times = np.array([0.07, 0.08, 0.09, 0.09 + step])
-    batch = drops(body, *[(replace(RUBBER, damping_time=1e-3), 1.5 * VELOCITY, SPIN)] * 2)
-    kicks = np.zeros((2, len(times), 6))
-    kicks[0, 1] = [0.1, -0.2, 0.3, 1.0, 2.0, -3.0]
-    kicked, plain = (simulate(body, batch, times, cpu, kicks=given) for given in (kicks, None))
-    np.testing.assert_allclose(kicked.nodes(1), plain.nodes(1), atol=1e-7)
-    np.testing.assert_allclose(kicked.nodes(0)[:2], plain.nodes(0)[:2], atol=1e-7)
-    np.testing.assert_allclose(
-        (centres(kicked) - centres(plain))[2], kicks[0, 1, :3] * 0.01, atol=1e-5
-    )
-
-    geometry = plain.geometry
-    shape = interpolate(body.to_particles, plain.nodes(0))[1] - centres(plain)[1]
-    turn = np.linalg.lstsq(body.solid.points - body.solid.centre, shape, rcond=None)[0].T
-    moment = turn @ geometry.moment[0] @ turn.T / geometry.volumes[0].sum()
-    expected = (np.trace(moment) * np.eye(3) - moment) @ kicks[0, 1, 3:]
-    gained = momenta(kicked, 2, step)[1] - momenta(plain, 2, step)[1]
-    np.testing.assert_allclose(gained, expected, atol=0.03 * np.linalg.norm(expected))
-
-
 def test_a_diverged_rollout_is_named_and_spares_its_neighbours(cpu):
     body = body_of(pebble())
     batch = drops(body, *[(RUBBER, VELOCITY, SPIN)] * 3)
@@ -267,38 +245,9 @@ def test_an_impossible_drop_counts_as_diverged(cpu, name, value):
     sound = simulate(body, batch, TIMES, cpu)
     (batch.materials | {"nodes": batch.nodes})[name][0] = value
     motion = simulate(body, batch, TIMES, cpu)
-    assert motion.diverged.tolist() == [True, False] and motion.checkpoint(0) is None
+    assert motion.diverged.tolist() == [True, False]
     np.testing.assert_array_equal(motion.nodes(1), sound.nodes(1))
     assert simulate_with_retries(body, batch[np.array([0])], TIMES, cpu).diverged.all()
-
-
-@pytest.mark.parametrize("material", [RUBBER, CLAY], ids=["elastic", "plastic"])
-def test_a_resumed_rollout_is_the_uninterrupted_one(cpu, material):
-    body, times = body_of(pebble(0.004)), np.linspace(0.008, 0.06, 6)
-    own, kicks = (material, VELOCITY, SPIN), np.random.default_rng(0).normal(0, 0.1, (9, 6, 6))
-    kicks[:, :2] = kicks[0, :2]
-    whole = simulate(body, drops(body, *[own] * 9), times, cpu, kicks=kicks)
-
-    # Beside a stiffer body, a rollout runs on far past the last time.
-    stiffer = replace(material, youngs_modulus=1e6), VELOCITY, SPIN
-    first = simulate(body, drops(body, stiffer, own), times[:2], cpu, kicks=kicks[:2, :2])
-    state = first.checkpoint(1)
-    assert times[1] <= state.clock < times[1] + 0.002
-    second = resume(body, state, times[2:4], cpu, kicks[:, 2:4])
-    assert not second.diverged.any()
-    np.testing.assert_array_equal(second.frames.fetch(), whole.frames.fetch()[:, 2:4])
-    third = resume(body, second.checkpoint(8), times[4:], cpu, kicks[8:, 4:])
-    np.testing.assert_array_equal(third.nodes(0), whole.nodes(8)[4:])
-    with pytest.raises(ValueError, match="cannot give a frame"):
-        resume(body, state, times, cpu)
-
-
-def test_a_rollout_that_has_not_landed_has_no_checkpoint(cpu):
-    body = body_of(pebble(0.01))
-    batch = drops(body, (RUBBER, VELOCITY, SPIN), (RUBBER, -VELOCITY, STILL))
-    assert simulate(body, batch, np.array([0.001]), cpu).checkpoint(0) is None
-    motion = simulate(body, batch, TIMES, cpu)
-    assert motion.checkpoint(0) is not None and motion.checkpoint(1) is None
 
 
 def test_too_long_a_step_is_caught_and_tried_again(cpu, monkeypatch):

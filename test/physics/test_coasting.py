@@ -26,11 +26,11 @@ def run(monkeypatch):
     cpu, kernel, steps = start("cpu"), rollout.CpuSchedule.run, []
     monkeypatch.setattr(rollout.CpuSchedule, "run", lambda *a: steps.append(a[-1]) or kernel(*a))
 
-    def run(solid, cases, times, coast_from, device=cpu, **options):
+    def run(solid, cases, times, coast_from, device=cpu):
         steps.clear()
         body = body_of(solid)
         batch = drops(body, *cases)
-        motion = simulate(body, batch, times, device, coast_from=coast_from, **options)
+        motion = simulate(body, batch, times, device, coast_from=coast_from)
         assert not motion.diverged.any()
         paths = [interpolate(body.to_particles, motion.nodes(k)) for k in range(len(cases))]
         return np.array(paths), sum(steps)
@@ -81,17 +81,13 @@ def test_a_quiet_flight_tumbles_and_lands_as_with_steps_but_takes_few(run):
     np.testing.assert_allclose(paths, stepped, atol=4e-3)
 
 
-def test_coasting_waits_for_its_time_and_for_kicks_and_heeds_no_other_rollout(run):
+def test_coasting_waits_for_its_time_and_heeds_no_other_rollout(run):
     own, times = (LIVELY, [0.1, 0, -2.0], SPIN), np.arange(1, 16) * 0.01
-    kicks = np.zeros((2, len(times), 6))
-    kicks[:, 11, 0] = 0.5
-    stepped, _ = run(pebble(), [own], times, np.inf, kicks=kicks[:1])
-    alone, _ = run(pebble(), [own], times, times[7], kicks=kicks[:1])
+    stepped, _ = run(pebble(), [own], times, np.inf)
+    alone, _ = run(pebble(), [own], times, times[7])
     np.testing.assert_array_equal(alone[:, :8], stepped[:, :8])
     assert 0 < np.abs(alone - stepped).max() < 2e-4
-    among, _ = run(
-        pebble(), [(replace(LIVELY, damping_time=0.0), *own[1:]), own], times, times[7], kicks=kicks
-    )
+    among, _ = run(pebble(), [(replace(LIVELY, damping_time=0.0), *own[1:]), own], times, times[7])
     np.testing.assert_allclose(among[1], alone[0], atol=1e-6)
 
 

@@ -37,15 +37,15 @@ def draw_view(random: Generator, drop: Drop) -> tuple[np.ndarray, np.ndarray] | 
     points, speeds = _projected(random, drop, stamps, elevation, exposure, gap)
     supports, hollows = measure_outlines(points)
     size = 2 * supports[0].mean()
-    borrowed = speeds * exposure > size * random.uniform(0.25, 0.5)
-    if borrowed.all() or not np.isfinite(hollows).all():
+    blurred = speeds * exposure > size * random.uniform(0.25, 0.5)
+    if blurred.all() or not np.isfinite(hollows).all():
         return None
     # A frame that is too blurred gets the outline of the nearest one that is not.
-    sharp = np.flatnonzero(~borrowed)
+    sharp = np.flatnonzero(~blurred)
     lenders = sharp[np.abs(np.arange(len(stamps))[:, None] - sharp).argmin(axis=1)]
     centres = steiner_point(supports)
     supports = supports[lenders] + (centres - centres[lenders]) @ AXES
-    faults, errors = _mask_faults(random, stamps / transit, borrowed)
+    faults, errors = _mask_faults(random, stamps / transit, blurred)
     # The fall seems to end with the last step that has nearly its full speed.
     ending = transit * random.uniform(0.0, 0.25) + gap * random.normal(0.05, 0.15)
     outlines = Outlines(
@@ -53,7 +53,7 @@ def draw_view(random: Generator, drop: Drop) -> tuple[np.ndarray, np.ndarray] | 
         supports + size * faults,
         hollows[lenders] + random.normal(0, 0.004, DIRECTIONS) + faults[::-1] / 2,
         errors,
-        borrowed,
+        blurred,
         drop.speed * np.exp(random.normal(-0.04, 0.08)),
         elevation + random.normal(0, 0.03),
     )
@@ -106,13 +106,13 @@ def _projected(
 
 
 def _mask_faults(
-    random: Generator, times: np.ndarray, borrowed: np.ndarray
+    random: Generator, times: np.ndarray, blurred: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Errors (T, DIRECTIONS) of the supports, and those (T,) that the segmenter owns up to."""
     count, level = len(times), np.exp(random.normal(np.log(0.005), 0.6))
     corrupted = random.random(count) < random.choice([0, 0.03, 0.15])
     levels = level * np.exp(random.normal(0, 0.3, count) + corrupted * random.uniform(0.7, 1.8))
-    levels = np.hypot(levels, 0.015 * borrowed)
+    levels = np.hypot(levels, 0.015 * blurred)
     memory = random.uniform(0, 0.9)
     amplitudes = random.normal(size=(count, len(_HARMONICS)))
     amplitudes = lfilter([np.sqrt(1 - memory**2)], [1, -memory], amplitudes, axis=0)

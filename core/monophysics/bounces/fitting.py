@@ -73,16 +73,13 @@ def _discount_rolling(seen: Silhouettes) -> Silhouettes:
     return Silhouettes(frames, times, rays, origins, sizes, errors, seen.mass, seen.density)
 
 
-def fit_bounces(
-    seen: Silhouettes, tilt_axes: np.ndarray, table: tuple[float, float] | None = None
-) -> Bounces | None:
+def fit_bounces(seen: Silhouettes, tilt_axes: np.ndarray) -> Bounces | None:
     """The bounces that best explain the silhouettes; None if they show no fall and impact.
 
     Args:
         seen: The clip's silhouettes.
         tilt_axes: (2, 3) level axes about which the ground frame may be tilted, each as long as
             that tilt's standard deviation, rad.
-        table: The mean and standard deviation of the table's height, m, if anything is known of it.
     """
     guess = _first_guess(seen)
     if guess is None:
@@ -127,8 +124,6 @@ def fit_bounces(
             level[0] / (THROW_STD * pace),
             np.diff(level, axis=0).ravel() / (SWERVE_STD * pace),
         ]
-        if table:
-            priors.append([(path.table - table[0]) / np.hypot(table[1], CONTACT_STD * path.size)])
         measured = [
             (aside / np.hypot(CENTRE_ERROR, errors)[:, None]).ravel(),
             np.log(path.size / distances / sizes) / np.hypot(size_error, 2 * errors),
@@ -161,7 +156,6 @@ def fit_bounces(
         tilt_std=float(np.sqrt(abs(tilts.max()))),
         scale_std=float(np.sqrt(abs(covariance[2, 2]))),
         table_std=float(np.sqrt(abs(slopes @ covariance @ slopes))),
-        contact_std=float(np.sqrt(abs(covariance[-1, -1])) * passing),
         cost=float(found.cost),
         residual=float(np.median(np.linalg.norm(aside, axis=1) / sizes)),
     )
@@ -175,7 +169,7 @@ def _first_guess(seen: Silhouettes) -> Bounces | None:
     ranges = seen.rays[:, :2] @ heading / np.linalg.norm(heading)
     places, times = seen.rays / np.maximum(ranges, 0.1)[:, None], seen.times
     size = float(np.median(seen.sizes / np.maximum(ranges, 0.1)))
-    impacts = _impacts(times, -places[:, 2] / size)
+    impacts = _impacts(times, -np.arcsin(seen.rays[:, 2]) / np.median(seen.sizes))
     if not impacts:
         return None
     # Two frames alone show no acceleration; then it is taken to start from rest.

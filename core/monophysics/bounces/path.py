@@ -24,7 +24,6 @@ class Bounces:
         tilt_std: Standard deviation of the tilt, about its least certain axis, rad.
         scale_std: Likewise, of the logarithm of the size.
         table_std: Likewise, of the table's height, m.
-        contact_std: Likewise, of the contact's time, s.
         cost: Negative log posterior, up to a constant.
         residual: Median distance of the seen centres from the path, in object sizes.
         clearance: The centre's height over the table as a contact begins, in sizes.
@@ -41,7 +40,6 @@ class Bounces:
     tilt_std: float = 0.0
     scale_std: float = 0.0
     table_std: float = 0.0
-    contact_std: float = 0.0
     cost: float = 0.0
     residual: float = 0.0
     clearance: float = 0.5

@@ -78,7 +78,7 @@ def _clip(stacks: Stacks, candidate: Candidate, flight: DropFrames) -> Clip:
     shape = (len(frames), crop.camera.height, crop.camera.width)
     images = np.empty((*shape, 3), np.uint8)
     masks, hidden = np.zeros(shape, np.uint8), np.ones(shape, bool)
-    errors, borrowed = np.zeros(len(frames)), np.zeros(len(frames), bool)
+    errors, blurred = np.zeros(len(frames)), np.zeros(len(frames), bool)
 
     def undistort(at: int, frame: int) -> None:
         view = crop.view(frame)
@@ -88,7 +88,7 @@ def _clip(stacks: Stacks, candidate: Candidate, flight: DropFrames) -> Clip:
                 view(outline.mask),
                 view.off_sensor | (view(outline.hidden) > 127),
             )
-            errors[at], borrowed[at] = outline.error, outline.borrowed
+            errors[at], blurred[at] = outline.error, outline.blurred
 
     map_on_threads(undistort, range(len(frames)), frames)
     times, poses = candidate.times[frames], camera_state.poses[frames]
@@ -110,7 +110,7 @@ def _clip(stacks: Stacks, candidate: Candidate, flight: DropFrames) -> Clip:
         camera_state.ground_height,
         warnings=sequence.warnings + _clock_warning(times, sequence.stamps[frames]),
         mask_errors=errors,
-        borrowed=borrowed,
+        borrowed=blurred,
         rig=replace(camera_state.prior, rows=rows),
     )
 

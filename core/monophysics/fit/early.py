@@ -6,6 +6,7 @@ impact at all: the network has seen no hard ones.
 
 from dataclasses import replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from monophysics.errors import UnusableDropError
@@ -13,9 +14,10 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.initial.table import settle_table
 from monophysics.fit.mass import settle_mass
 from monophysics.fit.plausibility import checked
-from monophysics.fit.posterior.verdict import assess, is_stiff
+from monophysics.fit.posterior.verdict import assess
 from monophysics.fit.problem.fall import from_first_sight
-from monophysics.fit.rigid.estimate import rigid_drop
+from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.fit.search.presets import early_search, problem_of
 from monophysics.machine.progress import Progress, silent
 from monophysics.records.clip import Clip
@@ -23,9 +25,9 @@ from monophysics.records.estimate import Estimate
 from monophysics.results.remarks import with_remarks
 from monophysics.settings import Settings
 
-ERROR_INFLATION = (
-    1.5  # times the model's least error, for so short a search. Set on finite-element drops
-)
+# Times the model's least error, for so short a search. Set on finite-element drops.
+ERROR_INFLATION = 1.5
+STIFF_WAVE = 8.0  # impact speeds; a stiffer body deforms too slightly for this
 EARLY = "Early answer, from the first impact alone."
 
 
@@ -41,15 +43,17 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
     budget, given = Budget(progress, settings.fit.time_budget), settings.fit
     try:
         with threadpool_limits(1, "blas"):
-            clip = settle_table(from_first_sight(clip), given.mass, given.density)
+            whole = from_first_sight(clip)
+            clip = settle_table(whole, given.mass, given.density)
             problem = problem_of(clip, settings, tracked=False)
             if not problem.guess.in_distribution:
                 return None
-            rigid = rigid_drop(clip, given.mass, given.density)
-            if rigid and rigid.probability > 0.5:
-                return None
-            found = early_search(clip, problem, budget)
-            if is_stiff(found.problem, found.best):
+            budget.begin("free flight", 25)
+            table = GivenTable.of(whole, clip)
+            found = early_search(reconstructed(problem, table, limbs=False), budget)
+            best = found.best
+            wave = np.exp(best["wave"] - best["scale"]) / best.model.bending_time_factor
+            if wave > STIFF_WAVE * problem.fall.speed:
                 return None
             estimate = checked(assess(clip, found, given, budget, ERROR_INFLATION), given, clip)
     except UnusableDropError:

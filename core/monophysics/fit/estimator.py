@@ -10,44 +10,43 @@ from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.devices import QUICK, choose, estimate_on, refinement_job
 from monophysics.fit.initial.table import disagreements, settle_table
-from monophysics.fit.initial.thin_bodies import is_exact, is_shell
 from monophysics.fit.mass import settle_mass
 from monophysics.fit.plausibility import checked
 from monophysics.fit.posterior.twin import to_results
-from monophysics.fit.posterior.verdict import assess, is_stiff
+from monophysics.fit.posterior.verdict import assess
 from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.simulation import simulate_drops
 from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.fit.refine.schedule import PAPER, STANDARD
-from monophysics.fit.rigid.estimate import rigid_drop, rigid_estimate
-from monophysics.fit.search.presets import SearchResult, longer_search, quick_search
+from monophysics.fit.rigid import leftover, rigid_estimate
+from monophysics.fit.search.presets import SearchResult, longer_search, problem_of, quick_search
 from monophysics.fit.shutter import global_shutter_clip
 from monophysics.fit.warm_up import can_refine, load_kernels, warm_up_clip
 from monophysics.machine.device import save_kernels, start
 from monophysics.machine.progress import Progress, silent
 from monophysics.physics.gpu_process import GpuError, run_on
+from monophysics.records.camera import Camera
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate
 from monophysics.records.gaussians import Gaussians
 from monophysics.records.rig import RigPrior
 from monophysics.settings import Settings
+from monophysics.shape.given import given_shape
 from monophysics.shape.optional_parts import check_optional_parts
 
-# Above this probability of a rigid body no search is run, since it is slowest on just those.
-RIGID_PROBABILITY = 0.95
-# Above these, the rigid model replaces a search's result of each status, unless it is clearly soft.
-OVERRULING = {"too_stiff": 0.3, "poor_fit": 0.7, "ok": 0.8}
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
 
 @dataclass(frozen=True)
 class _Resume:
-    """Where the quick fit left off, with the table's height and the prior that it settled on."""
+    """Where the quick fit left off, with the camera, the table and the prior of `settle_table`."""
 
     found: SearchResult
+    camera: Camera
     table: float
     rig: RigPrior
 
@@ -119,7 +118,11 @@ def _quick(clip: Clip, settings: Settings, progress: Progress) -> Estimate:
     )
     final = not wanted or bool(notes)
     estimate = _finished(given, estimate, budget, notes)
-    resume = None if final or found is None else _Resume(found, clip.ground_height, clip.rig)
+    resume = (
+        None
+        if final or found is None
+        else _Resume(found, clip.camera, clip.ground_height, clip.rig)
+    )
     return replace(estimate, final=final, resume=resume)
 
 
@@ -133,23 +136,21 @@ def _refined(clip: Clip, quick: Estimate, settings: Settings, progress: Progress
     resume = quick.resume
     found = resume.found.on(start())
     problem = found.problem
-    clip = replace(given, camera=problem.camera, ground_height=resume.table, rig=resume.rig)
+    clip = replace(given, camera=resume.camera, ground_height=resume.table, rig=resume.rig)
     notes: list[str] = []
     try:
         with threadpool_limits(1, "blas"):
-            gaussians, searched = None, True
+            gaussians = None
             if settings.fit.preset == "standard":
-                found = longer_search(clip, found, settings, budget)
+                found = longer_search(found, budget)
             try:
                 best, gaussians = _paper_method(clip, problem, found.best, settings, budget)
-                searched = settings.fit.preset == "standard" or best is found.best
                 found = found.with_best(best)
             except UnusableDropError as error:
                 notes = [f"The search's estimate stands, without a splat. {error}"]
-            estimate = assess(clip, found, settings.fit, budget, corrected=searched)
+            estimate = assess(clip, found, settings.fit, budget)
         assert estimate.twin is not None
-        twin = replace(estimate.twin, gaussians=gaussians)
-        estimate = replace(estimate, twin=twin)
+        estimate = replace(estimate, twin=replace(estimate.twin, gaussians=gaussians))
     except UnusableDropError as error:
         estimate, notes = quick, [f"The quick estimate stands. {error}"]
     estimate = checked(estimate, settings.fit, clip)
@@ -179,18 +180,14 @@ def _rigid_or_soft(
     clip: Clip, table: GivenTable | None, settings: Settings, budget: Budget
 ) -> tuple[Estimate, SearchResult | None]:
     """A rigid body's estimate if the evidence is for that, and else the search's, with its end."""
-    device = start()
-    shaped = settings.refine.gives_shape
-    rigid = None if shaped else rigid_drop(clip, settings.fit.mass, settings.fit.density)
-    if rigid and rigid.probability > RIGID_PROBABILITY:
-        return rigid_estimate(clip, rigid, settings.fit, device), None
-    found = quick_search(clip, table, settings, budget)
-    soft = assess(clip, found, settings.fit, budget)
-    # The search was the soft model's chance to find the deformation that it needs.
-    clear = soft.status == "ok" and not is_stiff(found.problem, found.best)
-    if rigid and not clear and rigid.probability > OVERRULING[soft.status]:
-        return rigid_estimate(clip, rigid, settings.fit, device), None
-    return soft, found
+    budget.begin("free flight", 25)
+    problem = problem_of(clip, settings)
+    given = given_shape(clip, problem.fall.reference, settings.refine, waiting=budget.step)
+    reconstruction = reconstructed(problem, table, given)
+    if leftover(clip, reconstruction).is_none:
+        return rigid_estimate(clip, reconstruction, settings.fit.horizon), None
+    found = quick_search(reconstruction, settings, budget)
+    return assess(clip, found, settings.fit, budget), found
 
 
 def _paper_method(
@@ -205,13 +202,15 @@ def _paper_method(
     level = global_shutter_clip(clip, problem.camera_for(fit.vector))
     refine = settings.refine
     # Gaussians see only outlines, and would spoil a known mesh or a wall that the mass has fixed.
-    refine = replace(refine, geometry=refine.geometry and not (is_exact(fit) or is_shell(fit)))
+    refine = replace(
+        refine, geometry=refine.geometry and not (fit.model.space.exact or fit.model.space.shell)
+    )
     # After the longer search, gradient steps do not lower the errors: see docs/accuracy.md.
     dynamics = schedule is PAPER or refine.iterations > 0
     best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget, dynamics)
     # They are as of when the object's row was exposed in the first frame, not as of its stamp.
-    flight = simulate_drops(problem.free_flight(), best.model, best.vector[None]).flight
-    times = np.array([level.times[0], clip.times[0]]) - problem.epoch(best.vector)
+    flight = simulate_drops(problem.until(0.0), best.model, best.vector[None]).flight
+    times = np.array([level.times[0], clip.times[0]]) - problem.epoch
     transform = to_results(clip, problem, best)
     transform[:3, 3] += transform[:3, :3] @ np.diff(flight.centres(times[None])[0], axis=0)[0]
     return best, gaussians.moved(transform)

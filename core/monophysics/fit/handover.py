@@ -22,10 +22,11 @@ from monophysics.physics.flight import Flight
 from monophysics.physics.rollout import simulate
 from monophysics.records.clip import Clip
 from monophysics.records.gaussians import Gaussians
+from monophysics.records.rig import lift
 from monophysics.records.solid import Solid
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.modes import MAX_VOLUME_CHANGE
 from monophysics.shape.sampling import enclosed_volume
+from monophysics.shape.space import MAX_VOLUME_CHANGE
 
 POLISH_ITERATIONS = 3
 MAX_CELLS = 12.0  # across the body, in the search's rollouts
@@ -71,7 +72,7 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     flight = replace(flight, drag=material.air_drag or 0.0)
     flight, (turn,) = flight.after(problem.fall.stamp - clip.times[:1])
     centre = flight.centre[0]
-    camera = problem.camera_for(like.vector, placing=True).at(problem.fall.stamp)
+    camera = replace(problem.camera, pose=lift(-float(like["table"])) @ problem.holder)
     growth = np.linalg.norm(centre - camera.position) / np.linalg.norm(old.centre - camera.position)
     scale = np.exp(like["scale"]) * growth
     vertices = solid.vertices[: old.surface_arms.shape[1]]

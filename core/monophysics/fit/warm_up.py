@@ -6,15 +6,14 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from monophysics.fit.budget import Budget
 from monophysics.fit.initial.materials import first_laws
-from monophysics.fit.initial.starts import first_shapes, fit_flights
 from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import score
+from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.machine.device import start
 from monophysics.machine.device.kernel_cache import has_kernels
-from monophysics.machine.progress import Progress, silent
+from monophysics.machine.progress import Progress
 from monophysics.records.camera import Camera
 from monophysics.records.clip import Clip
 from monophysics.records.material import GRAVITY, NEO_HOOKEAN
@@ -32,9 +31,9 @@ def load_kernels(settings: Settings, every_law: bool = False) -> Iterator[tuple[
     Without `every_law`, only those of the laws that every fit tries.
     """
     clip = warm_up_clip()
-    problem = build_problem(clip, start(), settings.fit.material)
-    shapes = first_shapes(clip, problem.fall.reference)[:1]
-    (flight,) = fit_flights(problem, shapes, Budget(silent, budget=1e-9))
+    found = reconstructed(build_problem(clip, start(), settings.fit.material), limbs=False)
+    problem = found.problem
+    flight = score(problem.until(0.0), found.flights[0])
     yield problem, flight
     for law in problem.laws if every_law else first_laws(problem):
         if law.name != NEO_HOOKEAN or len(problem.laws) == 1:

@@ -1,7 +1,7 @@
 """A batch of drops of one body, and the arrays that its simulation starts from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -207,18 +207,6 @@ class State:
     min_step: float
     law: Law
     scene: Scene
-
-    def __getitem__(self, rollouts: np.ndarray) -> "State":
-        return self.holding([array[rollouts] for array in self.arrays])
-
-    def holding(self, arrays: list[np.ndarray]) -> "State":
-        """The same kind of batch with other `arrays`."""
-        return replace(self, **dict(zip(ARRAYS, arrays, strict=True)))  # type: ignore[arg-type]
-
-    @property
-    def clock(self) -> float:
-        """The latest time that any of the rollouts has reached, s."""
-        return float(self.rollouts[:, mpm.CLOCK].max())
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:

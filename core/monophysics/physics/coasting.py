@@ -55,7 +55,6 @@ class Coaster:
         body: The rollouts' body.
         state: The arrays of `State`, in the layout of `lanes`. They are changed in place.
         times: (T,) float32, of the frames, s.
-        kicked: (B, T) bool. No rollout coasts past a kick.
         frames: As in `Rollouts`.
         reactions: As in `Rollouts`, for the table alone.
     """
@@ -65,13 +64,11 @@ class Coaster:
         body: Body,
         state: list[np.ndarray],
         times: np.ndarray,
-        kicked: np.ndarray,
         frames: np.ndarray,
         reactions: np.ndarray,
     ) -> None:
         self._body, self._times, self._frames, self._reactions = body, times, frames, reactions
         self._position, self._velocity, self._force, nodes, self._particles, *_, self._rows = state
-        self._stops = np.where(kicked, times, times[-1])
         nodes, rows = from_lanes(nodes).astype(float), from_lanes(self._rows).astype(float)
         masses, arms = 1 / nodes[..., mpm.INVERSE_MASS], nodes[..., mpm.ARM : mpm.ARM + 3]
         mass = masses.sum(axis=1)
@@ -100,9 +97,8 @@ class Coaster:
     def skip_idle(self, since: float) -> None:
         """Move on every rollout past the time `since`, s, that has nothing to simulate just now."""
         clocks, steps = self.clocks, self._rows[:, mpm.STEP].ravel().astype(float)
-        stops = np.where(self._stops > clocks[:, None], self._stops, self._times[-1]).min(axis=1)
-        # The kernel takes the step that reaches a kick or the last frame.
-        room = stops - clocks - 2 * steps
+        # The kernel takes the step that reaches the last frame.
+        room = self._times[-1] - clocks - 2 * steps
         surface = interpolate(self._to_watched, from_lanes(self._position))
         with np.errstate(invalid="ignore", over="ignore"):
             wanted = np.isfinite(surface).all(axis=(1, 2)) & (clocks > since)

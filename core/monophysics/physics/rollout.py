@@ -1,6 +1,5 @@
 """Simulate a batch of drops: free flight and rest in closed form, and MPM for all else."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,14 +38,16 @@ class Rollouts:
     Attributes:
         frames: (blocks, T, n, 3, LANES) float32 node positions, m, in the layout of `lanes`.
         reactions: (blocks, T, C, 3, LANES) float32 forces on the colliders, N, in that layout.
-        diverged: (B,) bool. The frames of these rollouts mean nothing.
-        ending: Gives a rollout's last state; None if no rollout has landed.
+        diverged: (B,) bool, also if it was not `possible`. These rollouts' frames mean nothing.
+        geometry: The undeformed shapes; rows past B are padding.
+        flight: The motion before the first contact; rows past B are padding.
     """
 
     frames: Held
     reactions: Held
     diverged: np.ndarray
-    ending: Callable[[int], State | None] | None
+    geometry: Geometry
+    flight: Flight
 
     def nodes(self, rollout: int) -> np.ndarray:
         """(T, n, 3) node positions of one rollout, m."""
@@ -56,32 +57,6 @@ class Rollouts:
         """(T, C, 3) the force of one rollout's body on each collider, in the ground frame, N."""
         return self.reactions.fetch()[rollout // LANES, ..., rollout % LANES]
 
-    def repeated(self, count: int) -> "Rollouts":
-        """The first rollout `count` times, as a batch without checkpoints."""
-        frames, reactions = (x.repeated(-(-count // LANES)) for x in (self.frames, self.reactions))
-        return Rollouts(frames, reactions, np.repeat(self.diverged[0], count), None)
-
-    def checkpoint(self, rollout: int) -> State | None:
-        """A batch of one for `resume`: a rollout after the step that reached the last time.
-
-        None if it diverged or has not landed. A rollout that ran on while it waited for the others
-        of its batch is simulated again, alone.
-        """
-        return None if self.ending is None or self.diverged[rollout] else self.ending(rollout)
-
-
-@dataclass(frozen=True)
-class DropRollouts(Rollouts):
-    """The simulated drops of a batch, from time 0. A drop that is not `possible` has diverged.
-
-    Attributes:
-        geometry: The undeformed shapes; rows past B are padding.
-        flight: The motion before the first contact; rows past B are padding.
-    """
-
-    geometry: Geometry
-    flight: Flight
-
 
 def simulate(
     body: Body,
@@ -89,11 +64,10 @@ def simulate(
     times: np.ndarray,
     device: Device,
     *,
-    kicks: np.ndarray | None = None,
     scene: Scene = DROP,
     dt_divisor: float = 1.0,
     coast_from: float = np.inf,
-) -> DropRollouts:
+) -> Rollouts:
     """Simulate every drop of a batch.
 
     Args:
@@ -101,7 +75,6 @@ def simulate(
         batch: The drops at time 0, which is before they land.
         times: (T,) increasing, s. Negative ones are flown backwards.
         device: Where to compute.
-        kicks: (B, T, 6) changes of velocity (m/s) and spin (rad/s) at `times` after the landing.
         scene: What acts on the bodies. In any but `DROP` and `FREE_FALL`, MPM starts at time 0
             and takes every step.
         dt_divisor: Divides the time step.
@@ -131,37 +104,11 @@ def simulate(
         poses[early > start[:, None]] = 0
         rows = as_rows(to_lanes(geometry.arms)), as_rows(to_lanes(poses)), frames.rows
         launch(place_nodes, *rows, len(body.nodes), flying, parallel=device.particle_parallel)
-    ending = None
     if start.min() < times[-1] and possible.any():
         state = initial_state(body, batch, geometry, flight, start, scene, dt_divisor)
-        kicks = np.zeros((count, len(times), mpm.KICK_ROWS)) if kicks is None else kicks
-        ending = _run(body, state, times, kicks[padded], records, device, coast_from)
+        _take_steps(body, state, times, records, device, coast_from)
     sound = possible & _held_together(frames, geometry.arms)
-    return DropRollouts(frames, reactions, ~sound[:count], ending, geometry, flight)
-
-
-def resume(
-    body: Body, state: State, times: np.ndarray, device: Device, kicks: np.ndarray | None = None
-) -> Rollouts:
-    """Continue B copies of a checkpoint, each with its own kicks.
-
-    Args:
-        body: The body that the checkpoint is of.
-        state: From `Rollouts.checkpoint`.
-        times: (T,) increasing and later than `state.clock`, on the first run's clock, s.
-        device: Where to compute.
-        kicks: (B, T, 6) as for `simulate`. None continues one copy, as it is.
-    """
-    times = times.astype(np.float32)
-    if times[0] <= state.clock:
-        raise ValueError(f"A rollout at {state.clock} s cannot give a frame at {times[0]} s.")
-    kicks = np.zeros((1, len(times), mpm.KICK_ROWS)) if kicks is None else kicks
-    padded = _padded(len(kicks))
-    state = state[np.zeros_like(padded)]
-    frames, reactions = records = _blank_records(body, state.scene, len(padded), len(times), device)
-    ending = _run(body, state, times, kicks[padded], records, device)
-    sound = _held_together(frames, state.nodes[..., mpm.ARM : mpm.ARM + 3])
-    return Rollouts(frames, reactions, ~sound[: len(kicks)], ending)
+    return Rollouts(frames, reactions, ~sound[:count], geometry, flight)
 
 
 def simulate_with_retries(
@@ -169,23 +116,15 @@ def simulate_with_retries(
     batch: Batch,
     times: np.ndarray,
     device: Device,
-    kicks: np.ndarray | None = None,
     dt_divisor: float = 1.0,
     coast_from: float = np.inf,
     scene: Scene = DROP,
-) -> DropRollouts:
+) -> Rollouts:
     """As `simulate`, but tried again with shorter steps while any rollout diverges."""
 
-    def attempt(divisor: float) -> DropRollouts:
+    def attempt(divisor: float) -> Rollouts:
         return simulate(
-            body,
-            batch,
-            times,
-            device,
-            kicks=kicks,
-            scene=scene,
-            dt_divisor=divisor,
-            coast_from=coast_from,
+            body, batch, times, device, scene=scene, dt_divisor=divisor, coast_from=coast_from
         )
 
     return with_shorter_steps(attempt, lambda motion: any(motion.diverged), dt_divisor)[0]
@@ -225,58 +164,29 @@ def _held_together(frames: Held, arms: np.ndarray) -> np.ndarray:
     return (spread > 0) & (spread < MAX_SPREAD**2 * arms.var(axis=1).sum(axis=1))
 
 
-def _run(
-    body: Body,
-    state: State,
-    times: np.ndarray,
-    kicks: np.ndarray,
-    records: list[Held],
-    device: Device,
-    coast_from: float = np.inf,
-) -> Callable[[int], State | None]:
-    """Add the frames after each rollout's clock to `records`. Returns `Rollouts.ending`."""
-    ended = _take_steps(body, state, times, kicks, records, device, coast_from)
-
-    def ending(rollout: int) -> State | None:
-        if np.float32(state.rollouts[rollout, mpm.CLOCK]) >= times[-1]:
-            return None
-        arrays, (block, lane) = ended, divmod(rollout, LANES)
-        clock, step = arrays[-1][block, [mpm.CLOCK, mpm.STEP], lane]
-        if clock - step >= times[-1]:
-            alone, block = np.full(LANES, rollout), 0
-            spare = _blank_records(body, state.scene, LANES, len(times), device)
-            arrays = _take_steps(body, state[alone], times, kicks[alone], spare, device, coast_from)
-        return state.holding([array[block, ..., lane][None].copy() for array in arrays])
-
-    return ending
-
-
 def _take_steps(
     body: Body,
     state: State,
     times: np.ndarray,
-    kicks: np.ndarray,
     records: list[Held],
     device: Device,
     coast_from: float,
-) -> list[np.ndarray]:
-    """Returns the state's arrays after the last step, in the layout of `lanes`."""
-    kicked = np.abs(kicks).max(axis=2) > 0
-    common = [times, state.scene.keys().ravel(), kicked.any(axis=0).astype(np.int32), *body.tables]
-    arguments = [*state.arrays, kicks], records, common, (state.law, state.scene.fields)
+) -> None:
+    """Add the frames after each rollout's clock to `records`."""
+    common = [times, state.scene.keys().ravel(), *body.tables]
+    arguments = [*state.arrays], records, common, (state.law, state.scene.fields)
     schedule = (
         GpuSchedule(*arguments, LIMITS[device.name])
         if device.particle_parallel
         else CpuSchedule(*arguments)
     )
-    changing = schedule.arrays[:-1]
     duration = times[-1] - state.rollouts[:, mpm.CLOCK].min()
     max_steps = int(duration / state.min_step) + 2
     if coast_from >= times[-1]:
         schedule.run(max_steps)
-        return changing
+        return
     skipped = [zero_lanes(*held.shape) for held in records]
-    coaster = Coaster(body, changing, times, kicked, *skipped)
+    coaster = Coaster(body, schedule.arrays, times, *skipped)
     for _ in range(0, max_steps, STEPS_PER_CHECK):
         schedule.run(STEPS_PER_CHECK)
         if not (coaster.clocks < times[-1]).any():
@@ -284,4 +194,3 @@ def _take_steps(
         coaster.skip_idle(coast_from)
     for held, values in zip(records, skipped, strict=True):
         held.add(values)
-    return changing

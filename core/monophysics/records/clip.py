@@ -37,8 +37,8 @@ class Clip:
         warnings: What the user should know about the recording.
         mask_errors: (T,) expected RMS error of each mask's outline, in object sizes. None if the
             masks are taken as exact.
-        borrowed: (T,) bool, the frames that are too blurred or too faint to show an outline. Their
-            mask is a sharper frame's, laid where the object is. None if there are none.
+        borrowed: (T,) bool, the frames that are too blurred to show an edge, so that their mask is
+            rough. None if there are none.
         rig: How far the camera and the table may be off.
         mass: As a wrist sensor gave it, kg; 0 if none did.
         mass_error: The standard deviation of its logarithm.
@@ -77,8 +77,8 @@ class Clip:
         return self._per_frame(self.mask_errors, float)
 
     @property
-    def is_borrowed(self) -> np.ndarray:
-        """(T,) `borrowed`, or all False."""
+    def blurred(self) -> np.ndarray:
+        """(T,) bool: `borrowed`, or all False."""
         return self._per_frame(self.borrowed, bool)
 
     def _per_frame(self, values: np.ndarray | None, dtype: type) -> np.ndarray:
@@ -89,7 +89,7 @@ class Clip:
     def part(self, frames: slice) -> "Clip":
         """The clip of some of its frames."""
         given = {name: getattr(self, name) for name in ("times", "images", "masks", "hidden")}
-        given |= {"mask_errors": self.outline_errors, "borrowed": self.is_borrowed}
+        given |= {"mask_errors": self.outline_errors, "borrowed": self.blurred}
         return replace(self, **{name: value[frames] for name, value in given.items()})
 
     @cached_property
@@ -110,6 +110,15 @@ def centroid(mask: np.ndarray) -> np.ndarray:
     """(2,) column and row, px, of an (H, W) coverage that is not empty."""
     moments = cv2.moments(mask)
     return np.array([moments["m10"], moments["m01"]]) / moments["m00"]
+
+
+def flight_velocities(centres: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """(T, 2) of `centres` (T, 2). Next to an impact, the faster of the two steps is in flight."""
+    steps = np.diff(centres, axis=0) / np.diff(times)[:, None]
+    before, after = np.vstack([steps[:1], steps]), np.vstack([steps, steps[-1:]])
+    faster = np.where((before**2 - after**2).sum(axis=1, keepdims=True) > 0, before, after)
+    sudden = np.linalg.norm(before - after, axis=1, keepdims=True) > 0.3 * np.abs(steps).max()
+    return np.where(sudden, faster, (before + after) / 2)
 
 
 def _is_whole(mask: np.ndarray, hidden: np.ndarray) -> bool:

@@ -14,7 +14,7 @@ from monophysics.shape.remesh import remesh
 from monophysics.shape.sam3d import run_sam3d
 from monophysics.shape.voxels import read_shape, solid_of_gaussians
 
-MAX_POSES = 24
+MAX_POSES, VERTICES = 24, 600
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def given_shape(
     clip: Clip,
     frame: int,
     settings: RefineSettings,
-    vertices: int = 600,
+    vertices: int = VERTICES,
     waiting: Callable[[], None] = lambda: None,
 ) -> GivenShape | None:
     """The user's shape, or SAM 3D's; None without either.

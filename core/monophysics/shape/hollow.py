@@ -11,12 +11,12 @@ VOXELS_PER_WALL, MIN_WALL = 2.5, 1.1  # a thinner wall would fall apart
 MIN_VOXELS, MAX_VOXELS = 40, 96  # along the longest side
 
 
-def wall_area(surface: Surface, openings: np.ndarray) -> float:
+def wall_area(surface: Surface, openings: np.ndarray, cosine: float = LID_COSINE) -> float:
     """The area of a surface without its lids, for unit `openings` (K, 3)."""
     a, b, c = surface[0][surface[1]].transpose(1, 0, 2)
     areas = face_areas(*surface)
     normals = np.cross(b - a, c - a) / (2 * areas[:, None] + 1e-30)
-    return float(areas[_is_wall(normals, openings)].sum())
+    return float(areas[_is_wall(normals, openings, cosine)].sum())
 
 
 def hollow(surface: Surface, openings: np.ndarray, volume: float) -> Occupancy:
@@ -42,5 +42,5 @@ def hollow(surface: Surface, openings: np.ndarray, volume: float) -> Occupancy:
     return Occupancy(values, origin + spacing / 2, float(spacing))
 
 
-def _is_wall(normals: np.ndarray, openings: np.ndarray) -> np.ndarray:
-    return (normals @ openings.T < LID_COSINE).all(axis=1)
+def _is_wall(normals: np.ndarray, openings: np.ndarray, cosine: float = LID_COSINE) -> np.ndarray:
+    return (normals @ openings.T < cosine).all(axis=1)

@@ -5,9 +5,16 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 from skimage.measure import marching_cubes
 
-from monophysics.shape.sampling import Occupancy, enclosed_volume, face_areas, vertex_normals
+from monophysics.shape.sampling import (
+    Occupancy,
+    enclosed_volume,
+    face_areas,
+    vertex_normals,
+    voxelise,
+)
 
 RELAXATIONS = 4
+UNION_VOXELS = 56  # along the longest side
 # A thin body gets a vertex for each square of this many wall thicknesses, up to a limit.
 WALL_SPACING = 1.5
 MAX_VERTICES = 1400
@@ -52,6 +59,15 @@ def remesh(occupancy: Occupancy, least: int) -> tuple[np.ndarray, np.ndarray]:
     vertices, faces = vertices[used], faces.reshape(-1, 3)
     vertices = thickened(vertices, faces, volume)
     return occupancy.origin + (vertices - 1) * occupancy.spacing, faces.astype(np.int32)
+
+
+def union(vertices: np.ndarray, faces: np.ndarray, least: int) -> tuple[np.ndarray, np.ndarray]:
+    """As `remesh`, of overlapping closed surfaces. One that is inside out is taken away."""
+    spacing = np.ptp(vertices, axis=0).max() / UNION_VOXELS
+    corner = vertices.min(axis=0) - spacing
+    shape = np.ceil(np.ptp(vertices, axis=0) / spacing).astype(int) + 2
+    values = voxelise(vertices, faces, corner, spacing, shape)
+    return remesh(Occupancy(values, corner + spacing / 2, spacing), least)
 
 
 def thickened(vertices: np.ndarray, faces: np.ndarray, volume: float) -> np.ndarray:

@@ -16,7 +16,7 @@ FLATNESS, COEFFICIENTS = 2, 11
 ROUND, SQUARE = 1.0, 0.15
 """The exponents of an ellipse, and of a rectangle whose corners are just rounded."""
 
-_TO_AXES = np.array([[-1, -1, 2] / np.sqrt(6), [1, -1, 0] / np.sqrt(2)])
+_TO_AXES = np.array([[-1, -1, 2] / np.sqrt(6), [1, -1, 0] / np.sqrt(2)], np.float32)
 _SLICES, _SLICE_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -54,6 +54,7 @@ def superquadric(coefficients: np.ndarray, cube: np.ndarray) -> np.ndarray:
 
     The cube's edges become a box's edges and a can's rims, so few vertices keep those sharp.
     """
+    cube = cube.astype(coefficients.dtype)
     across, along = np.moveaxis(2 / coefficients[..., ROUNDNESS, None], -2, 0)
     x, y, z = np.abs(cube.T) + 1e-3
     ring = np.maximum(x, y)
@@ -66,7 +67,7 @@ def superquadric(coefficients: np.ndarray, cube: np.ndarray) -> np.ndarray:
     areas = areas * _taper(coefficients, slices) ** 2
     spine = _bent(coefficients, np.zeros((*areas.shape, 2)), slices)
     centre = (areas / areas.sum(axis=-1, keepdims=True))[..., None, :] @ spine
-    return _bent(coefficients, sections, heights) - centre
+    return _bent(coefficients, sections, heights) - centre.astype(cube.dtype)
 
 
 def _taper(coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:

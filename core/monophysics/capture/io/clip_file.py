@@ -47,7 +47,7 @@ def save_clip(clip: Clip, path: Path | str) -> None:
             ground_height=clip.ground_height,
             warnings=np.array(clip.warnings, dtype=str),
             mask_errors=clip.outline_errors,
-            borrowed=clip.is_borrowed,
+            borrowed=clip.blurred,
             mass=clip.mass,
             mass_error=clip.mass_error,
             source=clip.source,
@@ -135,7 +135,7 @@ def _check(clip: Clip) -> None:
     shape = (len(clip.times), camera.height, camera.width)
     if (clip.images.shape, clip.masks.shape, clip.hidden.shape) != ((*shape, 3), shape, shape):
         raise ValueError("its arrays differ in size")
-    if (clip.outline_errors.shape, clip.is_borrowed.shape, clip.is_borrowed.dtype) != (
+    if (clip.outline_errors.shape, clip.blurred.shape, clip.blurred.dtype) != (
         shape[:1],
         shape[:1],
         bool,

@@ -11,11 +11,12 @@ from monophysics.capture.segmentation.outline import coverage, outlines_of, refi
 from monophysics.capture.segmentation.stack import Stack
 from monophysics.capture.tracking.following import clearest
 from monophysics.machine.cores import map_on_threads
+from monophysics.records.clip import flight_velocities
 
 CLOSE_FILL = 0.68
 """Share of a window's side that the object is to take up."""
 MAX_BLUR = 0.3
-"""A frame that is smeared over more than this shows no outline of its own, in object sizes."""
+"""A frame that is smeared over more than this has no edge to refine, in object sizes."""
 BLUR_ERROR = 0.04
 """Of the place of such a frame's outline, in lengths of its blur."""
 ERROR_GAIN, CLEAR_ERROR = 0.7, 0.005
@@ -31,13 +32,13 @@ class Outline:
         mask: (H, W) uint8 coverage at mid-exposure.
         hidden: (H, W) uint8, 255 where something is in front of it.
         error: Expected RMS error of the outline, in object sizes.
-        borrowed: Whether the frame is so blurred that the outline is a sharper frame's.
+        blurred: Whether the frame shows no edge, so that the outline is the network's guess.
     """
 
     mask: np.ndarray
     hidden: np.ndarray
     error: float
-    borrowed: bool
+    blurred: bool
 
 
 def with_uncertain_start(cuts: Mapping[int, Cut], fall: range) -> dict[int, Cut]:
@@ -82,13 +83,9 @@ def close_cuts(segmenter: Segmenter, track: Mapping[int, Cut], frames: range) ->
 
 
 def velocities(cuts: Mapping[int, Cut], times: np.ndarray) -> dict[int, np.ndarray]:
-    """(2,) by frame, px/s. Next to an impact, the faster of the two steps is the one in flight."""
+    """(2,) by frame, px/s."""
     centres = np.array([cut.centre for cut in cuts.values()])
-    steps = np.diff(centres, axis=0) / np.diff(times[list(cuts)])[:, None]
-    before, after = np.vstack([steps[:1], steps]), np.vstack([steps, steps[-1:]])
-    faster = np.where((before**2 - after**2).sum(axis=1, keepdims=True) > 0, before, after)
-    sudden = np.linalg.norm(before - after, axis=1, keepdims=True) > 0.3 * np.abs(steps).max()
-    return dict(zip(cuts, np.where(sudden, faster, (before + after) / 2), strict=True))
+    return dict(zip(cuts, flight_velocities(centres, times[list(cuts)]), strict=True))
 
 
 def exposure_seen(cuts: Mapping[int, Cut], times: np.ndarray) -> float:
@@ -107,37 +104,26 @@ def final_outlines(
         return {frame: _given_outline(stack, cut) for frame, cut in cuts.items()}
     smears = {k: exposure * velocity for k, velocity in velocities(cuts, stack.times).items()}
     blurs = {k: float(np.linalg.norm(smears[k])) / cut.size for k, cut in cuts.items()}
-    whole = [k for k, cut in cuts.items() if not cut.cut_off] or list(cuts)
     # However long the exposure, the sharpest frames have to do.
-    limit = max(MAX_BLUR, 1.2 * min(blurs[k] for k in whole))
-    hidden = {k: cut.on_stack(stack, 255 * _near(cut) * cut.hidden) for k, cut in cuts.items()}
-    lines = {
-        k: [
-            refined(line, stack.image(k), background, smears[k] / stack.shrink, hidden[k])
-            for line in outlines_of(cut.log_odds, stack.from_crop(cut.window.to_sensor))
-        ]
-        for k, cut in cuts.items()
-        if blurs[k] <= limit
-    }
-    lenders = [replace(cuts[k], blur=blurs[k] * cuts[k].size) for k in whole if k in lines]
+    sharpest = min(blurs[k] for k in [k for k, cut in cuts.items() if not cut.cut_off] or cuts)
     outlines = {}
-    for frame, cut in cuts.items():
-        error, borrowed = (
-            np.sqrt(max((ERROR_GAIN * cut.error) ** 2 - CLEAR_ERROR**2, 0)),
-            frame not in lines,
-        )
-        lender = clearest(lenders, frame, stack.times) if borrowed else cut
-        shift = (cut.centre - lender.centre) / stack.shrink
-        mask = coverage([line + shift for line in lines[lender.frame]], stack.shape)
-        error = np.hypot(error, BLUR_ERROR * blurs[frame] * borrowed)
-        outlines[frame] = Outline(mask, hidden[frame], float(error), borrowed)
+    for k, cut in cuts.items():
+        blurred = blurs[k] > max(MAX_BLUR, 1.2 * sharpest)
+        hidden = cut.on_stack(stack, 255 * _near(cut) * cut.hidden)
+        lines = outlines_of(cut.log_odds, stack.from_crop(cut.window.to_sensor))
+        if not blurred:
+            smear = smears[k] / stack.shrink
+            lines = [refined(line, stack.image(k), background, smear, hidden) for line in lines]
+        error = np.sqrt(max((ERROR_GAIN * cut.error) ** 2 - CLEAR_ERROR**2, 0))
+        error = np.hypot(error, BLUR_ERROR * blurs[k] * blurred)
+        outlines[k] = Outline(coverage(lines, stack.shape), hidden, float(error), blurred)
     return outlines
 
 
 def _given_outline(stack: Stack, cut: Cut) -> Outline:
     near = cut.on_stack(stack, _near(cut))
     return Outline(
-        stack.given_mask(cut.frame) * near, np.zeros_like(near), error=0.0, borrowed=False
+        stack.given_mask(cut.frame) * near, np.zeros_like(near), error=0.0, blurred=False
     )
 
 

@@ -66,7 +66,7 @@ def first_material(problem: Problem, flight: Fit, law: Law, cells: float) -> Fit
     vectors = np.tile(start.vector, (len(materials), 1))
     vectors[:, parameters.indices("wave", other)] = materials
     vectors = vectors.clip(model.prior.low, model.prior.high)
-    costs = misfit_of(problem, model, vectors).costs + problem.prior.cost(vectors)
+    costs = misfit_of(problem, model, vectors).costs + problem.prior_cost(vectors)
     return Fit(model, vectors[costs.argmin()], costs.min())
 
 

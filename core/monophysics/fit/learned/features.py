@@ -32,7 +32,7 @@ class Outlines:
         supports: (T, DIRECTIONS) each outline's reach along `AXES`, m.
         hollows: (T, DIRECTIONS) see `measure_outlines`.
         errors: (T,) expected of each outline, in object sizes.
-        borrowed: (T,) bool, where the outline is another frame's.
+        blurred: (T,) bool, where the frame shows no edge.
         speed: Of the impact, roughly, m/s.
         elevation: Of the camera over the table, from the place of the impact, rad.
         mass: The user's, kg; 0 if unknown.
@@ -43,7 +43,7 @@ class Outlines:
     supports: np.ndarray
     hollows: np.ndarray
     errors: np.ndarray
-    borrowed: np.ndarray
+    blurred: np.ndarray
     speed: float
     elevation: float
     mass: float = 0.0
@@ -96,7 +96,7 @@ def network_input(outlines: Outlines) -> np.ndarray:
             2 * outlines.elevation - 1,
             np.log(outlines.speed**2 / (GRAVITY * size)) - 1.5,
             np.sqrt(outlines.errors[kept] / 0.01),
-            outlines.borrowed[kept],
+            outlines.blurred[kept],
             bool(outlines.mass),
             np.log(outlines.mass / size**3 / _MIDDLE_DENSITY) + 1.5 if outlines.mass else 0.0,
             np.tanh(2 * np.log(outlines.density / _MIDDLE_DENSITY)) if outlines.density else 0.0,

@@ -78,7 +78,7 @@ def clip_outlines(
         supports,
         hollows,
         clip.outline_errors[frames],
-        clip.is_borrowed[frames],
+        clip.blurred[frames],
         fall.speed * fall.distance,
         float(np.arcsin(back[2])),
         mass,

@@ -6,6 +6,7 @@ Its first two numbers are set by `scripts/benchmark intervals`, on finite-elemen
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from monophysics.records.samples import QUANTITIES, Samples, paired
 
@@ -41,16 +42,19 @@ def with_model_error(
     """The samples with errors of these shares, and ln (N,) of the factor by which each one's body
     is farther from the camera."""
 
+    # Evenly spread, so that no interval's end hangs on a few draws.
+    count = len(samples) // 2
+    scores = stdtrit(DEGREES_OF_FREEDOM, (np.arange(count) + 0.5) / count).clip(-6, 6)
+
     def errors(std: float) -> tuple[np.ndarray, np.ndarray]:
-        first, second = paired(
-            rng.standard_t(DEGREES_OF_FREEDOM, (len(samples) // 2, 2)).clip(-6, 6)
-        ).T
-        return common * std * first, (common * first + own * second) * std
+        total, apart = (std * paired(rng.permutation(scores)) for _ in range(2))
+        whole = np.hypot(common, own)
+        return common * (common * total + own * apart) / (whole + 1e-12), whole * total
 
     drawn = {name: errors(quantity.usual_std) for name, quantity in QUANTITIES.items()}
     samples = samples.shifted({name: both for name, (_, both) in drawn.items()})
     # Most bodies are smooth, and a few have ribs, rims or studs.
-    uneven = np.exp(BUMP_SCATTER * np.append(0, rng.normal(size=len(samples) // 2).repeat(2)))
+    uneven = np.exp(BUMP_SCATTER * np.append(0, rng.normal(size=count).repeat(2)))
     roughness = BUMP_STD * np.hypot(common, own) * uneven.clip(0, 6)
     shared = {name: part for name, (part, _) in drawn.items()}
     samples = replace(samples, columns=samples.columns | {"roughness": roughness}, common=shared)

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.fit.posterior.correction import modulus_offset
-from monophysics.fit.posterior.materials import MODULI, fitted_materials
+from monophysics.fit.posterior.materials import fitted_materials
 from monophysics.fit.posterior.model_error import error_shares, with_model_error
 from monophysics.fit.posterior.thinner_bodies import thinned
 from monophysics.fit.problem.blocks import DENSITY, relaxation_time
@@ -16,7 +15,6 @@ from monophysics.records.estimate import Twin
 from monophysics.records.pose import last_seen_pose
 from monophysics.records.samples import (
     MATERIAL,
-    QUANTITIES,
     RADII,
     SHIFTS,
     STRESSES,
@@ -25,8 +23,8 @@ from monophysics.records.samples import (
     paired,
     principal_radii,
 )
-from monophysics.shape.modes import MAX_MODES
 from monophysics.shape.sampling import enclosed_volume, vertex_areas
+from monophysics.shape.space import MAX_MODES
 
 PAIRS, MIN_PAIRS = 300, 10  # over all minima, and of each
 DIFFERENCE_STEP = 0.01  # of a mode, for the slope of ln volume
@@ -39,9 +37,8 @@ def draw_samples(
     last_covariance: np.ndarray,
     source: int,
     error_inflation: float = 1.0,
-    corrected: bool = True,
 ) -> Samples:
-    """About the `twin` of the first of `modes`. The first sample has its moduli, `corrected`.
+    """About the `twin` of the first of `modes`.
 
     `last_covariance` (3, 3) is that of its last seen centre, were its size and the rig right, m^2.
     `source` stands for the drop, and `error_inflation` multiplies the model's least error.
@@ -50,7 +47,7 @@ def draw_samples(
     parts, weights = [_columns(problem, best, best.vector[None], best)], [np.zeros(1)]
     for mode in modes[:1] + [mode for mode in modes[1:] if mode.weight > MIN_WEIGHT]:
         pairs = max(round(PAIRS * mode.weight), MIN_PAIRS)
-        columns = _columns(problem, mode.fit, _vectors(problem, mode.fit, pairs, rng), best)
+        columns = _columns(problem, mode.fit, _vectors(mode.fit, pairs, rng), best)
         if np.isnan(columns["relaxation_time"]).all():
             columns["relaxation_time"][::2] = _impact_time(mode.fit)  # a real body may relax
         parts.append(thinned(columns, problem, mode.fit, twin.hollow, rng))
@@ -63,33 +60,20 @@ def draw_samples(
     farther = columns.pop("log_range") - parts[0]["log_range"]
     samples = Samples(total / total.sum(), columns, {}, np.array([source]))
     shares = error_shares(best.residual, best.model.bending_time_factor, error_inflation)
-    offset = modulus_offset(problem, best, np.hypot(*shares) * QUANTITIES[MODULI[0]].usual_std)
-    samples, misjudged = with_model_error(
-        samples.shifted(dict.fromkeys(MODULI, np.array(offset * corrected))), *shares, rng
-    )
+    samples, misjudged = with_model_error(samples, *shares, rng)
+    farther += problem.rig.focal * paired(rng.normal(size=len(samples) // 2))
     own = rng.multivariate_normal(np.zeros(3), last_covariance, len(samples) // 2, method="eigh")
     shifts = np.outer(farther + misjudged, last_seen_pose(twin).position - eye) + paired(own)
     columns = samples.columns | dict(zip(SHIFTS, shifts.T, strict=True))
-    if "table" in problem.parameters.slices:
+    if problem.rig.height:
         columns["table_shift"] += misjudged * (twin.ground_height - eye[2])
     return replace(samples, columns=columns)
 
 
-def tempered_covariance(problem: Problem, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """The places (F,) of the unknowns that a descent has varied, and their covariance (F, F).
-
-    The descent's own counts each error of the video `temperature` times.
-    """
+def _vectors(fit: Fit, pairs: int, rng: np.random.Generator) -> np.ndarray:
     assert fit.covariance is not None, "only a descent gives a covariance"
     free = np.flatnonzero(np.diag(fit.covariance))
-    stds = np.outer(problem.prior.std[free], problem.prior.std[free])
-    shares, axes = np.linalg.eigh(fit.covariance[np.ix_(free, free)] / stds)
-    told = 1 / shares.clip(1e-12, 1) - 1
-    return free, stds * (axes / (1 + told / fit.temperature) @ axes.T)
-
-
-def _vectors(problem: Problem, fit: Fit, pairs: int, rng: np.random.Generator) -> np.ndarray:
-    free, covariance = tempered_covariance(problem, fit)
+    covariance = fit.covariance[np.ix_(free, free)]
     stds = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(stds, stds)
     draws = rng.multivariate_normal(0 * stds, correlation, pairs, method="eigh") * stds
@@ -128,8 +112,8 @@ def _columns(problem: Problem, fit: Fit, vectors: np.ndarray, best: Fit) -> Colu
         "volume": volumes,
         "creep": ones,
         "stiffening": ones * _stiffening(fit, best),
-        "table_shift": ones * values.get("table", 0.0),
-        "log_range": values["scale"] + values.get("focal", 0.0),
+        "table_shift": values["table"].copy(),
+        "log_range": values["scale"],
     }
 
 

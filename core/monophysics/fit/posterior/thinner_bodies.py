@@ -5,10 +5,10 @@ A thinner, stiffer body bounces as a thicker, softer one does, so the video hard
 
 import numpy as np
 
-from monophysics.fit.initial.thin_bodies import MAX_SHELL_SHARE, is_given, is_shell
 from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.families import (
     DENSE,
+    MAX_SHELL_SHARE,
     USUAL_THINNING,
     WALL_STD,
     cavity_chances,
@@ -34,7 +34,7 @@ def thinned(
 
     A `closed` shell is described by the solid that bounces alike, and is left as that.
     """
-    if closed or is_given(fit):
+    if closed or fit.model.space.given:
         return columns
     count, mass, guess = len(columns["volume"]), problem.mass, problem.guess
     dents = "yield_stress" in fit.model.law.parameters
@@ -42,7 +42,7 @@ def thinned(
     scores, densities = rng.normal(size=count), usual * np.exp(std * rng.normal(size=count))
     to_dense, necking = np.log(densities / columns["density"]), np.zeros(count)
     power: np.ndarray
-    if is_shell(fit):
+    if fit.model.space.shell:
         weighed = mass / fit.volume > MAX_SHELL_SHARE * DENSE.density[0]
         thinning, power = (
             to_dense if weighed else WALL_STD * scores,
@@ -58,7 +58,7 @@ def thinned(
         if guess.chance("thin") > LIKELY:
             necking = WALL_STD * np.abs(scores)
     stiffer = np.exp(power * thinning + BENDING_POWER * necking)
-    bends = is_shell(fit) | (thinning > 0) | (necking > 0)
+    bends = fit.model.space.shell | (thinning > 0) | (necking > 0)
     firmer = np.exp(bends * DIRECTION_STD * rng.normal(size=count))
     denser = np.exp(thinning) if mass else 1.0
     changed = {

@@ -12,14 +12,13 @@ from functools import partial
 import numpy as np
 
 from monophysics.fit.problem import families
-from monophysics.fit.problem.camera_blocks import CAMERA_BLOCKS
 from monophysics.fit.problem.fall import Fall
 from monophysics.fit.problem.parameters import Block, Phase, Values
 from monophysics.optimisation.prior import Prior
 from monophysics.physics.air import usual_drag
 from monophysics.records.clip import Clip
 from monophysics.records.material import GRAVITY, Material
-from monophysics.shape.modes import MAX_MODES
+from monophysics.shape.space import MAX_MODES
 
 DENSITY = 1000.0  # kg/m^3; any other only scales the stresses
 # Wave speeds in impact speeds. Past the upper one, no camera sees the deformation.
@@ -38,9 +37,14 @@ def _scale_prior(_: Clip, fall: Fall) -> Prior:
     return Prior.of(mean=scale, std=1.0, step=0.006 * fall.size, low=scale - 3, high=scale + 3)
 
 
+def _table_prior(_: Clip, fall: Fall) -> Prior:
+    """The table's height over the reconstruction's, m. That one gives the standard deviation."""
+    return Prior.of(mean=0.0, std=1.0, step=0.003 * fall.size * fall.distance)
+
+
 def _offset_prior(_: Clip, fall: Fall) -> Prior:
     """Sideways in the optical frame, per distance."""
-    return Prior.of(mean=np.zeros(2), std=0.01 * fall.size, step=0.003 * fall.size)
+    return Prior.of(mean=np.zeros(2), std=0.02 * fall.size, step=0.003 * fall.size)
 
 
 def _shape_prior(_: Clip, fall: Fall) -> Prior:
@@ -194,23 +198,24 @@ def material_values(material: Material, like: Values, width: float) -> Values:
 def blocks_for(mass: float = 0.0, density: float = 0.0) -> tuple[Block, ...]:
     """The unknowns of a body with the user's mass, kg, or density, kg/m^3; 0 where unknown."""
     prior, value = partial(_drag_prior, mass, density), partial(_air_drag, mass, density)
-    return *_BODY_BLOCKS, Block("drag", prior, Phase.FINE, "air_drag", value), *CAMERA_BLOCKS
+    return *_BODY_BLOCKS, Block("drag", prior, Phase.FINE, "air_drag", value)
 
 
-# `Model.batch` itself places the grid by the first three. A block with no `value` is its quantity.
+# `Model.batch` itself places the grid by the first four. A block with no `value` is its quantity.
 _BODY_BLOCKS = (
     Block("scale", _scale_prior, Phase.ALL),
-    Block("offset", _offset_prior, Phase.FLIGHT | Phase.FINE),
+    Block("table", _table_prior, Phase.ALL),
+    Block("offset", _offset_prior, Phase.FINE),
     Block("shape", _shape_prior, Phase.ALL),
     Block("velocity", _velocity_prior, Phase.ALL, "velocity", _velocity),
     Block("spin", _spin_prior, Phase.ALL, "spin"),
-    Block("wave", _wave_prior, Phase.IMPACT, "youngs_modulus", _youngs_modulus),
-    Block("friction", _friction_prior, Phase.IMPACT, "friction"),
+    Block("wave", _wave_prior, Phase.ALL, "youngs_modulus", _youngs_modulus),
+    Block("friction", _friction_prior, Phase.ALL, "friction"),
     Block("poisson", _poisson_prior, Phase.FINE, "poisson_ratio", _poisson_ratio),
     Block("porous", _porous_prior, Phase.NEVER),
     Block("damping", _damping_prior, Phase.FINE, "damping_time", _damping_time),
-    Block("yield", _yield_prior, Phase.IMPACT, "yield_stress", _yield_stress),
-    Block("loss", _loss_prior, Phase.IMPACT, "loss_factor", _loss_factor),
+    Block("yield", _yield_prior, Phase.ALL, "yield_stress", _yield_stress),
+    Block("loss", _loss_prior, Phase.ALL, "loss_factor", _loss_factor),
     Block("relaxation", _no_unknown, Phase.NEVER, "relaxation_time", relaxation_time),
     Block("buckling", _buckling_prior, Phase.FINE, "buckling_stress", _buckling_stress),
 )

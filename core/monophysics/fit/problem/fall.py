@@ -36,13 +36,12 @@ class Fall:
     Attributes:
         seen: Indices of the clip's frames that show the object.
         whole: (T,) bool, the frames that show all of it.
-        reference: The frame whose silhouette gives the shape. Times in the fit count from it.
+        reference: A clear frame of the fall. Times in the fit count from it.
         stamp: That frame's, on the images' clock, s.
         ray: (3,) unit vector to that silhouette's centre, in the optical frame.
         row: That centre's, px.
         last_free: The last frame that is surely before the impact.
         impact_time: After the reference frame, s.
-        impact_sigma: Its standard deviation, s.
         distance: From the camera at the reference frame, such that it lands on the table, m.
         velocity: (3,) at the reference frame, in ground axes, per distance, 1/s.
         speed: At the impact, per distance, 1/s.
@@ -58,7 +57,6 @@ class Fall:
     row: float
     last_free: int
     impact_time: float
-    impact_sigma: float
     distance: float
     velocity: np.ndarray
     speed: float
@@ -87,7 +85,7 @@ def trace_fall(clip: Clip) -> Fall:
     pixels = [_pixels(mask) for mask in clip.masks]
     areas = np.array([len(points) for points in pixels])
     errors = clip.outline_errors
-    usable = clip.is_borrowed | (errors < OUTLIER_MULTIPLE * (np.median(errors) + USUAL_ERROR))
+    usable = clip.blurred | (errors < OUTLIER_MULTIPLE * (np.median(errors) + USUAL_ERROR))
     seen, whole = np.flatnonzero(clip.seen & usable), clip.whole & usable
     if whole.sum() < 3:
         raise UnusableDropError(
@@ -154,7 +152,6 @@ def trace_fall(clip: Clip) -> Fall:
         row=float(own_centres[reference, 1]),
         last_free=int(max(free[-1], reference)),
         impact_time=float(impact_time),
-        impact_sigma=float(0.6 * gaps[last] + 0.1 * size / speed),
         distance=float(distance),
         velocity=np.array([0, 0, -rate]),
         speed=float(speed),

@@ -24,6 +24,7 @@ from monophysics.samples.density import (
 
 MAX_POISSON = 0.499
 # Over moulded vessels:
+MAX_SHELL_SHARE = 0.7  # of the solid's volume
 WALL_STD = 0.55  # of ln wall thickness
 USUAL_THINNING = 1.4  # the mean of ln (enclosed volume / material's volume)
 YIELD_STRAIN = (0.04, 1.0)  # of pastes: its median, and the standard deviation of its logarithm

@@ -30,7 +30,7 @@ LIKELY = 0.8  # one with a higher probability is assumed
 DENT_CHANCE = 0.15  # of any soft household object
 
 # Tuned on finite-element drops.
-TEMPERING = 2.0  # of the expected errors
+TEMPERING = 1.4  # of the expected errors
 MIN_CHANCE = 0.02  # that the network has chosen wrongly, however sure it is
 MODEL_ERROR = 0.14  # the mean error of a logarithm that the network's own simulator cannot show it
 
@@ -63,10 +63,6 @@ class Guess:
     def cavity(self) -> float:
         """The probability that the body holds far less material than its outline suggests."""
         return self.chance("hollow", "vessel") if self.in_distribution else 0.0
-
-    def leaves_open(self, option: str) -> bool:
-        """Whether a law or a kind of body is worth a trial of its own."""
-        return not self.in_distribution or self.probabilities[option] > PLAUSIBLE
 
     def log_odds(self, option: str) -> float:
         """Of a law, a family or a kind of body; 0 for a drop outside the training distribution."""

@@ -19,7 +19,7 @@ OUTLINE_CEILING = 0.15
 
 
 def outline_loss(problem: Problem, residuals: np.ndarray) -> CostTerm:
-    """Student's t for each frame of `Residuals.outline` (B, T, K)."""
+    """Student's t for each frame, of its probes' `residuals` (B, T, K) in object sizes."""
     seen, probes = problem.observations, residuals.shape[2]
     counts = seen.valid.sum(axis=1)
     weight = problem.weight * OUTLINE_WEIGHT * counts / probes
@@ -32,7 +32,7 @@ def outline_loss(problem: Problem, residuals: np.ndarray) -> CostTerm:
 
 
 def track_loss(problem: Problem, residuals: np.ndarray) -> CostTerm:
-    """Student's t for each track of `Residuals.tracks` (B, T, M, 2)."""
+    """Student's t for each track, of its move's `residuals` (B, T, M, 2) in object sizes."""
     errors = problem.observations.track_errors / problem.observations.size
     present = np.isfinite(errors)
     floor = 4 * (errors[present] ** 2 + (TRACK_FLOOR * problem.tolerance) ** 2)

@@ -12,8 +12,8 @@ from monophysics.physics.batch import Batch
 from monophysics.physics.body import Body, lay_grid
 from monophysics.physics.drop import PARTICLES_PER_CELL
 from monophysics.physics.kernels.law import Law
-from monophysics.shape.modes import ShapeSpace
 from monophysics.shape.sampling import enclosed_volume, fill, thickness
+from monophysics.shape.space import ShapeSpace
 
 # Tuned. A body's impact lasts longer by this power of how much thinner it is: see `thickness`.
 COMPACT_THICKNESS, BENDING_TIME_POWER = 0.27, 1.3
@@ -44,15 +44,14 @@ class Model:
     node_modes: np.ndarray
     dt_divisor: float = 1.0
 
-    def batch(self, vectors: np.ndarray, poses: np.ndarray) -> Batch:
-        """The drops that `vectors` (B, P) describe, before cameras at `poses` (B or 1, 4, 4)."""
+    def batch(self, vectors: np.ndarray, holder: np.ndarray) -> Batch:
+        """The drops that `vectors` (B, P) describe. See `Problem` for the `holder` (4, 4)."""
         values = self.parameters.values(vectors)
         scale = np.exp(values["scale"])
         nodes = self.space.carry(self.body.nodes, self.node_modes, self.anchor, values["shape"])
         nodes[..., :2] += values["offset"][:, None]
-        nodes = (
-            nodes * scale[:, None, None] @ poses[:, :3, :3].swapaxes(1, 2) + poses[:, None, :3, 3]
-        )
+        nodes = nodes * scale[:, None, None] @ holder[:3, :3].T + holder[:3, 3]
+        nodes[..., 2] -= values["table"][:, None]
         given = self.quantities(vectors)
         return Batch(nodes, given.pop("velocity"), given.pop("spin"), given)
 

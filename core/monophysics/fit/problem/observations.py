@@ -5,18 +5,19 @@ from functools import partial
 
 import cv2
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import cKDTree
-from scipy.spatial.transform import Rotation
 
 from monophysics.fit.flow.dis import estimate_flow
 from monophysics.fit.problem.fall import Fall
 from monophysics.machine.cores import map_on_threads
-from monophysics.records.clip import Clip, centroid
+from monophysics.records.clip import Clip, centroid, flight_velocities
 
 # An outline is measured by its distance from probes around it. Far probes see its convex hull and
 # still pull when the simulation is far off; near ones reach into its hollows.
 FAR_PROBES, FAR_REACH = 12, 8.0  # object sizes
 NEAR_PROBES, NEAR_REACH = 28, 0.45
+EDGES = 64  # points on the outline itself, which tell the details of a body whose poses are known
 CUT_GAP = 0.3  # hidden stretches of outline that are further apart are distinct, object sizes
 MIN_HALF_SPAN = 0.01  # transit times, over which a velocity is taken
 TRACK_GRID = 4  # tracks along each side of the object
@@ -45,9 +46,11 @@ class Observations:
         times: (T,) after the reference frame, s.
         centres: (T, 2) of the masks.
         rows: (T,) of the object's centre, less that in the reference frame.
+        blur_velocities: (T, 2) of the centre, px/s.
         probes: (T, K, 2).
         distances: (T, K) from each probe to the seen outline.
         valid: (T, K) bool, where the outline nearest the probe is the object's own.
+        edges: (T, EDGES, 4) points on the outline, and its outward normals; 0 where it is cut off.
         errors: (T,) expected RMS error of the seen outline, object sizes.
         track_starts: (T, M, 2) textured points on the object in the frame before.
         track_moves: (T, M, 2) how far they moved to this frame.
@@ -61,9 +64,11 @@ class Observations:
     times: np.ndarray
     centres: np.ndarray
     rows: np.ndarray
+    blur_velocities: np.ndarray
     probes: np.ndarray
     distances: np.ndarray
     valid: np.ndarray
+    edges: np.ndarray
     errors: np.ndarray
     track_starts: np.ndarray
     track_moves: np.ndarray
@@ -77,6 +82,12 @@ class Observations:
         reference frame, under a `readout` in s a row."""
         pairs = (self.times + readout * self.rows)[:, None] + [-self.half_span, self.half_span]
         return np.maximum.accumulate(pairs.ravel()).reshape(-1, 2)
+
+    def sharpened(self, streak: float) -> "Observations":
+        """As they would be of the body in mid-exposure, if the masks take in `streak` of it, s."""
+        arms, velocities = self.probes - self.centres[:, None], self.blur_velocities
+        times = passing_times(arms, velocities, np.array(streak))
+        return replace(self, probes=self.probes - times[..., None] * velocities[:, None])
 
     def between(self, start: int, stop: int) -> "Observations":
         """The frames from index `start` to before `stop`."""
@@ -118,12 +129,25 @@ def measure_clip(clip: Clip, fall: Fall, tracked: bool = True) -> Observations:
         times[frames],
         centres,
         centres[:, 1] - fall.row,
+        flight_velocities(centres, times[frames]),
         probes,
         distances,
         valid,
+        np.array([_edges(clip.masks[k], clip.hidden[k], size) for k in frames]),
         clip.outline_errors[frames],
         *(np.array(part) for part in zip(*tracks, strict=True)),
     )
+
+
+def passing_times(arms: np.ndarray, velocities: np.ndarray, streaks: np.ndarray) -> np.ndarray:
+    """(..., T, K) when, from mid-exposure, a body is nearest to probes at `arms` (T, K, 2) from it.
+
+    A mask shows the body swept at its `velocities` (T, 2) for the time `streaks` (...). A sensor
+    sums light before its gamma curve, so that is nearly the whole exposure for a bright object, and
+    negative for a dark one. The swept outline is as far from a probe as the body is at that time.
+    """
+    level = (arms @ velocities[..., None])[..., 0] / ((velocities**2).sum(axis=1)[:, None] + 1e-12)
+    return np.sign(level) * np.minimum(np.abs(level), streaks[..., None, None] / 2)
 
 
 def outline_of(mask: np.ndarray) -> np.ndarray:
@@ -139,13 +163,6 @@ def outline_of(mask: np.ndarray) -> np.ndarray:
     inner, outer = (crop[at[:, 1], at[:, 0]] for at in (border[pixel], around[pixel, side]))
     shares = inner / (inner - outer)
     return border[pixel] + _NEIGHBOURS[side] * shares[:, None] + (left - 3, top - 3)
-
-
-def head_on_outline(clip: Clip, frame: int) -> np.ndarray:
-    """(N, 3) unit rays to a frame's outline, turned so that their mean lies along z."""
-    rays = clip.camera.rays(outline_of(clip.masks[frame]))
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    return rays @ Rotation.align_vectors([rays.mean(axis=0)], [[0, 0, 1]])[0].as_matrix()
 
 
 def unhidden(
@@ -203,11 +220,21 @@ def _probe(mask: np.ndarray, hidden: np.ndarray, size: float) -> tuple[np.ndarra
     return probes, distances, unhidden(probes, distances, outline, hidden, size)
 
 
+def _edges(mask: np.ndarray, hidden: np.ndarray, size: float) -> np.ndarray:
+    """(EDGES, 4) points along an outline, and its outward normals there; 0 where it is cut off."""
+    outline = outline_of(mask)
+    chosen, spacing = np.arange(EDGES) * len(outline) // EDGES, len(outline) / EDGES
+    along = gaussian_filter1d(outline, max(spacing / 2, 1.5), axis=0, order=1, mode="wrap")[chosen]
+    normals = along[:, ::-1] * (-1, 1) / (np.linalg.norm(along, axis=1, keepdims=True) + 1e-9)
+    seen = unhidden(outline[chosen], np.zeros(EDGES), outline, hidden, size)
+    return np.hstack([outline[chosen], normals * seen[:, None]])
+
+
 def _track(clip: Clip, source: int, target: int, size: float) -> tuple[np.ndarray, ...]:
     """The most certain point of the flow in each cell of a grid: starts, moves and errors."""
     count = TRACK_GRID**2
     starts, moves, errors = np.zeros((count, 2)), np.zeros((count, 2)), np.full(count, np.inf)
-    if source == target or clip.is_borrowed[[source, target]].any():
+    if source == target or clip.blurred[[source, target]].any():
         return starts, moves, errors
     flow = estimate_flow(clip, source, target)
     sigma = flow.uncertainty

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import Flag, auto
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,6 @@ from monophysics.optimisation.prior import Prior
 from monophysics.physics.kernels.lanes import MAX_LANES
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.laws import LAWS
-from monophysics.records.camera import Camera
 from monophysics.records.clip import Clip
 
 Values = dict[str, np.ndarray]
@@ -24,27 +22,14 @@ class Phase(Flag):
     """The parts of the fit that may vary a block."""
 
     NEVER = 0  # a choice that each start makes, or a quantity that follows from others
-    FLIGHT = auto()  # the frames before the impact
     COARSE = auto()  # the first look at each start
     FINE = auto()  # all later stages
-    IMPACT = COARSE | FINE
-    ALL = FLIGHT | IMPACT
+    ALL = COARSE | FINE
 
 
 @dataclass(frozen=True)
 class Block:
     """Unknowns that belong together. Its functions are pickled, so none may be a lambda.
-
-    A block acts on the simulation through `quantity` and `value`, or on the camera through
-    `camera`. The simulation's frame always has the table at z = 0 and gravity along -z. The body
-    is held in the optical frame at the reference frame, so a change of the camera means one of two
-    things:
-
-    - With `needs_rollout`, the body goes with the camera. It keeps its place in the reference
-      image, while the table and gravity move against both. That is exact for a change of any size.
-    - Without, only the eye moves. The body and its rollout stay where the other blocks put them,
-      and are projected through the changed camera. Such a change should leave the object about
-      where it was in the reference image, as an orbit around it does, since the body cannot follow.
 
     Attributes:
         name: Its key in `Values`.
@@ -53,8 +38,6 @@ class Block:
         phases: When it is free.
         quantity: What it sets: `velocity`, `spin` or a field of `Material`.
         value: That quantity (B, ...) in SI units, from all blocks' values and the body's width, m.
-        camera: The camera, changed by this block's values (size,).
-        needs_rollout: False if it changes only how a rollout is seen.
     """
 
     name: str
@@ -62,8 +45,6 @@ class Block:
     phases: Phase = Phase.FINE
     quantity: str | None = None
     value: Callable[[Values, np.ndarray], np.ndarray] | None = None
-    camera: Callable[[Camera, np.ndarray, Fall], Camera] | None = None
-    needs_rollout: bool = True
 
     def applies(self, law: Law) -> bool:
         """Whether it has any effect under a law."""
@@ -117,11 +98,6 @@ class Parameters:
         """The places of these blocks in the vector."""
         return np.array([k for name in names for k in range(len(self))[self.slices[name]]], int)
 
-    @cached_property
-    def simulated(self) -> np.ndarray:
-        """The places of the unknowns that need a rollout."""
-        return self.indices(*(block.name for block in self.blocks if block.needs_rollout))
-
     def free(self, phase: Phase, law: Law, shape_modes: int) -> np.ndarray:
         """The places of the unknowns to vary, with at least the first `shape_modes` modes.
 
@@ -131,6 +107,6 @@ class Parameters:
             b for b in self.blocks if phase & b.phases and b.applies(law) and b.name != "shape"
         ]
         free = self.indices(*(block.name for block in chosen))
-        rollouts = 1 + np.isin(free, self.simulated).sum() + shape_modes
-        spare = 0 if phase is Phase.FLIGHT else -rollouts % MAX_LANES
+        rollouts = 1 + len(free) + shape_modes
+        spare = -rollouts % MAX_LANES
         return np.concatenate([free, self.indices("shape")[: shape_modes + spare]])

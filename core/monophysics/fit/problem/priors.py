@@ -16,20 +16,17 @@ from monophysics.fit.problem.families import (
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.problem import Problem
 from monophysics.optimisation.cost_term import CostTerm
-from monophysics.physics.rollout import DropRollouts
 from monophysics.records.material import PLASTICINE
 
 
 def joint_priors(
-    problem: Problem, model: Model, vectors: np.ndarray, motion: DropRollouts, rollouts: np.ndarray
+    problem: Problem, model: Model, vectors: np.ndarray, volumes: np.ndarray
 ) -> list[CostTerm]:
-    """Those that apply to `vectors` (B, P). `rollouts` (B,) gives each one's place in `motion`."""
+    """Those that apply to `vectors` (B, P), whose bodies have these `volumes` (B,), m^3."""
     terms = []
-    if problem.lands:
-        terms.append(_landing_prior(problem, _impact_heights(problem, motion)[rollouts], vectors))
-    if problem.table and problem.mass:
-        terms.append(_density_prior(problem, model, motion.geometry.volumes.sum(axis=1)[rollouts]))
-    if problem.table and model.law.name == PLASTICINE and len(problem.laws) > 1:
+    if problem.mass:
+        terms.append(_density_prior(problem, model, volumes))
+    if model.law.name == PLASTICINE and len(problem.laws) > 1:
         terms.append(_yield_strain_prior(problem, vectors))
     return terms
 
@@ -64,16 +61,3 @@ def _yield_strain_prior(problem: Problem, vectors: np.ndarray) -> CostTerm:
     values, (median, std) = problem.parameters.values(vectors), YIELD_STRAIN
     scores = (values["yield"] - 2 * values["wave"] - np.log(median)) / std
     return CostTerm(problem.temperature * scores**2 / 2, scores, np.full(1, problem.temperature))
-
-
-def _landing_prior(problem: Problem, heights: np.ndarray, vectors: np.ndarray) -> CostTerm:
-    """A free flight should reach the table when the masks show the impact."""
-    speeds = problem.fall.speed * np.exp(vectors[:, problem.parameters["scale"]])
-    scores = heights / (speeds * problem.fall.impact_sigma)
-    return CostTerm(scores**2 / 2, scores, np.ones(1))
-
-
-def _impact_heights(problem: Problem, motion: DropRollouts) -> np.ndarray:
-    """(B,) the height of each free flight's lowest point at the time of the impact, m."""
-    times = np.full(len(motion.flight.centre), problem.fall.impact_time)
-    return motion.flight.lowest(motion.geometry.surface_arms, times)[: len(motion.diverged)]

@@ -1,6 +1,5 @@
 """The inverse problem of one clip: its observations, its unknowns and their prior."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,20 +8,20 @@ from monophysics.fit.problem.blocks import blocks_for
 from monophysics.fit.problem.fall import Fall, trace_fall
 from monophysics.fit.problem.guess import Guess, population_guess
 from monophysics.fit.problem.observations import Observations, measure_clip
-from monophysics.fit.problem.parameters import Block, Parameters
+from monophysics.fit.problem.parameters import Parameters
 from monophysics.machine.device import Device
 from monophysics.optimisation.prior import Prior
 from monophysics.physics.kernels.law import Law
 from monophysics.physics.laws import LAWS
 from monophysics.records.camera import Camera
 from monophysics.records.clip import Clip
+from monophysics.records.rig import RigPrior, lift
 
 # The numbers in this file are tuned, on simulated drops.
 
 MAX_EFFECTIVE_FRAMES = 20  # the errors of further frames are no longer independent
 # A simulation's errors last for several frames, so the cost counts each about this many times.
 TEMPERATURE = 6.0
-FLIGHT_STEP_SCALE = 2.0  # of the finite-difference steps, since free flight is smooth
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,11 @@ class Problem:
     """A clip's observations, and what is believed beforehand.
 
     Attributes:
-        camera: The clip's, before any block has changed it.
+        camera: The clip's, until the reconstruction puts the one that it found in its place. The
+            table is then at z = 0, and gravity along -z.
+        holder: (4, 4) the pose in the reference frame of that camera at the clip's focal length.
+            The body is held in its optical frame, so that the scale leaves its image alone.
+        rig: How far that camera may be off.
         fall: The first guesses at the motion.
         guess: Those at the material and the body.
         observations: The frames to explain.
@@ -42,12 +45,12 @@ class Problem:
         mass: The user's, kg; 0 if unknown.
         density: The user's, kg/m^3; 0 if unknown.
         complete: Whether these are all of the frames to explain.
-        table: False for free flight alone.
-        lands: In free flight, whether the body must reach the table at the fall's impact time.
         tolerance: Multiplies the error floors. A wide one smooths the cost.
     """
 
     camera: Camera
+    holder: np.ndarray
+    rig: RigPrior
     fall: Fall
     guess: Guess
     observations: Observations
@@ -59,8 +62,6 @@ class Problem:
     mass: float = 0.0
     density: float = 0.0
     complete: bool = True
-    table: bool = True
-    lands: bool = False
     tolerance: float = 1.0
 
     @property
@@ -69,31 +70,19 @@ class Problem:
         return self.parameters.prior
 
     @property
-    def step_scale(self) -> float:
-        """Multiplies the finite-difference steps: the smoother the cost, the longer they may be."""
-        return self.tolerance if self.table else FLIGHT_STEP_SCALE
-
-    @property
     def temperature(self) -> float:
         """The cost by which a fit is e times less likely. A wide tolerance halves the costs."""
         return TEMPERATURE / self.tolerance
+
+    def prior_cost(self, vectors: np.ndarray) -> np.ndarray:
+        """(...) of `vectors` (..., P). It counts as many times over as the video's errors do."""
+        return self.temperature * self.prior.cost(vectors)
 
     def with_guess(self, guess: Guess) -> "Problem":
         """The same with the network's guess, which is also the prior of the wave speed."""
         wave = guess.median("wave", np.log(self.fall.distance))
         parameters = self.parameters.with_prior("wave", wave, guess.std("wave"))
         return replace(self, guess=guess, parameters=parameters)
-
-    def free_flight(self) -> "Problem":
-        """The same for the frames before the impact, of a rigid body that is about to land."""
-        count = int(np.searchsorted(self.observations.frames, self.fall.last_free, "right"))
-        return replace(
-            self,
-            observations=self.observations.between(0, count),
-            complete=False,
-            table=False,
-            lands=True,
-        )
 
     def until(self, time: float) -> "Problem":
         """The same for the frames up to `time` after the reference frame, s."""
@@ -102,32 +91,24 @@ class Problem:
             self, observations=observations, complete=len(observations) == len(self.observations)
         )
 
-    def camera_for(self, vector: np.ndarray, placing: bool = False) -> Camera:
-        """The camera through which the drop that `vector` (P,) describes is seen.
+    def whole(self) -> "Problem":
+        """The same for all frames."""
+        return replace(self, observations=self.all_observations)
 
-        With `placing`, the one before which its body is put: see `Block`.
-        """
-        camera = self.camera
-        fall = replace(self.fall, distance=float(np.exp(vector[self.parameters["scale"]])))
-        # Those that carry the body come first, so that the others move the eye from there.
-        for needs_rollout in (True,) if placing else (True, False):
-            for block in self.parameters.blocks:
-                if block.camera and block.needs_rollout == needs_rollout:
-                    camera = block.camera(camera, vector[self.parameters.slices[block.name]], fall)
-        return camera
+    def camera_for(self, vector: np.ndarray) -> Camera:
+        """The camera over the table of a `vector` (P,)."""
+        return self.camera.moved(lift(-float(vector[self.parameters["table"]])))
 
-    def epoch(self, vector: np.ndarray) -> float:
+    @property
+    def epoch(self) -> float:
         """The simulation's time 0 on the images' clock: the reference frame's, at the object, s."""
-        return self.fall.stamp + float(
-            self.camera_for(vector, placing=True).row_delays(self.fall.row)
-        )
+        return self.fall.stamp + float(self.camera.row_delays(self.fall.row))
 
 
 def build_problem(
     clip: Clip,
     device: Device,
     material: str = "auto",
-    blocks: Iterable[Block] | None = None,
     *,
     mass: float = 0.0,
     density: float = 0.0,
@@ -146,11 +127,13 @@ def build_problem(
     observations = all_observations.until(fall.fit_end)
     return Problem(
         camera=clip.camera,
+        holder=clip.camera.poses(fall.stamp),
+        rig=clip.rig,
         fall=fall,
         guess=population_guess(fall),
         observations=observations,
         all_observations=all_observations,
-        parameters=Parameters.of(blocks or blocks_for(mass, density), clip, fall),
+        parameters=Parameters.of(blocks_for(mass, density), clip, fall),
         device=device,
         weight=min(1.0, MAX_EFFECTIVE_FRAMES / len(observations)),
         laws=tuple(LAWS.values()) if material == "auto" else (LAWS[material],),

@@ -6,6 +6,7 @@ from typing import no_type_check
 import numpy as np
 
 from monophysics.fit.problem.observations import Observations
+from monophysics.fit.problem.problem import Problem
 from monophysics.machine.compiler import ti
 from monophysics.physics.body import Body
 from monophysics.physics.kernels.algebra import dot, keep
@@ -29,7 +30,6 @@ from monophysics.physics.kernels.lanes import (
     zero_lanes,
 )
 from monophysics.physics.kernels.transfer import carried, gather
-from monophysics.records.camera import Camera
 
 # A frame's view: the projection matrix, then a + b * row, the share of the way from the frame's
 # first instant to its second at which a row is exposed.
@@ -92,34 +92,23 @@ class Projection:
         return from_lanes(moves)
 
 
-def project(
-    body: Body,
-    frames: Held,
-    cameras: list[Camera],
-    observations: Observations,
-    row: float,
-    readout: float,
-    parallel: bool,
-) -> Projection:
-    """Project `Rollouts.frames` through a camera for each rollout, or one for all.
+def project(problem: Problem, body: Body, frames: Held, tables: np.ndarray) -> Projection:
+    """Project `Rollouts.frames`, each rollout's from above its own of `tables` (B,), m.
 
-    The frames are at `Observations.instants` for `readout`, s a row. Each pair gives a
-    vertex's mean place and its velocity, along which it is moved to the time of its own row. `row`
-    is the object's in the reference frame, px. `parallel` is the device's `particle_parallel`.
+    The frames are at `Observations.instants`. Each pair gives a vertex's mean place and its
+    velocity, along which it is moved to the time of its own row.
     """
+    observations, parallel = problem.observations, problem.device.particle_parallel
     slots = frames.shape[0], len(observations)
     surface = hold(parallel, *slots, len(body.solid.vertices), 3)
     squares = zero_lanes(*slots, observations.probes.shape[1])
-    views = {
-        key: _view(camera, observations, row, readout)
-        for key, camera in {id(camera): camera for camera in cameras}.items()
-    }
-    chosen = np.arange(slots[0] * LANES).clip(max=len(cameras) - 1)
+    views = np.tile(_view(problem), (slots[0] * LANES, 1, 1))
+    views[: len(tables), :, 3:12:4] += views[: len(tables), :, 2:12:4] * tables[:, None, None]
     launch(
         _project_and_probe,
         frames.rows,
         *body.tables[:-1],
-        as_rows(to_lanes(np.array([views[id(cameras[k])] for k in chosen]))),
+        as_rows(to_lanes(views)),
         observations.probes.astype(np.float32).ravel(),
         surface.rows,
         as_rows(squares),
@@ -131,13 +120,14 @@ def project(
         return Projection(surface, np.sqrt(from_lanes(squares)), parallel)
 
 
-def _view(camera: Camera, observations: Observations, row: float, readout: float) -> np.ndarray:
-    """(T, VIEW_ROWS) for frames that were simulated under `readout`, s a row."""
+def _view(problem: Problem) -> np.ndarray:
+    """(T, VIEW_ROWS) of its frames."""
+    camera, observations = problem.camera, problem.observations
     poses = camera.pose[None] if camera.path is None else camera.poses(observations.stamps)
     view = np.empty((len(observations), VIEW_ROWS))
     view[:, :12] = (camera.matrix @ np.linalg.inv(poses)[:, :3]).reshape(-1, 12)
     span = 2 * observations.half_span
-    view[:, 12] = 0.5 - (camera.readout * row + readout * observations.rows) / span
+    view[:, 12] = 0.5 - camera.readout * (problem.fall.row + observations.rows) / span
     view[:, 13] = camera.readout / span
     return view
 

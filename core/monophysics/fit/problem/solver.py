@@ -25,7 +25,7 @@ def score(problem: Problem, fit: Fit) -> Fit:
     """The fit with its cost and outline on this problem."""
     misfit = misfit_of(problem, fit.model, fit.vector[None])
     return _scored(
-        problem, fit, misfit.costs[0] + problem.prior.cost(fit.vector), misfit.outline[0]
+        problem, fit, misfit.costs[0] + problem.prior_cost(fit.vector), misfit.outline[0]
     )
 
 
@@ -42,7 +42,7 @@ def minimise(
         nonlocal model
         if here is not None:
             misfit = misfit_of(problem, model, vectors, here.anchors)
-            return _without_invalid_shapes(model, vectors, misfit)
+            return _without_invalid_shapes(problem, model, vectors, misfit)
         misfit, divisor = with_shorter_steps(
             lambda divisor: misfit_of(problem, replace(model, dt_divisor=divisor), vectors),
             _unstable,
@@ -52,15 +52,20 @@ def minimise(
         return replace(misfit, costs=misfit.costs + np.inf) if _unstable(misfit) else misfit
 
     fit = Fit(model, fit.vector, history=fit.history)
-    prior = replace(model.prior, step=problem.prior.step * problem.step_scale)
+    # The smoother the cost, the longer the finite differences may be.
+    prior = replace(
+        model.prior,
+        std=problem.prior.std / np.sqrt(problem.temperature),
+        step=problem.prior.step * problem.tolerance,
+    )
     for step in levenberg_marquardt(evaluate, fit.vector, prior, iterations, free):
         covariance = np.zeros((len(step.point),) * 2)
-        covariance[np.ix_(free, free)] = np.linalg.inv(step.curvature)
+        covariance[np.ix_(free, free)] = problem.temperature * np.linalg.inv(step.curvature)
         fit = replace(fit, model=model, vector=step.point, covariance=covariance)
         fit = _scored(problem, fit, step.cost, step.evaluation.outline[step.index])
         stalls += bool(step.gain < max(min_gain * step.cost, NO_GAIN))
         budget.step(simulation_work(problem, model, fit.vector) * (len(free) + TRIALS))
-        if budget.exhausted or stalls > (fit.residual > PATIENT_RESIDUAL and problem.table):
+        if budget.exhausted or stalls > (fit.residual > PATIENT_RESIDUAL):
             break
     return fit
 
@@ -72,11 +77,13 @@ def _scored(problem: Problem, fit: Fit, cost: np.ndarray, outline: np.ndarray) -
     return replace(fit, penalty=choice_penalty(problem, fit), history=history)
 
 
-def _without_invalid_shapes(model: Model, vectors: np.ndarray, misfit: Misfit) -> Misfit:
+def _without_invalid_shapes(
+    problem: Problem, model: Model, vectors: np.ndarray, misfit: Misfit
+) -> Misfit:
     """Only the best trial matters, so the shapes are checked from it on until one is valid."""
     costs = misfit.costs.copy()
-    for k in np.argsort(costs + model.parameters.prior.cost(vectors)):
-        if model.space.is_valid(vectors[[k], model.parameters["shape"]])[0]:
+    for k in np.argsort(costs + problem.prior_cost(vectors)):
+        if model.space.is_valid(vectors[k, model.parameters["shape"]]):
             break
         costs[k] = np.inf
     return replace(misfit, costs=costs)

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csr_matrix
 
 from monophysics.fit.reconstruction import physical_terms
-from monophysics.fit.reconstruction.image_terms import outline_term, track_term
+from monophysics.fit.reconstruction.image_terms import outline_term, track_term, unseen_term
 from monophysics.fit.reconstruction.posed import Posed, rotations
 from monophysics.fit.reconstruction.scene import SURROUNDINGS, Bodies, Views
 from monophysics.fit.reconstruction.shapes import Shapes
@@ -62,6 +62,7 @@ def _terms(here: Posed) -> list[Term]:
             physical_terms.momentum_term,
             physical_terms.table_term,
             physical_terms.slip_term,
+            unseen_term,
         ]
     if here.views.unit_density and count > here.views.last_free + 1:
         makers.append(physical_terms.density_term)

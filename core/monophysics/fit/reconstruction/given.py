@@ -15,13 +15,12 @@ from monophysics.fit.reconstruction.search import (
     through_the_clip,
 )
 from monophysics.fit.reconstruction.shapes import Deformations
+from monophysics.shape.changes import GUESS_LOOSENESS
 from monophysics.shape.given import GivenShape
-from monophysics.shape.posed import GUESS_LOOSENESS, NO_SYMMETRY, smooth_changes
 from monophysics.shape.sampling import centre_of_mass
 
 RANDOM_POSES = 120  # one silhouette says little about the pose of a shape with wrong proportions
 SEARCH_MODES, MODES = 14, 50
-DIFFERENCE_STEP = 1e-3  # of a mode, for the slope of the centre of mass
 # Tuned. Limbs and walls bend for many frames, so a rigid body's errors count this many times over.
 OVERCOUNTING = 3.0
 
@@ -54,15 +53,11 @@ class GivenFamily:
         """In the units of `views`."""
         size = views.depth * np.median([pose.size for pose in given.poses])
         vertices = size * (given.vertices - centre_of_mass(given.vertices, given.faces))
-        modes = np.zeros((0, *vertices.shape))
-        if not given.exact:
-            modes = GUESS_LOOSENESS * smooth_changes(vertices, NO_SYMMETRY, MODES)
-            for mode in modes:
-                mode -= (
-                    centre_of_mass(vertices + DIFFERENCE_STEP * mode, given.faces) / DIFFERENCE_STEP
-                )
+        shapes = Deformations.about(
+            vertices, given.faces, GUESS_LOOSENESS, MODES * (not given.exact)
+        )
         turns = np.array([pose.turn.as_matrix() for pose in given.poses])
-        return GivenFamily(Deformations(vertices, given.faces, modes), turns)
+        return GivenFamily(shapes, turns)
 
     def search(self, views: Views) -> Adjusted:
         """See `ShapeFamily`."""

@@ -1,10 +1,13 @@
-"""What the frames say: outlines and the texture's tracks."""
+"""What the frames say: outlines and the texture's tracks; and what they leave unseen."""
 
 import numpy as np
 
+from monophysics.fit.problem.observations import passing_times
+from monophysics.fit.problem.problem import TEMPERATURE
 from monophysics.fit.reconstruction.posed import Posed
 from monophysics.fit.reconstruction.scene import (
     READOUT,
+    STREAK,
     ZOOM,
 )
 from monophysics.fit.reconstruction.terms import Term, pose_slopes, shared_slopes
@@ -16,13 +19,21 @@ OUTLINE_FREEDOM, TRACKS_FREEDOM = 8.0, 12.0  # independent measurements in one f
 MESH_ERROR = 1.2  # over the number of vertices, of which a probe finds only the nearest
 DENT_SHARE = 0.03  # an outline's error for each unit of the impulse that deforms it
 MIN_FACING = 0.25  # the cosine between a track's ray and its surface's normal
+EDGE_REACH = 0.06  # the radius of the least hollow that an edge tells
+UNSEEN_STD = 0.25  # of ln thickness
+EXTENT_NORM = 16  # the norm of the vertices' offsets that stands for their greatest
+SEEN_TURN = 0.5  # rad; a line of sight that varies by this much, RMS, begins to show it
+_FAN = np.array([f(np.linspace(0, np.pi, 12, endpoint=False)) for f in (np.cos, np.sin)])
 
 
 def outline_term(posed: Posed) -> Term:
     """Student's t for each frame, of each probe's distance to the nearest vertex."""
     views, frames = posed.views, posed.bodies.frames
     probes, valid = views.probes[frames], views.valid[frames]
-    chosen = _nearest(probes, posed.pixels)
+    streaks, velocities = posed.bodies.surroundings[:, STREAK], views.blur_velocities[frames]
+    passing = passing_times(probes, velocities, streaks)
+    probes = probes - passing[..., None] * velocities[:, None]
+    chosen = at_edges(posed) if views.close else _nearest(probes, posed.pixels)
     arms = _at(posed.vertices, chosen) @ posed.bodies.turns.swapaxes(2, 3)
     pixels, by_place, by_zoom = posed.project(arms, slice(None))
     shear = views.image_velocities[frames, None] * pixels[..., 1:]
@@ -34,6 +45,7 @@ def outline_term(posed: Posed) -> Term:
     by_shared = shared_slopes(by_shape)
     by_shared[..., READOUT] = (away * shear).sum(axis=-1)
     by_shared[..., ZOOM] = (away * by_zoom).sum(axis=-1)
+    by_shared[..., STREAK] = -np.abs(away @ velocities[..., None])[..., 0] / 2
 
     counts = np.maximum(valid.sum(axis=1), 1)
     floor = (
@@ -45,6 +57,25 @@ def outline_term(posed: Posed) -> Term:
     weights = (freedom / counts / variances)[..., None] * valid
     costs = freedom * np.log(variances / floor) / 2
     return Term(gaps, weights, pose_slopes(arms, along), by_shared, costs)
+
+
+def at_edges(posed: Posed) -> np.ndarray:
+    """(N, T, C) the vertex that reaches farthest out at each of the edges.
+
+    One that lies beyond the outline belongs to the edges near it, not to those across a gap.
+    """
+    views, frames, pixels = posed.views, posed.bodies.frames, posed.pixels
+    edges, normals = (part[frames].astype(np.float32) for part in (views.edges, views.normals))
+    places = np.concatenate([pixels, np.ones_like(pixels[..., :1])], axis=-1).swapaxes(2, 3)
+    out, aside = (
+        np.concatenate([way, -(way * edges).sum(axis=-1, keepdims=True)], axis=-1) @ places
+        for way in (normals, np.stack([-normals[..., 1], normals[..., 0]], axis=-1))
+    )
+    aside *= aside
+    squares = out * out + aside
+    nearest = squares.min(axis=2, keepdims=True, initial=1.0, where=views.valid[frames, :, None])
+    out -= (out > 0) & (squares > 2 * nearest + EDGE_REACH**2)
+    return (out - aside / (2 * EDGE_REACH)).argmax(axis=3)
 
 
 def track_term(posed: Posed) -> Term:
@@ -94,8 +125,30 @@ def track_term(posed: Posed) -> Term:
     return Term(slips.reshape(weights.shape), weights, by_poses, by_shared, costs)
 
 
+def unseen_term(posed: Posed) -> Term:
+    """Along a line of sight that hardly turns in it, a body is about as thick as its least width.
+
+    A disc or a rod casts a ball's outline only from one direction, which a camera seldom has.
+    """
+    rays = np.einsum("ntab,ta->ntb", posed.bodies.turns, posed.views.rays[posed.bodies.frames])
+    shares, axes = np.linalg.eigh(rays.swapaxes(1, 2) @ rays / rays.shape[1])
+    across = axes[..., :2] @ _FAN
+    narrowest = np.ptp(posed.vertices @ across, axis=1).argmin(axis=1)
+    ways = np.stack([axes[..., 2], across[np.arange(len(across)), :, narrowest]], axis=2)
+    reaches = posed.vertices @ ways
+    powers = (reaches**EXTENT_NORM).sum(axis=1)
+    pulls = (reaches ** (EXTENT_NORM - 1) / powers[:, None] * [1, -1]) @ ways.swapaxes(1, 2)
+    slopes = np.einsum("nsa,nsap->np", pulls, posed.slopes)
+    residuals = np.log(powers[:, :1] / powers[:, 1:]) / EXTENT_NORM
+    unseen = np.exp(-(1 - shares[:, 2:]) / SEEN_TURN**2)
+    weights = TEMPERATURE * unseen / UNSEEN_STD**2
+    by_poses, by_shared = np.zeros((len(rays), 1, 1, 6)), shared_slopes(slopes[:, None, None])
+    costs = weights * residuals**2 / 2
+    return Term(residuals[:, None], weights[:, None], by_poses, by_shared, costs)
+
+
 def _nearest(points: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    """(N, T, K) the index among `pixels` (N, T, S, 2) of the nearest to `points` (T, K, 2)."""
+    """(N, T, K) the index among `pixels` (N, T, S, 2) of the nearest to `points` (..., T, K, 2)."""
     lifted = np.concatenate([-2 * points, np.ones_like(points[..., :1])], axis=-1)
     x, y = pixels[..., 0], pixels[..., 1]
     return (lifted.astype(np.float32) @ np.stack([x, y, x * x + y * y], axis=2)).argmin(axis=-1)

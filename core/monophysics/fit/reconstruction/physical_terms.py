@@ -1,9 +1,11 @@
 """What mechanics says: momentum, the table, the release, friction and the density."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from monophysics.fit.problem.families import density_prior
-from monophysics.fit.reconstruction.posed import CONTACT_DEPTH, Posed, turns_between
+from monophysics.fit.reconstruction.posed import CONTACT_DEPTH, CONTACT_TIME, Posed, turns_between
 from monophysics.fit.reconstruction.scene import DRAG, READOUT, TABLE, TILT
 from monophysics.fit.reconstruction.terms import Term, pose_slopes, shared_slopes
 
@@ -14,6 +16,7 @@ RELEASE_SPEED = 0.025  # the scale of the horizontal speed at the release
 SLIP = 0.02  # the standard deviation of a resting contact's slip
 SLIP_SHARE = 0.15  # the further slip that an impact causes, as a share of it
 SLIP_TIME = 0.5  # over which that slip dies away
+DENSITY_WEIGHT = 3.0  # the frames' errors count several times over, and so must the density
 FRICTION = 0.3  # a contact's impulse along the table over that across it
 
 
@@ -68,8 +71,10 @@ def table_term(posed: Posed) -> Term:
     spans, velocities = posed.flights
     travel = np.pad(np.abs(velocities[..., 2]) * spans, ((0, 0), (1, 1)), mode="edge")
     variances = (CONTACT_DEPTH / 2) ** 2 + (0.25 * posed.recent_impulses) ** 2 + gaps**2 / 4
-    above = posed.supported / (variances + (travel[:, 1:] ** 2 + travel[:, :-1] ** 2) / 4)
-    weights = views.weight * np.where(gaps < 0, 1 / variances, above)
+    gaps = np.where(gaps < 0, gaps, gaps - _clearances(posed))
+    aloft = (travel[:, 1:] ** 2 + travel[:, :-1] ** 2) / 4
+    above = posed.supported**2 / (posed.supported * variances + aloft + 1e-12)
+    weights = views.weight * np.where(posed.contacts[2] < 0, 1 / variances, above)
     up = np.broadcast_to(bodies.up[:, None], arms.shape)
     slopes = posed.shares @ posed.slopes.reshape(*posed.vertices.shape[:2], -1)
     in_body = np.einsum("nta,ntab->ntb", up, bodies.turns)[..., None, :]
@@ -77,7 +82,25 @@ def table_term(posed: Posed) -> Term:
     by_shared[:, :, 0, TILT] = (bodies.centres + arms - views.landing)[..., :2]
     by_shared[:, :, 0, TABLE] = -1
     by_poses, costs = pose_slopes(arms, up)[:, :, None], weights * gaps**2 / 2
-    return Term(gaps[..., None], weights[..., None], by_poses, by_shared, costs)
+    return _per_range(posed, Term(gaps[..., None], weights[..., None], by_poses, by_shared, costs))
+
+
+def _clearances(posed: Posed) -> np.ndarray:
+    """(N, T) how high the body is at each frame, if it bounces between that one and a neighbour.
+
+    The nearer a blow is to a frame, the more of its impulse that frame gets. A contact takes
+    time, and longer in a body that bounces less.
+    """
+    (spans, velocities), pushes = posed.flights, posed.pushes + 1e-9
+    early = spans * pushes[:, 1:] / (pushes[:, 1:] + pushes[:, :-1])
+    rises, falls = velocities[..., 2].max(axis=1), -velocities[..., 2].min(axis=1)
+    brief = CONTACT_TIME * (1 - rises / falls.clip(1e-9)).clip(0, 1)[:, None]
+    upward, gained = velocities[..., 2], posed.views.gravity * spans
+    falling = (gained - upward)[:, :-1] * (upward[:, :-1] < 0) * (early[:, 1:] - brief).clip(0)
+    rising = (
+        (gained + upward)[:, 1:] * (upward[:, 1:] > 0) * ((spans - early)[:, :-1] - brief).clip(0)
+    )
+    return np.pad(falling + rising, ((0, 0), (1, 1)))
 
 
 def release_term(posed: Posed) -> Term:
@@ -89,7 +112,8 @@ def release_term(posed: Posed) -> Term:
     by_shared = shared_slopes(np.zeros((*drifts.shape, posed.slopes.shape[-1])))
     by_shared[..., TILT] = -velocities[:, :1, 2:, None] * np.eye(2)
     costs = 1.5 * np.log(variances[..., 0] / RELEASE_SPEED**2)
-    return Term(drifts, np.repeat(3 / variances, 2, axis=2), by_poses, by_shared, costs)
+    weights = np.repeat(3 / variances, 2, axis=2)
+    return _per_range(posed, Term(drifts, weights, by_poses, by_shared, costs))
 
 
 def slip_term(posed: Posed) -> Term:
@@ -106,7 +130,8 @@ def slip_term(posed: Posed) -> Term:
     freedom = 3 * posed.supported[:, :-1] * np.minimum(spans / SLIP_TIME, 1)
     weights = np.repeat((freedom / variances)[..., None], 2, axis=2)
     by_shared = shared_slopes(np.zeros((*slips.shape, posed.slopes.shape[-1])))
-    return Term(slips, weights, by_poses, by_shared, freedom * np.log(variances / floor) / 2)
+    costs = freedom * np.log(variances / floor) / 2
+    return _per_range(posed, Term(slips, weights, by_poses, by_shared, costs))
 
 
 def density_term(posed: Posed) -> Term:
@@ -119,9 +144,24 @@ def density_term(posed: Posed) -> Term:
     )
     slopes = -np.einsum("nsa,nsap->np", posed.areas, posed.slopes) / volumes[:, None]
     by_poses = np.zeros((len(volumes), 1, 1, 6))
-    return Term(
-        offsets[:, None], precisions[:, None], by_poses, shared_slopes(slopes[:, None, None]), costs
-    )
+    by_shared = shared_slopes(slopes[:, None, None])
+    weights = DENSITY_WEIGHT * precisions[:, None]
+    return Term(offsets[:, None], weights, by_poses, by_shared, DENSITY_WEIGHT * costs)
+
+
+def _per_range(posed: Posed, term: Term) -> Term:
+    """A term of lengths or speeds, with the slopes of their ratio to the distance from the camera.
+
+    A smaller, nearer body casts the same images, and has less of every such error. Only gravity may
+    tell the scale, or each step would shrink the scene.
+    """
+    offsets = (posed.bodies.centres - posed.views.eyes[posed.bodies.frames])[
+        :, : term.costs.shape[1]
+    ]
+    farther = offsets / (offsets**2).sum(axis=2, keepdims=True)
+    by_poses = term.by_poses.copy()
+    by_poses[..., :3] -= term.residuals[..., None] * farther[:, :, None]
+    return replace(term, by_poses=by_poses)
 
 
 def _crossing(vectors: np.ndarray) -> np.ndarray:

@@ -5,14 +5,21 @@ from typing import Protocol
 
 import numpy as np
 
-from monophysics.fit.reconstruction.adjustment import Adjusted, adjust
-from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.errors import UnusableDropError
+from monophysics.fit.reconstruction.adjustment import Adjusted, adjust, posed
+from monophysics.fit.reconstruction.calibration import GivenTable, overconfidence
+from monophysics.fit.reconstruction.limbs import with_limbs
+from monophysics.fit.reconstruction.posed import Posed
 from monophysics.fit.reconstruction.scene import SURROUNDINGS, TABLE, Bodies, Views
 from monophysics.fit.reconstruction.search import search_superquadrics
-from monophysics.fit.reconstruction.shapes import BumpySuperquadrics, Shapes, Superquadrics
+from monophysics.fit.reconstruction.shapes import (
+    BumpySuperquadrics,
+    Deformations,
+    Shapes,
+    Superquadrics,
+)
 from monophysics.shape import superquadric as sq
-from monophysics.shape.posed import smooth_changes
-from monophysics.shape.sampling import vertex_normals
+from monophysics.shape.changes import smooth_changes
 
 # The numbers in this file are tuned, on simulated drops. Their units are those of `scene`.
 
@@ -23,9 +30,14 @@ CANDIDATES = 3  # the most bodies that are refined
 CANDIDATE_GAP = 15.0  # the most that one may cost above the best
 # The unseen side is as uneven as the outlines. At this outline error it gets the whole prior.
 USUAL_UNEVENNESS = 0.025
-# A table that is this many standard deviations from the bouncing ball's is held to the ball's,
-MAX_DISAGREEMENT = 1.5
-HELD_TABLE = 0.01  # with this standard deviation.
+SMOOTH_RESIDUAL = 0.014  # a body whose outlines are further off is tried with limbs,
+LIMBS_COST = 0.4  # and keeps them if they lower its cost by this for each frame
+LIMBED_BUMPS = 0.6  # of the prior's spread, since the limbs have taken most of the unevenness
+MAX_FALL_ERROR = 0.07  # the outlines' median before the impact
+NO_FALL = (
+    "The motion before the impact is not one object's free fall. Drop one object, untouched. If it "
+    "was so dropped, check the masks and the frames' stamps."
+)
 MIRRORS = np.array([np.diag([x, y, 1.0]) for x in (1, -1) for y in (1, -1)])
 
 
@@ -34,23 +46,37 @@ class Reconstruction:
     """One body that explains all frames.
 
     Attributes:
-        bodies: Its poses and surroundings, as a batch of one.
-        vertices: (S, 3) about its centre of mass, in its own axes.
+        posed: Its surface, its poses and its surroundings, as a batch of one.
         faces: (F, 3).
-        modes: (M, S, 3) the ways in which that surface may be off, each by one standard deviation.
-            The largest comes first.
+        moves: (S, 3, M) independent ways in which that surface may be off, by a standard deviation.
         cost: Negative log posterior.
-        residual: The median error of the outlines.
+        outlines: (T,) RMS error of each frame's.
         stds: (SURROUNDINGS,) their standard deviations.
+        last_covariance: (3, 3) of the last frame's centre.
     """
 
-    bodies: Bodies
-    vertices: np.ndarray
+    posed: Posed
     faces: np.ndarray
-    modes: np.ndarray
+    moves: np.ndarray
     cost: float
-    residual: float
+    outlines: np.ndarray
     stds: np.ndarray
+    last_covariance: np.ndarray
+
+    @property
+    def bodies(self) -> Bodies:
+        """Its poses and surroundings."""
+        return self.posed.bodies
+
+    @property
+    def vertices(self) -> np.ndarray:
+        """(S, 3) about its centre of mass, in its own axes."""
+        return self.posed.vertices[0]
+
+    @property
+    def residual(self) -> float:
+        """The median error of the outlines."""
+        return float(np.median(self.outlines))
 
 
 class ShapeFamily(Protocol):
@@ -79,50 +105,51 @@ class SuperquadricFamily:
 
 
 def reconstruct(
-    views: Views, family: ShapeFamily, given: GivenTable | None, bounced: float = np.inf
+    views: Views, family: ShapeFamily, given: GivenTable | None, limbs: bool
 ) -> tuple[Views, list[Reconstruction]]:
     """A few distinct bodies, the likeliest first, and the views with the prior that they had.
 
     The search leaves the table free. It then shows how far the `given` one can be believed. With
-    none given, `bounced` is the standard deviation of the table that the bounces gave, m.
+    `limbs`, the likeliest superquadric may grow some.
+
+    Raises:
+        UnusableDropError: The fall is not free.
     """
     found = family.search(views)
-    moved = abs(found.bodies.surroundings[found.costs.argmin(), TABLE]) * views.length
-    if not given and moved > MAX_DISAGREEMENT * bounced:
-        # Without clear flights, a soft body's wobble passes for a far smaller one's bouncing.
-        stds = views.prior.std.copy()
-        stds[TABLE] = HELD_TABLE
-        views = replace(views, prior=replace(views.prior, std=stds))
-        found = family.search(views)
     best = found.costs.argmin()
+    missed = np.median((found.outlines[best] - views.errors)[: views.last_free + 1])
+    if not missed < MAX_FALL_ERROR:
+        raise UnusableDropError(NO_FALL)
     if given:
         height = found.bodies.surroundings[best, TABLE] * views.length
         std = np.sqrt(found.covariances[best, TABLE, TABLE]) * views.length
         means, stds = views.prior.mean.copy(), views.prior.std.copy()
         means[TABLE] = given.height / views.length
-        stds[TABLE] = given.normal_std(height, std) / views.length
+        inflation = overconfidence(np.median(found.outlines[best]), views.dent_chance)
+        stds[TABLE] = given.normal_std(height, std, inflation) / views.length
         views = replace(views, prior=replace(views.prior, mean=means, std=stds))
+    views = views.closely()
     refined = [
         _refined(views, *family.in_detail(found.bodies[n : n + 1], np.median(found.outlines[n])))
-        for n in np.flatnonzero(found.costs < found.costs[best] + CANDIDATE_GAP)[:CANDIDATES]
+        for n in found.costs.argsort()[:CANDIDATES]
+        if found.costs[n] < found.costs[best] + CANDIDATE_GAP
     ]
-    return views, sorted((one for one in refined if np.isfinite(one.cost)), key=lambda x: x.cost)
+    refined = sorted((one for one in refined if np.isfinite(one.cost)), key=lambda x: x.cost)
+    if not refined:
+        raise UnusableDropError(NO_FALL)
+    if limbs and refined[0].residual > SMOOTH_RESIDUAL:
+        surface, body = with_limbs(views, refined[0].bodies)
+        shapes = Deformations.about(*surface, LIMBED_BUMPS, BUMPS)
+        limbed = _refined(views, shapes, replace(body, shapes=np.zeros((1, 1 + BUMPS))))
+        if limbed.cost < refined[0].cost - LIMBS_COST * views.weight * len(views):
+            refined = [limbed, refined[0]]
+    return views, refined
 
 
 def _refined(views: Views, shapes: Shapes, start: Bodies) -> Reconstruction:
     found = adjust(views, shapes, start, ADJUSTMENT_STEPS)
-    (vertices,), (slopes,) = shapes.surfaces(found.bodies.shapes)
-    moves = slopes @ np.linalg.cholesky(found.covariances[0, SURROUNDINGS:, SURROUNDINGS:])
-    # A vertex that slides along the surface changes nothing.
-    outward = np.einsum("sa,sap->sp", vertex_normals(vertices, shapes.faces), moves)
-    modes = np.moveaxis(moves @ np.linalg.svd(outward, full_matrices=False)[2].T, 2, 0)
-    residual = float(np.median(found.outlines))
-    return Reconstruction(
-        found.bodies,
-        vertices,
-        shapes.faces,
-        modes,
-        float(found.costs[0]),
-        residual,
-        np.sqrt(np.diag(found.covariances[0])[:SURROUNDINGS]),
-    )
+    here = posed(views, shapes, found.bodies)
+    moves = here.slopes[0] @ np.linalg.cholesky(found.covariances[0, SURROUNDINGS:, SURROUNDINGS:])
+    stds = np.sqrt(np.diag(found.covariances[0])[:SURROUNDINGS])
+    cost, last = float(found.costs[0]), found.last_covariances[0]
+    return Reconstruction(here, shapes.faces, moves, cost, found.outlines[0], stds, last)

@@ -12,15 +12,20 @@ from monophysics.fit.problem.problem import Problem
 from monophysics.optimisation.prior import Prior
 from monophysics.physics.air import usual_drag
 from monophysics.records.material import GRAVITY, PLASTICINE
+from monophysics.records.rig import sensor_rows
 
-TILT, TABLE, READOUT, ZOOM, DRAG = slice(0, 2), 2, 3, 4, 5
+TILT, TABLE, READOUT, ZOOM, DRAG, STREAK = slice(0, 2), 2, 3, 4, 5, 6
 """Places of the surroundings' unknowns: the x and y of the table's normal; its height under the
 impact; the shutter's time for one object size of rows; ln of the focal length over the clip's;
-and the air's drag."""
-SURROUNDINGS = 6
-USUAL_READOUT = 0.3  # of the time between frames, over global and rolling shutters
+the air's drag; and the part of the exposure that the masks take in: see `passing_times`."""
+SURROUNDINGS = 7
+# In times between frames. No readout is longer than that time, and a global shutter has none.
+STREAK_STD, USUAL_READOUT, READOUT_STD = 0.15, 0.3, 0.4
+MAX_TILT, MAX_ZOOM = 0.6, 0.7
+DENT_DEPTH = 0.1  # by which a body that keeps its dent settles
 MAX_SAG = 0.15
 _BATCHED = "shapes", "surroundings", "centres", "turns"
+_FAR = 100.0
 _FIXED = 1e-6  # the standard deviation of what is known
 
 
@@ -40,9 +45,13 @@ class Views:
         eyes: (T, 3) the cameras' centres.
         rays: (T, 3) unit vectors from there to the object.
         image_velocities: (T, 2) of its centre.
+        blur_velocities: (T, 2) those that streak the outline.
         probes: (T, K, 2).
         distances: (T, K) from each probe to the seen outline.
         valid: (T, K) bool.
+        edges: (T, C, 2) points on the outline.
+        normals: (T, C, 2) outward; 0 where it is cut off.
+        close: Whether each probe stands for one of those, far out along its normal.
         errors: (T,) expected of each outline.
         track_starts: (T, M, 2) about the centre of the frame before.
         track_ends: (T, M, 2).
@@ -51,8 +60,7 @@ class Views:
         reference: The frame whose time is 0.
         last_free: The last frame of the fall.
         gravity: Its acceleration.
-        sag: By how much the body, were it rigid, would reach into the table that bears it. Until a
-            fit tells that, it is 0, and the table is found that much too low.
+        sag: By how much the body, were it rigid, would reach into the table that bears it.
         weight: What each frame counts for.
         prior: Of the surroundings.
         unit_density: That of the user's mass in a unit of volume, kg/m^3; 0 if unknown.
@@ -71,9 +79,13 @@ class Views:
     eyes: np.ndarray
     rays: np.ndarray
     image_velocities: np.ndarray
+    blur_velocities: np.ndarray
     probes: np.ndarray
     distances: np.ndarray
     valid: np.ndarray
+    edges: np.ndarray
+    normals: np.ndarray
+    close: bool
     errors: np.ndarray
     track_starts: np.ndarray
     track_ends: np.ndarray
@@ -91,6 +103,17 @@ class Views:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def closely(self) -> "Views":
+        """The same frames, measured at their `edges`."""
+        valid = np.linalg.norm(self.normals, axis=2) > 0
+        return replace(
+            self,
+            probes=self.edges + _FAR * self.normals,
+            distances=np.full(valid.shape, _FAR),
+            valid=valid,
+            close=True,
+        )
 
     def cameras(self, zooms: np.ndarray, frames: slice) -> np.ndarray:
         """(N, T, 3, 4) projection matrices, for each of `zooms` (N,)."""
@@ -147,12 +170,18 @@ def views_of(problem: Problem, vector: np.ndarray | None = None) -> Views:
     camera = problem.camera if vector is None else problem.camera_for(vector)
     seen, fall, prior = problem.all_observations, problem.fall, _surroundings_prior(problem)
     if vector is not None:
-        prior.std[:DRAG] = _FIXED
+        prior.std[:DRAG] = prior.std[STREAK] = _FIXED
         prior.mean[READOUT] = camera.readout * seen.size / fall.transit_time
     length, duration = fall.size * fall.distance, fall.transit_time
     poses = camera.poses(seen.stamps).copy()
     poses[:, :3, 3] /= length
     rays = np.einsum("tij,tj->ti", poses[:, :3, :3], camera.rays(seen.centres))
+    dents = problem.guess.law_chance(PLASTICINE, porous=False)
+    sag = (
+        _sag(problem, problem.prior.mean) + dents * DENT_DEPTH
+        if vector is None
+        else _sag(problem, vector)
+    )
     before = np.roll(seen.centres, 1, axis=0)
     reference, last_free = np.searchsorted(seen.frames, [fall.reference, fall.last_free + 1])
     return Views(
@@ -167,9 +196,13 @@ def views_of(problem: Problem, vector: np.ndarray | None = None) -> Views:
         eyes=poses[:, :3, 3],
         rays=rays / np.linalg.norm(rays, axis=1, keepdims=True),
         image_velocities=np.gradient(seen.centres / seen.size, seen.times / duration, axis=0),
+        blur_velocities=seen.blur_velocities / seen.size * duration,
         probes=(seen.probes - seen.centres[:, None]) / seen.size,
         distances=seen.distances / seen.size,
         valid=seen.valid,
+        edges=(seen.edges[..., :2] - seen.centres[:, None]) / seen.size,
+        normals=seen.edges[..., 2:],
+        close=False,
         errors=seen.errors,
         track_starts=(seen.track_starts - before[:, None]) / seen.size,
         track_ends=(seen.track_starts + seen.track_moves - seen.centres[:, None]) / seen.size,
@@ -178,24 +211,13 @@ def views_of(problem: Problem, vector: np.ndarray | None = None) -> Views:
         reference=int(reference),
         last_free=int(last_free) - 1,
         gravity=GRAVITY * duration**2 / length,
-        sag=0.0 if vector is None else _sag(problem, vector),
+        sag=sag,
         weight=problem.weight,
         prior=prior,
         unit_density=problem.mass / length**3,
         hollow_chance=problem.guess.cavity,
-        dent_chance=problem.guess.law_chance(PLASTICINE, porous=False),
+        dent_chance=dents,
     )
-
-
-def rig_places(problem: Problem) -> dict[str, tuple[int | slice, float]]:
-    """For each block of the rig, its place in the surroundings, and its unit's value there."""
-    length, fall = problem.fall.size * problem.fall.distance, problem.fall
-    return {
-        "tilt": (TILT, 1.0),
-        "table": (TABLE, 1 / length),
-        "readout": (READOUT, problem.observations.size / fall.transit_time),
-        "focal": (ZOOM, 1.0),
-    }
 
 
 def _sag(problem: Problem, vector: np.ndarray) -> float:
@@ -206,22 +228,22 @@ def _sag(problem: Problem, vector: np.ndarray) -> float:
 
 
 def _surroundings_prior(problem: Problem) -> Prior:
-    """The search's own, in these units, but with the table left free."""
-    length, prior = problem.fall.size * problem.fall.distance, problem.prior
-    row_time = problem.observations.size / problem.fall.transit_time
-    mean, std = np.zeros(SURROUNDINGS), np.full(SURROUNDINGS, _FIXED)
-    low, high = np.full(SURROUNDINGS, -np.inf), np.full(SURROUNDINGS, np.inf)
-    mean[READOUT], low[READOUT], low[DRAG] = problem.camera.readout * row_time, 0.0, 0.0
-    low[ZOOM] = -0.7
-    for name, (place, unit) in rig_places(problem).items():
-        if name in problem.parameters.slices:
-            own = problem.parameters[name]
-            std[place], high[place] = prior.std[own] * unit, prior.high[own] * unit
-    if "readout" in problem.parameters.slices:
-        mean[READOUT] = high[READOUT] * USUAL_READOUT
-    if "table" in problem.parameters.slices:
-        std[TABLE] = max(std[TABLE], 1.0)
+    """The rig's in these units, but with the table left free unless it is exact."""
+    fall, rig, camera = problem.fall, problem.rig, problem.camera
+    length, gap = fall.size * fall.distance, fall.frame_gap / fall.transit_time
+    mean, std, low = np.zeros((3, SURROUNDINGS))
+    high = np.full(SURROUNDINGS, np.inf)
+    std[TILT], low[TILT], high[TILT] = rig.tilt, -MAX_TILT, MAX_TILT
+    std[TABLE], low[TABLE] = rig.height and max(rig.height / length, 1.0), -np.inf
+    # A dent passes for perspective.
+    std[ZOOM] = rig.focal / (1 + 2 * problem.guess.law_chance(PLASTICINE, porous=False))
+    low[ZOOM], high[ZOOM] = -MAX_ZOOM, MAX_ZOOM
+    std[STREAK], low[STREAK], high[STREAK] = STREAK_STD * gap, -gap / 2, gap
+    mean[READOUT] = camera.readout * problem.observations.size / fall.transit_time
+    if not rig.readout_known:
+        high[READOUT] = gap * problem.observations.size / sensor_rows(camera, rig)
+        mean[READOUT], std[READOUT] = high[READOUT] * np.array([USUAL_READOUT, READOUT_STD])
     if "drag" in problem.parameters.slices and (problem.mass or problem.density):
         mean[DRAG] = usual_drag(length, problem.mass, problem.density) * length
-        std[DRAG] = mean[DRAG] * prior.std[problem.parameters["drag"]]
-    return Prior.of(mean=mean, std=std, step=1.0, low=low, high=high)
+        std[DRAG] = mean[DRAG] * problem.prior.std[problem.parameters["drag"]]
+    return Prior.of(mean=mean, std=np.maximum(std, _FIXED), step=1.0, low=low, high=high)

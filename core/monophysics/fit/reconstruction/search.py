@@ -25,6 +25,7 @@ KINDS = (
     (sq.ROUND, sq.SQUARE, 0.8, 0.0),
 )
 STRIDE = 1.0  # the time by which the window grows at once
+IMPACT_SPIN = 0.5  # the standard deviation of what an impact adds to a spin
 STRIDE_STEPS = 3  # Gauss-Newton steps after each stride
 SIDE_SHAPES = 3  # further shapes, from the frame with the longest outline
 SIDE_SURVIVORS = 6  # of their poses
@@ -40,18 +41,23 @@ def search_superquadrics(views: Views) -> Adjusted:
     """The few that explain all frames best, about in that order."""
     falling = adjust(views, COARSE, _starts(views, views.reference, STARTS), FIRST_STEPS)
     bodies = distinct(COARSE, falling, SURVIVORS[0] - SIDE_SURVIVORS)
-    bodies = bodies.joined(_as_seen_later(views))
-    return through_the_clip(views, COARSE, bodies)
+    found = through_the_clip(views, COARSE, bodies.joined(_as_seen_later(views)))
+    # One outline's errors turn every start into a can or a box, and no descent leads back.
+    best = found.bodies[found.costs.argsort()[:1]]
+    ball = np.zeros_like(best.shapes)
+    ball[:, sq.SIZE], ball[:, sq.ROUNDNESS] = np.log(np.median(sq.half_axes(best.shapes))), sq.ROUND
+    turns = best.turns @ best.turns[0, views.reference].T
+    return adjust(views, COARSE, found.bodies.joined(replace(best, shapes=ball, turns=turns)), 4)
 
 
 def through_the_clip(views: Views, shapes: Shapes, bodies: Bodies) -> Adjusted:
     """Of bodies in the reference frame, the few that go on to explain all frames best."""
-    found = adjust(views, shapes, _through_the_fall(views, bodies), 3)
+    found = adjust(views, shapes, _through_the_fall(views, bodies), FIRST_STEPS)
     for stride, stop in enumerate(_stops(views, found.bodies, MAX_STRIDES)):
-        bodies = distinct(shapes, found, SURVIVORS[min(stride, len(SURVIVORS) - 1)])
-        found = adjust(views, shapes, _extended(views, bodies, stop), STRIDE_STEPS)
-    found = adjust(views, shapes, found.bodies, 2)
-    return adjust(views, shapes, distinct(shapes, found, len(found.bodies)), 1)
+        count = SURVIVORS[min(stride, len(SURVIVORS) - 1)]
+        bodies = _extended(views, distinct(shapes, found, count), stop, count)
+        found = adjust(views, shapes, bodies, STRIDE_STEPS)
+    return adjust(views, shapes, distinct(shapes, found, len(found.bodies)), 2)
 
 
 def in_one_frame(views: Views, frame: int, shapes: np.ndarray, turns: np.ndarray) -> Bodies:
@@ -108,12 +114,17 @@ def _stops(views: Views, bodies: Bodies, most: int) -> list[int]:
     return [int(stop) for stop in np.unique(np.searchsorted(times, ends, "right")) if stop > known]
 
 
-def _extended(views: Views, bodies: Bodies, stop: int) -> Bodies:
-    """The bodies up to the frame `stop`, at their last range and with their last spin."""
-    known, times = bodies.frames.stop, views.times
-    spins = np.zeros((len(bodies), 1, 3))
+def _extended(views: Views, bodies: Bodies, stop: int, count: int = 0) -> Bodies:
+    """The bodies up to the frame `stop`, at their last range and with their last spin.
+
+    An impact may change that, so copies with other spins make up their number to `count`.
+    """
+    known, times, own = bodies.frames.stop, views.times, len(bodies)
+    bodies = bodies[np.arange(max(count, own)) % own]
+    spins = np.random.default_rng(stop).normal(0, IMPACT_SPIN, (len(bodies), 1, 3))
+    spins[:own] = 0
     if known > 1:
-        spins = turns_between(bodies.turns[:, -2:]) / (times[known - 1] - times[known - 2])
+        spins += turns_between(bodies.turns[:, -2:]) / (times[known - 1] - times[known - 2])
     turns = rotations(spins * (times[known:stop, None] - times[known - 1])) @ bodies.turns[:, -1:]
     centres = _above(views, slice(known, stop), bodies.centres[:, -1:])
     return replace(
@@ -137,8 +148,8 @@ def distinct(shapes: Shapes, found: Adjusted, count: int) -> Bodies:
     directions = _DIRECTIONS @ bodies.turns[:, [0, -1]]
     supports = (directions @ vertices.swapaxes(1, 2)[:, None]).max(axis=-1).reshape(len(bodies), -1)
     supports /= supports.mean(axis=1, keepdims=True) * 2
-    kept: list[int] = []
     bar = found.costs.min() + PRUNE_GAP + (PRUNE_FACTOR - 1) * abs(found.costs.min())
+    kept: list[int] = []
     for n in np.argsort(found.costs):
         if kept and (len(kept) == count or not found.costs[n] < bar):
             break

@@ -6,13 +6,18 @@ from typing import Protocol
 import numpy as np
 
 from monophysics.shape import superquadric as sq
+from monophysics.shape.changes import NO_SYMMETRY, smooth_changes
+from monophysics.shape.sampling import centre_of_mass
 
 ASPECT_STD = 0.55  # of ln length and ln flatness, over household objects
 # Scales of Cauchy's distribution: most things are just round or square, and straight.
 ROUNDNESS_SCALE, TAPER_SCALE, BEND_SCALE = 0.15, 0.05, 0.05
 ROUND_FLATNESS_SCALE = 0.15
+# Many things are balls. A drum or an egg casts that outline from few sides, but has more ways to
+# fit the masks' errors, which count several times over. So does this scale of a ball's aspects.
+BALL_SCALE, BALL_WEIGHT = 0.08, 4.0
 MAX_CURVATURE = 0.35  # of the axis, times the radius; at 1 the surface would fold
-_STEP = 1e-4
+_STEP = 2e-3
 _LOW, _HIGH = np.full(sq.COEFFICIENTS, -2.0), np.full(sq.COEFFICIENTS, 2.0)
 _LOW[sq.ROUNDNESS], _HIGH[sq.ROUNDNESS] = 0.1, 1.3
 _LOW[sq.TAPER], _HIGH[sq.TAPER] = -0.7, 0.7
@@ -48,21 +53,23 @@ class Superquadrics:
 
     def surfaces(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         nudged = coefficients[:, None] + _STEP * np.eye(sq.COEFFICIENTS + 1, sq.COEFFICIENTS, -1)
-        vertices = sq.superquadric(nudged, sq.cube_mesh(self.cuts)[0])
+        vertices = sq.superquadric(nudged.astype(np.float32), sq.cube_mesh(self.cuts)[0])
         slopes = np.moveaxis(vertices[:, 1:] - vertices[:, :1], 1, 3) / _STEP
-        return vertices[:, 0], np.ascontiguousarray(slopes)
+        return vertices[:, 0].astype(float), np.ascontiguousarray(slopes, float)
 
     def prior(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         offsets, scales = coefficients.copy(), np.ones_like(coefficients)
-        exponents = coefficients[:, sq.ROUNDNESS]
-        is_round = exponents > (sq.ROUND + sq.SQUARE) / 2
-        offsets[:, sq.ROUNDNESS] -= np.where(is_round, sq.ROUND, sq.SQUARE)
+        rounded = coefficients[:, sq.ROUNDNESS] > (sq.ROUND + sq.SQUARE) / 2
+        offsets[:, sq.ROUNDNESS] -= np.where(rounded, sq.ROUND, sq.SQUARE)
         offsets[:, sq.SIZE] -= np.log(0.5)
         scales[:, sq.ASPECTS], scales[:, sq.ROUNDNESS] = np.sqrt(2) * ASPECT_STD, ROUNDNESS_SCALE
         scales[:, sq.TAPER], scales[:, sq.BEND] = TAPER_SCALE, BEND_SCALE
-        scales[is_round[:, 0], sq.FLATNESS] = ROUND_FLATNESS_SCALE
-        costs = np.log(scales + offsets**2 / scales).sum(axis=1)
-        return costs, offsets, 2 / (scales**2 + offsets**2)
+        scales[rounded[:, 0], sq.FLATNESS] = ROUND_FLATNESS_SCALE
+        balls = rounded.all(axis=1) & (np.abs(offsets[:, sq.ASPECTS]) < 2 * BALL_SCALE).all(axis=1)
+        weights = np.ones_like(scales)
+        scales[balls, sq.ASPECTS], weights[balls, sq.ASPECTS] = BALL_SCALE, BALL_WEIGHT
+        costs = (weights * np.log(scales + offsets**2 / scales)).sum(axis=1)
+        return costs, offsets, 2 * weights / (scales**2 + offsets**2)
 
     def bounded(self, coefficients: np.ndarray) -> np.ndarray:
         bounded = coefficients.clip(_LOW, _HIGH)
@@ -120,6 +127,14 @@ class Deformations:
     vertices: np.ndarray
     faces: np.ndarray
     modes: np.ndarray
+
+    @staticmethod
+    def about(vertices: np.ndarray, faces: np.ndarray, scale: float, count: int) -> "Deformations":
+        """With this many of `smooth_changes`, times `scale`."""
+        modes = scale * smooth_changes(vertices, NO_SYMMETRY, max(count, 1))[:count]
+        for mode in modes:
+            mode -= centre_of_mass(vertices + _STEP * mode, faces) / _STEP
+        return Deformations(vertices, faces, modes)
 
     def surfaces(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sizes = np.exp(coefficients[:, :1, None])

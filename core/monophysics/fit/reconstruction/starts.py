@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.guess import UNLIKELY
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import TEMPERATURE, Problem
-from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.calibration import GivenTable, check_focal, overconfidence
+from monophysics.fit.reconstruction.course import Course
 from monophysics.fit.reconstruction.given import OVERCOUNTING, GivenFamily, tempered
 from monophysics.fit.reconstruction.posed import turns_between
 from monophysics.fit.reconstruction.refinement import (
@@ -15,27 +18,22 @@ from monophysics.fit.reconstruction.refinement import (
     SuperquadricFamily,
     reconstruct,
 )
-from monophysics.fit.reconstruction.scene import (
-    READOUT,
-    TABLE,
-    ZOOM,
-    Bodies,
-    Views,
-    rig_places,
-    views_of,
-)
+from monophysics.fit.reconstruction.scene import READOUT, STREAK, TABLE, ZOOM, views_of
 from monophysics.physics.laws import LAWS
 from monophysics.records.material import NEO_HOOKEAN
+from monophysics.records.pose_path import PosePath
+from monophysics.records.rig import lift, turn_about
+from monophysics.shape.changes import NO_SYMMETRY, smooth_changes
 from monophysics.shape.given import GivenShape
-from monophysics.shape.posed import NO_SYMMETRY, PosedSpace
+from monophysics.shape.space import ShapeSpace
 
 # Tuned. The simulation is fitted to frames that the reconstruction has used, so it is not held to
 # that one's uncertainty, but to a multiple of it.
-STD_INFLATION = 1.4
-USUAL_RESIDUAL = 0.01  # object sizes; a worse reconstruction is believed less about the rig
-SCALE_STD = 0.012
+STD_INFLATION = 3.0
 VELOCITY_STDS = np.array([0.02, 0.02, 1.0])  # impact speeds
-LEVELLING_STEPS = 4
+DENT_MODES, DENT_STD = 20, 2.0
+MAX_RARITY = 3.0  # the outlines' details matter little to a bounce
+GUESSED_FOCAL = 0.1  # a focal length that is less certain than this was not given, but assumed
 CELLS = 3.0  # any would do: each stage of the search lays its own grid
 
 
@@ -44,110 +42,133 @@ class Reconstructed:
     """What the reconstruction hands to the search.
 
     Attributes:
-        problem: With the priors of the rig that it leaves.
+        problem: With the camera that it found, and the priors that it leaves.
         flights: Each likely body's motion before the impact, the likeliest first. None is scored.
         hints: For `follow`: each one's turns (T, 3, 3) from the reference frame.
-        residual: The first one's median error of the outlines, object sizes.
+        likeliest: The first of them, in the reconstruction's own terms.
+        course: That one's.
     """
 
     problem: Problem
     flights: list[Fit]
     hints: list[np.ndarray]
-    residual: float
+    likeliest: Reconstruction
+    course: Course
 
 
 def reconstructed(
-    problem: Problem, table: GivenTable | None, given: GivenShape | None = None
+    problem: Problem,
+    table: GivenTable | None = None,
+    given: GivenShape | None = None,
+    limbs: bool = True,
 ) -> Reconstructed:
-    """Reconstruct a problem's body. `table` is None where none was given, or an exact one."""
-    places = problem.parameters.slices
-    bounced = problem.prior.std[places["table"]].item() if "table" in places else np.inf
+    """Reconstruct a problem's body. `table` is None where none was given, or an exact one.
+
+    Raises:
+        UnusableDropError: The fall is not free, or contradicts the given focal length.
+    """
     views = views_of(problem)
     family = GivenFamily.of(given, views) if given else SuperquadricFamily()
-    views = tempered(views, bounced) if given else views
-    views, found = reconstruct(views, family, table, bounced)
-    if not found:
-        return Reconstructed(problem, [], [], np.inf)
-    best, parameters = _as_flight(problem, views, found[0], 0.0, given), problem.parameters
-    inflation = np.hypot(1, found[0].residual / USUAL_RESIDUAL)
-    stds = inflation * found[0].stds
-    for name, (place, unit) in rig_places(problem).items():
-        if name in parameters.slices:
-            parameters = parameters.with_prior(name, best[name], stds[place] / unit)
-    parameters = parameters.with_prior("scale", best["scale"], inflation * SCALE_STD)
-    speeds = VELOCITY_STDS * problem.fall.speed
-    parameters = parameters.with_prior("velocity", best["velocity"], speeds)
-    problem = replace(problem, parameters=parameters)
+    views = tempered(views, problem.rig.height) if given else views
+    views, found = reconstruct(views, family, table, limbs and not given)
+    best = found[0]
+    if (given_std := views.prior.std[ZOOM]) < GUESSED_FOCAL:
+        check_focal(best.bodies.surroundings[0, ZOOM], best.stds[ZOOM], given_std, best.residual)
+    level = _levelling(best)
+    problem = _as_found(problem, best, level)
+    courses = [Course.of(x.posed, x.outlines, x.last_covariance, level) for x in found[:2]]
     temperature = TEMPERATURE / OVERCOUNTING if given else TEMPERATURE
-    return Reconstructed(
-        problem,
-        [
-            _as_flight(problem, views, one, (one.cost - found[0].cost) / temperature, given)
-            for one in found
-        ],
-        [one.bodies.turns[0] @ one.bodies.turns[0, views.reference].T for one in found[:2]],
-        found[0].residual,
+    rarities = [min((one.cost - best.cost) / temperature, MAX_RARITY) for one in found]
+    flights = [_as_flight(problem, *x, level, given) for x in zip(found, rarities, strict=True)]
+    hints = [course.turns @ course.turns[views.reference].T for course in courses]
+    return Reconstructed(problem, flights, hints, best, courses[0])
+
+
+def _levelling(found: Reconstruction) -> np.ndarray:
+    """(4, 4) from the clip's ground frame to one with a body's table at z = 0, m."""
+    views, up = found.posed.views, found.bodies.up[0]
+    table = (views.landing + up * found.bodies.surroundings[0, TABLE]) * views.length
+    turn = Rotation.align_vectors([[0, 0, 1]], [up])[0].as_matrix()
+    return lift(-table[2]) @ turn_about(turn, table)
+
+
+def _as_found(problem: Problem, found: Reconstruction, level: np.ndarray) -> Problem:
+    """The problem with a body's camera, its masks' streak, and its fall as the prior."""
+    views, camera, (surroundings,) = found.posed.views, problem.camera, found.bodies.surroundings
+    zoom = np.exp(surroundings[ZOOM])
+    back = lift(views.depth * views.length * (1 - zoom))
+    camera = replace(
+        camera,
+        matrix=camera.matrix @ np.diag([zoom, zoom, 1]),
+        pose=camera.pose @ back,
+        path=camera.path and PosePath(camera.path.times, camera.path.poses @ back),
+        readout=surroundings[READOUT] * views.duration / problem.observations.size,
     )
+    inflation = overconfidence(found.residual, views.dent_chance)
+    distance, velocity, _ = _fall(found, level)
+    ray, last = views.rays[-1], found.bodies.centres[0, -1] - views.eyes[-1]
+    scale_std = inflation * np.sqrt(ray @ found.last_covariance @ ray / (last @ last))
+    # The sag is only a guess.
+    table_std = np.hypot(inflation * found.stds[TABLE], min(views.sag, views.prior.std[TABLE]))
+    parameters = (
+        problem.parameters.with_prior("table", 0.0, table_std * views.length)
+        .with_prior("scale", np.log(distance), scale_std)
+        .with_prior("velocity", velocity, VELOCITY_STDS * problem.fall.speed)
+    )
+    streak = surroundings[STREAK] * views.duration
+    return replace(
+        problem,
+        camera=camera.moved(level),
+        holder=level @ problem.holder,
+        rig=replace(problem.rig, focal=float(found.stds[ZOOM])),
+        parameters=parameters,
+        observations=problem.observations.sharpened(streak),
+        all_observations=problem.all_observations.sharpened(streak),
+    )
+
+
+def _fall(found: Reconstruction, level: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """A body's distance in the reference frame, m, and the blocks `velocity` and `spin` (3,)."""
+    views, bodies, k = found.posed.views, found.bodies, found.posed.views.reference
+    distance = float(np.linalg.norm(bodies.centres[0, k] - views.eyes[k]))
+    free = slice(max(views.last_free + 1, 2))
+    times = (views.times + bodies.surroundings[0, READOUT] * views.rows)[free]
+    weightless = bodies.centres[0, free] + np.outer(views.gravity * times**2 / 2, bodies.up[0])
+    spin = turns_between(bodies.turns[:, free])[0].sum(axis=0) / np.ptp(times)
+    rates = np.array([np.polyfit(times, weightless, 1)[0] / distance, spin]) / views.duration
+    velocity, spin = rates @ level[:3, :3].T
+    return distance * views.length, velocity, spin
 
 
 def _as_flight(
-    problem: Problem, views: Views, found: Reconstruction, rarity: float, given: GivenShape | None
+    problem: Problem,
+    found: Reconstruction,
+    rarity: float,
+    level: np.ndarray,
+    given: GivenShape | None,
 ) -> Fit:
-    bodies, stamp, k = found.bodies, problem.fall.stamp, views.reference
-    centres, turns = bodies.centres[0], bodies.turns[0]
-    distance = float(np.linalg.norm(centres[k] - views.eyes[k])) * views.length
-    vector, to_simulation = _with_surroundings(problem, views, found.bodies, distance)
-    to_optical = (
-        np.linalg.inv(problem.camera_for(vector, placing=True).poses(stamp)) @ to_simulation
-    )
-    axes = to_optical[:3, :3] @ turns[k] * views.length / distance
-    centre = (to_optical @ np.append(centres[k] * views.length, 1))[:3] / distance
-
-    free = slice(max(views.last_free + 1, 2))
-    times = (views.times + bodies.surroundings[0, READOUT] * views.rows)[free]
-    weightless = centres[free] + np.outer(views.gravity * times**2 / 2, bodies.up[0])
-    velocity = np.polyfit(times, weightless, 1)[0] * views.length / distance
-    spin = turns_between(bodies.turns[:, free])[0].sum(axis=0) / np.ptp(times)
-    for name, rate in (("velocity", velocity), ("spin", spin)):
-        vector[problem.parameters[name]] = to_simulation[:3, :3] @ rate / views.duration
-
-    vertices, modes = found.vertices @ axes.T + centre, STD_INFLATION * found.modes @ axes.T
-    space = PosedSpace(
-        vertices,
-        found.faces,
-        modes,
-        looseness=0.0 if given and given.exact else 1.0,
-        symmetry=NO_SYMMETRY,
-        shell=False,
-        given=given is not None,
-        sheared=False,
-        rarity=rarity,
-    )
+    """A body as the start of a simulation, as high over the table as it is over its own."""
+    views, (distance, velocity, spin) = found.posed.views, _fall(found, level)
+    k = views.reference
+    centre, to_optical = np.append(found.bodies.centres[0, k], 1), views.to_optical[k]
+    table = (level - _levelling(found))[2] @ (centre * (*[views.length] * 3, 1))
+    values = {"scale": np.log(distance), "table": table, "velocity": velocity, "spin": spin}
+    vector = problem.prior.mean.copy()
+    for name, value in values.items():
+        vector[problem.parameters[name]] = value
+    turn, unit = to_optical[:, :3] @ found.bodies.turns[0, k], views.length / distance
+    vertices = unit * (found.vertices @ turn.T + to_optical @ centre)
+    space = ShapeSpace(vertices, found.faces, unit * _modes(found, given) @ turn.T, turn.T, rarity)
+    space = replace(space, given=True, exact=given.exact) if given else space
     return Fit(build_model(problem.parameters, space, vector, LAWS[NEO_HOOKEAN], CELLS), vector)
 
 
-def _with_surroundings(
-    problem: Problem, views: Views, body: Bodies, distance: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The prior's mean (P,) with a body's surroundings, and the transform (4, 4) from the ground
-    frame to the simulation's that goes with it. `distance` is the body's, m."""
-    (surroundings,), parameters, stamp = body.surroundings, problem.parameters, problem.fall.stamp
-    to_optical = np.linalg.inv(problem.camera.poses(stamp))
-    to_optical[2, 3] += views.depth * views.length * np.expm1(surroundings[ZOOM])
-    table = np.append((np.add(views.landing, (0, 0, surroundings[TABLE]))) * views.length, 1)
-    values = {
-        "scale": np.log(distance),
-        "readout": surroundings[READOUT] * views.duration / problem.observations.size,
-        "focal": surroundings[ZOOM],
-        "tilt": np.zeros(2),
-        "table": 0.0,
-    }
-    vector = problem.prior.mean.copy()
-    for _ in range(LEVELLING_STEPS):
-        for name in values.keys() & parameters.slices:
-            vector[parameters[name]] = values[name]
-        vector = vector.clip(problem.prior.low, problem.prior.high)
-        transform = problem.camera_for(vector).poses(stamp) @ to_optical
-        values["tilt"] += np.cross(transform[:3, :3] @ body.up[0], (0, 0, 1))[:2]
-        values["table"] += (transform @ table)[2]
-    return vector, transform
+def _modes(found: Reconstruction, given: GivenShape | None) -> np.ndarray:
+    """(M, S, 3) the ways in which a body may be off before its impact, the largest first."""
+    moves, dents = STD_INFLATION * found.moves, found.posed.views.dent_chance
+    if dents > UNLIKELY and not given:  # most frames may have shown another shape
+        changes = smooth_changes(found.vertices, NO_SYMMETRY, DENT_MODES)
+        moves = np.dstack([moves, dents * DENT_STD * np.moveaxis(changes, 0, 2)])
+    # A vertex that slides along the surface changes nothing.
+    outward = np.einsum("sa,sap->sp", found.posed.normals[0], moves)
+    return np.moveaxis(moves @ np.linalg.svd(outward, full_matrices=False)[2].T, 2, 0)

@@ -22,7 +22,7 @@ from monophysics.records.gaussians import Gaussians
 from monophysics.records.material import Material
 from monophysics.records.solid import Solid
 from monophysics.render.projection import Splats, covariance_factors, project
-from monophysics.shape.posed import GUESS_LOOSENESS, NO_SYMMETRY, smooth_changes
+from monophysics.shape.changes import GUESS_LOOSENESS, NO_SYMMETRY, smooth_changes
 
 FIRST_EXTENT = 0.33  # a Gaussian's first standard deviation, in its particle's widths
 FIRST_OPACITY = 0.7

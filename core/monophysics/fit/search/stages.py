@@ -130,6 +130,12 @@ EARLY_STAGES = (
         min_gain=0.1,
     ),
 )
+CUP_STAGES = (
+    replace(FIRST_LOOK, candidates=3),
+    replace(FIRST_IMPACT_STAGES[-1], candidates=2, iterations=3),
+    replace(MIDDLE_WINDOWS[1], candidates=1),
+    replace(WHOLE_WINDOW, candidates=1, cells=5.0, tolerance=1.5),
+)
 STANDARD_FINALS = (
     SearchStage(
         candidates=2,
@@ -152,7 +158,7 @@ STANDARD_FINALS = (
         min_gain=0.025,
     ),
 )
-# A thin body is stiff and has many particles, and its details are carved or given.
+# A thin body is stiff and has many particles, and its details are reconstructed or given.
 THIN_FINAL = SearchStage(
     candidates=1,
     window=np.inf,

@@ -24,7 +24,7 @@ class CpuSchedule:
     """A batch under way.
 
     Args:
-        own: The arrays (B, ...) of `State`, and the kicks.
+        own: The arrays (B, ...) of `State`.
         records: The frames and the reactions.
         common: The rest of what `Drops` takes, all flat.
         physics: The law, and the colliders' distance fields.
@@ -57,12 +57,10 @@ def _run_blocks(
     contacts: Rows,
     colliders: Rows,
     rollouts: Rows,
-    kicks: Rows,
     frames: Rows,
     reactions: Rows,
     times: Floats,
     keys: Floats,
-    kicked: Indices,
     runs: Indices,
     splines: Floats,
     firsts: Indices,
@@ -74,7 +72,7 @@ def _run_blocks(
     fields: Static,
 ):
     state = ti.static(position, velocity, force, nodes, particles, contacts, colliders, rollouts)
-    timed = ti.static(kicks, frames, reactions, times, keys, kicked)
+    timed = ti.static(frames, reactions, times, keys)
     tables = ti.static(runs, splines, firsts, points, offsets, reaches)
     ti.loop_config(block_dim=1)
     for block in range(rollouts.shape[0] // mpm.ROLLOUT_ROWS):

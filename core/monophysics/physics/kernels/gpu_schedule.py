@@ -29,8 +29,8 @@ from monophysics.physics.kernels.lanes import (
 from monophysics.physics.kernels.stepping import Drops, take_steps
 from monophysics.physics.kernels.team import Limits, Team, scratch_words
 
-OWN, PARTS = 9, 18  # how many of the packed arrays have a share for each rollout, and all of them
-NODES, ROLLOUTS, INTEGERS = 3, 7, (11, 12, 14, 15)  # places among them
+OWN, PARTS = 8, 16  # how many of the packed arrays have a share for each rollout, and all of them
+NODES, ROLLOUTS, INTEGERS = 3, 7, (10, 12, 13)  # places among them
 NODE_WORDS = 7  # position, force and its unit
 # Units of force in one that would move a node by about a cell in the shortest step.
 FORCE_UNITS = 2.0**28

@@ -36,12 +36,6 @@ class Held:
         """Add an array of the same shape."""
         self._values += values
 
-    def repeated(self, blocks: int) -> "Held":
-        """The first rollout, in every lane of so many blocks."""
-        copies = Held(blocks, *self.shape[1:])
-        copies._values[:] = self._values[:1, ..., :1]
-        return copies
-
 
 class HeldOnGpu(Held):
     """The same in a GPU's memory. A kernel would copy a NumPy array there and back each time."""
@@ -56,22 +50,17 @@ class HeldOnGpu(Held):
     def last(self) -> np.ndarray:
         blocks, count, *rest = self.shape
         last, size = zero_lanes(blocks, *rest), math.prod(rest)
-        _add_rows(self.rows, as_rows(last), (count - 1) * size, size, count * size, 1)
+        _add_rows(self.rows, as_rows(last), (count - 1) * size, size, count * size)
         return last
 
     def add(self, values: np.ndarray) -> None:
-        _add_rows(as_rows(values), self.rows, 0, self._size, 0, 1)
-
-    def repeated(self, blocks: int) -> "Held":
-        copies = HeldOnGpu(blocks, *self.shape[1:])
-        _add_rows(self.rows, copies.rows, 0, max(math.prod(self.shape[1:]), 1), 0, 0)
-        return copies
+        _add_rows(as_rows(values), self.rows, 0, self._size, 0)
 
     @cached_property
     def _fetched(self) -> np.ndarray:
         values = zero_lanes(*self.shape)
         if self._size:
-            _add_rows(self.rows, as_rows(values), 0, self._size, 0, 1)
+            _add_rows(self.rows, as_rows(values), 0, self._size, 0)
         return values
 
 
@@ -82,8 +71,8 @@ def hold(on_gpu: bool, *shape: int) -> Held:
 
 @ti.kernel
 @no_type_check
-def _add_rows(source: Rows, target: Rows, first: int, run: int, stride: int, lane_stride: int):
+def _add_rows(source: Rows, target: Rows, first: int, run: int, stride: int):
     """Add runs of rows that start `stride` apart, from `first` on, to the whole target."""
     for row, lane in ti.ndrange(target.shape[0], LANES):
-        value = source[first + row // run * stride + row % run][lane * lane_stride]
+        value = source[first + row // run * stride + row % run][lane]
         target[row][lane] = target[row][lane] + value

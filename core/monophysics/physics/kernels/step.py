@@ -10,7 +10,7 @@ Both schedules call these while they are traced. `own` is the first row of the i
 """
 
 from monophysics.machine.compiler import ops, ti
-from monophysics.physics.kernels.algebra import Matrix, Value, accumulate, cross, dot, keep
+from monophysics.physics.kernels.algebra import Matrix, Value, accumulate, dot, keep
 from monophysics.physics.kernels.lanes import load, load_rows, store_rows
 from monophysics.physics.kernels.law import MAX_CONSTANTS, Law
 from monophysics.physics.kernels.response import particle_response
@@ -25,8 +25,6 @@ DAMPING_TIME, TETHER, GRAVITY, AIR_DRAG = range(4)
 RATE, RATE_GAIN, MAX_COMPRESSION, SHEAR_SHARE, CLOCK, STEP = range(4, 10)
 AFFINE, CONSTANTS = 10, 19
 ROLLOUT_ROWS = CONSTANTS + MAX_CONSTANTS
-# Rows of a frame's kick: the change of velocity, then of spin.
-KICK_ROWS = 6
 
 
 def particle_rows(law: Law) -> int:
@@ -144,12 +142,6 @@ def frame_due(clock: Value, before: Value, time: Value) -> Value:
     return now - then
 
 
-def mass_moments(position: Value, nodes: Value, node: Value, lane: Value) -> list[Value]:
-    """A node's mass times its position, kg m, and its mass, kg."""
-    mass = keep(1 / load(nodes, node * NODE_ROWS + INVERSE_MASS, lane))
-    return [*(mass * x for x in load_rows(position, node * 3, 3, lane)), mass]
-
-
 def record_node(
     grid: tuple[Value, Value, Value, Value],
     node: Value,
@@ -163,25 +155,6 @@ def record_node(
     x, v = (load_rows(array, node * 3, 3, lane) for array in grid[:2])
     old = load_rows(frames, own, 3, lane)
     store_rows(frames, own, _advanced(old, _advanced(x, v, late * -1), due), lane)
-
-
-def kick_node(
-    grid: tuple[Value, Value, Value, Value],
-    node: Value,
-    kick: list[Value],
-    moments: list[Value],
-    due: Value,
-    late: Value,
-    lane: Value,
-) -> None:
-    """Add a rigid motion to a node's velocity as of `late` seconds ago, where it is `due`.
-
-    `moments` starts with the sum of `mass_moments` over the rollout's nodes.
-    """
-    x, v = (load_rows(array, node * 3, 3, lane) for array in grid[:2])
-    turning = cross(kick[3:], _advanced(x, moments[:3], -1 / moments[3]))
-    change = [keep(due * (a + b)) for a, b in zip(kick[:3], turning, strict=True)]
-    _place_node(grid, node, _advanced(x, change, late), _advanced(v, change, 1), lane)
 
 
 def _advanced(values: list[Value], rates: list[Value], span: Value) -> list[Value]:

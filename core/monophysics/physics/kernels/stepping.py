@@ -24,8 +24,8 @@ class Drops:
     """A kernel's arrays under their names, and where one block's rows start in them.
 
     Args:
-        arrays: Those of `State`; the kicks, the frames and the reactions; the frames' times, the
-            colliders' keys and which frames have kicks; and `Body.tables`.
+        arrays: Those of `State`; the frames and the reactions; the frames' times and the
+            colliders' keys; and `Body.tables`.
         block: Its number.
         lane: None for a whole row of rollouts.
     """
@@ -35,8 +35,8 @@ class Drops:
     def __init__(self, arrays: tuple[Value, ...], block: Value, lane: Value) -> None:
         self.position, self.velocity, self.force, self.nodes = self.grid = arrays[:4]
         self.particles, self.contacts, self.colliders, self.rollouts = arrays[4:8]
-        self.kicks, self.frames, self.reactions, self.times, self.keys, self.kicked = arrays[8:14]
-        self.runs, self.splines, self.firsts, self.points, self.offsets, self.reaches = arrays[14:]
+        self.frames, self.reactions, self.times, self.keys = arrays[8:12]
+        self.runs, self.splines, self.firsts, self.points, self.offsets, self.reaches = arrays[12:]
         blocks = ti.raw_div(self.rollouts.shape[0], mpm.ROLLOUT_ROWS)
         self.node_count = keep(ti.raw_div(self.position.shape[0], 3 * blocks))
         self.block, self.lane, self.first_node = block, lane, keep(block * self.node_count)
@@ -64,8 +64,6 @@ def take_steps(a: Static, team: Static, max_steps: int, law: Static, fields: Sta
             due = mpm.frame_due(clock, before, time)
             if greatest(due, a.lane) > 0:
                 _record(a, team, colliders, frame, due, clock - time)
-                if load(a.kicked, frame, None):
-                    _kick(a, team, frame, due, clock - time)
             if least(clock, a.lane) >= time:
                 pending = frame + 1
         team.meet()
@@ -113,17 +111,3 @@ def _record(a: Static, team: Static, colliders: Static, frame: int, due: Static,
         if team.rank == 0:
             own = (slot * ti.static(len(colliders.forces)) + k) * 3
             add_rows(a.reactions, own, [due * force[j] for j in ti.static(range(3))], a.lane)
-
-
-@ti.func
-@no_type_check
-def _kick(a: Static, team: Static, frame: int, due: Static, late: Static):
-    own = (a.block * a.times.shape[0] + frame) * mpm.KICK_ROWS
-    kick = load_rows(a.kicks, own, mpm.KICK_ROWS, a.lane)
-    moments = [constant(0.0, a.lane) for _ in ti.static(range(4))]
-    for trip in range(team.trips(a.node_count)):
-        node = a.first_node + team.item(trip)
-        accumulate(moments, mpm.mass_moments(a.position, a.nodes, node, a.lane))
-    totals = team.totals(moments)
-    for trip in range(team.trips(a.node_count)):
-        mpm.kick_node(a.grid, a.first_node + team.item(trip), kick, totals, due, late, a.lane)

@@ -1,1 +1,0 @@
-"""An object that no frame shows deformed: the test for it, and its estimate."""
