@@ -62,7 +62,9 @@ def test_a_rough_shape_gets_its_proportions_and_an_exact_one_keeps_them(tumbling
 
     def fitted(**source):
         given = given_shape(tumbling[0], found[0].fall.reference, RefineSettings(**source), 300)
-        return proportions(reconstructed(found[0], None, given).flights[0].model.space.vertices)
+        made = reconstructed(found[0], None, given)
+        assert made.flights[0].volume == pytest.approx(BOX.volume, rel=0.25)
+        return proportions(made.flights[0].model.space.vertices)
 
     assert proportions(stretched) != pytest.approx(proportions(BOX.vertices), rel=0.15)
     assert fitted(rough_shape=str(path)) == pytest.approx(proportions(BOX.vertices), rel=0.08)

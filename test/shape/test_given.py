@@ -1,4 +1,4 @@
-"""Shapes from a file or from SAM 3D Objects, aligned to a mask."""
+"""Shapes from a file or from SAM 3D Objects."""
 
 import json
 import os
@@ -12,17 +12,16 @@ import trimesh
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from monophysics.errors import InputError, UnusableDropError
+from monophysics.errors import InputError
 from monophysics.evaluation.shapes import built_in
 from monophysics.records.camera import Camera
 from monophysics.records.clip import Clip
 from monophysics.records.gaussians import Gaussians
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.given import MAX_POSES, given_shape
+from monophysics.shape.given import given_shape
 from monophysics.shape.optional_parts import check_optional_parts
 from monophysics.shape.ply import write_ply
 from monophysics.shape.sam3d import turn_in_view
-from monophysics.shape.sampling import enclosed_volume, voxelise
 from monophysics.shape.voxels import read_shape
 
 CAMERA = Camera(np.array([[400.0, 0, 160], [0, 400, 120], [0, 0, 1]]), 320, 240, np.eye(4))
@@ -59,21 +58,8 @@ def clip_of(mesh):
     return Clip(np.zeros(1), images, mask[None], np.zeros((1, 240, 320), bool), CAMERA, "table")
 
 
-def candidate_shapes(*arguments, **keywords):
-    given = given_shape(*arguments, **keywords)
-    return [(pose.place(given.vertices), given.faces) for pose in given.poses]
-
-
 def volume(solid):
     return solid.values.sum() * solid.spacing**3
-
-
-def share_covered(shape, mesh):
-    """Of points a little under the truly posed surface."""
-    points = SIZE * TURN.apply(mesh.vertices - 7 * mesh.vertex_normals) + CENTRE
-    origin, spacing = np.minimum(shape[0].min(axis=0), points.min(axis=0)) - 0.01, 0.004
-    inside = voxelise(*shape, origin, spacing, np.full(3, 120))
-    return inside[tuple(((points - origin) / spacing).astype(int).T)].mean()
 
 
 @pytest.mark.parametrize("suffix", ["obj", "stl", "ply", "glb"])
@@ -114,26 +100,6 @@ def test_a_hollow_splat_is_filled_without_its_floaters(tmp_path):
     assert volume(read_shape(tmp_path / "a.ply")) == pytest.approx(lump().volume, rel=0.12)
 
 
-def test_a_mesh_is_found_in_its_true_pose_and_size(tmp_path):
-    lump().apply_translation([500, 0, -70]).export(tmp_path / "a.obj")
-    shapes = candidate_shapes(clip_of(lump()), 0, RefineSettings(shape=str(tmp_path / "a.obj")))
-    assert 1 <= len(shapes) <= MAX_POSES
-    best = max(shapes, key=lambda shape: share_covered(shape, lump()))
-    assert share_covered(best, lump()) > 0.95
-    assert enclosed_volume(*best) == pytest.approx(lump().volume * SIZE**3, rel=0.08)
-    centre = trimesh.Trimesh(*best).center_mass
-    assert centre == pytest.approx(CENTRE, abs=0.005)
-
-
-def test_a_ball_has_one_pose_and_an_empty_mask_none(tmp_path):
-    ball = trimesh.creation.icosphere(2, radius=60)
-    ball.export(tmp_path / "a.stl")
-    clip, settings = clip_of(ball), RefineSettings(shape=str(tmp_path / "a.stl"))
-    assert len(candidate_shapes(clip, 0, settings)) == 1
-    with pytest.raises(UnusableDropError, match="too small"):
-        candidate_shapes(replace(clip, masks=0 * clip.masks), 0, settings)
-
-
 def test_there_are_no_candidates_unless_asked_for():
     assert given_shape(clip_of(lump()), 0, RefineSettings()) is None
 
@@ -151,7 +117,7 @@ def test_there_are_no_candidates_unless_asked_for():
 def test_a_bad_shape_file_is_refused(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=message):
-        candidate_shapes(clip_of(lump()), 0, RefineSettings(shape=str(tmp_path / name)))
+        given_shape(clip_of(lump()), 0, RefineSettings(shape=str(tmp_path / name)))
 
 
 # The interface of SAM 3D Objects' notebook/inference.py, around a prepared answer.
@@ -196,7 +162,7 @@ def test_sam3d_poses_are_pytorch3d_row_vector_transforms():
     assert turn.apply(np.array([-1, 0, -1]) / 2**0.5) == pytest.approx([0, 0, -1])
 
 
-def test_sam3d_runs_in_its_own_process_and_its_pose_comes_first(tmp_path):
+def test_sam3d_runs_in_its_own_process_and_its_pose_is_kept(tmp_path):
     flip = np.diag([-1.0, -1, 1])
     rotation = Rotation.from_matrix((flip @ TURN.as_matrix()).T).as_quat()[[3, 0, 1, 2]]
     answer = {
@@ -205,8 +171,8 @@ def test_sam3d_runs_in_its_own_process_and_its_pose_comes_first(tmp_path):
         "translation": list(3 * flip @ CENTRE),
     }
     write_ply(splat_of(lump()), tmp_path / "answer.ply")
-    shapes = candidate_shapes(clip_of(lump()), 0, sam3d(tmp_path, answer))
-    assert share_covered(shapes[0], lump()) > 0.95
+    (turn,) = given_shape(clip_of(lump()), 0, sam3d(tmp_path, answer)).turns
+    assert turn == pytest.approx(TURN.as_matrix(), abs=0.03)
     assert int((tmp_path / "pid").read_text()) != os.getpid()
 
 
@@ -229,20 +195,20 @@ def test_a_slow_sam3d_is_not_silent_and_can_be_cancelled(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        candidate_shapes(clip_of(lump()), 0, sam3d(tmp_path, {"sleep": 60}), waiting=cancel)
+        given_shape(clip_of(lump()), 0, sam3d(tmp_path, {"sleep": 60}), waiting=cancel)
     with pytest.raises(ProcessLookupError):
         os.kill(int((tmp_path / "pid").read_text()), 0)
 
 
 def test_a_failing_sam3d_is_quoted(tmp_path):
     with pytest.raises(InputError, match="RuntimeError: CUDA out of memory"):
-        candidate_shapes(clip_of(lump()), 0, sam3d(tmp_path, {"error": "CUDA out of memory"}))
+        given_shape(clip_of(lump()), 0, sam3d(tmp_path, {"error": "CUDA out of memory"}))
 
 
 def test_a_hanging_sam3d_is_given_up(tmp_path):
     settings = replace(sam3d(tmp_path, {"sleep": 60}), sam3d_timeout=1.0)
     with pytest.raises(InputError, match="sam3d_timeout"):
-        candidate_shapes(clip_of(lump()), 0, settings)
+        given_shape(clip_of(lump()), 0, settings)
 
 
 def test_missing_parts_are_named_before_any_fit(tmp_path):

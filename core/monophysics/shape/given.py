@@ -6,31 +6,30 @@ from pathlib import Path
 
 import numpy as np
 
-from monophysics.records.clip import Clip
+from monophysics.records.clip import Clip, centroid
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.align import Similarity, align_to_mask
 from monophysics.shape.optional_parts import check_optional_parts
 from monophysics.shape.remesh import remesh
-from monophysics.shape.sam3d import run_sam3d
+from monophysics.shape.sam3d import facing, run_sam3d
 from monophysics.shape.voxels import read_shape, solid_of_gaussians
 
-MAX_POSES, VERTICES = 24, 600
+VERTICES = 600
 
 
 @dataclass(frozen=True)
 class GivenShape:
-    """A surface, and the poses in which it casts one frame's silhouette.
+    """A surface of any size.
 
     Attributes:
         vertices: (S, 3) in its own frame and unit.
         faces: (F, 3).
-        poses: Distinct ones, best first. Each puts it in the optical frame, at a depth of 1.
+        turns: (K, 3, 3) likely ones from that frame to the camera's; none for a file.
         exact: False for a guess, whose parts are right but whose proportions may be wrong.
     """
 
     vertices: np.ndarray
     faces: np.ndarray
-    poses: list[Similarity]
+    turns: np.ndarray
     exact: bool
 
 
@@ -48,15 +47,15 @@ def given_shape(
 
     Raises:
         InputError: The file or SAM 3D gave no usable shape.
-        UnusableDropError: The frame's mask is empty.
     """
     if not settings.gives_shape:
         return None
     check_optional_parts(settings)
     if settings.sam3d_checkout:
-        gaussians, hint = run_sam3d(clip.images[frame], clip.masks[frame] > 127, settings, waiting)
+        gaussians, turn = run_sam3d(clip.images[frame], clip.masks[frame] > 127, settings, waiting)
         solid = solid_of_gaussians(gaussians, "SAM 3D Objects' result")
+        turns = (facing(clip.camera.rays(centroid(clip.masks[frame]))) * turn).as_matrix()[None]
     else:
-        solid, hint = read_shape(Path(settings.shape or settings.rough_shape).expanduser()), None
-    poses = align_to_mask(solid, clip.masks[frame], clip.camera, MAX_POSES, hint)
-    return GivenShape(*remesh(solid, vertices), poses, exact=bool(settings.shape))
+        solid = read_shape(Path(settings.shape or settings.rough_shape).expanduser())
+        turns = np.zeros((0, 3, 3))
+    return GivenShape(*remesh(solid, vertices), turns, exact=bool(settings.shape))

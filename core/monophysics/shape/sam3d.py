@@ -15,7 +15,6 @@ from scipy.spatial.transform import Rotation
 from monophysics.errors import InputError
 from monophysics.records.gaussians import Gaussians
 from monophysics.settings.refine import RefineSettings
-from monophysics.shape.align import facing
 from monophysics.shape.optional_parts import SAM3D_CONFIG
 from monophysics.shape.ply import read_ply
 
@@ -99,3 +98,9 @@ def turn_in_view(rotation: np.ndarray, translation: np.ndarray) -> Rotation:
     """
     turn = TO_OPTICAL * Rotation.from_quat(rotation[[1, 2, 3, 0]]).inv()
     return facing(TO_OPTICAL.apply(translation)).inv() * turn
+
+
+def facing(direction: np.ndarray) -> Rotation:
+    """The shortest turn that takes +z to a direction (3,) that is not -z."""
+    x, y, z = direction / np.linalg.norm(direction)
+    return Rotation.from_quat([-y, x, 0, 1 + z])

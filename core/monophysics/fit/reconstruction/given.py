@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from monophysics.fit.reconstruction.adjustment import Adjusted, adjust
@@ -19,10 +20,13 @@ from monophysics.shape.changes import GUESS_LOOSENESS
 from monophysics.shape.given import GivenShape
 from monophysics.shape.sampling import centre_of_mass
 
-RANDOM_POSES = 120  # one silhouette says little about the pose of a shape with wrong proportions
+# Of random poses, so many are adjusted: one silhouette says little about the pose of a shape with
+# wrong proportions.
+RANDOM_POSES, ADJUSTED_POSES = 3000, 140
 SEARCH_MODES, MODES = 14, 50
 # Tuned. Limbs and walls bend for many frames, so a rigid body's errors count this many times over.
 OVERCOUNTING = 3.0
+_FAN = np.array([f(np.linspace(0, 2 * np.pi, 24, endpoint=False)) for f in (np.cos, np.sin)])
 
 
 def tempered(views: Views, table_std: float) -> Views:
@@ -42,30 +46,40 @@ class GivenFamily:
 
     Attributes:
         shapes: With all of their modes.
-        turns: (N, 3, 3) those that fit the reference frame's silhouette, to its optical frame.
+        turns: (N, 3, 3) those that suit the reference frame's outline best.
+        sizes: (N,) ln of the size that each then has.
     """
 
     shapes: Deformations
     turns: np.ndarray
+    sizes: np.ndarray
 
     @staticmethod
     def of(given: GivenShape, views: Views) -> "GivenFamily":
         """In the units of `views`."""
-        size = views.depth * np.median([pose.size for pose in given.poses])
-        vertices = size * (given.vertices - centre_of_mass(given.vertices, given.faces))
-        shapes = Deformations.about(
-            vertices, given.faces, GUESS_LOOSENESS, MODES * (not given.exact)
-        )
-        turns = np.array([pose.turn.as_matrix() for pose in given.poses])
-        return GivenFamily(shapes, turns)
+        vertices = given.vertices - centre_of_mass(given.vertices, given.faces)
+        axes, ray = views.to_optical[views.reference, :, :3], views.rays[views.reference]
+        random = Rotation.random(RANDOM_POSES, random_state=0).as_matrix()
+        turns = np.vstack([axes.T @ given.turns, random])
+        across = (axes[:2] - np.outer(axes[:2] @ ray / (axes[2] @ ray), axes[2])).T @ _FAN
+        hull = vertices[ConvexHull(vertices).vertices]
+        reaches = (hull @ (turns.swapaxes(1, 2) @ across)).max(axis=1)
+        seen = (views.edges[views.reference] @ _FAN).max(axis=0)
+        sizes = seen.mean() / reaches.mean(axis=1)
+        misses = sizes[:, None] * reaches - seen
+        # A shift of the outline is no miss.
+        errors = (misses - misses @ np.linalg.pinv(_FAN) @ _FAN).std(axis=1)
+        errors[: len(given.turns)] = 0
+        best = errors.argsort()[:ADJUSTED_POSES]
+        usual, modes = np.median(sizes[best]), MODES * (not given.exact)
+        shapes = Deformations.about(usual * vertices, given.faces, GUESS_LOOSENESS, modes)
+        return GivenFamily(shapes, turns[best], np.log(sizes[best] / usual))
 
     def search(self, views: Views) -> Adjusted:
         """See `ShapeFamily`."""
         shapes = replace(self.shapes, modes=self.shapes.modes[:SEARCH_MODES])
-        aligned = views.to_optical[views.reference, :, :3].T @ self.turns
-        turns = np.vstack([aligned, Rotation.random(RANDOM_POSES, random_state=0).as_matrix()])
-        unchanged = np.zeros((len(turns), 1 + len(shapes.modes)))
-        starts = in_one_frame(views, views.reference, unchanged, turns)
+        unchanged = np.pad(self.sizes[:, None], ((0, 0), (0, len(shapes.modes))))
+        starts = in_one_frame(views, views.reference, unchanged, self.turns)
         falling = adjust(views, shapes, starts, FIRST_STEPS)
         return through_the_clip(views, shapes, distinct(shapes, falling, SURVIVORS[0]))
 
