@@ -29,13 +29,12 @@ from monophysics.evaluation.reference import BAG, Reference, load_references
 from monophysics.evaluation.scoring import Score, score_scene
 from monophysics.fit.budget import Budget
 from monophysics.fit.handover import fitted_part, on_grid, to_drop_state, to_fit
-from monophysics.fit.initial.table import settle_table
-from monophysics.fit.posterior.materials import fitted_material
 from monophysics.fit.posterior.motion import simulated_motion
 from monophysics.fit.posterior.twin import make_twin, trajectory_stamps
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.first_guess import settle_table
 from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.fit.refine.schedule import PAPER, PUBLISHED, Schedule
 from monophysics.fit.refine.stages import Refinement
@@ -158,7 +157,7 @@ def refine(
         fit = to_fit(level, problem, refinement.dynamics(), fit)
     stamps = trajectory_stamps(clip.times, settings.fit.horizon)
     nodes = simulated_motion(problem, fit, stamps - problem.epoch)
-    return make_twin(clip, problem, fit, fitted_material(fit), fit.model.body, nodes, stamps)
+    return make_twin(clip, problem, fit, fit.material, fit.model.body, nodes, stamps)
 
 
 def table(scores: dict[str, list[Score]]) -> str:

@@ -6,7 +6,7 @@ A scene is a folder with a recording and a `truth.json`, as `monophysics synth` 
 another simulator tells more, and may add a `squeeze` with a `travel` and a `force`, each a list.
 Each fit is kept in DIR, so a stopped run goes on where it was, and the samples can be drawn anew.
 
-`--search` tries other values of `fit.posterior.model_error`'s two numbers. Take those with the
+`--search` tries other values of `fit.posterior.model_error`'s first two. Take those with the
 least interval score (Gneiting and Raftery), which is the width plus 20 times any miss, in decades.
 """
 
@@ -23,7 +23,7 @@ import numpy as np
 import monophysics
 from monophysics.cli.arguments import make_parser, settings_from
 from monophysics.fit import estimator
-from monophysics.fit.posterior import model_error
+from monophysics.fit.posterior import model_error, verdict
 from monophysics.fit.posterior.sampling import draw_samples
 from monophysics.grasping.compression import compress
 from monophysics.grasping.forces import sampled_forces
@@ -40,16 +40,16 @@ LINEAR = ("poisson_ratio", "friction")
 
 
 def fit_scene(scene: Path, truth: dict, preset: str) -> tuple | None:
-    """The twin and the search's end of a scene's first drop; None unless that is `ok`."""
+    """The twin and the arguments of `draw_samples` for a scene's first drop; None unless that is `ok`."""
     source = scene / truth.get("input", "bag")
     words = ["estimate", str(source), "--out", ".", "--preset", preset, *truth["arguments"]]
     settings = settings_from(make_parser().parse_args(words))
     clip = next(monophysics.read_drops(source, settings))
     if isinstance(clip, monophysics.Refusal):
         return None
-    with patch.object(estimator, "assess", wraps=estimator.assess) as assess:
+    with patch.object(verdict, "draw_samples", wraps=draw_samples) as draw:
         *_, estimate = estimator.estimates(clip, settings)
-    return (estimate.twin, assess.call_args.args[1]) if estimate.status == "ok" else None
+    return (estimate.twin, draw.call_args.args) if estimate.status == "ok" else None
 
 
 def solve_squeeze(twin, truth: dict) -> tuple | None:
@@ -62,9 +62,9 @@ def solve_squeeze(twin, truth: dict) -> tuple | None:
     return None
 
 
-def judged(truth: dict, twin, found, squeezed: tuple | None) -> list[tuple]:
+def judged(truth: dict, twin, arguments: tuple, squeezed: tuple | None) -> list[tuple]:
     """Each known quantity's name, true value, estimate and interval, from samples drawn anew."""
-    samples = draw_samples(found.problem, found.modes, twin, np.zeros((3, 3)), 0)
+    samples = draw_samples(*arguments)
     rows = [
         (name, truth[name], samples[name][0], *samples.quantiles(samples[name]))
         for name in (*LOGARITHMIC[:-1], *LINEAR)
@@ -125,7 +125,7 @@ def main() -> None:
             rows = [row for drop in drops for row in judged(*drop)]
         cells = (scores(rows, name)[2:] for name in names)
         figures = " |".join("".join(f"{figure:7.3f}" for figure in cell) for cell in cells)
-        print(f"{a * least:6.3f} {b * misfit:6.1f} |{figures}", flush=True)
+        print(f"{a * least:6.3f} {b * misfit:6.2f} |{figures}", flush=True)
 
 
 if __name__ == "__main__":

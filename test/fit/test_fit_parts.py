@@ -54,7 +54,7 @@ def bouncing():
     vector = flight.with_values(
         {"wave": np.log(MATERIAL.youngs_modulus / MATERIAL.density) / 2}
     ).vector
-    fit = Fit(flight.model.regridded(vector, 5), vector)
+    fit = Fit(flight.model.laid(vector, 5), vector)
     free = problem.parameters.indices("scale", "velocity", "spin", "damping", "friction")
     return clip, truth, problem, minimise(problem, fit, free, 5, 0.0, Budget(silent))
 
@@ -156,7 +156,7 @@ def test_a_refined_surface_bends_the_fits_own_grid(bouncing):
 
 def test_the_refinement_starts_on_the_searchs_grid(bouncing):
     clip, _, problem, fit = bouncing
-    fit = replace(fit, model=fit.model.regridded(fit.vector, 4.5))
+    fit = replace(fit, model=fit.model.laid(fit.vector, 4.5))
     times = problem.observations.stamps - clip.times[0]
     model = GaussianModel(to_drop_state(clip, problem, fit), clip.camera, start("cpu"))
     found = clip.camera.to_ground(model.simulate(times).vertices.detach().numpy())
@@ -202,8 +202,8 @@ def test_only_a_machine_without_kernels_is_told_that_they_are_compiled(tmp_path,
     monkeypatch.setenv("TI_OFFLINE_CACHE_FILE_PATH", str(tmp_path))
     shares = []
     compile_if_new(Settings(), lambda stage, share: shares.append(share))
-    assert shares == pytest.approx([0, 1 / 3, 2 / 3, 1])
+    assert shares == pytest.approx([0, 0.25, 0.5, 0.75, 1])
     shared_folder().mkdir()
     (shared_folder() / "ticache.tcb").touch()
     compile_if_new(Settings(), lambda stage, share: shares.append(share))
-    assert len(shares) == 4
+    assert len(shares) == 5

@@ -7,16 +7,14 @@ import pytest
 from made_estimate import made_estimate, made_twin
 
 from monophysics.fit.posterior import model_error
-from monophysics.fit.posterior.materials import fitted_material
 from monophysics.fit.posterior.remarks import seems_hollow
 from monophysics.fit.posterior.sampling import draw_samples
-from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.candidate import Fit, WeightedFit
 from monophysics.fit.problem.families import density_prior
 from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import build_problem
 from monophysics.fit.reconstruction.starts import reconstructed
-from monophysics.fit.search.model_selection import WeightedFit
-from monophysics.fit.search.stages import QUICK_FINAL
+from monophysics.fit.search.stages import FINAL
 from monophysics.fit.warm_up import warm_up_clip
 from monophysics.machine.device import start
 from monophysics.physics.laws import LAWS
@@ -40,14 +38,15 @@ def problem():
 def sure(problem):
     """A fit on the quick fit's grid, with next to no uncertainty about any unknown."""
     space, vector = reconstructed(problem).flights[0].model.space, problem.prior.mean
-    model = build_model(problem.parameters, space, vector, LAWS["viscoelastic"], QUICK_FINAL.cells)
+    model = build_model(problem.parameters, space, vector, LAWS["viscoelastic"], FINAL.cells)
     covariance = np.diag((1e-3 * problem.prior.step) ** 2)
     return Fit(model, vector, 50.0, np.zeros(8), covariance)
 
 
 @pytest.fixture
 def no_model_error(monkeypatch):
-    monkeypatch.setattr(model_error, "LEAST_ERROR", 0.0)
+    for name in ("LEAST_ERROR", "LEAST_SHAPE_ERROR", "LEAST_LOSS_ERROR", "RATE_STD"):
+        monkeypatch.setattr(model_error, name, 0.0)
 
 
 def with_std(fit, block, sigma):
@@ -60,14 +59,14 @@ def under(law, fit):
     return replace(fit, model=replace(fit.model, law=LAWS[law]))
 
 
-def twin_of(problem, fit, *alternatives):
+def twin_of(problem, fit, *alternatives, misfit=0.0):
     density = problem.density or problem.mass / fit.volume
-    twin = made_twin(material=fitted_material(fit).with_density(density), rig=RIG)
+    twin = made_twin(material=fit.material.with_density(density), rig=RIG)
     modes = [
         WeightedFit(fit, 1 - sum(alternative.weight for alternative in alternatives)),
         *alternatives,
     ]
-    return with_samples(twin, draw_samples(problem, modes, twin, np.zeros((3, 3)), 1))
+    return with_samples(twin, draw_samples(problem, modes, twin, np.zeros((3, 3)), 1, misfit))
 
 
 def std(twin, name="youngs_modulus"):
@@ -134,7 +133,7 @@ def test_under_the_papers_laws_the_slow_modulus_may_only_be_lower(problem, sure,
 
 
 def test_a_fit_that_misses_the_video_leaves_the_modulus_open_and_says_so(problem, sure):
-    lost, close = (twin_of(problem, replace(sure, outline=np.full(8, x))) for x in (0.2, 0.01))
+    lost, close = (twin_of(problem, sure, misfit=x) for x in (3.0, 0.2))
     assert "youngs_modulus" in lost.unconstrained and not close.unconstrained
     assert with_remarks("Elastic.", lost).startswith("Young's modulus is not constrained")
     assert with_remarks("Elastic.", close) == "Elastic."
@@ -164,11 +163,17 @@ def test_a_ball_of_neither_family_is_called_hollow(modulus, density, loss, hollo
     assert ("hollow" in with_remarks("", replace(twin, hollow=hollow))) == hollow
 
 
-def test_a_failing_search_widens_the_interval_faster_than_its_residual(
+def test_the_moduluss_interval_grows_with_the_misfit_over_the_deformation(
     problem, sure, no_model_error
 ):
-    close, fair, failing = (
-        std(twin_of(problem, replace(sure, outline=np.full(8, x)))) for x in (0.01, 0.02, 0.04)
-    )
-    assert fair / close == pytest.approx(2, rel=0.05)
-    assert 3.5 < failing / fair <= 4
+    close, fair = (std(twin_of(problem, sure, misfit=x)) for x in (0.2, 0.6))
+    assert fair / close == pytest.approx(3, rel=0.05)
+
+
+def test_an_uncertain_rate_widens_a_lossy_modulus_and_not_the_slow_one(
+    problem, sure, no_model_error, monkeypatch
+):
+    monkeypatch.setattr(model_error, "RATE_STD", 0.9)
+    bouncy, dead = (twin_of(problem, sure.with_values({"loss": loss})) for loss in (-2.0, 2.0))
+    assert std(dead) > 5 * std(bouncy) > 0.05
+    assert std(dead, "slow_modulus") < 0.01

@@ -15,7 +15,7 @@ from monophysics.evaluation.shapes import built_in
 from monophysics.evaluation.synth import make_scene
 from monophysics.fit import estimator
 from monophysics.fit.estimator import quick_estimate
-from monophysics.fit.initial.table import settle_table
+from monophysics.fit.reconstruction.first_guess import settle_table
 from monophysics.fit.search import presets
 from monophysics.fit.shutter import global_shutter_clip
 from monophysics.records.clip import Clip
@@ -124,8 +124,7 @@ def test_a_rolling_shutter_is_taken_out_of_the_frames_for_the_refinement():
 def test_the_work_limit_ends_a_fit_with_an_answer_and_no_word_of_time(monkeypatch):
     drop = Drop(built_in("blob", size=0.08, seed=0), Material(2e4, 0.3, None, 0.5, 1e-3), 0.12)
     clip = make_clip(drop, rate=60, frames=16, pixels=200)[0]
-    for limit in ("STARTS_WORK", "FINAL_WORK", "CUP_WORK"):
-        monkeypatch.setattr(presets, limit, 1.0)
+    monkeypatch.setattr(presets, "QUICK_WORK", 1.0)
     steps = []
     estimate = quick_estimate(clip, QUICK, lambda stage, _: steps.append(stage))
     assert steps.count("quick fit") < 12

@@ -9,8 +9,8 @@ from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.shapes import built_in
 from monophysics.fit.estimator import quick_estimate
-from monophysics.fit.initial.table import settle_table
 from monophysics.fit.problem import families
+from monophysics.fit.reconstruction.first_guess import settle_table
 from monophysics.physics.air import usual_drag
 from monophysics.records.material import Material
 from monophysics.records.rig import RigPrior

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Generator, Iterator
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -58,12 +59,16 @@ def _loading(settings: Settings) -> Iterator[bool]:
         yield True
         if has_kernels():  # compiling takes far longer, and shows its own progress
             yield from (True for _ in load_kernels(settings))
+        for module in ("fit.estimator", "grasping.defaults", "results.report.page"):
+            yield bool(import_module(f"monophysics.{module}"))
 
 
 def _received(
     pipe: Connection, path: Path, loading: Iterator[bool], progress: Progress
 ) -> Iterator[Clip | Refusal]:
     while True:
+        while not pipe.poll() and next(loading, False):
+            pass
         try:
             kind, content = pipe.recv()
         except EOFError:
@@ -72,8 +77,6 @@ def _received(
             ) from None
         if kind == "progress":
             progress(*content)
-            while not pipe.poll() and next(loading, False):
-                pass
         elif kind == "found":
             yield content
         elif kind == "error":

@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
-from monophysics.fit.initial.table import settle_table
 from monophysics.fit.mass import settle_mass
 from monophysics.fit.plausibility import checked
 from monophysics.fit.posterior.verdict import assess
 from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.first_guess import settle_table
 from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.fit.search.presets import early_search, problem_of
 from monophysics.machine.progress import Progress, silent
@@ -25,8 +25,6 @@ from monophysics.records.estimate import Estimate
 from monophysics.results.remarks import with_remarks
 from monophysics.settings import Settings
 
-# Times the model's least error, for so short a search. Set on finite-element drops.
-ERROR_INFLATION = 1.5
 STIFF_WAVE = 8.0  # impact speeds; a stiffer body deforms too slightly for this
 EARLY = "Early answer, from the first impact alone."
 
@@ -55,7 +53,7 @@ def early_estimate(clip: Clip, settings: Settings, progress: Progress = silent) 
             wave = np.exp(best["wave"] - best["scale"]) / best.model.bending_time_factor
             if wave > STIFF_WAVE * problem.fall.speed:
                 return None
-            estimate = checked(assess(clip, found, given, budget, ERROR_INFLATION), given, clip)
+            estimate = checked(assess(clip, found, given, budget), given, clip)
     except UnusableDropError:
         return None
     if estimate.twin is None or estimate.status != "ok":

@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 from monophysics.errors import InputError, UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.devices import QUICK, choose, estimate_on, refinement_job
-from monophysics.fit.initial.table import disagreements, settle_table
 from monophysics.fit.mass import settle_mass
 from monophysics.fit.plausibility import checked
 from monophysics.fit.posterior.twin import to_results
@@ -19,6 +18,7 @@ from monophysics.fit.problem.fall import from_first_sight
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.simulation import simulate_drops
 from monophysics.fit.reconstruction.calibration import GivenTable
+from monophysics.fit.reconstruction.first_guess import disagreements, settle_table
 from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.fit.refine.schedule import PAPER, STANDARD
 from monophysics.fit.rigid import leftover, rigid_estimate
@@ -161,7 +161,7 @@ def _refined(clip: Clip, quick: Estimate, settings: Settings, progress: Progress
 def _warm_up(settings: Settings, _: Progress) -> None:
     brief = replace(Settings().refine, iterations=1, appearance_iterations=1)
     clip = warm_up_clip()
-    landed = list(load_kernels(settings, every_law=True))[1:]
+    landed = list(load_kernels(settings))[1:]
     if settings.fit.preset != "quick" and can_refine():
         from monophysics.fit.handover import to_drop_state
         from monophysics.fit.refine.stages import Refinement
@@ -173,7 +173,7 @@ def _warm_up(settings: Settings, _: Progress) -> None:
             both.appearance()
     save_kernels()
     # Saving unloads them, and tracing them again would add seconds to the first drop.
-    list(load_kernels(settings, every_law=True))
+    list(load_kernels(settings))
 
 
 def _rigid_or_soft(

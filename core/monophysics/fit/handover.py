@@ -9,13 +9,14 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.posterior.verdict import POOR_ERROR, impact_error
 from monophysics.fit.problem.blocks import material_values
 from monophysics.fit.problem.candidate import Fit, better
+from monophysics.fit.problem.model import MODULI
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.simulation import initial_batch
-from monophysics.fit.problem.solver import minimise, score
+from monophysics.fit.problem.solver import score
 from monophysics.fit.refine.schedule import Schedule
 from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.state import DropState
-from monophysics.fit.search import stages
+from monophysics.fit.search.stages import FINAL, settled
 from monophysics.physics.batch import OWN_SPREAD, interpolate, measure
 from monophysics.physics.colliders import FREE_FALL
 from monophysics.physics.flight import Flight
@@ -63,7 +64,7 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     solid, material, model = drop.solid, drop.material, like.model
     finer = float(np.cbrt(len(solid.points) / len(model.body.solid.points)))
     if finer != 1:
-        model = model.regridded(like.vector, min(model.cells * finer, MAX_CELLS))
+        model = model.laid(like.vector, min(model.cells * finer, MAX_CELLS))
     old = measure(model.body, initial_batch(problem, model, like.vector[None]).nodes)
     arms = solid.points - solid.centre
     # The simulation's inertia: that of the particles' centres, and of their own extent.
@@ -80,6 +81,8 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     moves = new - camera.to_optical(old.centre + old.surface_arms[0]) * growth / scale
     model = replace(model.warped(moves), dt_divisor=drop.dt_divisor)
 
+    moduli = {name: getattr(material, name) for name in MODULI}
+    material = replace(material, **{n: x / model.stiffening for n, x in moduli.items() if x})
     values = {
         "scale": np.log(scale),
         "velocity": flight.velocity[0] / scale,
@@ -93,7 +96,7 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
 def on_grid(fit: Fit, cells: float) -> Fit:
     """A fit with at least this many cells across. Its cost is stale until it is scored."""
     finer = cells > fit.model.cells
-    return replace(fit, model=fit.model.regridded(fit.vector, cells)) if finer else fit
+    return replace(fit, model=fit.model.laid(fit.vector, cells)) if finer else fit
 
 
 def fitted_part(clip: Clip, problem: Problem) -> Clip:
@@ -153,8 +156,8 @@ def refine_fit(
 
 def _polished(problem: Problem, fit: Fit, budget: Budget) -> Fit:
     budget.begin("polish", POLISH_ITERATIONS)
-    free = stages.QUICK_FINAL.free(fit.model)
-    restricted = stages.STANDARD_FINALS[-1].restrict(problem)
-    fit = minimise(restricted, fit, free, POLISH_ITERATIONS, stages.QUICK_FINAL.min_gain, budget)
+    fit = settled(
+        problem, fit, replace(FINAL, cells=fit.model.cells, iterations=POLISH_ITERATIONS), budget
+    )
     budget.end()
     return fit

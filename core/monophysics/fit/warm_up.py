@@ -6,36 +6,41 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from monophysics.fit.initial.materials import first_laws
 from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.model import build_model
 from monophysics.fit.problem.problem import Problem, build_problem
 from monophysics.fit.problem.solver import score
-from monophysics.fit.reconstruction.starts import reconstructed
 from monophysics.machine.device import start
 from monophysics.machine.device.kernel_cache import has_kernels
 from monophysics.machine.progress import Progress
+from monophysics.physics.laws import LAWS
 from monophysics.records.camera import Camera
 from monophysics.records.clip import Clip
 from monophysics.records.material import GRAVITY, NEO_HOOKEAN
 from monophysics.settings import Settings
+from monophysics.shape.space import ShapeSpace
+from monophysics.shape.superquadric import cube_mesh
 
 COMPILING = "compiling the simulator, once on each machine"
-WARM_UP_STEPS = 3  # a flight, and a landing under each of two laws
+WARM_UP_STEPS = 4  # a flight, and a landing under each of three laws
+CELLS = 3.0
 IMAGE_PIXELS = 96  # px
 RADIUS, DISTANCE, HEIGHT = 0.04, 0.5, 0.12  # m
 
 
-def load_kernels(settings: Settings, every_law: bool = False) -> Iterator[tuple[Problem, Fit]]:
-    """Load the search's kernels, and yield a fit of `warm_up_clip` after each few.
-
-    Without `every_law`, only those of the laws that every fit tries.
-    """
-    clip = warm_up_clip()
-    found = reconstructed(build_problem(clip, start(), settings.fit.material), limbs=False)
-    problem = found.problem
-    flight = score(problem.until(0.0), found.flights[0])
+def load_kernels(settings: Settings) -> Iterator[tuple[Problem, Fit]]:
+    """Load the search's kernels, and yield a fit of `warm_up_clip` after each few."""
+    problem = build_problem(warm_up_clip(), start(), settings.fit.material)
+    fall, (cube, faces) = problem.fall, cube_mesh((5, 5, 5))
+    ball = fall.ray + fall.size / 2 * cube / np.linalg.norm(cube, axis=1, keepdims=True)
+    space, vector = (
+        ShapeSpace(ball, faces, 0 * ball[None], np.eye(3)),
+        problem.prior.mean,
+    )
+    model = build_model(problem.parameters, space, vector, LAWS[NEO_HOOKEAN], CELLS)
+    flight = score(problem.until(0.0), Fit(model, vector))
     yield problem, flight
-    for law in problem.laws if every_law else first_laws(problem):
+    for law in problem.laws:
         if law.name != NEO_HOOKEAN or len(problem.laws) == 1:
             yield problem, score(problem, replace(flight, model=replace(flight.model, law=law)))
 

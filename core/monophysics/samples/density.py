@@ -19,7 +19,7 @@ DENSE_DENSITY = (1080.0, 0.12)  # silicone, gel and tofu
 POROUS_DENSITY = (85.0, 0.8)  # foam and plush
 PASTE_DENSITY = (1350.0, 0.17)  # dough and clay
 HOLLOW_DENSITY = (400.0, 0.6)  # a shell with its cavity
-OUTLIER_DENSITY = (400.0, 1.5)  # anything that is none of these
+OUTLIER_DENSITY = (300.0, 1.1)  # anything that is none of these; few soft things are heavy
 OUTLIER_SHARE = 0.05  # of all objects
 MIN_HOLLOW_SHARE = 0.1
 

@@ -7,7 +7,6 @@ so no number of drops shrinks it.
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import norm, t
 
 from monophysics.records.samples import QUANTITIES, Samples
 
@@ -44,6 +43,8 @@ def pooled(drops: list[Samples]) -> Samples:
 
 def is_another_object(first: Samples, second: Samples, names: tuple[str, ...]) -> bool:
     """Whether these quantities make two objects likelier than one."""
+    from scipy.stats import norm, t  # slow to import, and a single drop needs none
+
     odds = np.log(ONE_OBJECT_ODDS)
     for name in names:
         if np.isfinite([first[name][0], second[name][0]]).all():

@@ -40,7 +40,7 @@ def smooth_changes(vertices: np.ndarray, symmetry: np.ndarray, count: int) -> np
     kernel = kernel - kernel @ own @ np.linalg.pinv(own)
     rows = (3 * chosen[:, None] + np.arange(3)).ravel()
     kernel -= rigid.reshape(-1, 6) @ (np.linalg.pinv(own) @ kernel[rows])
-    values, vectors = eigh(kernel[rows])
-    values, vectors = values[::-1][:count], vectors[:, ::-1][:, :count]
+    values, vectors = eigh(kernel[rows], subset_by_index=(len(rows) - count, len(rows) - 1))
+    values, vectors = values[::-1], vectors[:, ::-1]
     changes = kernel @ vectors / np.sqrt(np.maximum(values, 1e-7 * values[0]))
     return radius * changes.T.reshape(count, -1, 3)

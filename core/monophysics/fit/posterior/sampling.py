@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.fit.posterior.materials import fitted_materials
-from monophysics.fit.posterior.model_error import error_shares, with_model_error
+from monophysics.fit.posterior.model_error import with_model_error
 from monophysics.fit.posterior.thinner_bodies import thinned
 from monophysics.fit.problem.blocks import DENSITY, relaxation_time
-from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.candidate import Fit, WeightedFit
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.search.model_selection import MIN_WEIGHT, WeightedFit
 from monophysics.records.estimate import Twin
 from monophysics.records.pose import last_seen_pose
 from monophysics.records.samples import (
@@ -27,6 +25,7 @@ from monophysics.shape.sampling import enclosed_volume, vertex_areas
 from monophysics.shape.space import MAX_MODES
 
 PAIRS, MIN_PAIRS = 300, 10  # over all minima, and of each
+MIN_WEIGHT = 0.01  # a less likely minimum moves no quantile
 DIFFERENCE_STEP = 0.01  # of a mode, for the slope of ln volume
 
 
@@ -36,12 +35,12 @@ def draw_samples(
     twin: Twin,
     last_covariance: np.ndarray,
     source: int,
-    error_inflation: float = 1.0,
+    misfit: float,
 ) -> Samples:
     """About the `twin` of the first of `modes`.
 
     `last_covariance` (3, 3) is that of its last seen centre, were its size and the rig right, m^2.
-    `source` stands for the drop, and `error_inflation` multiplies the model's least error.
+    `source` stands for the drop, and `misfit` is the outline's error over the deformation.
     """
     rng, best = np.random.default_rng(0), modes[0].fit
     parts, weights = [_columns(problem, best, best.vector[None], best)], [np.zeros(1)]
@@ -59,8 +58,7 @@ def draw_samples(
     eye, total = twin.rig.camera_pose[:3, 3], np.concatenate(weights)
     farther = columns.pop("log_range") - parts[0]["log_range"]
     samples = Samples(total / total.sum(), columns, {}, np.array([source]))
-    shares = error_shares(best.residual, best.model.bending_time_factor, error_inflation)
-    samples, misjudged = with_model_error(samples, *shares, rng)
+    samples, misjudged = with_model_error(samples, best.residual, misfit, rng)
     farther += problem.rig.focal * paired(rng.normal(size=len(samples) // 2))
     own = rng.multivariate_normal(np.zeros(3), last_covariance, len(samples) // 2, method="eigh")
     shifts = np.outer(farther + misjudged, last_seen_pose(twin).position - eye) + paired(own)
@@ -100,7 +98,7 @@ def _columns(problem: Problem, fit: Fit, vectors: np.ndarray, best: Fit) -> Colu
         )
     )
     radii = principal_radii(surfaces, vertex_areas(own, space.faces))[0] * scales[:, None]
-    materials = fitted_materials(fit, vectors)
+    materials = fit.model.materials(vectors)
     columns = {name: materials.get(name, ones * np.nan) for name in MATERIAL}
     columns["density"] = (
         problem.mass / volumes if problem.mass else ones * (problem.density or DENSITY)

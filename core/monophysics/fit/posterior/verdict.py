@@ -7,7 +7,6 @@ import numpy as np
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.mass import with_mass_error
-from monophysics.fit.posterior.materials import fitted_material
 from monophysics.fit.posterior.motion import DIVERGED, fitted_motion
 from monophysics.fit.posterior.remarks import shape_remark
 from monophysics.fit.posterior.sampling import draw_samples
@@ -55,11 +54,8 @@ def assess(
     found: SearchResult,
     settings: FitSettings,
     budget: Budget,
-    error_inflation: float = 1.0,
 ) -> Estimate:
     """The estimate of a search's best fit, with the posterior over all that it found.
-
-    `error_inflation` multiplies the model's least error.
 
     Raises:
         UnusableDropError: The fit's simulation diverges.
@@ -69,23 +65,23 @@ def assess(
         raise UnusableDropError(DIVERGED)
     left, error = leftover(clip, found.reconstruction), impact_error(problem, fit)
     noise = error * (CLEAR_MARGIN if left.is_clear else NOISE_MARGIN) * left.is_faint
-    resolved = seen_deformation(clip, problem, fit) > max(MIN_DEFORMATION, noise)
+    deformation = seen_deformation(clip, problem, fit)
+    resolved = deformation > max(MIN_DEFORMATION, noise)
     if not (resolved and error < POOR_ERROR) and (
         left.is_faint or (left.is_followed and not resolved and error < POOR_RIGID_ERROR)
     ):
-        most = fitted_material(fit).youngs_modulus / DENSITY / 2
+        most = fit.material.youngs_modulus / DENSITY / 2
         return rigid_estimate(clip, found.reconstruction, settings.horizon, most)
 
     course, arms = follow(problem, fit, found.reconstruction.hints)
     stamps = trajectory_stamps(clip.times, settings.horizon)
     nodes, last_error = fitted_motion(problem, fit, course, arms, stamps - problem.epoch)
-    twin = make_twin(clip, problem, fit, fitted_material(fit), fit.model.body, nodes, stamps)
+    twin = make_twin(clip, problem, fit, fit.material, fit.model.body, nodes, stamps)
     turn, size = to_results(clip, problem, fit)[:3, :3], problem.fall.size * np.exp(fit["scale"])
     drift = np.eye(3) * (min(last_error, 1.0) * size) ** 2
     last_covariance = turn @ course.last_covariance @ turn.T + drift
-    samples = draw_samples(
-        problem, found.modes, twin, last_covariance, clip.fingerprint, error_inflation
-    )
+    misfit = error / max(deformation, MIN_DEFORMATION)
+    samples = draw_samples(problem, found.modes, twin, last_covariance, clip.fingerprint, misfit)
     if clip.mass and clip.mass == settings.mass:
         samples = with_mass_error(samples, clip.mass_error)
     status: Status

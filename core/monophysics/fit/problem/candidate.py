@@ -4,12 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import softmax
 
 from monophysics.fit.problem.model import Model
+from monophysics.records.material import Material
 from monophysics.shape.sampling import enclosed_volume
 
 LOST_ERROR = 0.2
 """The outline error from which a simulation has lost the object, in object sizes."""
+GOOD_RESIDUAL = 0.015
+"""Tuned. Fits that are all further off miss the same thing, and their costs say less of them."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,12 @@ class Fit:
         return replace(self, vector=vector)
 
     @property
+    def material(self) -> Material:
+        """At the density `blocks.DENSITY`."""
+        found = self.model.materials(self.vector[None])
+        return Material(**{name: float(values[0]) for name, values in found.items()})
+
+    @property
     def volume(self) -> float:
         """m^3."""
         space = self.model.space
@@ -69,3 +79,23 @@ def ranking_cost(fit: Fit) -> float:
 def better(old: Fit, new: Fit) -> Fit:
     """Whichever of two scored fits has the lower `ranking_cost`; `old` on a tie."""
     return min(old, new, key=ranking_cost)
+
+
+@dataclass(frozen=True)
+class WeightedFit:
+    """A minimum of the cost, and the probability that the truth lies about it."""
+
+    fit: Fit
+    weight: float
+
+
+def probabilities(fits: list[Fit], cup_odds: float = 0.0) -> list[WeightedFit]:
+    """Fits that were scored on one problem, the likeliest first; or just the first, if none is
+    usable. `cup_odds` is ln of the odds for a cavity beforehand."""
+    usable = [fit for fit in fits if np.isfinite(fit.cost) and fit.covariance is not None]
+    if not usable:
+        return [WeightedFit(fits[0], 1.0)]
+    doubt = max(min(fit.residual for fit in usable) / GOOD_RESIDUAL, 1.0) ** 2
+    priors = np.array([cup_odds * fit.model.space.shell - fit.penalty for fit in usable])
+    weights = softmax(priors - [fit.cost / fit.temperature / doubt for fit in usable])
+    return [WeightedFit(usable[k], float(weights[k])) for k in np.argsort(-weights, kind="stable")]

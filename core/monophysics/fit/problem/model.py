@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monophysics.fit.problem.blocks import DENSITY
+from monophysics.fit.problem.blocks import DENSITY, viscous_loss
 from monophysics.fit.problem.parameters import Parameters, Phase
 from monophysics.optimisation.prior import Prior
 from monophysics.physics.batch import Batch
@@ -17,6 +17,9 @@ from monophysics.shape.space import ShapeSpace
 
 # Tuned. A body's impact lasts longer by this power of how much thinner it is: see `thickness`.
 COMPACT_THICKNESS, BENDING_TIME_POWER = 0.27, 1.3
+# By this over the squared cells across, in ln modulus, a grid is softer than the solid. Measured on
+# finite-element drops, with 4.5 and 7 cells.
+GRID_SOFTNESS, MODULI = 2.5, ("youngs_modulus", "buckling_stress")
 MAX_STIFFENING = 3.0  # in wave speed; the steps grow with it
 
 
@@ -53,6 +56,7 @@ class Model:
         nodes = nodes * scale[:, None, None] @ holder[:3, :3].T + holder[:3, 3]
         nodes[..., 2] -= values["table"][:, None]
         given = self.quantities(vectors)
+        given |= {name: given[name] * self.stiffening for name in MODULI if name in given}
         return Batch(nodes, given.pop("velocity"), given.pop("spin"), given)
 
     def quantities(self, vectors: np.ndarray) -> dict[str, np.ndarray]:
@@ -67,25 +71,32 @@ class Model:
             given["relaxation_time"] *= self.bending_time_factor
         return given
 
+    def materials(self, vectors: np.ndarray) -> dict[str, np.ndarray]:
+        """(B,) each field of `Material` that its law has, and a loss factor."""
+        found = self.quantities(vectors)
+        del found["velocity"], found["spin"]
+        return {"loss_factor": viscous_loss(self.parameters.values(vectors))} | found
+
     def free(self, phase: Phase, shape_modes: int) -> np.ndarray:
         """`Parameters.free`, without the modes that the space does not have."""
         free = self.parameters.free(phase, self.law, min(shape_modes, self.space.size))
         return free[~np.isin(free, self.parameters.indices("shape")[self.space.size :])]
 
-    def regridded(self, vector: np.ndarray, cells: float) -> "Model":
+    def laid(self, vector: np.ndarray, cells: float) -> "Model":
         """The same on a new grid of `cells` across, for the shapes near `vector`'s."""
-        if cells == self.cells and np.array_equal(vector[self.parameters["shape"]], self.anchor):
-            return self
-        return replace(
-            build_model(self.parameters, self.space, vector, self.law, cells),
-            dt_divisor=self.dt_divisor,
-        )
+        model = build_model(self.parameters, self.space, vector, self.law, cells)
+        return replace(model, dt_divisor=self.dt_divisor)
 
     def warped(self, moves: np.ndarray) -> "Model":
         """The same, with its grid bent so that its surface follows `moves` (S, 3), per distance."""
         return replace(
             self, body=self.body.warped(moves), space=self.space.moved(moves, self.anchor)
         )
+
+    @property
+    def stiffening(self) -> float:
+        """The factor on the moduli with which its grid is as stiff as the solid."""
+        return float(np.exp(GRID_SOFTNESS / self.cells**2))
 
     @cached_property
     def width(self) -> float:

@@ -35,6 +35,8 @@ def choice_penalty(problem: Problem, fit: Fit) -> float:
     """Minus ln of the prior probability of a fit's kind of shape, its family and its law."""
     odds, porous = porous_odds(known_density(problem, fit)), bool(fit["porous"])
     family = float(np.logaddexp(0, -odds if porous else odds))
+    if fit.model.law.name == PLASTICINE:  # a paste is dense, and has its own prior of the density
+        family = np.inf if porous else 0.0
     law = problem.guess.law_chance(fit.model.law.name, porous) if len(problem.laws) > 1 else 1.0
     return fit.model.space.rarity + family - float(np.log(max(law, 1e-12)))
 

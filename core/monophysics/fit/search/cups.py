@@ -8,14 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.fit.budget import Budget
-from monophysics.fit.initial.materials import first_material
 from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.families import DENSE, MAX_SHELL_SHARE
 from monophysics.fit.problem.guess import LIKELY, PLAUSIBLE
 from monophysics.fit.problem.problem import Problem
-from monophysics.fit.problem.solver import score
-from monophysics.fit.search.stages import CUP_STAGES, first_bounce_error, run_stages
+from monophysics.fit.search.stages import first_bounce_error
 from monophysics.shape.hollow import hollow, wall_area
 from monophysics.shape.remesh import remesh
 from monophysics.shape.sampling import enclosed_volume, face_areas
@@ -29,22 +26,17 @@ MIN_MOUTH, FLAT_COSINE = 0.07, 0.94
 VERTICES = 600
 
 
-def as_cup(problem: Problem, solid: Fit, budget: Budget) -> Fit | None:
-    """The best fit of a solid's body with an open cavity, scored; None if none is worth a trial."""
+def as_cups(problem: Problem, solid: Fit) -> list[Fit]:
+    """A scored solid with each open cavity that is worth a trial."""
     share = problem.mass / DENSE.density[0] / solid.volume
     unexplained = first_bounce_error(problem, solid) > GOOD_BOUNCE_ERROR
     needed = PLAUSIBLE if unexplained or share else LIKELY
     guess = problem.guess
     if share > MAX_SHELL_SHARE or not (guess.in_distribution and guess.chance("vessel") > needed):
-        return None
-    first, axes = CUP_STAGES[0], solid.model.space.axes @ turn_of(solid["shape"]).T
-    starts = [
-        first_material(first.restrict(problem), cup, solid.model.law, first.cells)
-        for axis in axes
-        for ends in ([1], [-1], [1, -1])
-        if not budget.exhausted and (cup := _opened(solid, np.outer(ends, axis), share))
-    ]
-    return score(problem, run_stages(problem, starts, CUP_STAGES, budget)[0]) if starts else None
+        return []
+    axes = solid.model.space.axes @ turn_of(solid["shape"]).T
+    openings = [np.outer(ends, axis) for axis in axes for ends in ([1], [-1], [1, -1])]
+    return [cup for some in openings if (cup := _opened(solid, some, share))]
 
 
 def _opened(solid: Fit, openings: np.ndarray, share: float) -> Fit | None:

@@ -1,43 +1,30 @@
-"""The early search, the quick one, and the standard preset's longer one that follows that."""
+"""The search under each preset: one schedule, with less or more effort."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from monophysics.fit.budget import Budget
-from monophysics.fit.initial.materials import first_material, likely_laws
 from monophysics.fit.learned.reading import read_clip
-from monophysics.fit.problem.candidate import Fit, better
+from monophysics.fit.problem.candidate import Fit, WeightedFit, better, probabilities
 from monophysics.fit.problem.problem import Problem, build_problem
-from monophysics.fit.problem.solver import minimise, score
 from monophysics.fit.reconstruction.starts import Reconstructed
-from monophysics.fit.search.cups import as_cup
-from monophysics.fit.search.model_selection import WeightedFit, probabilities
-from monophysics.fit.search.multistart import multistart
+from monophysics.fit.search.cups import as_cups
 from monophysics.fit.search.stages import (
-    EARLY_STAGES,
-    FIRST_LOOK,
-    QUICK_FINAL,
-    STANDARD_FINALS,
-    THIN_FINAL,
+    FINAL,
+    FINE_GRID,
+    SCHEDULE,
+    SearchStage,
     run_stages,
+    settled,
 )
+from monophysics.fit.search.starts import first_material, likely_kinds
 from monophysics.machine.device import Device, start
 from monophysics.records.clip import Clip
 from monophysics.settings import Settings
 
-# The numbers in this file are tuned, on simulated drops.
-
-# Limits on each part's `simulation_work`. An ordinary drop takes a third of them; a small, stiff,
+# Limits on a search's `simulation_work`. An ordinary drop takes a third of them; a small, stiff,
 # fast one would take minutes without them.
-STARTS_WORK = 3.5e7
-FINAL_WORK = 1.5e7
-CUP_WORK = 1e8
-STANDARD_WORK = 4e8  # of each of the standard preset's parts
-EARLY_WORK = 1e7
-
-HARD_WAVE = 18.0  # impact speeds; so near the limit, a fit will be `too_stiff`
-THIN_BENDING_FACTOR = 2.5  # a body's `bending_time_factor`, above which it gets the cheaper final
+EARLY_WORK, QUICK_WORK, STANDARD_WORK = 1e7, 5e7, 4e8
 
 
 @dataclass(frozen=True)
@@ -45,16 +32,12 @@ class SearchResult:
     """Where a search left off.
 
     Attributes:
-        reconstruction: The reconstruction, with the problem that was fitted.
-        solid: The best fit of its bodies.
-        ends: It and the alternatives from other laws and starts, as one stage left them.
-        bodies: That, and the best cup if one was tried, scored, the likeliest first.
+        reconstruction: With the problem that was fitted.
+        modes: Every minimum with its probability, the likeliest first.
     """
 
     reconstruction: Reconstructed
-    solid: Fit
-    ends: list[Fit]
-    bodies: list[WeightedFit]
+    modes: list[WeightedFit]
 
     @property
     def problem(self) -> Problem:
@@ -64,83 +47,57 @@ class SearchResult:
     @property
     def best(self) -> Fit:
         """The answer."""
-        return self.bodies[0].fit
-
-    @property
-    def modes(self) -> list[WeightedFit]:
-        """Every minimum with its probability, `best` first."""
-        modes = []
-        for body in self.bodies:
-            own, *alternatives = probabilities(self.ends if body.fit is self.solid else [body.fit])
-            modes.append(WeightedFit(body.fit, body.weight * own.weight))
-            modes += [
-                WeightedFit(alternative.fit, body.weight * alternative.weight)
-                for alternative in alternatives
-            ]
-        return modes
+        return self.modes[0].fit
 
     def with_best(self, fit: Fit) -> "SearchResult":
-        """The same with another fit of the likeliest body."""
-        bodies = [replace(self.bodies[0], fit=fit), *self.bodies[1:]]
-        return replace(self, solid=fit if self.best is self.solid else self.solid, bodies=bodies)
+        """The same with another fit about the likeliest minimum."""
+        return replace(self, modes=[replace(self.modes[0], fit=fit), *self.modes[1:]])
 
     def on(self, device: Device) -> "SearchResult":
         """The same, to go on with on this device."""
-        return replace(
-            self,
-            reconstruction=replace(
-                self.reconstruction, problem=replace(self.problem, device=device)
-            ),
+        problem = replace(self.problem, device=device)
+        return replace(self, reconstruction=replace(self.reconstruction, problem=problem))
+
+
+def early_search(found: Reconstructed, budget: Budget) -> SearchResult:
+    """A step or two in each stage, from the likeliest start."""
+    budget.begin("early fit", 8)
+    stages = [replace(stage, iterations=1) for stage in SCHEDULE]
+    starts = likely_kinds(found.problem, found.flights[0])[:1]
+    with budget.limited(EARLY_WORK):
+        return SearchResult(
+            found, _search(found.problem, starts, stages, replace(FINAL, iterations=1), budget)
         )
 
 
-def early_search(reconstruction: Reconstructed, budget: Budget) -> SearchResult:
-    """A few steps from the guess."""
-    budget.begin("early fit", 8)
-    problem = reconstruction.problem
-    landing, law = FIRST_LOOK.restrict(problem), likely_laws(problem)[0]
-    starts = [first_material(landing, one, law, FIRST_LOOK.cells) for one in reconstruction.flights]
-    with budget.limited(EARLY_WORK):
-        ends = run_stages(problem, starts, EARLY_STAGES, budget)
-    best = score(problem, ends[0])
-    return SearchResult(reconstruction, best, ends, [WeightedFit(best, 1.0)])
-
-
-def quick_search(reconstruction: Reconstructed, settings: Settings, budget: Budget) -> SearchResult:
-    """The material of a reconstructed body, on a coarse grid."""
-    budget.begin("quick fit", 80)
-    problem = reconstruction.problem
-    with budget.limited(STARTS_WORK):
-        ends = multistart(problem, reconstruction.flights, budget)
-    best = ends[0]
-    # A finer grid would be stiffer still, and take the most steps of all.
-    wave = np.exp(best["wave"] - best["scale"])
-    if wave < HARD_WAVE * best.model.bending_time_factor * problem.fall.speed:
-        with budget.limited(FINAL_WORK):
-            best = run_stages(problem, ends, (QUICK_FINAL,), budget)[0]
-    best, cup = _settled(problem, best, budget), None
-    if settings.refine.geometry and not settings.refine.gives_shape:
-        with budget.limited(CUP_WORK):
-            cup = as_cup(problem, best, budget)
-    bodies = probabilities([best, cup] if cup else [best], problem.guess.log_odds("vessel"))
-    return SearchResult(reconstruction, best, ends, bodies)
+def quick_search(found: Reconstructed, settings: Settings, budget: Budget) -> SearchResult:
+    """The material of a reconstructed body, or of that body with a cavity, on a coarse grid."""
+    budget.begin("quick fit", 60)
+    problem, (first, *others) = found.problem, found.flights
+    starts = likely_kinds(problem, first) + [likely_kinds(problem, one)[0] for one in others]
+    with budget.limited(QUICK_WORK):
+        modes = _search(problem, starts, SCHEDULE, FINAL, budget)
+    hollowable = settings.refine.geometry and not settings.refine.gives_shape
+    if hollowable and not budget.exhausted and (cups := as_cups(problem, modes[0].fit)):
+        with budget.limited(QUICK_WORK):
+            bodies = modes, _search(problem, cups, SCHEDULE, FINAL, budget)
+        shares = probabilities([own[0].fit for own in bodies], problem.guess.log_odds("vessel"))
+        modes = [
+            replace(mode, weight=body.weight * mode.weight)
+            for body in shares
+            for mode in bodies[body.fit.model.space.shell]
+        ]
+    return SearchResult(found, modes)
 
 
 def longer_search(quick: SearchResult, budget: Budget) -> SearchResult:
     """More shape modes and a finer grid."""
     if budget.out_of_time:
         return quick
-    budget.begin("shape search", 60)
-    problem, found = quick.problem, quick
-    if quick.best is quick.solid:
-        with budget.limited(STANDARD_WORK):
-            ends = run_stages(problem, quick.ends, STANDARD_FINALS[:1], budget)
-        found = replace(quick.with_best(better(quick.best, score(problem, ends[0]))), ends=ends)
-    lead = found.best
-    thin = lead.model.bending_time_factor > THIN_BENDING_FACTOR
+    budget.begin("shape search", FINE_GRID.iterations)
     with budget.limited(STANDARD_WORK):
-        best = run_stages(problem, [lead], (THIN_FINAL,) if thin else STANDARD_FINALS[1:], budget)
-    return found.with_best(better(lead, _settled(problem, best[0], budget)))
+        fine = settled(quick.problem, quick.best, FINE_GRID, budget)
+    return quick.with_best(better(quick.best, fine))
 
 
 def problem_of(clip: Clip, settings: Settings, tracked: bool = True) -> Problem:
@@ -153,10 +110,13 @@ def problem_of(clip: Clip, settings: Settings, tracked: bool = True) -> Problem:
     return problem.with_guess(guess) if guess else problem
 
 
-def _settled(problem: Problem, fit: Fit, budget: Budget) -> Fit:
-    """A fit with its outline on the whole clip and a full curvature, even if time ran out."""
-    if budget.out_of_time:
-        fit = minimise(
-            problem, fit, QUICK_FINAL.free(fit.model), iterations=1, min_gain=0.0, budget=budget
-        )
-    return score(problem, fit)
+def _search(
+    problem: Problem,
+    starts: list[Fit],
+    stages: Sequence[SearchStage],
+    final: SearchStage,
+    budget: Budget,
+) -> list[WeightedFit]:
+    fits = [first_material(problem, one) for one in starts[: 1 if budget.exhausted else None]]
+    best, *others = probabilities(run_stages(problem, fits, stages, budget))
+    return [replace(best, fit=settled(problem, best.fit, final, budget)), *others]

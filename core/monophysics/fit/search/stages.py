@@ -1,6 +1,7 @@
 """Stages of the search: many fits on a coarse grid and a short window, then few on a fine grid."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,9 +18,6 @@ from monophysics.fit.problem.solver import minimise, score
 FIRST_WINDOW = 1.3  # after the impact, in transit times
 FIRST_FRAMES = 3
 BOUNCE = 2.5  # how long the first bounce is taken to last, in first windows
-# Bounces are chaotic, so a finer grid can lose a fit. The coarser one is kept if it is this much
-# cheaper.
-LOST_FACTOR = 1.15
 # A fit is dropped when it costs this much more than the best.
 PRUNE_GAP, PRUNE_FACTOR = 6.0, 1.2
 # Fits of one law and shape space are the same when their shapes and wave speeds are this close.
@@ -43,9 +41,6 @@ class SearchStage:
         iterations: At most.
         tolerance: Multiplies the error floors.
         phase: Which blocks are free.
-        regrid: Whether the grid is laid over the present shape, or else over the one that it was
-            last laid over. Particles come and go with the shape, which moves the minimum. A grid
-            that stays keeps later stages from depending on where the one before happened to stop.
         min_gain: It ends after a step that lowers the cost by less than this share.
     """
 
@@ -56,7 +51,6 @@ class SearchStage:
     iterations: int
     tolerance: float
     phase: Phase = Phase.FINE
-    regrid: bool = False
     min_gain: float = 0.04
 
     def free(self, model: Model) -> np.ndarray:
@@ -73,127 +67,42 @@ class SearchStage:
 
 
 FIRST_LOOK = SearchStage(
-    candidates=4,
-    window=1.0,
-    cells=4.0,
-    shape_modes=3,
-    iterations=2,
-    tolerance=2.0,
-    phase=Phase.COARSE,
-    min_gain=0.1,
+    4, 1.0, 4.0, 3, iterations=2, tolerance=2.0, phase=Phase.COARSE, min_gain=0.1
 )
-FIRST_IMPACT_STAGES = (
+SCHEDULE = (
     FIRST_LOOK,
-    SearchStage(
-        candidates=3,
-        window=1.0,
-        cells=4.0,
-        shape_modes=FEW_MODES,
-        iterations=2,
-        tolerance=2.0,
-        regrid=True,
-        min_gain=0.06,
-    ),
+    SearchStage(3, 1.5, 4.5, FEW_MODES, iterations=3, tolerance=2.0, min_gain=0.06),
+    SearchStage(2, np.inf, 4.5, FEW_MODES, iterations=4, tolerance=2.0),
 )
-MIDDLE_WINDOWS = (
-    SearchStage(
-        candidates=3, window=1.4, cells=4.5, shape_modes=FEW_MODES, iterations=3, tolerance=2.0
-    ),
-    SearchStage(
-        candidates=2, window=2.0, cells=4.5, shape_modes=FEW_MODES, iterations=3, tolerance=2.0
-    ),
-    SearchStage(
-        candidates=2, window=2.8, cells=4.5, shape_modes=FEW_MODES, iterations=3, tolerance=2.0
-    ),
-)
-WHOLE_WINDOW = SearchStage(
-    candidates=2, window=np.inf, cells=4.5, shape_modes=FEW_MODES, iterations=4, tolerance=2.0
-)
-QUICK_FINAL = SearchStage(
-    candidates=1,
-    window=np.inf,
-    cells=4.5,
-    shape_modes=FEW_MODES,
-    iterations=5,
-    tolerance=1.0,
-    min_gain=0.02,
-)
-EARLY_STAGES = (
-    replace(FIRST_LOOK, candidates=2, iterations=1),
-    SearchStage(
-        candidates=1,
-        window=np.inf,
-        cells=4.0,
-        shape_modes=FEW_MODES,
-        iterations=3,
-        tolerance=2.0,
-        min_gain=0.1,
-    ),
-)
-CUP_STAGES = (
-    replace(FIRST_LOOK, candidates=3),
-    replace(FIRST_IMPACT_STAGES[-1], candidates=2, iterations=3),
-    replace(MIDDLE_WINDOWS[1], candidates=1),
-    replace(WHOLE_WINDOW, candidates=1, cells=5.0, tolerance=1.5),
-)
-STANDARD_FINALS = (
-    SearchStage(
-        candidates=2,
-        window=np.inf,
-        cells=5.0,
-        shape_modes=27,
-        iterations=6,
-        tolerance=1.2,
-        regrid=True,
-        min_gain=0.02,
-    ),
-    SearchStage(
-        candidates=1,
-        window=np.inf,
-        cells=7.0,
-        shape_modes=27,
-        iterations=5,
-        tolerance=0.8,
-        regrid=True,
-        min_gain=0.025,
-    ),
-)
-# A thin body is stiff and has many particles, and its details are reconstructed or given.
-THIN_FINAL = SearchStage(
-    candidates=1,
-    window=np.inf,
-    cells=7.0,
-    shape_modes=FEW_MODES,
-    iterations=8,
-    tolerance=1.0,
-    regrid=True,
-    min_gain=0.02,
-)
+FINAL = SearchStage(1, np.inf, 4.5, FEW_MODES, iterations=5, tolerance=1.0, min_gain=0.02)
+FINE_GRID = replace(FINAL, cells=7.0, shape_modes=27, iterations=6)
 
 
 def run_stages(
-    problem: Problem, fits: list[Fit], stages: tuple[SearchStage, ...], budget: Budget
+    problem: Problem, fits: list[Fit], stages: Sequence[SearchStage], budget: Budget
 ) -> list[Fit]:
     """Run the stages. Returns the fits of the last one that any survived, best first."""
     for stage in stages:
-        restricted, done = stage.restrict(problem), []
-        if restricted.complete and stage in MIDDLE_WINDOWS:
-            continue  # The whole window follows.
-        for fit in best_distinct(fits, stage.candidates, prune=stage.phase is Phase.FINE):
-            if budget.exhausted:
-                break
-            laid_over = fit if stage.regrid else fit.with_values({"shape": fit.model.anchor})
-            candidate = replace(fit, model=fit.model.regridded(laid_over.vector, stage.cells))
-            free = stage.free(fit.model)
-            affordable = math.ceil(stage.iterations * USUAL_WORK / rollout_work(restricted, fit))
-            iterations = min(stage.iterations, max(affordable, MIN_ITERATIONS))
-            reached = minimise(restricted, candidate, free, iterations, stage.min_gain, budget)
-            if stage.cells > fit.model.cells and len(fit.outline) == len(problem.observations):
-                before = score(restricted, fit)
-                reached = before if before.cost * LOST_FACTOR < reached.cost else reached
-            done.append(reached)
+        chosen = best_distinct(fits, stage.candidates, prune=stage.phase is Phase.FINE)
+        done = [_descend(problem, fit, stage, budget) for fit in chosen if not budget.exhausted]
         fits = [fit for fit in done if np.isfinite(fit.cost)] or fits
     return sorted(fits, key=ranking_cost)
+
+
+def settled(problem: Problem, fit: Fit, stage: SearchStage, budget: Budget) -> Fit:
+    """A fit after a last stage, scored. Whatever the budget, it takes a step for its curvature."""
+    reached = _descend(problem, fit, stage, budget)
+    return score(problem, reached if np.isfinite(reached.cost) else fit)
+
+
+def _descend(problem: Problem, fit: Fit, stage: SearchStage, budget: Budget) -> Fit:
+    problem = stage.restrict(problem)
+    # Particles come and go with the shape, which moves the minimum. So a grid stays while it can.
+    if stage.cells != fit.model.cells:
+        fit = replace(fit, model=fit.model.laid(fit.vector, stage.cells))
+    affordable = math.ceil(stage.iterations * USUAL_WORK / rollout_work(problem, fit))
+    iterations = min(stage.iterations, max(affordable, MIN_ITERATIONS))
+    return minimise(problem, fit, stage.free(fit.model), iterations, stage.min_gain, budget)
 
 
 def first_bounce(problem: Problem) -> slice:
@@ -235,7 +144,7 @@ def same_minimum(a: Fit, b: Fit) -> bool:
     """Whether two fits would end in the same minimum."""
     return bool(
         a.model.space is b.model.space
-        and a.model.law == b.model.law
+        and (a.model.law, a["porous"]) == (b.model.law, b["porous"])
         and np.linalg.norm(a["shape"] - b["shape"]) < SAME_SHAPE
         and abs(a["wave"] - b["wave"]) < SAME_WAVE
     )
