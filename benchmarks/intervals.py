@@ -40,7 +40,7 @@ LINEAR = ("poisson_ratio", "friction")
 
 
 def fit_scene(scene: Path, truth: dict, preset: str) -> tuple | None:
-    """The twin and the arguments of `draw_samples` for a scene's first drop; None unless that is `ok`."""
+    """A scene's first twin, and the arguments of its `draw_samples`; None unless it is `ok`."""
     source = scene / truth.get("input", "bag")
     words = ["estimate", str(source), "--out", ".", "--preset", preset, *truth["arguments"]]
     settings = settings_from(make_parser().parse_args(words))

@@ -90,6 +90,13 @@ def test_ablations(run, scene, tmp_path):
     assert start.split()[:2] == ["start", "1/1"] and full.split()[:2] == ["full", "1/1"]
 
 
+def test_accuracy(run, tmp_path):
+    lines = run("accuracy", "--out", tmp_path, "--seeds", 2, 2, FINE_CELLS=5.0)
+    mean = json.loads((tmp_path / "quick/evaluation.json").read_text())["mean"]
+    assert mean["f_width"] > 0 and mean["log_E"] < 0.5
+    assert any(line.split()[1:] == ["force", "f_covered", "f_width"] for line in lines)
+
+
 def test_animation(run, tmp_path):
     run("animation", RESULT, tmp_path / "drop.gif")
     with Image.open(tmp_path / "drop.gif") as animation:

@@ -147,9 +147,9 @@ def test_a_clip_shows_its_truth_which_falls_turns_and_bounces():
     drop = Drop(shape, Material(3e4, 0.3), height=0.1, velocity=velocity, spin=spin)
     clip, truth = make_clip(drop, rate=50, frames=14, future=2)
     assert (len(clip.times), len(truth.times)) == (14, 16)
-    assert truth.solid.volume == pytest.approx(shape.volume, rel=0.01)
+    assert drop.mesh.node_volumes.sum() == pytest.approx(shape.volume, rel=0.01)
     assert truth.vertices[0, 1, :, 2].min() == pytest.approx(0.1, abs=1e-5)
-    assert truth.velocity[5] == pytest.approx(velocity - [0, 0, GRAVITY * 0.1], abs=1e-3)
+    assert truth.velocity[5] == pytest.approx(velocity - [0, 0, GRAVITY * 0.1], abs=2e-3)
     turned = Rotation.from_rotvec([0, 0, 0.3]).apply(truth.points[0] - truth.centres[0])
     assert truth.points[5] - truth.centres[5] == pytest.approx(turned, abs=1e-4)
     assert truth.centres[:, 2].min() < 0.038 and truth.velocity[-1, 2] > 0

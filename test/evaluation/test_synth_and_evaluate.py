@@ -167,7 +167,7 @@ def test_wrong_verdicts_are_problems(studio, store, perfect, tmp_path):
 
 def test_footage_is_scored_by_its_masks(studio, store, perfect):
     footage, plain = replace(changed(studio), simulated=False), replace(perfect, gaussians=None)
-    assert score_scene(footage, store(plain)).values["centre"] < 0.05
+    assert score_scene(footage, store(plain)).values["centre"] < 0.08
     assert score_scene(footage, store(moved(plain, lambda p: p + 0.5))).values["centre"] > 0.2
 
 

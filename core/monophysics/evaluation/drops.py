@@ -1,31 +1,19 @@
 """A drop with known values, and its simulation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from monophysics.errors import InputError
-from monophysics.evaluation.shapes import THIN_RATIO, Shape
-from monophysics.machine.device import start
-from monophysics.physics.drop import PARTICLES_PER_CELL, simulate_drop
+from monophysics.evaluation.elements.mesh import Mesh
+from monophysics.evaluation.elements.motion import fall, squeeze
+from monophysics.evaluation.shapes import Shape
 from monophysics.records.material import Material
-from monophysics.records.solid import Solid
-from monophysics.shape.embedding import Embedding
-from monophysics.shape.remesh import remesh
-from monophysics.shape.sampling import (
-    BALL_THICKNESS,
-    Occupancy,
-    fill,
-    surface_of,
-    thickness,
-    voxelise,
-)
+from monophysics.shape.least_width import narrowest
 
 TRUE_POINTS = 1024
-CONTACT_VERTICES = 8  # per square of the cells across
-VOXELS_ACROSS = 48  # the equal-volume sphere, for the contact surface and the true points
+SQUEEZES = (0.1, 0.2)  # of the least width
 MIN_INTERVAL = 1e-3  # s, over which the centre's velocity is taken
 
 
@@ -40,7 +28,7 @@ class Drop:
         velocity: (3,) of its centre of mass, m/s.
         spin: (3,) rad/s.
         orientation: (4,) xyzw turn of the shape.
-        cells: Of the simulation's grid, across the sphere of equal volume.
+        cells: Finite elements across the sphere of equal volume.
     """
 
     shape: Shape
@@ -49,7 +37,7 @@ class Drop:
     velocity: ArrayLike = (0.0, 0.0, 0.0)
     spin: ArrayLike = (0.0, 0.0, 0.0)
     orientation: ArrayLike = (0.0, 0.0, 0.0, 1.0)
-    cells: float = 6.0
+    cells: float = 8.0
 
     @property
     def vertices(self) -> np.ndarray:
@@ -57,13 +45,18 @@ class Drop:
         turned = Rotation.from_quat(self.orientation).apply(self.shape.vertices)
         return turned + np.array([0, 0, self.height - turned[:, 2].min()])
 
+    @property
+    def mesh(self) -> Mesh:
+        """In the shape's own frame."""
+        side = np.cbrt(6 / np.pi * self.shape.volume) / self.cells
+        return Mesh.of(self.shape.vertices, self.shape.faces, side)
+
 
 @dataclass(frozen=True)
 class Truth:
     """What happened in a drop, in the ground frame.
 
     Attributes:
-        solid: The simulated body at the release.
         times: (T,) since the release, s.
         points: (T, 1024, 3) points spread at random through the body, m.
         centres: (T, 3) of mass, m.
@@ -72,7 +65,6 @@ class Truth:
             time and as the shutter closes, m.
     """
 
-    solid: Solid
     times: np.ndarray
     points: np.ndarray
     centres: np.ndarray
@@ -86,51 +78,27 @@ def simulate(drop: Drop, times: np.ndarray, exposure: float = 0.0) -> Truth:
     Raises:
         InputError: The body does not survive the impact.
     """
-    vertices, interval = drop.vertices, max(exposure, MIN_INTERVAL)
-    solid, inside = _fill(vertices, drop.shape.faces, drop.cells, drop.shape.volume)
-    paths = simulate_drop(
-        solid,
-        drop.material,
-        np.asarray(drop.velocity, float),
-        np.asarray(drop.spin, float),
-        (times[:, None] + np.array([-0.5, 0, 0.5]) * interval).ravel(),
-        start("cpu"),
-    )
-    if paths is None:
-        raise InputError("The impact crushes the object beyond simulation; make it less violent.")
-    centres = (solid.volumes @ paths[0] / solid.volume).reshape(-1, 3, 3)
-    rest, moved = np.vstack([solid.points, solid.vertices]), np.concatenate(paths, axis=1)
-    interior, skin = Embedding(rest, inside), Embedding(rest, vertices)
-    drawn = np.array([skin.positions(frame) for frame in moved], np.float32)
+    mesh, interval = drop.mesh, max(exposure, MIN_INTERVAL)
+    turn = Rotation.from_quat(drop.orientation)
+    placed = turn.apply(mesh.nodes - drop.shape.vertices[0]) + drop.vertices[0]
+    instants = (times[:, None] + np.array([-0.5, 0, 0.5]) * interval).ravel()
+    nodes = fall(mesh, drop.material, placed, drop.velocity, drop.spin, instants)
+    centres = np.average(nodes, axis=1, weights=mesh.node_volumes).reshape(-1, 3, 3)
+    inside = mesh.embed(np.random.default_rng(0).choice(mesh.filled, TRUE_POINTS))
+    drawn = np.array([*map(mesh.embed(drop.shape.vertices).at, nodes)], np.float32)
     drawn = drawn.reshape(len(times), 3, -1, 3)
     drawn += (exposure / interval - 1) * (drawn - drawn[:, 1:2])
-    # The contact is a penalty, and the table hides what sinks into it.
-    drawn[..., 2] = np.maximum(drawn[..., 2], 0)
     return Truth(
-        solid=solid,
         times=times,
-        points=np.array([interior.positions(frame) for frame in moved[1::3]]),
+        points=np.array([*map(inside.at, nodes[1::3])]),
         centres=centres[:, 1],
         velocity=(centres[:, 2] - centres[:, 0]) / interval,
         vertices=drawn,
     )
 
 
-def _fill(
-    vertices: np.ndarray, faces: np.ndarray, cells: float, volume: float
-) -> tuple[Solid, np.ndarray]:
-    """The body with an evenly meshed contact surface, and random points (1024, 3) inside it."""
-    across = np.cbrt(6 * volume / np.pi)
-    spacing, origin = across / VOXELS_ACROSS, vertices.min(axis=0)
-    counts = (np.ptp(vertices, axis=0) / spacing).astype(int) + 2
-    shares = voxelise(vertices, faces, origin, spacing, counts)
-    ratio = BALL_THICKNESS / thickness(vertices, faces)
-    mesher, more = (remesh, ratio) if ratio > THIN_RATIO else (surface_of, 1.0)
-    surface, triangles = mesher(
-        Occupancy(shares, origin + spacing / 2, spacing), int(CONTACT_VERTICES * cells**2 * more)
-    )
-    solid = fill(vertices, faces, across / cells / PARTICLES_PER_CELL)
-    random = np.random.default_rng(0)
-    voxels = random.choice(np.argwhere(shares > 0.5), TRUE_POINTS)
-    inside = origin + (voxels + random.random(voxels.shape)) * spacing
-    return replace(solid, vertices=surface, faces=triangles), inside
+def true_squeeze(drop: Drop) -> dict[str, float | list[float]]:
+    """The `width`, m, between plates across the narrowest axis; and the `force`, N, at each of a
+    few amounts of `travel`, m."""
+    width, forces = squeeze(drop.mesh, drop.material, narrowest(drop.shape.vertices), SQUEEZES)
+    return {"width": width, "travel": [width * share for share in SQUEEZES], "force": forces}

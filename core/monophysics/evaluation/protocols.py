@@ -38,7 +38,7 @@ class Recipe:
         material: `elastic`, `plastic`, `hard`, `random` for one of the first two, or a kind in
             `materials.SOLD`.
         shape: A built-in shape's name, a mesh file, or None for any built-in shape.
-        cells: Of the simulation's grid, across the sphere of equal volume.
+        cells: Finite elements across the sphere of equal volume.
         rig: The faults of a table scene's rig, from `rigs.FAULTS`.
     """
 

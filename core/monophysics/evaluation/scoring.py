@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from monophysics.errors import InputError
 from monophysics.evaluation import metrics
 from monophysics.evaluation.reference import FUTURE, Reference
+from monophysics.grasping.planning import squeeze
 from monophysics.records.camera import Camera
 from monophysics.records.estimate import Estimate, Interval, Twin
 from monophysics.records.material import GRAVITY
@@ -81,6 +83,8 @@ def _score_drop(
         score.values["centre"] = _centre_in_image(reference, predict)
         return
     _score_material(score, reference, twin)
+    if "squeeze" in truth and estimate.status == "ok":
+        score.values |= force_columns(estimate, truth["squeeze"])
     if not truth.get("rig", {}).get("described", True):
         # With no TF, the result is in a frame of its own.
         score.values["volume"] = abs(twin.solid.volume / truth["volume"] - 1)
@@ -93,6 +97,18 @@ def _score_drop(
         for name, measure in (("psnr", metrics.psnr), ("ssim", metrics.ssim), ("lpips", lpips)):
             if measure and pairs:
                 score.values[name] = float(np.mean([measure(*pair) for pair in pairs]))
+
+
+def force_columns(estimate: Estimate, true: dict[str, Any]) -> dict[str, float]:
+    """Those of an `ok` estimate's squeeze, against a `true_squeeze`."""
+    found, actual = squeeze(estimate, travel=true["travel"][-1]), np.array(true["force"])
+    curves = np.array([found.force, found.force_low, found.force_high])
+    force, low, high = (np.interp(true["travel"], found.travel, curve) for curve in curves)
+    return {
+        "force": float(np.abs(np.log10(force / actual)).mean()),
+        "f_covered": float(np.mean((low <= actual) & (actual <= high))),
+        "f_width": float(np.log10(high / low).mean()),
+    }
 
 
 def _score_material(score: Score, reference: Reference, twin: Twin) -> None:

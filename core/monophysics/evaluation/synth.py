@@ -12,6 +12,7 @@ import numpy as np
 
 from monophysics.errors import InputError
 from monophysics.evaluation.bag import BASE_FRAME, GROUND_FRAME, MASK_TOPIC, jpeg, write_bag
+from monophysics.evaluation.drops import true_squeeze
 from monophysics.evaluation.filming import Film
 from monophysics.evaluation.materials import SOLD
 from monophysics.evaluation.protocols import Recipe, SyntheticScene, draw_scene
@@ -142,4 +143,4 @@ def _describe(scene: SyntheticScene) -> dict[str, Any]:
         },
         **asdict(material),
         "slow_modulus": material.slow_modulus,
-    }
+    } | ({"squeeze": true_squeeze(drop)} if scene.recipe.material in SOLD else {})

@@ -11,6 +11,7 @@ FORMAT_VERSION = 1
 GUESSED = ("v0", "log_E", "nu", "log_yield")
 TABLES = (
     (*GUESSED, "log_slow", "model", "covered", "width", "covered_nu", "covered_yield"),
+    ("force", "f_covered", "f_width"),
     ("distance", "volume", "shape", "chamfer", "emd", "centre", "psnr", "ssim", "lpips", "seconds"),
 )
 

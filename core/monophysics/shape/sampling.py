@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from monophysics.records.solid import Solid
@@ -49,30 +48,6 @@ def face_areas(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
 def vertex_areas(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """(S,) each vertex's third of its faces, likewise."""
     return np.bincount(faces.ravel(), np.repeat(face_areas(vertices, faces) / 3, 3), len(vertices))
-
-
-def surface_of(occupancy: Occupancy, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A closed surface with about `count` evenly spread vertices: (S, 3) and faces (F, 3)."""
-    from skimage.measure import marching_cubes  # slow to import, and a squeeze needs none
-
-    values = np.pad(occupancy.values.astype(np.float32), 2)
-    fine = marching_cubes(values, 0.5)[0]
-    stride = max(np.sqrt(len(fine) / count), 1.0)
-    axes = [np.arange(-stride, size + stride, stride) for size in values.shape]
-    blurred = ndimage.gaussian_filter(values, stride / 3)
-    coarse = ndimage.map_coordinates(blurred, np.meshgrid(*axes, indexing="ij"), order=1)
-    # The lower level keeps thin parts; the vertices are put back on the true surface below.
-    vertices, faces = marching_cubes(coarse, 0.35, allow_degenerate=False)[:2]
-    vertices, faces = (vertices - 1.0) * stride, faces[:, ::-1]
-
-    # Each vertex moves to the outermost point around it, which keeps edges and corners sharp.
-    normals = vertex_normals(vertices, faces)
-    around = fine[cKDTree(fine).query(vertices, k=int(np.ceil(2 * stride**2)) + 3)[1]]
-    offsets = around - vertices[:, None]
-    heights = np.einsum("ska,sa->sk", offsets, normals)
-    aside = (offsets**2).sum(axis=2) - heights**2
-    vertices = around[np.arange(len(around)), (heights - 0.3 * aside / stride).argmax(axis=1)]
-    return occupancy.origin + (vertices - 2.0) * occupancy.spacing, faces.astype(np.int32)
 
 
 def voxelise(

@@ -105,7 +105,8 @@ def cavity_chances(density: float, guess: Guess, dents: bool = False) -> tuple[f
 
     What `dents` is a paste, which is never porous.
     """
-    vessel = float(expit(guess.log_odds("vessel"))) if guess.in_distribution else VESSEL_SHARE
+    vessel = guess.chance("vessel") if guess.in_distribution else VESSEL_SHARE
+    vessel = float(np.clip(vessel, VESSEL_SHARE / 6, 1 - VESSEL_SHARE))  # the network may be wrong
     if not density:
         return vessel, 0.0
     porous = float(np.clip(guess.chance("porous"), 0.1, 0.9)) if guess.in_distribution else 0.5
