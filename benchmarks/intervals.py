@@ -6,7 +6,7 @@ A scene is a folder with a recording and a `truth.json`, as `monophysics synth` 
 another simulator tells more, and may add a `squeeze` with a `travel` and a `force`, each a list.
 Each fit is kept in DIR, so a stopped run goes on where it was, and the samples can be drawn anew.
 
-`--search` tries other values of `fit.posterior.model_error`'s first two. Take those with the
+`--search` tries other values of `LEAST_ERROR` and `MISFIT_ERROR`. Take those with the
 least interval score (Gneiting and Raftery), which is the width plus 20 times any miss, in decades.
 """
 

@@ -234,21 +234,21 @@ def test_on_two_cores_another_process_reads_and_its_findings_arrive(monkeypatch)
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     Path("broken.mcap").write_bytes(b"no bag")
     script = """
-import multiprocessing, sys
+import multiprocessing, os, sys
 from pathlib import Path
 from monophysics import InputError, Settings
 from monophysics.cli.reader import drops_of
 
-children = set()
 def progress(*_):
-    children.update(multiprocessing.active_children())
+    pass
 try:
     list(drops_of(Path("broken.mcap"), Settings(), progress))
 except InputError as error:
     print(error)
 (clip,) = drops_of(Path(sys.argv[1]), Settings(), progress)
-print(len(children), len(multiprocessing.active_children()), clip.frame_id, clip.seen.sum() > 20)
+elsewhere = os.times().children_user > 0.2
+print(elsewhere, len(multiprocessing.active_children()), clip.frame_id, clip.seen.sum() > 20)
 """
     done = subprocess.run([sys.executable, "-c", script, SAMPLE], capture_output=True, text=True)
     assert "broken.mcap" in done.stdout, done.stderr
-    assert done.stdout.splitlines()[-1] == "1 0 table True"
+    assert done.stdout.splitlines()[-1] == "True 0 table True"

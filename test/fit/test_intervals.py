@@ -29,9 +29,7 @@ RIG = RigEstimate(np.zeros(3), np.array([0, 0, 1.0]), 0.0, warm_up_clip().camera
 @pytest.fixture(scope="module")
 def problem():
     problem = build_problem(warm_up_clip(), start("cpu"), density=1100.0)
-    solid = problem.guess.probabilities | {"vessel": 0.0}
-    guess = replace(problem.guess, probabilities=solid, in_distribution=True)
-    return replace(problem, guess=guess, rig=replace(problem.rig, focal=0.0))
+    return replace(problem, rig=replace(problem.rig, focal=0.0))
 
 
 @pytest.fixture(scope="module")
@@ -59,14 +57,15 @@ def under(law, fit):
     return replace(fit, model=replace(fit.model, law=LAWS[law]))
 
 
-def twin_of(problem, fit, *alternatives, misfit=0.0):
+def twin_of(problem, fit, *alternatives, residual=0.0):
+    fit = replace(fit, outline=np.full(8, residual))
     density = problem.density or problem.mass / fit.volume
     twin = made_twin(material=fit.material.with_density(density), rig=RIG)
     modes = [
         WeightedFit(fit, 1 - sum(alternative.weight for alternative in alternatives)),
         *alternatives,
     ]
-    return with_samples(twin, draw_samples(problem, modes, twin, np.zeros((3, 3)), 1, misfit))
+    return with_samples(twin, draw_samples(problem, modes, twin, np.zeros((3, 3)), 1))
 
 
 def std(twin, name="youngs_modulus"):
@@ -104,20 +103,11 @@ def test_an_alternative_widens_its_own_end_and_only_if_it_is_likely_enough(probl
     assert alone[0] <= likely[0] < 1.3 * alone[0] and likely[1] > 1.8 * alone[1]
 
 
-@pytest.mark.parametrize("apparent", [400.0, 20.0], ids=["of rubber", "of foam"])
-def test_a_solid_with_a_cups_density_may_be_a_far_stiffer_shell(problem, sure, apparent):
-    unsure = replace(
-        problem.guess,
-        probabilities=problem.guess.probabilities | {"vessel": 0.3},
-        in_distribution=True,
-    )
-    light, dense = (
-        twin_of(replace(problem, mass=density * sure.volume, density=0, guess=unsure), sure)
-        for density in (apparent, 1150.0)
-    )
-    assert light.intervals["youngs_modulus"][1] > 4 * light.material.youngs_modulus
-    assert dense.intervals["youngs_modulus"][1] < 2.5 * dense.material.youngs_modulus
-    assert light.stiffness_spread > 1.5 * dense.stiffness_spread
+def test_a_thin_body_is_less_sure_than_a_compact_one(problem, sure):
+    space = sure.model.space
+    flat = replace(space, vertices=space.vertices * [1, 1, 0.1])
+    thin = replace(sure, model=replace(sure.model, space=flat))
+    assert std(twin_of(problem, thin)) > 2 * std(twin_of(problem, sure))
 
 
 def test_the_more_a_body_relaxes_the_wider_its_slow_modulus(problem, sure):
@@ -133,7 +123,7 @@ def test_under_the_papers_laws_the_slow_modulus_may_only_be_lower(problem, sure,
 
 
 def test_a_fit_that_misses_the_video_leaves_the_modulus_open_and_says_so(problem, sure):
-    lost, close = (twin_of(problem, sure, misfit=x) for x in (3.0, 0.2))
+    lost, close = (twin_of(problem, sure, residual=x) for x in (0.1, 0.008))
     assert "youngs_modulus" in lost.unconstrained and not close.unconstrained
     assert with_remarks("Elastic.", lost).startswith("Young's modulus is not constrained")
     assert with_remarks("Elastic.", close) == "Elastic."
@@ -163,10 +153,8 @@ def test_a_ball_of_neither_family_is_called_hollow(modulus, density, loss, hollo
     assert ("hollow" in with_remarks("", replace(twin, hollow=hollow))) == hollow
 
 
-def test_the_moduluss_interval_grows_with_the_misfit_over_the_deformation(
-    problem, sure, no_model_error
-):
-    close, fair = (std(twin_of(problem, sure, misfit=x)) for x in (0.2, 0.6))
+def test_the_moduluss_interval_grows_with_the_residual(problem, sure, no_model_error):
+    close, fair = (std(twin_of(problem, sure, residual=x)) for x in (0.01, 0.03))
     assert fair / close == pytest.approx(3, rel=0.05)
 
 

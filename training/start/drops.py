@@ -8,12 +8,12 @@ from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
 from monophysics.fit.learned.features import AFTER, BEFORE
-from monophysics.fit.posterior.materials import GRID_SOFTNESS
 from monophysics.fit.problem.blocks import DENSITY, IMPACT_RATE, MAX_WAVE
 from monophysics.fit.problem.families import DENSE, OUTLIER_SHARE, POROUS
 from monophysics.fit.problem.model import BENDING_TIME_POWER, COMPACT_THICKNESS
 from monophysics.machine.device import start
 from monophysics.physics.batch import Batch, interpolate
+from monophysics.physics.coarse import stiffening
 from monophysics.physics.rollout import simulate
 from monophysics.records.material import GRAVITY
 from training.start.bodies import WIDTH, TrainingBody
@@ -74,7 +74,7 @@ def draw_drops(random: Generator, made: TrainingBody) -> Iterator[Drop]:
     times = np.arange(-BEFORE - 0.5, AFTER + 0.5, STEP) * transit
     batch = Batch(_poses(random, made), velocity, spin, material)
     motion = simulate(made.body, batch, times, start("cpu"))
-    softness = np.exp(-GRID_SOFTNESS / made.cells**2)
+    softness = 1 / stiffening(made.cells)
     for k in np.flatnonzero(~motion.diverged):
         own = batch.material(k)
         wave = np.sqrt(softness * own.youngs_modulus / DENSITY)

@@ -9,7 +9,6 @@ from monophysics.fit.budget import Budget
 from monophysics.fit.posterior.verdict import POOR_ERROR, impact_error
 from monophysics.fit.problem.blocks import material_values
 from monophysics.fit.problem.candidate import Fit, better
-from monophysics.fit.problem.model import MODULI
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.simulation import initial_batch
 from monophysics.fit.problem.solver import score
@@ -18,6 +17,7 @@ from monophysics.fit.refine.stages import Refinement
 from monophysics.fit.refine.state import DropState
 from monophysics.fit.search.stages import FINAL, settled
 from monophysics.physics.batch import OWN_SPREAD, interpolate, measure
+from monophysics.physics.coarse import MODULI, stiffening
 from monophysics.physics.colliders import FREE_FALL
 from monophysics.physics.flight import Flight
 from monophysics.physics.rollout import simulate
@@ -81,8 +81,8 @@ def to_fit(clip: Clip, problem: Problem, drop: DropState, like: Fit) -> Fit:
     moves = new - camera.to_optical(old.centre + old.surface_arms[0]) * growth / scale
     model = replace(model.warped(moves), dt_divisor=drop.dt_divisor)
 
-    moduli = {name: getattr(material, name) for name in MODULI}
-    material = replace(material, **{n: x / model.stiffening for n, x in moduli.items() if x})
+    moduli, factor = {name: getattr(material, name) for name in MODULI}, stiffening(model.cells)
+    material = replace(material, **{n: x / factor for n, x in moduli.items() if x})
     values = {
         "scale": np.log(scale),
         "velocity": flight.velocity[0] / scale,

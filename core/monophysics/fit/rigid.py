@@ -16,15 +16,14 @@ from monophysics.fit.reconstruction.scene import DRAG
 from monophysics.fit.reconstruction.starts import Reconstructed
 from monophysics.machine.device import Device
 from monophysics.physics.batch import Batch, interpolate
-from monophysics.physics.body import Body, lay_grid
-from monophysics.physics.drop import PARTICLES_PER_CELL
+from monophysics.physics.body import Body
+from monophysics.physics.coarse import coarse_body
 from monophysics.physics.rollout import simulate_with_retries
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate, Interval
 from monophysics.records.material import GRAVITY, Material
 from monophysics.results.remarks import stiff_verdict, with_remarks
 from monophysics.samples.density import with_unknown_density
-from monophysics.shape.sampling import fill
 
 # Tuned, on simulated drops.
 IMPACT_TIME = 1.5  # from the last frame of the fall, in the times to fall one object size
@@ -67,11 +66,6 @@ class Leftover:
     def is_followed(self) -> bool:
         """Whether one rigid body, left to itself, explains the video at all."""
         return self.usual < LOST_ERROR and self.stray < MAX_STRAY
-
-    @property
-    def is_clear(self) -> bool:
-        """Whether the impact stands out."""
-        return (self.excess or 0) > 2 * self.usual
 
     @property
     def is_none(self) -> bool:
@@ -117,8 +111,8 @@ def rigid_estimate(
         UnusableDropError: The stand-in's simulation diverges.
     """
     problem, fit, seen = found.problem, found.flights[0], found.likeliest
-    length, cell = seen.posed.views.length, np.cbrt(6 / np.pi * fit.volume) / STAND_IN_CELLS
-    body = lay_grid(fill(seen.vertices * length, seen.faces, cell / PARTICLES_PER_CELL), cell)
+    length = seen.posed.views.length
+    body = coarse_body(seen.vertices * length, seen.faces, STAND_IN_CELLS)
     speed = float(problem.fall.speed * np.exp(fit["scale"]))
     left = leftover(clip, found)
     material = _stand_in(body, speed, left.restitution, problem.device)

@@ -24,17 +24,15 @@ def simulate_drop(
     spin: np.ndarray,
     times: np.ndarray,
     device: Device,
-    coast: bool = False,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Particles (T, N, 3) and surface vertices (T, S, 3) at `times` (T,), in m and s.
 
     The solid is in the ground frame at time 0, with `velocity` (3,) in m/s and `spin` (3,) in
-    rad/s. With `coast`, rest and quiet flight take no steps. Returns None if the rollout diverges
-    even with shorter steps.
+    rad/s. Returns None if the rollout diverges even with shorter steps.
     """
     body = lay_grid(solid, cell_size(solid))
     batch = Batch.single(body.nodes, velocity, spin, material)
-    motion = simulate_with_retries(body, batch, times, device, coast_from=0.0 if coast else np.inf)
+    motion = simulate_with_retries(body, batch, times, device)
     if motion.diverged[0]:
         return None
     return interpolate(body.to_particles, motion.nodes(0)), interpolate(

@@ -1,5 +1,7 @@
 """Release an identified object anew."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
@@ -7,12 +9,15 @@ from scipy.spatial.transform import Rotation
 from monophysics.errors import InputError
 from monophysics.machine.device import start
 from monophysics.machine.progress import Progress
-from monophysics.physics.drop import simulate_drop
+from monophysics.physics.batch import Batch, interpolate
+from monophysics.physics.coarse import coarse_body, stiffened
 from monophysics.physics.gpu_process import run_on
+from monophysics.physics.rollout import simulate_with_retries
 from monophysics.records.estimate import Trajectory, Twin
 from monophysics.records.material import Material
 from monophysics.records.solid import Solid
 
+CELLS = 5.0  # across the body, about as in the fit that found its material
 FRAME_RATE = 120.0  # Hz
 MAX_DURATION = 30.0  # s
 MAX_HEIGHT = 100.0  # m
@@ -79,7 +84,14 @@ def _simulate(
     times: np.ndarray,
     _: Progress,
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    return simulate_drop(solid, material, velocity, spin, times, start(), coast=True)
+    body = coarse_body(solid.vertices, solid.faces, CELLS)
+    batch = Batch.single(body.nodes, velocity, spin, material)
+    batch = replace(batch, materials=stiffened(batch.materials, CELLS))
+    motion = simulate_with_retries(body, batch, times, start(), coast_from=0.0)
+    if motion.diverged[0]:
+        return None
+    to_particles, nodes = body.sparse(*body.attach(solid.points)), motion.nodes(0)
+    return interpolate(to_particles, nodes), interpolate(body.to_vertices, nodes)
 
 
 def _vector(

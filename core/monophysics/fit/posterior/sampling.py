@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from monophysics.fit.posterior.model_error import with_model_error
-from monophysics.fit.posterior.thinner_bodies import thinned
 from monophysics.fit.problem.blocks import DENSITY, relaxation_time
 from monophysics.fit.problem.candidate import Fit, WeightedFit
 from monophysics.fit.problem.problem import Problem
@@ -35,12 +34,11 @@ def draw_samples(
     twin: Twin,
     last_covariance: np.ndarray,
     source: int,
-    misfit: float,
 ) -> Samples:
     """About the `twin` of the first of `modes`.
 
     `last_covariance` (3, 3) is that of its last seen centre, were its size and the rig right, m^2.
-    `source` stands for the drop, and `misfit` is the outline's error over the deformation.
+    `source` stands for the drop.
     """
     rng, best = np.random.default_rng(0), modes[0].fit
     parts, weights = [_columns(problem, best, best.vector[None], best)], [np.zeros(1)]
@@ -49,7 +47,7 @@ def draw_samples(
         columns = _columns(problem, mode.fit, _vectors(mode.fit, pairs, rng), best)
         if np.isnan(columns["relaxation_time"]).all():
             columns["relaxation_time"][::2] = _impact_time(mode.fit)  # a real body may relax
-        parts.append(thinned(columns, problem, mode.fit, twin.hollow, rng))
+        parts.append(columns)
         weights.append(np.full(2 * pairs, mode.weight / pairs))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     columns["table_shift"] -= columns["table_shift"][0]
@@ -58,7 +56,7 @@ def draw_samples(
     eye, total = twin.rig.camera_pose[:3, 3], np.concatenate(weights)
     farther = columns.pop("log_range") - parts[0]["log_range"]
     samples = Samples(total / total.sum(), columns, {}, np.array([source]))
-    samples, misjudged = with_model_error(samples, best.residual, misfit, rng)
+    samples, misjudged = with_model_error(samples, best, rng)
     farther += problem.rig.focal * paired(rng.normal(size=len(samples) // 2))
     own = rng.multivariate_normal(np.zeros(3), last_covariance, len(samples) // 2, method="eigh")
     shifts = np.outer(farther + misjudged, last_seen_pose(twin).position - eye) + paired(own)

@@ -12,7 +12,7 @@ from monophysics.fit.posterior.remarks import shape_remark
 from monophysics.fit.posterior.sampling import draw_samples
 from monophysics.fit.posterior.twin import make_twin, to_results, trajectory_stamps
 from monophysics.fit.problem.blocks import DENSITY
-from monophysics.fit.problem.candidate import LOST_ERROR, Fit
+from monophysics.fit.problem.candidate import LOST_ERROR, Fit, WeightedFit
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.simulation import mean_nodes
 from monophysics.fit.reconstruction.course import follow
@@ -34,9 +34,9 @@ from monophysics.shape.sampling import thickness
 POOR_ERROR = 0.06
 POOR_RIGID_ERROR = 0.1  # a hard body tumbles chaotically from the start, and gets only a bound
 MIN_DEFORMATION = 0.005  # the RMS deformation that counts as seen, object sizes
-# A wrong shape passes for a deformation. So in a body that might be hard, that must be this many
-# times the simulation's own error: where the reconstruction asks for one, and where it does not.
-CLEAR_MARGIN, NOISE_MARGIN = 0.5, 1.25
+# A wrong shape passes for a deformation. So in a body that might be hard, that must be this share
+# of the simulation's own error. Hard bodies have reached 0.55.
+NOISE_MARGIN = 0.65
 CAVITY_LOG_VOLUME_STD = 0.25  # of ln volume, from which a compact body may be hollow
 LIMBED = 0.245  # see `thickness`; a ball has 1/3
 MIN_FAMILY_CHANCE = 0.2  # a bounce tells a porous body from a dense one only four times in five
@@ -64,9 +64,9 @@ def assess(
     if np.isinf(fit.cost) or fit.covariance is None:
         raise UnusableDropError(DIVERGED)
     left, error = leftover(clip, found.reconstruction), impact_error(problem, fit)
-    noise = error * (CLEAR_MARGIN if left.is_clear else NOISE_MARGIN) * left.is_faint
+    noise = error * NOISE_MARGIN * left.is_faint
     deformation = seen_deformation(clip, problem, fit)
-    resolved = deformation > max(MIN_DEFORMATION, noise)
+    resolved = deformation > max(MIN_DEFORMATION, noise) and not _is_open_at_the_top(fit)
     if not (resolved and error < POOR_ERROR) and (
         left.is_faint or (left.is_followed and not resolved and error < POOR_RIGID_ERROR)
     ):
@@ -80,8 +80,8 @@ def assess(
     turn, size = to_results(clip, problem, fit)[:3, :3], problem.fall.size * np.exp(fit["scale"])
     drift = np.eye(3) * (min(last_error, 1.0) * size) ** 2
     last_covariance = turn @ course.last_covariance @ turn.T + drift
-    misfit = error / max(deformation, MIN_DEFORMATION)
-    samples = draw_samples(problem, found.modes, twin, last_covariance, clip.fingerprint, misfit)
+    modes = _in_either_family(found.modes) if twin.density_assumed else found.modes
+    samples = draw_samples(problem, modes, twin, last_covariance, clip.fingerprint)
     if clip.mass and clip.mass == settings.mass:
         samples = with_mass_error(samples, clip.mass_error)
     status: Status
@@ -96,12 +96,29 @@ def assess(
     )
 
 
+def _is_open_at_the_top(fit: Fit) -> bool:
+    """Whether the stiffest body that is simulated lies within two standard deviations."""
+    assert fit.covariance is not None
+    wave = fit.model.parameters["wave"]
+    return bool(fit["wave"] + 2 * np.sqrt(fit.covariance[wave, wave]) > fit.model.prior.high[wave])
+
+
+def _family_chances(modes: list[WeightedFit]) -> np.ndarray:
+    """(2,) that a body of unknown density is dense, and that it is porous."""
+    porous = sum(mode.weight * float(mode.fit["porous"]) for mode in modes)
+    return np.clip([1 - porous, porous], MIN_FAMILY_CHANCE, 1 - MIN_FAMILY_CHANCE)
+
+
+def _in_either_family(modes: list[WeightedFit]) -> list[WeightedFit]:
+    families, weights = [int(mode.fit["porous"]) for mode in modes], [m.weight for m in modes]
+    factors = _family_chances(modes) / (np.bincount(families, weights, 2) + 1e-12)
+    return [replace(m, weight=m.weight * factors[k]) for m, k in zip(modes, families, strict=True)]
+
+
 def _answer(found: SearchResult, twin: Twin, samples: Samples) -> tuple[Twin, str]:
     twin = with_samples(twin, samples)
     twin = replace(twin, thickness_doubt=_log_thickness_std(found.best, samples))
-    porous = sum(mode.weight * float(mode.fit["porous"]) for mode in found.modes)
-    porous = float(np.clip(porous, MIN_FAMILY_CHANCE, 1 - MIN_FAMILY_CHANCE))
-    twin = with_unknown_density(twin, drawn_densities(samples, porous))
+    twin = with_unknown_density(twin, drawn_densities(samples, _family_chances(found.modes)[1]))
     sentences = [
         f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}.",
         shape_remark(twin, found.best.model.space.shell, bool(found.problem.mass)),

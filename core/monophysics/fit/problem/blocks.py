@@ -26,7 +26,10 @@ MIN_WAVE, MAX_WAVE = 0.5, 22.0
 # An impact's angular frequency, in wave speeds over the body's width. Hertz's ball has 0.9 at a
 # sixth of its wave speed, and a corner less.
 IMPACT_RATE = 0.8
-USUAL_DAMPING = 0.05  # of a wave's time to cross the body
+USUAL_DAMPING, MIN_DAMPING = 0.05, 0.004  # of a wave's time to cross the body
+# A real solid loses alike at every rate, and one Maxwell branch at its own alone. With this share
+# of the loss in the viscous stress, a body bounces as finite elements with three branches do.
+VISCOUS_SHARE = 0.32
 BUCKLING_STRAIN = 0.07
 MIN_DRAG_SHARE = 0.015  # of the weight, at the impact; less is left out
 
@@ -111,7 +114,7 @@ def _friction_prior(_: Clip, fall: Fall) -> Prior:
 def _damping_prior(_: Clip, fall: Fall) -> Prior:
     """ln of the damping time over a wave's time to cross the object."""
     return Prior.of(
-        mean=np.log(USUAL_DAMPING), std=0.7, step=0.075, low=np.log(0.004), high=np.log(0.8)
+        mean=np.log(USUAL_DAMPING), std=0.7, step=0.075, low=np.log(MIN_DAMPING), high=np.log(0.8)
     )
 
 
@@ -120,19 +123,22 @@ def _damping_time(values: Values, width: np.ndarray) -> np.ndarray:
 
 
 def _loss_prior(_: Clip, fall: Fall) -> Prior:
-    """ln of the Maxwell branch's loss factor over the family's median."""
+    """ln of `solid_loss` over the family's median."""
     return Prior.of(mean=0.0, std=0.8, step=0.075, low=-3.0, high=2.4)
 
 
+def solid_loss(values: Values) -> np.ndarray:
+    """The part of the loss factor that is the same at every rate."""
+    porous, dense = families.POROUS.loss_factor, families.DENSE.loss_factor
+    return np.where(values["porous"] > 0.5, porous, dense) * np.exp(values["loss"])
+
+
 def _loss_factor(values: Values, _: np.ndarray) -> np.ndarray:
-    usual = np.where(
-        values["porous"] > 0.5, families.POROUS.loss_factor, families.DENSE.loss_factor
-    )
-    return usual * np.exp(values["loss"]) + viscous_loss(values)
+    return solid_loss(values) + viscous_loss(values)
 
 
 def viscous_loss(values: Values) -> np.ndarray:
-    """The viscous stress's loss factor at the impact's rate."""
+    """The part that grows with the rate, at the impact's."""
     return IMPACT_RATE * np.exp(values["damping"])
 
 
@@ -182,11 +188,12 @@ def material_values(material: Material, like: Values, width: float) -> Values:
     `like` holds the values that it began from.
     """
     wave = np.sqrt(material.youngs_modulus / material.density)
+    shared = VISCOUS_SHARE * solid_loss(like) / IMPACT_RATE * bool(material.relaxation_time)
     values = {
         "wave": np.log(wave),
         "poisson": families.poisson_score(material.poisson_ratio, like["porous"]),
         "friction": np.array(material.friction),
-        "damping": np.log(material.damping_time * wave / width),
+        "damping": np.log(max(material.damping_time * wave / width - shared, MIN_DAMPING)),
     }
     if material.yield_stress is not None:
         values["yield"] = np.log(material.yield_stress / material.density)

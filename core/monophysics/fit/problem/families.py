@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from monophysics.fit.problem.guess import LIKELY, Guess
 from monophysics.samples.density import (
     DENSE_DENSITY,
     HOLLOW_DENSITY,
@@ -23,13 +22,9 @@ from monophysics.samples.density import (
 )
 
 MAX_POISSON = 0.499
-# Over moulded vessels:
-MAX_SHELL_SHARE = 0.7  # of the solid's volume
-WALL_STD = 0.55  # of ln wall thickness
-USUAL_THINNING = 1.4  # the mean of ln (enclosed volume / material's volume)
+MAX_SHELL_SHARE = 0.7  # of the solid's volume, in a moulded vessel
 YIELD_STRAIN = (0.04, 1.0)  # of pastes: its median, and the standard deviation of its logarithm
 LEAST_DENSITY_COST = -1.0  # `density_prior` gives no less
-VESSEL_SHARE = 0.03  # of soft household objects
 LOG_VOLUME_STD = 0.15  # of a fit's ln volume
 
 
@@ -97,31 +92,6 @@ def density_prior(density: np.ndarray, plastic: float, hollow: float) -> tuple[n
     precisions = each / total[..., None] / stds**2
     pull = precisions.sum(axis=-1)
     return -np.log(total / np.sqrt(2 * np.pi)), (precisions * offsets).sum(axis=-1) / pull, pull
-
-
-def cavity_chances(density: float, guess: Guess, dents: bool = False) -> tuple[float, float]:
-    """That a solid of this density, kg/m^3, or 0 if unknown, is really a shell or thin limbs of a
-    dense material; and that it is a shell of a porous one.
-
-    What `dents` is a paste, which is never porous.
-    """
-    vessel = guess.chance("vessel") if guess.in_distribution else VESSEL_SHARE
-    vessel = float(np.clip(vessel, VESSEL_SHARE / 6, 1 - VESSEL_SHARE))  # the network may be wrong
-    if not density:
-        return vessel, 0.0
-    porous = float(np.clip(guess.chance("porous"), 0.1, 0.9)) if guess.in_distribution else 0.5
-    odds, closed = vessel / (1 - vessel), guess.chance("hollow")
-    limbs = float(np.exp(guess.log_odds("thin"))) * (guess.chance("thin") > LIKELY)
-    solids = POROUS.density, DENSE.density
-    shares = [odds + limbs * (1 - porous), odds * porous, closed, porous * (1 + limbs), 1 - porous]
-    if dents:  # a vessel that crumples hardly looks like one to the network
-        solids, shares = (PASTE_DENSITY,) * 2, [max(odds, MIN_HOLLOW_SHARE), 0, 0, 0, 1]
-    emptied = POROUS.density[0] / np.exp(USUAL_THINNING), np.hypot(POROUS.density[1], WALL_STD)
-    medians, stds = np.array([HOLLOW_DENSITY, emptied, HOLLOW_DENSITY, *solids, OUTLIER_DENSITY]).T
-    stds = np.hypot(stds, LOG_VOLUME_STD)
-    each = np.exp(-((np.log(density / medians) / stds) ** 2) / 2) / stds
-    each *= [*shares, OUTLIER_SHARE]
-    return float(each[0] / (each.sum() + 1e-300)), float(each[1] / (each.sum() + 1e-300))
 
 
 def _poisson_logit(porous: np.ndarray, below: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

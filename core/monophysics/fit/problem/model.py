@@ -5,21 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from monophysics.fit.problem.blocks import DENSITY, viscous_loss
+from monophysics.fit.problem.blocks import DENSITY, VISCOUS_SHARE, solid_loss, viscous_loss
 from monophysics.fit.problem.parameters import Parameters, Phase
 from monophysics.optimisation.prior import Prior
 from monophysics.physics.batch import Batch
-from monophysics.physics.body import Body, lay_grid
-from monophysics.physics.drop import PARTICLES_PER_CELL
+from monophysics.physics.body import Body
+from monophysics.physics.coarse import ball_width, coarse_body, stiffened
 from monophysics.physics.kernels.law import Law
-from monophysics.shape.sampling import enclosed_volume, fill, thickness
+from monophysics.shape.sampling import thickness
 from monophysics.shape.space import ShapeSpace
 
 # Tuned. A body's impact lasts longer by this power of how much thinner it is: see `thickness`.
 COMPACT_THICKNESS, BENDING_TIME_POWER = 0.27, 1.3
-# By this over the squared cells across, in ln modulus, a grid is softer than the solid. Measured on
-# finite-element drops, with 4.5 and 7 cells.
-GRID_SOFTNESS, MODULI = 2.5, ("youngs_modulus", "buckling_stress")
 MAX_STIFFENING = 3.0  # in wave speed; the steps grow with it
 
 
@@ -55,8 +52,7 @@ class Model:
         nodes[..., :2] += values["offset"][:, None]
         nodes = nodes * scale[:, None, None] @ holder[:3, :3].T + holder[:3, 3]
         nodes[..., 2] -= values["table"][:, None]
-        given = self.quantities(vectors)
-        given |= {name: given[name] * self.stiffening for name in MODULI if name in given}
+        given = stiffened(self.quantities(vectors), self.cells)
         return Batch(nodes, given.pop("velocity"), given.pop("spin"), given)
 
     def quantities(self, vectors: np.ndarray) -> dict[str, np.ndarray]:
@@ -68,6 +64,8 @@ class Model:
                 own = block.value(values, self.width * scale) if block.value else values[block.name]
                 given[block.quantity] = own
         if "relaxation_time" in given:
+            # At a compact body's rate: at a thin one's, the steps would be many times shorter.
+            given["damping_time"] += VISCOUS_SHARE * solid_loss(values) * given["relaxation_time"]
             given["relaxation_time"] *= self.bending_time_factor
         return given
 
@@ -93,15 +91,10 @@ class Model:
             self, body=self.body.warped(moves), space=self.space.moved(moves, self.anchor)
         )
 
-    @property
-    def stiffening(self) -> float:
-        """The factor on the moduli with which its grid is as stiff as the solid."""
-        return float(np.exp(GRID_SOFTNESS / self.cells**2))
-
     @cached_property
     def width(self) -> float:
         """Diameter of the ball of the first shape's volume, per distance."""
-        return _width(self.space.vertices, self.space.faces)
+        return ball_width(self.space.vertices, self.space.faces)
 
     @cached_property
     def bending_time_factor(self) -> float:
@@ -125,13 +118,5 @@ def build_model(
     """Lay a grid of `cells` across over the shape that `vector` (P,) describes."""
     anchor = vector[parameters["shape"]].copy()
     vertices = space.surface(anchor)
-    cell = _width(vertices, space.faces) / cells
-    # A lattice that started at the camera would slide across the body at each change of the cell.
-    centre = vertices.mean(axis=0)
-    solid = fill(vertices - centre, space.faces, cell / PARTICLES_PER_CELL)
-    body = lay_grid(solid, cell).shifted(centre)
+    body = coarse_body(vertices, space.faces, cells)
     return Model(parameters, space, law, cells, body, anchor, space.modes_at(body.nodes, vertices))
-
-
-def _width(vertices: np.ndarray, faces: np.ndarray) -> float:
-    return float(np.cbrt(6 / np.pi * enclosed_volume(vertices, faces)))

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from monophysics.fit.problem.blocks import USUAL_DAMPING
+from monophysics.fit.problem.blocks import DENSITY
 from monophysics.fit.problem.model import Model
 from monophysics.fit.problem.problem import Problem
 from monophysics.physics.batch import Batch
 from monophysics.physics.rollout import Rollouts, simulate
 
-# Of the time steps at the usual damping, the share that the explicit viscous stress calls for.
-VISCOUS_SHARE = 0.6
+# A rollout takes twice the steps at this damping time, in a wave's times to cross the body.
+DOUBLING_DAMPING = 0.035
 
 
 def initial_batch(problem: Problem, model: Model, vectors: np.ndarray) -> Batch:
@@ -22,12 +22,12 @@ def simulation_work(problem: Problem, model: Model, vector: np.ndarray) -> float
 
     More damping and a `dt_divisor` shorten the time step, and raise the cost in proportion.
     """
-    times, values = problem.observations.times, problem.parameters.values(vector)
+    times, found = problem.observations.times, model.quantities(vector[None])
     span = max(times[-1] - max(times[0], problem.fall.impact_time), 0.0)
-    crossed = span * np.exp(values["wave"] - values["scale"]) / model.body.cell
-    viscous = VISCOUS_SHARE * np.exp(values["damping"]) / USUAL_DAMPING
-    shortening = (1 - VISCOUS_SHARE + viscous * model.dt_divisor) * model.dt_divisor
-    return float(len(model.body.stencils) * crossed * shortening * model.law.work)
+    wave = np.sqrt(found["youngs_modulus"][0] / DENSITY) / np.exp(vector[model.parameters["scale"]])
+    viscous = found["damping_time"][0] * wave / model.width / DOUBLING_DAMPING
+    steps = span * wave / model.body.cell * (1 + viscous * model.dt_divisor) * model.dt_divisor
+    return float(len(model.body.stencils) * steps * model.law.work)
 
 
 def simulate_drops(problem: Problem, model: Model, vectors: np.ndarray) -> Rollouts:

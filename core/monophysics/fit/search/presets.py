@@ -24,7 +24,7 @@ from monophysics.settings import Settings
 
 # Limits on a search's `simulation_work`. An ordinary drop takes a third of them; a small, stiff,
 # fast one would take minutes without them.
-EARLY_WORK, QUICK_WORK, STANDARD_WORK = 1e7, 5e7, 4e8
+EARLY_WORK, QUICK_WORK, STANDARD_WORK = 2.5e7, 1.2e8, 1e9
 
 
 @dataclass(frozen=True)
