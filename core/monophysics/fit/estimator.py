@@ -205,7 +205,7 @@ def _paper_method(
     refine = replace(
         refine, geometry=refine.geometry and not (fit.model.space.exact or fit.model.space.shell)
     )
-    # After the longer search, gradient steps do not lower the errors: see docs/accuracy.md.
+    # After the longer search, gradient steps do not lower the errors.
     dynamics = schedule is PAPER or refine.iterations > 0
     best, gaussians = refine_fit(level, problem, fit, schedule, refine, budget, dynamics)
     # They are as of when the object's row was exposed in the first frame, not as of its stamp.
