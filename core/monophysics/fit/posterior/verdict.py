@@ -13,6 +13,7 @@ from monophysics.fit.posterior.sampling import draw_samples
 from monophysics.fit.posterior.twin import make_twin, to_results, trajectory_stamps
 from monophysics.fit.problem.blocks import DENSITY
 from monophysics.fit.problem.candidate import LOST_ERROR, Fit, WeightedFit
+from monophysics.fit.problem.families import DENSE, POROUS
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.simulation import mean_nodes
 from monophysics.fit.reconstruction.course import follow
@@ -39,7 +40,7 @@ MIN_DEFORMATION = 0.005  # the RMS deformation that counts as seen, object sizes
 NOISE_MARGIN = 0.65
 CAVITY_LOG_VOLUME_STD = 0.25  # of ln volume, from which a compact body may be hollow
 LIMBED = 0.245  # see `thickness`; a ball has 1/3
-MIN_FAMILY_CHANCE = 0.2  # a bounce tells a porous body from a dense one only four times in five
+WRONG_FAMILY_CHANCE = 0.2  # a bounce tells a porous body from a dense one only four times in five
 POOR_REMEDY = "Drop one solid object on a clear, flat table, and check the masks in the report."
 HURRIED_REMEDY = "The time budget ended the fit early: raise fit.time_budget."
 OUT_OF_DISTRIBUTION = "This drop is unlike the training data, so the search had no first guess."
@@ -103,22 +104,24 @@ def _is_open_at_the_top(fit: Fit) -> bool:
     return bool(fit["wave"] + 2 * np.sqrt(fit.covariance[wave, wave]) > fit.model.prior.high[wave])
 
 
-def _family_chances(modes: list[WeightedFit]) -> np.ndarray:
-    """(2,) that a body of unknown density is dense, and that it is porous."""
-    porous = sum(mode.weight * float(mode.fit["porous"]) for mode in modes)
-    return np.clip([1 - porous, porous], MIN_FAMILY_CHANCE, 1 - MIN_FAMILY_CHANCE)
-
-
 def _in_either_family(modes: list[WeightedFit]) -> list[WeightedFit]:
-    families, weights = [int(mode.fit["porous"]) for mode in modes], [m.weight for m in modes]
-    factors = _family_chances(modes) / (np.bincount(families, weights, 2) + 1e-12)
-    return [replace(m, weight=m.weight * factors[k]) for m, k in zip(modes, families, strict=True)]
+    """For a body of unknown density: each minimum, and then the same in the other family."""
+    own, others = [], []
+    for fit, weight in ((mode.fit, mode.weight) for mode in modes):
+        chance = WRONG_FAMILY_CHANCE * (fit.material.yield_stress is None)  # a paste is dense
+        porous = float(fit["porous"])
+        loss = fit["loss"] + (2 * porous - 1) * np.log(POROUS.loss_factor / DENSE.loss_factor)
+        other = fit.with_values({"porous": 1 - porous, "loss": loss})
+        own.append(WeightedFit(fit, weight * (1 - chance)))
+        others.append(WeightedFit(other, weight * chance))
+    return own + others
 
 
 def _answer(found: SearchResult, twin: Twin, samples: Samples) -> tuple[Twin, str]:
     twin = with_samples(twin, samples)
     twin = replace(twin, thickness_doubt=_log_thickness_std(found.best, samples))
-    twin = with_unknown_density(twin, drawn_densities(samples, _family_chances(found.modes)[1]))
+    porous = sum(mode.weight * float(mode.fit["porous"]) for mode in _in_either_family(found.modes))
+    twin = with_unknown_density(twin, drawn_densities(samples, min(porous, 1.0)))
     sentences = [
         f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}.",
         shape_remark(twin, found.best.model.space.shell, bool(found.problem.mass)),
