@@ -5,6 +5,7 @@ import numpy as np
 from monophysics.fit.posterior.remarks import seems_hollow
 from monophysics.fit.problem.blocks import DENSITY
 from monophysics.fit.problem.candidate import Fit
+from monophysics.fit.problem.priors import known_density
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.simulation import simulate_drops
 from monophysics.physics.batch import interpolate
@@ -39,7 +40,7 @@ def make_twin(
     positions = interpolate(body.sparse(*body.attach(inner.points)), nodes)
     surface = interpolate(body.to_vertices, nodes)
     solid = Solid(positions[0], inner.volumes * fit.volume / inner.volume, surface[0], shell.faces)
-    material = material.with_density(problem.density or problem.mass / fit.volume or DENSITY)
+    material = material.with_density(known_density(problem, fit) or DENSITY)
     flight = simulate_drops(problem.until(0.0), fit.model, fit.vector[None]).flight
     first, landing = flight.at(stamps[0] - problem.epoch), flight.at(problem.fall.impact_time)
     rig = RigEstimate(

@@ -81,8 +81,9 @@ def assess(
     turn, size = to_results(clip, problem, fit)[:3, :3], problem.fall.size * np.exp(fit["scale"])
     drift = np.eye(3) * (min(last_error, 1.0) * size) ** 2
     last_covariance = turn @ course.last_covariance @ turn.T + drift
-    modes = _in_either_family(found.modes) if twin.density_assumed else found.modes
-    samples = draw_samples(problem, modes, twin, last_covariance, clip.fingerprint)
+    if twin.density_assumed:
+        found = replace(found, modes=_in_either_family(found.modes))
+    samples = draw_samples(problem, found.modes, twin, last_covariance, clip.fingerprint)
     if clip.mass and clip.mass == settings.mass:
         samples = with_mass_error(samples, clip.mass_error)
     status: Status
@@ -120,7 +121,7 @@ def _in_either_family(modes: list[WeightedFit]) -> list[WeightedFit]:
 def _answer(found: SearchResult, twin: Twin, samples: Samples) -> tuple[Twin, str]:
     twin = with_samples(twin, samples)
     twin = replace(twin, thickness_doubt=_log_thickness_std(found.best, samples))
-    porous = sum(mode.weight * float(mode.fit["porous"]) for mode in _in_either_family(found.modes))
+    porous = sum(mode.weight * float(mode.fit["porous"]) for mode in found.modes)
     twin = with_unknown_density(twin, drawn_densities(samples, min(porous, 1.0)))
     sentences = [
         f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}.",
