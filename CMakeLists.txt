@@ -13,13 +13,16 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Grasp.msg
   msg/Interval.msg
   msg/MaterialParameters.msg
+  msg/ObjectForecast.msg
   msg/ObjectGrasp.msg
   msg/ObjectPhysics.msg
   msg/ObjectPick.msg
   msg/ObjectState.msg
   msg/ParticleTrajectory.msg
   srv/Combine.srv
+  srv/Outcome.srv
   srv/Pick.srv
+  srv/Place.srv
   srv/Predict.srv
   srv/Squeeze.srv
   DEPENDENCIES builtin_interfaces geometry_msgs shape_msgs std_msgs

@@ -29,6 +29,22 @@ def recipe_of(seed: int, meshes: list[Path]) -> Recipe:
     return Recipe(seed, "table", list(SOLD)[seed % len(SOLD)], shape, FINE_CELLS, faults)
 
 
+def fitted_scenes(
+    out: Path, seeds: tuple[int, int], preset: str, meshes: list[Path]
+) -> list[tuple[Recipe, Path, Path]]:
+    """Draw, fit and score what a folder lacks. Returns each recipe, scene and result."""
+    found = []
+    for seed in range(seeds[0], seeds[1] + 1):
+        recipe = recipe_of(seed, meshes)
+        scene = out / "scenes" / f"{seed}_{recipe.material}"
+        if not (scene / VALUES).exists():
+            make_scene(recipe, scene)
+        found.append((recipe, scene, out / preset / scene.name))
+    flags = "--out", out / preset, "--preset", preset
+    monophysics(["evaluate", *map(str, (*(scene for _, scene, _ in found), *flags))])
+    return found
+
+
 def main() -> None:
     """Print the tables of `monophysics evaluate`."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -36,17 +52,11 @@ def main() -> None:
     parser.add_argument("--seeds", nargs=2, type=int, default=(0, 23), metavar=("FIRST", "LAST"))
     parser.add_argument("--preset", choices=("quick", "standard", "paper"), default="quick")
     parser.add_argument("--meshes", type=Path)
-    options, scenes = parser.parse_args(), []
+    options = parser.parse_args()
     meshes = sorted(options.meshes.glob("*.obj")) if options.meshes else []
     if options.meshes and not meshes:
         parser.error(f"{options.meshes} holds no OBJ file.")
-    for seed in range(options.seeds[0], options.seeds[1] + 1):
-        recipe = recipe_of(seed, meshes)
-        scenes.append(options.out / "scenes" / f"{seed}_{recipe.material}")
-        if not (scenes[-1] / VALUES).exists():
-            make_scene(recipe, scenes[-1])
-    flags = "--out", options.out / options.preset, "--preset", options.preset
-    monophysics(["evaluate", *map(str, (*scenes, *flags))])
+    fitted_scenes(options.out, options.seeds, options.preset, meshes)
 
 
 if __name__ == "__main__":

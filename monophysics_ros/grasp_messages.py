@@ -12,7 +12,14 @@ from shape_msgs.msg import Mesh, MeshTriangle
 from monophysics.records import pose
 from monophysics.records.squeeze import Squeeze
 from monophysics_ros.drops import Answer, Pick
-from monophysics_ros.messages import about_drop, to_interval, to_point, to_time, to_vector
+from monophysics_ros.messages import (
+    about_drop,
+    from_fields,
+    to_interval,
+    to_point,
+    to_time,
+    to_vector,
+)
 from monophysics_ros.msg import Grasp, Interval, ObjectGrasp, ObjectPick, ObjectState
 from monophysics_ros.objects import NO_OBJECT
 from monophysics_ros.table_object import TableObject
@@ -73,8 +80,7 @@ def to_object_grasp(answer: Answer) -> ObjectGrasp:
         vertices=[to_point(vertex) for vertex in (solid.vertices - solid.centre) @ axes],
     )
     message.pose, message.settled = to_frame(solid.centre, axes), pose.rest(twin).settled
-    level = Rotation.align_vectors([pose.table_normal(twin)], [[0, 0, 1]])[0].as_matrix()
-    under = twin.rig.table_point if twin.rig else np.append(solid.centre[:2], twin.ground_height)
+    level, under = pose.table_frame(twin)
     message.table, message.hollow = to_frame(under, level), bool(twin.hollow)
     unknown = {"slow_modulus": math.nan, "loss_factor": math.nan, "buckling_stress": math.inf}
     for name, otherwise in unknown.items():
@@ -131,9 +137,7 @@ def to_object_state(thing: TableObject | None) -> ObjectState:
 
 def squeeze_arguments(request: Any) -> dict[str, Any]:
     """A `Squeeze` request as the keywords of `monophysics.squeeze`."""
-    axis, point = (
-        [getattr(part, name) for name in "xyz"] for part in (request.axis, request.point)
-    )
+    axis, point = (from_fields(request)[name] for name in ("axis", "point"))
     pad = [request.pad_width, request.pad_height]
     same = ("hold", "friction", "acceleration", "at_rest", "level")
     return {

@@ -10,9 +10,16 @@ from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 
 from monophysics.records import pose
 from monophysics.records.estimate import Estimate, Trajectory, Twin
+from monophysics.records.prediction import Forecast
 from monophysics.results.summary import QUANTITIES
 from monophysics_ros.drops import Answer
-from monophysics_ros.msg import Interval, MaterialParameters, ObjectPhysics, ParticleTrajectory
+from monophysics_ros.msg import (
+    Interval,
+    MaterialParameters,
+    ObjectForecast,
+    ObjectPhysics,
+    ParticleTrajectory,
+)
 
 TRAJECTORY_POINTS = 38_000  # of 12 bytes each, which keeps a message under 0.5 MB
 TRAJECTORY_TIMES = 300
@@ -107,6 +114,32 @@ def to_object_physics(answer: Answer) -> ObjectPhysics:
     message.rest_position, message.settled = to_point(rest.position), rest.settled
     message.trajectory = to_trajectory(twin.trajectory)
     return message
+
+
+def to_object_forecast(answer: Answer, forecast: Forecast, corrected: bool) -> ObjectForecast:
+    low, median, high = forecast.rest_time
+    return about_drop(
+        ObjectForecast,
+        answer.drop_id,
+        answer.estimate,
+        corrected=corrected,
+        times=array("d", forecast.times),
+        centres=[to_point(centre) for centre in forecast.centres],
+        radii=array("d", forecast.radii),
+        rest_position=to_point(forecast.rest_position),
+        rest_radius=forecast.rest_radius,
+        rest_time=median,
+        rest_time_interval=Interval(low=low, high=high, constrained=True),
+    )
+
+
+def from_fields(message: Any) -> dict[str, Any]:
+    """A message's fields by their names, with each vector or quaternion as a list."""
+    fields = {name: getattr(message, name) for name in message.get_fields_and_field_types()}
+    return {
+        name: list(from_fields(x).values()) if isinstance(x, Point | Vector3 | Quaternion) else x
+        for name, x in fields.items()
+    }
 
 
 def _or(value: float | None, otherwise: float) -> float:

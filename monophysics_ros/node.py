@@ -3,15 +3,12 @@
 import os
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import rclpy.task
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
@@ -20,22 +17,21 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from monophysics.capture.stream import DropStream, Event
-from monophysics.errors import InputError, MonophysicsError
-from monophysics.records import pose
+from monophysics.prediction.forecast import forecast_of
 from monophysics.records.estimate import Estimate
+from monophysics.records.prediction import Forecast
 from monophysics.records.squeeze import Squeeze as Squeezed
-from monophysics.results.summary import caveat, describe_grasp, headline
+from monophysics.results.summary import describe_grasp, headline
 from monophysics.settings import Settings
-from monophysics.settings.loading import with_values
 from monophysics_ros import diagnostics, grasp_messages, messages
 from monophysics_ros.drops import Answer
 from monophysics_ros.drops import Pick as Picked
 from monophysics_ros.frames import frame_links
-from monophysics_ros.msg import ObjectGrasp, ObjectPhysics, ObjectPick, ObjectState
+from monophysics_ros.msg import ObjectForecast, ObjectGrasp, ObjectPhysics, ObjectPick, ObjectState
 from monophysics_ros.parameters import declare_settings
 from monophysics_ros.pipeline import Pipeline
 from monophysics_ros.replay import BagInput
-from monophysics_ros.srv import Combine, Pick, Predict, Squeeze
+from monophysics_ros.services import Services
 from monophysics_ros.store import DropStore
 from monophysics_ros.subscriptions import LiveInput, with_remappings
 from monophysics_ros.visuals import Visuals
@@ -69,6 +65,7 @@ class EstimatorNode(LifecycleNode):
 
         self._results = self.create_publisher(ObjectPhysics, "object_physics", RESULTS_QOS)
         self._grasps = self.create_publisher(ObjectGrasp, "object_grasp", RESULTS_QOS)
+        self._forecasts = self.create_publisher(ObjectForecast, "object_forecast", RESULTS_QOS)
         self._picks = self.create_publisher(ObjectPick, "object_pick", LATEST_QOS)
         self._states = self.create_publisher(ObjectState, "object_state", LATEST_QOS)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -76,12 +73,7 @@ class EstimatorNode(LifecycleNode):
         self._visuals = Visuals(self)
         self.create_service(Trigger, "~/trigger", self._on_trigger)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
-        # In a group of its own, or a suspended request would hold up the frames.
-        group = ReentrantCallbackGroup()
-        self.create_service(Predict, "~/predict", self._on_predict, callback_group=group)
-        self.create_service(Squeeze, "~/squeeze", self._on_squeeze, callback_group=group)
-        self.create_service(Pick, "~/pick", self._on_pick, callback_group=group)
-        self.create_service(Combine, "~/combine", self._on_combine, callback_group=group)
+        self._requests = Services(self, self._caught_up, self._show)
         # Simulated time may stand still, and a silent camera must be reported all the same.
         self.create_timer(TICK, self._on_tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         for service in self.services:
@@ -99,7 +91,13 @@ class EstimatorNode(LifecycleNode):
         if self._pipeline is not None:
             self._pipeline.close()
             self._pipeline = None
-            for publisher in (self._results, self._grasps, self._picks, self._states):
+            for publisher in (
+                self._results,
+                self._forecasts,
+                self._grasps,
+                self._picks,
+                self._states,
+            ):
                 publisher.wait_for_all_acked(Duration(seconds=ACK_TIMEOUT))
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -111,6 +109,7 @@ class EstimatorNode(LifecycleNode):
             self._publish_grasp,
             self._publish_pick,
             lambda thing: self._states.publish(grasp_messages.to_object_state(thing)),
+            partial(self._publish_forecast, corrected=True),
         )
         self._pipeline = Pipeline(
             self.settings, store, self._publish, outputs, self._warn, self._note
@@ -174,6 +173,12 @@ class EstimatorNode(LifecycleNode):
         if self._pipeline is not None:
             self._pipeline.history.change(self.settings, new_mass="fit.mass" in names)
 
+    def _caught_up(self) -> Pipeline | None:
+        if self._input is None:
+            return None
+        self._input.catch_up()
+        return self._pipeline
+
     def _has_room(self) -> bool:
         return bool(self._pipeline and self._pipeline.unfinished < self.settings.node.queue_length)
 
@@ -188,10 +193,18 @@ class EstimatorNode(LifecycleNode):
         if stream and (links := frame_links(estimate, stream, self.settings.capture)):
             self._table.publish(TFMessage(transforms=links))
         self._results.publish(messages.to_object_physics(answer))
+        if forecast := estimate.twin and forecast_of(estimate.twin):
+            self._publish_forecast(answer, forecast)
         line = f"Drop {answer.drop_id}, {estimate.stage}: {headline(estimate)}"
         (self._note if estimate.status == "ok" else self._warn)(line)
         if estimate.twin is not None:
             self._visuals.latest, self._visuals.grasp = estimate, estimate.grasp
+
+    def _publish_forecast(
+        self, answer: Answer, forecast: Forecast, corrected: bool = False
+    ) -> None:
+        self._forecasts.publish(messages.to_object_forecast(answer, forecast, corrected))
+        self._visuals.forecast = forecast
 
     def _publish_grasp(self, answer: Answer) -> None:
         self._grasps.publish(grasp_messages.to_object_grasp(answer))
@@ -267,93 +280,3 @@ class EstimatorNode(LifecycleNode):
         response.success = count > 0
         response.message = f"Drops cancelled: {count}." if count else "No fit is running."
         return response
-
-    async def _on_predict(self, request: Any, response: Any) -> Any:
-        turn = request.orientation
-        try:
-            if self._pipeline is None or self._input is None:
-                raise InputError("The node is not active.")
-            drop_id, estimate, pending = self._pipeline.objects.predict(
-                request.drop_id,
-                height=request.height,
-                orientation=(turn.x, turn.y, turn.z, turn.w),
-                velocity=[getattr(request.velocity, axis) for axis in "xyz"],
-                angular_velocity=[getattr(request.angular_velocity, axis) for axis in "xyz"],
-                duration=request.duration,
-                device=self.settings.fit.device,
-            )
-            await self._completion(pending)
-            trajectory = pending.result()
-        except MonophysicsError as error:
-            response.message = str(error)
-            return response
-        assert estimate.twin is not None
-        rest = pose.rest(replace(estimate.twin, trajectory=trajectory))
-        response.success, response.message = True, caveat(estimate)
-        response.drop_id, response.frame_id = drop_id, estimate.frame_id
-        response.trajectory = messages.to_trajectory(trajectory)
-        response.rest_position, response.settled = messages.to_point(rest.position), rest.settled
-        return response
-
-    async def _on_squeeze(self, request: Any, response: Any) -> Any:
-        try:
-            if self._pipeline is None or self._input is None:
-                raise InputError("The node is not active.")
-            plates = grasp_messages.squeeze_arguments(request)
-            drop_id, estimate, pending = self._pipeline.objects.squeeze(request.drop_id, **plates)
-            await self._completion(pending)
-            found = pending.result()
-        except MonophysicsError as error:
-            response.message = str(error)
-            return response
-        self._show(estimate, found)
-        response.success, response.message = True, found.message
-        response.drop_id, response.frame_id = drop_id, estimate.frame_id
-        response.grasp = grasp_messages.to_grasp(found)
-        return response
-
-    async def _on_pick(self, request: Any, response: Any) -> Any:
-        asked = {f"grasp.{name}": getattr(request, name) for name in vars(self.settings.grasp)}
-        try:
-            if self._pipeline is None or self._input is None:
-                raise InputError("The node is not active.")
-            wanted = with_values(self.settings, {name: x for name, x in asked.items() if x}).grasp
-            if not wanted.gripper:
-                raise InputError("Name a gripper, in the request or as grasp.gripper.")
-            self._input.catch_up()
-            pending = self._pipeline.watch.pick(request.drop_id, wanted)
-            await self._completion(pending)
-            pick = pending.result()
-        except MonophysicsError as error:
-            response.message = str(error)
-            return response
-        self._show(pick.estimate, pick.squeeze)
-        response.pick = grasp_messages.to_object_pick(pick)
-        response.success, response.message = pick.squeeze is not None, response.pick.message
-        return response
-
-    async def _on_combine(self, request: Any, response: Any) -> Any:
-        try:
-            if self._pipeline is None or self._input is None:
-                raise InputError("The node is not active.")
-            pending = self._pipeline.combine(list(request.drop_ids))
-            await self._completion(pending)
-            answer = pending.result()
-        except MonophysicsError as error:
-            response.message = str(error)
-            return response
-        response.success, response.message = True, answer.estimate.message
-        response.drop_id = answer.drop_id
-        return response
-
-    def _completion(self, pending: Future[Any]) -> rclpy.task.Future:
-        """Something that a callback can await, for a future that another thread completes."""
-        executor = self.executor
-        done = rclpy.task.Future(executor=executor)
-
-        def finish() -> None:
-            done.set_result(True)
-            executor.wake()  # Humble's executor looks at waiting tasks only when it wakes
-
-        pending.add_done_callback(lambda _: executor.create_task(finish))
-        return done

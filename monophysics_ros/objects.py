@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from monophysics.records.estimate import Estimate, Trajectory
+from monophysics.records.estimate import Estimate
 from monophysics.records.squeeze import Squeeze
 from monophysics_ros.worker import Task, TaskError
 from monophysics_ros.worker_queue import WorkerQueue
@@ -50,11 +50,13 @@ class KnownObjects:
             if len(self._objects) > MAX_REMEMBERED:
                 del self._objects[min(self._objects)]
 
-    def predict(self, drop_id: int, **release: Any) -> tuple[int, Estimate, Future[Trajectory]]:
-        """Simulate an object anew, ahead of the waiting fits."""
-        drop_id, estimate, _ = self._known(drop_id, "predict")
-        check_room(self._simulator.waiting("predict"), "predictions")
-        task = Task("predict", {"twin": estimate.twin, **release})
+    def simulate(
+        self, name: str, drop_id: int, **release: Any
+    ) -> tuple[int, Estimate, Future[Any]]:
+        """`predict` or `place` an object, ahead of the waiting fits."""
+        drop_id, estimate, _ = self._known(drop_id, name)
+        check_room(self._simulator.waiting(name), "predictions")
+        task = Task(name, {"estimate": estimate, **release})
         return drop_id, estimate, self._simulator.submit(f"predicting drop {drop_id}", task, True)
 
     def squeeze(self, drop_id: int, **plates: Any) -> tuple[int, Estimate, Future[Squeeze]]:

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
+import numpy as np
+
 from monophysics.capture.snapshots import Snapshot
 from monophysics.capture.stream import DropStream
 from monophysics.records.estimate import Estimate
 from monophysics.records.pose import resting_solid
-from monophysics.results.seen_at_rest import Backdrop, Resting
+from monophysics.results.seen_at_rest import Backdrop, Resting, Rolling
 from monophysics.settings.grasp import GraspSettings
 from monophysics_ros.drops import Answer, Pick, TrackedDrop
 from monophysics_ros.worker import Task
@@ -51,6 +53,7 @@ class TableObject:
         state: With `reason`, which says in words why it is not at rest.
         resting: Where it was found, for as long as it is seen there.
         placed: The answer's estimate at that place, with its grasps; None until they are planned.
+        sighted: Its latest place and velocity, from the looks.
         seen_since: When the oldest frame of the last look came, on `time.monotonic`'s clock.
     """
 
@@ -64,6 +67,7 @@ class TableObject:
     reason: str = DROPPING
     resting: Resting | None = None
     placed: Estimate | None = None
+    sighted: Rolling | None = None
     seen_since: float = 0.0
     _look: tuple[Snapshot, Future[Any]] | None = None
     _plan: Future[Estimate] | None = None
@@ -126,10 +130,14 @@ class TableObject:
             error = self._plan.exception()
             self.doubt = f"Planning failed. {error}" if error else self.doubt
             self.placed = None if error else self._plan.result()
-        elif not (self._plan or planner.waiting("place")):  # one for an earlier place may wait
+        elif not (
+            self._plan or planner.waiting("grasp_at_rest")
+        ):  # one for an earlier place may wait
             estimate = replace(self.answer.estimate, grasp=None)
             given = {"backdrop": self.backdrop, "resting": self.resting, "settings": self.settings}
-            self._plan = planner.submit("picking", Task("place", {"estimate": estimate, **given}))
+            self._plan = planner.submit(
+                "picking", Task("grasp_at_rest", {"estimate": estimate, **given})
+            )
 
     def _task(self, snapshot: Snapshot) -> Task:
         scene = {"backdrop": self.backdrop, "snapshot": snapshot}
@@ -137,7 +145,7 @@ class TableObject:
             return Task("is_still_there", {"resting": self.resting, **scene})
         twin = self.answer.estimate.twin if self.answer else None
         assert twin is not None, "an estimate without one is in doubt"
-        return Task("find_resting", {"solid": resting_solid(twin), "rig": twin.rig, **scene})
+        return Task("find_on_table", {"solid": resting_solid(twin), "rig": twin.rig, **scene})
 
     def _judge(self, snapshot: Snapshot, done: Future[Any], ended: bool) -> None:
         found, known = not done.exception() and done.result(), self.resting
@@ -147,6 +155,9 @@ class TableObject:
         settled = snapshot.still or ended
         if isinstance(found, Resting):
             self.resting = known = found
+            self.sighted = Rolling(found.time, found.solid.centre, np.zeros(3))
+        elif isinstance(found, Rolling):
+            self.sighted = found
         if known and found:
             if settled or abs(now - known.time) > REST_TIME:
                 self.state, self.reason, self._lost_at = Presence.AT_REST, "", None

@@ -1,11 +1,13 @@
 """What RViz shows. Nothing is built until somebody subscribes."""
 
 from array import array
+from collections.abc import Callable
 from dataclasses import replace
 
 import cv2
 import numpy as np
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import Image, PointCloud2, PointField
 from std_msgs.msg import ColorRGBA, Header
@@ -15,6 +17,7 @@ from monophysics.capture.outcomes import DetectorView
 from monophysics.capture.stream import DropStream
 from monophysics.records import pose
 from monophysics.records.estimate import Estimate, Twin
+from monophysics.records.prediction import Forecast
 from monophysics.records.squeeze import Squeeze
 from monophysics.results.summary import grasp_headline, headline
 from monophysics_ros.grasp_messages import to_frame
@@ -27,46 +30,49 @@ PLATES = {"holds": (0.2, 0.8, 0.4), "damages": (0.9, 0.2, 0.2)}  # RGB; else as 
 PLATE_THICKNESS = 0.04  # widths of the grasp
 LINE_WIDTH = 0.03  # object sizes
 MARK_SIZE = 0.2  # object sizes
+SPREAD_BALLS = 12
 
 
 class Visuals:
-    """The publishers `~/particles`, `~/path`, `~/grasp` and `~/overlay`.
+    """The publishers `~/particles`, `~/path`, `~/spread`, `~/grasp` and `~/overlay`.
 
     Attributes:
         latest: The last estimate that has a twin.
+        forecast: The last for it.
         grasp: The last squeeze of it.
     """
 
     def __init__(self, node: Node) -> None:
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._builders = {
-            node.create_publisher(PointCloud2, "~/particles", latched): particles,
-            node.create_publisher(MarkerArray, "~/path", latched): markers,
-        }
-        self._plates = node.create_publisher(MarkerArray, "~/grasp", latched)
+        self._particles = node.create_publisher(PointCloud2, "~/particles", latched)
+        self._path, self._spread, self._plates = (
+            node.create_publisher(MarkerArray, f"~/{name}", latched)
+            for name in ("path", "spread", "grasp")
+        )
         self._overlay = node.create_publisher(Image, "~/overlay", 1)
         self._shown: dict[object, object] = {}
         self._shown_frame: float | None = None
         self.latest: Estimate | None = None
+        self.forecast: Forecast | None = None
         self.grasp: Squeeze | None = None
 
     def update(self, stream: DropStream | None) -> None:
         """Publish what has changed, to those who listen."""
-        estimate = self.latest
-        for publisher, build in self._builders.items():
-            stale = self._shown.get(publisher) is not estimate
-            if estimate and estimate.twin and stale and publisher.get_subscription_count():
-                publisher.publish(build(estimate, estimate.twin))
-                self._shown[publisher] = estimate
-        grasp = self.grasp
-        stale = self._shown.get(self._plates) is not grasp
-        if estimate and estimate.twin and stale and self._plates.get_subscription_count():
-            self._plates.publish(grasp_markers(estimate, estimate.twin, grasp))
-            self._shown[self._plates] = grasp
+        estimate, forecast, grasp = self.latest, self.forecast, self.grasp
+        if estimate and (twin := estimate.twin):
+            self._send(self._particles, estimate, lambda: particles(estimate, twin))
+            self._send(self._path, estimate, lambda: markers(estimate, twin))
+            self._send(self._spread, forecast, lambda: spread_markers(estimate, forecast))
+            self._send(self._plates, grasp, lambda: grasp_markers(estimate, twin, grasp))
         view = stream.view() if stream and self._overlay.get_subscription_count() else None
         if stream and view and view.stamp != self._shown_frame:
             self._overlay.publish(overlay(view, stream.status().state))
             self._shown_frame = view.stamp
+
+    def _send(self, publisher: Publisher, source: object, build: Callable[[], object]) -> None:
+        if self._shown.get(publisher) is not source and publisher.get_subscription_count():
+            publisher.publish(build())
+            self._shown[publisher] = source
 
 
 def particles(estimate: Estimate, twin: Twin) -> PointCloud2:
@@ -110,6 +116,23 @@ def markers(estimate: Estimate, twin: Twin) -> MarkerArray:
     label = add("verdict", Marker.TEXT_VIEW_FACING, MARK_SIZE, (1.0, 1.0, 1.0))
     label.pose.position = to_point(box.position + np.array([0, 0, size]))
     label.text = headline(replace(estimate, grasp=None))  # `~/grasp` has its own label
+    return MarkerArray(markers=made)
+
+
+def spread_markers(estimate: Estimate, forecast: Forecast | None) -> MarkerArray:
+    """Balls of the 90% radius along the mean path, and one about the place of rest."""
+    made = [Marker(header=_header(estimate), action=Marker.DELETEALL)]
+    if forecast is None:
+        return MarkerArray(markers=made)
+    steps = np.unique(np.linspace(0, len(forecast.times) - 1, SPREAD_BALLS).astype(int))
+    balls = [("path", forecast.centres[k], forecast.radii[k], 0.08) for k in steps]
+    for name, centre, radius, opacity in [
+        *balls,
+        ("rest", forecast.rest_position, forecast.rest_radius, 0.3),
+    ]:
+        ball = _marker(estimate, name, Marker.SPHERE, 2 * float(radius), PREDICTED)
+        ball.id, ball.pose.position, ball.color.a = len(made), to_point(centre), opacity
+        made.append(ball)
     return MarkerArray(markers=made)
 
 

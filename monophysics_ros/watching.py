@@ -9,9 +9,11 @@ from queue import SimpleQueue
 from typing import NamedTuple
 
 from monophysics.capture.stream import DropStream
+from monophysics.prediction.forecast import sighted_forecast
 from monophysics.records.estimate import Estimate
+from monophysics.records.prediction import Forecast
 from monophysics.records.squeeze import Squeeze
-from monophysics.results.seen_at_rest import Resting
+from monophysics.results.seen_at_rest import Resting, Rolling
 from monophysics.settings.grasp import GraspSettings
 from monophysics_ros.drops import Answer, Pick, TrackedDrop
 from monophysics_ros.objects import NO_OBJECT, check_room
@@ -23,11 +25,12 @@ PATIENCE = 30.0  # s for which a request waits for a moving object
 
 
 class Outputs(NamedTuple):
-    """Where the answers with their meshes, the commands, and the object's states go."""
+    """Where the answers with their meshes, the commands, the states and the corrections go."""
 
     grasp: Callable[[Answer], None]
     pick: Callable[[Pick], None]
     state: Callable[[TableObject | None], None]
+    forecast: Callable[[Answer, Forecast], None]
 
 
 @dataclass
@@ -57,6 +60,7 @@ class TableWatch:
         self._latched: Pick | None = None
         self._latched_for: Resting | None = None
         self._shown: Estimate | str | None = None  # what is at rest, or why nothing is
+        self._corrected: tuple[Answer, Rolling] | None = None
 
     def begin(self, episode: int) -> None:
         """Something has come down."""
@@ -98,6 +102,7 @@ class TableWatch:
                 thing.plan(self._planner)
         self._withdraw(thing)
         self._publish_meshes(thing)
+        self._publish_forecast(thing)
         self._publish_state(thing)
         if thing and thing.settings.gripper:
             self._publish_pick(thing)
@@ -136,6 +141,15 @@ class TableWatch:
                 self._outputs.grasp(answer)
         owed = thing is not None and thing.placed is None
         self._meshes = [answer for answer in self._meshes if owed and answer is placing]
+
+    def _publish_forecast(self, thing: TableObject | None) -> None:
+        """After each new sighting, and after each new answer, whose own forecast is older."""
+        answer, seen, old = thing and thing.answer, thing and thing.sighted, self._corrected
+        if not (answer and answer.estimate.twin and seen):
+            return
+        if not (old and old[0] is answer and old[1] is seen):
+            self._corrected = answer, seen
+            self._outputs.forecast(answer, sighted_forecast(answer.estimate.twin, **vars(seen)))
 
     def _publish_state(self, thing: TableObject | None) -> None:
         if thing and thing.state is Presence.AT_REST and thing.placed is None:

@@ -34,8 +34,7 @@ class Task:
     """A call to be made in a worker.
 
     Attributes:
-        name: `early`, `quick`, `refine`, `predict`, `segment`, `grasp`, `squeeze`, `combine`,
-            `find_resting`, `is_still_there`, `place` or `pick`, or one that readies a worker.
+        name: One of those in `worker_process`.
         arguments: The call's keyword arguments.
         cancelled: Set it, from any thread, to stop the task.
     """

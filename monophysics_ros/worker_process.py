@@ -83,9 +83,9 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
         return with_grasp(**arguments)
     if task == "pick":
         return pick(**arguments)
-    if task in ("find_resting", "is_still_there"):
+    if task in ("find_on_table", "is_still_there"):
         return getattr(seen_at_rest, task)(**arguments)
-    if task == "place":
+    if task == "grasp_at_rest":
         estimate, settings = arguments.pop("estimate"), arguments.pop("settings")
         twin = seen_at_rest.as_it_lies(estimate.twin, **arguments)
         return with_grasp(replace(estimate, twin=twin), settings)
@@ -94,12 +94,12 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
 
     from monophysics.fit import estimator
     from monophysics.fit.early import early_estimate
-    from monophysics.results.prediction import predict
+    from monophysics.prediction import release
 
     if task == "warm_up":
         return estimator.warm_up(**arguments)
-    if task == "predict":
-        return predict(**arguments)
+    if task in ("predict", "place"):
+        return getattr(release, task)(**arguments)
     clip, settings = arguments["clip"], arguments["settings"]
     if task == "early":
         early = early_estimate(clip, settings, progress)

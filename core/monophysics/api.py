@@ -15,12 +15,15 @@ from monophysics.records.estimate import Trajectory as Trajectory
 from monophysics.records.estimate import Twin as Twin
 from monophysics.records.material import SLOW_TIME
 from monophysics.records.material import Material as Material
+from monophysics.records.prediction import Prediction as Prediction
+from monophysics.records.prediction import Release as Release
 from monophysics.records.squeeze import Command as Command
 from monophysics.records.squeeze import GripperPlan as GripperPlan
 from monophysics.records.squeeze import Squeeze as Squeeze
 from monophysics.results.files import load_estimate as load_estimate
 from monophysics.results.files import save_estimate as save_estimate
 from monophysics.settings import Settings as Settings
+from monophysics.settings.grasp import MAX_DENT, MAX_REBOUND
 from monophysics.settings.loading import flatten, with_values
 from monophysics.settings.loading import load_settings as load_settings
 
@@ -143,8 +146,11 @@ def predict(
     angular_velocity: ArrayLike | None = None,
     duration: float = 1.0,
     device: str = "auto",
-) -> Trajectory:
-    """Simulate the identified object released anew. Vectors are in the ground frame.
+) -> Prediction:
+    """Simulate the undeformed object, released at time 0 above where it was at the stamp.
+
+    The result is a `Trajectory` that also has the rebound, the dent and the travel. Vectors are in
+    the ground frame.
 
     Args:
         estimate: Any estimate whose status is not `failed`.
@@ -158,12 +164,37 @@ def predict(
     Raises:
         InputError: The estimate has no object, or an argument is impossible.
     """
-    if estimate.twin is None:
-        raise InputError(f"That fit failed, so there is no object to simulate. {estimate.message}")
-    from monophysics.results import prediction
+    from monophysics.prediction import release
 
     motion = (orientation, velocity, angular_velocity)
-    return prediction.predict(estimate.twin, height, *motion, duration=duration, device=device)
+    return release.predict(estimate, height, *motion, duration=duration, device=device)
+
+
+def place(
+    estimate: Estimate,
+    *,
+    max_dent: float = MAX_DENT,
+    max_rebound: float = MAX_REBOUND,
+    orientation: ArrayLike | None = None,
+    device: str = "auto",
+) -> Release:
+    """The greatest height from which to let go, with a probability of 90% for both limits.
+
+    It is at most twice the height of the drop that was seen.
+
+    Args:
+        estimate: One whose status is `ok` or `too_stiff`.
+        max_dent: The depth that may stay, m.
+        max_rebound: How high its lowest point may bounce, m.
+        orientation: As in `predict`.
+        device: Likewise.
+
+    Raises:
+        InputError: The estimate gives no height, or an argument is impossible.
+    """
+    from monophysics.prediction import release
+
+    return release.place(estimate, max_dent, max_rebound, orientation, device)
 
 
 def _checked(settings: Settings | None) -> Settings:

@@ -16,7 +16,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from monophysics_ros.msg import ObjectGrasp, ObjectPhysics, ObjectPick, ObjectState
+from monophysics_ros.msg import ObjectForecast, ObjectGrasp, ObjectPhysics, ObjectPick, ObjectState
 
 EXECUTABLE = Path(get_package_prefix("monophysics_ros"), "lib", "monophysics_ros", "estimator")
 DOMAINS = range(80, 102)  # the last that keep clear of Linux's ephemeral ports
@@ -29,6 +29,7 @@ class NodeRig:
 
     Attributes:
         results: Every ObjectPhysics so far.
+        forecasts: Every ObjectForecast so far.
         grasps: Every ObjectGrasp so far.
         picks: Every ObjectPick so far.
         states: Every ObjectState so far.
@@ -39,6 +40,7 @@ class NodeRig:
     def __init__(self, executable: Path = EXECUTABLE) -> None:
         self._executable = executable
         self.results: list[ObjectPhysics] = []
+        self.forecasts: list[ObjectForecast] = []
         self.grasps: list[ObjectGrasp] = []
         self.picks: list[ObjectPick] = []
         self.states: list[ObjectState] = []
@@ -65,6 +67,7 @@ class NodeRig:
         latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         for kind, topic, heard in (
             (ObjectPhysics, "/object_physics", self.results),
+            (ObjectForecast, "/object_forecast", self.forecasts),
             (ObjectGrasp, "/object_grasp", self.grasps),
             (ObjectPick, "/object_pick", self.picks),
             (ObjectState, "/object_state", self.states),

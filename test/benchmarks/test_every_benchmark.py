@@ -90,11 +90,24 @@ def test_ablations(run, scene, tmp_path):
     assert start.split()[:2] == ["start", "1/1"] and full.split()[:2] == ["full", "1/1"]
 
 
-def test_accuracy(run, tmp_path):
-    lines = run("accuracy", "--out", tmp_path, "--seeds", 2, 2, FINE_CELLS=5.0)
-    mean = json.loads((tmp_path / "quick/evaluation.json").read_text())["mean"]
+@pytest.fixture(scope="module")
+def drawn(tmp_path_factory):
+    """One folder for the benchmarks that draw and fit the same drop."""
+    return tmp_path_factory.mktemp("drawn")
+
+
+def test_accuracy(run, drawn):
+    lines = run("accuracy", "--out", drawn, "--seeds", 2, 2, FINE_CELLS=5.0)
+    mean = json.loads((drawn / "quick/evaluation.json").read_text())["mean"]
     assert mean["f_width"] > 0 and mean["log_E"] < 0.5
     assert any(line.split()[1:] == ["force", "f_covered", "f_width"] for line in lines)
+
+
+def test_releases(run, drawn, monkeypatch):
+    monkeypatch.setattr(importlib.import_module("accuracy"), "FINE_CELLS", 5.0)
+    *_, half, twice = run("releases", "--out", drawn, "--seeds", 2, 2)
+    assert half.split()[:3] == ["rebound", "0.5", "1"]
+    assert float(twice.split()[4]) > float(half.split()[4]) > 0
 
 
 def test_animation(run, tmp_path):

@@ -15,7 +15,7 @@ from monophysics.records.pose import rest, resting_solid
 from monophysics.records.rig import RigEstimate
 from monophysics.records.solid import Solid
 from monophysics.results.resting_pose import resting_pose
-from monophysics.results.seen_at_rest import Backdrop, as_it_lies, find_resting, is_still_there
+from monophysics.results.seen_at_rest import Backdrop, as_it_lies, find_on_table, is_still_there
 from monophysics.settings.capture import CaptureSettings
 
 TABLE = np.array([0.0, 0.0, 1.0, 0.0])
@@ -52,14 +52,16 @@ def ball_twin():
 
 def find(backdrop, snapshot, twin=None):
     twin = twin or ball_twin()
-    return find_resting(twin.solid, twin.rig, backdrop, snapshot)
+    return find_on_table(twin.solid, twin.rig, backdrop, snapshot)
 
 
 def test_it_is_not_at_rest_until_it_is_and_is_then_found_within_millimetres(watched):
     backdrop, snapshots = watched
     assert [snapshots[time].still for time in (1.0, 1.5, 2.5)] == [False, False, True]
     *moving, rested = (find(backdrop, snapshots[time]) for time in (1.0, 1.5, 2.5))
-    assert moving == [True, True]
+    for seen in moving:
+        assert seen.centre == pytest.approx(rolling(seen.time - EPOCH), abs=0.008)
+        assert seen.velocity == pytest.approx([0.03, 0.12, 0], abs=0.03)
     placed = as_it_lies(ball_twin(), backdrop, rested)
     assert resting_solid(placed).centre == pytest.approx(rolling(9), abs=0.008)
     assert rest(placed).settled

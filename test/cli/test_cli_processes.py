@@ -86,6 +86,9 @@ def test_predict_releases_the_object_as_asked(capsys):
         times, path = stored["times"], stored["positions"].mean(axis=1)
     assert (times[0], times[-1], path[0, 2]) == pytest.approx((0, 0.2, 0.55), abs=1e-3)
     assert path[-1] - path[0] == pytest.approx([-0.1, 0, -9.81 * 0.2**2 / 2], abs=1e-3)
+    found = json.loads(Path("new/prediction.json").read_text())
+    assert found["dent"] == [0, 0, 0] and "was seen only at 1.9 m/s" in found["warnings"][1]
+    assert 0.1 < found["travel"][1] < 0.6 and found["rebound"] == sorted(found["rebound"])
 
     assert main([*command, "new"]) == main([*command, "drop", "--overwrite"]) == 2
     for bad in (["--height", "-1"], ["--height", "nan"], ["--orientation", *"0000"]):
@@ -93,6 +96,17 @@ def test_predict_releases_the_object_as_asked(capsys):
     monophysics.save_estimate(made_estimate(status="failed", twin=None), "drop", overwrite=True)
     assert main([*command, "other"]) == main(["export", "drop"]) == 2
     assert not Path("other").exists()
+
+
+def test_place_gives_a_height_unless_the_fit_is_poor(capsys):
+    monophysics.save_estimate(made_estimate(), "drop")
+    command = ["place", "drop", "--max-rebound", "0.01", "--out"]
+    assert [main([*command, "low"]) for _ in range(2)] == [0, 2]
+    found = json.loads(Path("low/place.json").read_text())
+    assert (found["format_version"], found["limited_by"]) == (1, "rebound")
+    assert 0.01 < found["height"] < 0.2 and "Let go from at most" in capsys.readouterr().out
+    monophysics.save_estimate(made_estimate(status="poor_fit"), "drop", overwrite=True)
+    assert main([*command, "other"]) == 2 and "gives no height" in capsys.readouterr().err
 
 
 def test_inspect_names_the_camera_and_the_command(capsys):

@@ -161,7 +161,7 @@ def test_wrong_verdicts_are_problems(studio, store, perfect, tmp_path):
     for interval, right in [((1e3, None), True), ((1e9, None), False), ((1e3, 1e9), False)]:
         stiff = store(replace(plain, intervals={"youngs_modulus": interval}), "too_stiff")
         assert (score_scene(hard, stiff).problem == "") == right
-    short = Trajectory(*(array[:18] for array in vars(plain.trajectory).values()))
+    short = Trajectory(*(array[:18] for array in [*vars(plain.trajectory).values()][:3]))
     assert "horizon" in score_scene(soft, store(replace(plain, trajectory=short))).problem
 
 

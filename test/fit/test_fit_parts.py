@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from made_estimate import made_estimate
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from monophysics.errors import InputError
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop
 from monophysics.evaluation.filming import Film, Look
@@ -35,7 +33,6 @@ from monophysics.physics.rollout import simulate
 from monophysics.records.material import Material
 from monophysics.records.pose_path import PosePath
 from monophysics.records.rig import RigPrior, turn_about
-from monophysics.results.prediction import predict
 from monophysics.settings import Settings
 from monophysics.shape.sampling import fill
 
@@ -179,22 +176,6 @@ def test_a_diverging_fit_is_tried_again_with_shorter_steps(bouncing):
     saved = minimise(problem, reckless, problem.parameters.indices("wave"), 1, 0.0, Budget(silent))
     assert saved.model.dt_divisor > 0.25
     assert np.isfinite(saved.cost)
-
-
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        {"height": -0.1},
-        {"height": float("nan")},
-        {"duration": 0.0},
-        {"orientation": [0, 0, 0, 0]},
-        {"velocity": [0, 1]},
-        {"angular_velocity": [0, 0, 1e6]},
-    ],
-)
-def test_a_prediction_refuses_a_bad_argument_by_name(arguments):
-    with pytest.raises(InputError, match=next(iter(arguments))):
-        predict(made_estimate().twin, **{"height": 0.1} | arguments)
 
 
 def test_only_a_machine_without_kernels_is_told_that_they_are_compiled(tmp_path, monkeypatch):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from monophysics import predict
 from monophysics.evaluation.clips import make_clip
 from monophysics.evaluation.drops import Drop, simulate
 from monophysics.evaluation.shapes import built_in
@@ -16,8 +17,9 @@ from monophysics.fit.learned.reading import read_clip
 from monophysics.fit.problem.fall import trace_fall
 from monophysics.fit.problem.solver import score
 from monophysics.fit.search import presets
+from monophysics.prediction.forecast import forecast_of
 from monophysics.records.material import Material
-from monophysics.results.prediction import predict
+from monophysics.records.pose import centres
 from monophysics.samples.density import at_one_density
 from monophysics.settings import Settings
 from monophysics.settings.loading import with_values
@@ -92,22 +94,34 @@ def test_an_elastic_drop_gives_back_its_motion(bounce, quick):
     assert twin.solid.volume == pytest.approx(BLOB.volume, rel=0.2)
     assert twin.initial_velocity == pytest.approx(BOUNCE.velocity, abs=0.05)
     assert twin.angular_velocity == pytest.approx(BOUNCE.spin, abs=0.8)
-    times, centres = twin.trajectory.times, twin.trajectory.positions.mean(axis=1)
+    times = twin.trajectory.times
     assert times[: len(truth.times)] == pytest.approx(truth.times)
     assert times[-1] == pytest.approx(clip.times[-1] + 1.0)
-    assert centres[: len(truth.times)] == pytest.approx(truth.centres, abs=0.025)
+    assert centres(twin)[: len(truth.times)] == pytest.approx(truth.centres, abs=0.025)
     assert twin.residual < 0.02
     assert twin.convergence[-1] == twin.residual < twin.convergence[0]
 
 
 def test_a_prediction_from_another_height_matches_that_drop(quick):
     higher = replace(BOUNCE, height=0.25, velocity=(0, 0, 0), spin=(0, 0, 0))
-    predicted = predict(quick.twin, higher.height, duration=0.45)
+    predicted = predict(quick, higher.height, duration=0.45)
     heights = predicted.positions[..., 2].mean(axis=1)
     actual = simulate(higher, predicted.times).centres[:, 2]
     assert actual[-1] > actual.min() + 0.05, "the test must reach the rebound"
     assert heights.min() == pytest.approx(actual.min(), abs=0.005)
     assert heights == pytest.approx(actual, abs=0.02)
+
+
+def test_the_ensemble_holds_what_happened_and_its_middle_member_is_published(bounce, quick):
+    truth, twin = bounce[1], quick.twin
+    paths, forecast = twin.trajectory.centre_samples, forecast_of(twin)
+    assert paths.shape == (16, len(twin.trajectory.times), 3)
+    assert np.abs(paths - centres(twin)).max(axis=(1, 2)).min() < 1e-3
+    assert forecast.times[0] == twin.last_seen
+    future = truth.centres[truth.times > twin.last_seen - 1e-6]
+    errors = np.linalg.norm(forecast.centres[: len(future)] - future, axis=1)
+    assert len(future) > 5 and (errors < forecast.radii[: len(future)]).all()
+    assert forecast.radii[0] < BLOB.size / 2 and forecast.rest_radius > 2 * forecast.radii[0]
 
 
 def test_the_refinement_is_final_and_no_worse(bounce, quick):
@@ -196,9 +210,7 @@ def test_the_ground_height_lifts_the_result(bounce):
     assert OUT_OF_TIME in level.warnings
     shift = lifted.twin.trajectory.positions - level.twin.trajectory.positions
     assert np.abs(shift - [0, 0, 0.7]).max() < 1e-5
-    assert predict(lifted.twin, 0.1, duration=0.3).surface[..., 2].min() == pytest.approx(
-        0.7, abs=0.01
-    )
+    assert predict(lifted, 0.1, duration=0.3).surface[..., 2].min() == pytest.approx(0.7, abs=0.01)
 
 
 def test_without_the_networks_guess_the_search_says_so_and_still_finds_the_material(

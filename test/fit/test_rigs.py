@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from monophysics import predict
 from monophysics.capture.sources import read_drops
 from monophysics.errors import UnusableDropError
 from monophysics.evaluation import cameras
@@ -22,7 +23,6 @@ from monophysics.records.clip import Clip
 from monophysics.records.material import GRAVITY, Material
 from monophysics.records.rig import RigPrior, lift
 from monophysics.results.files import load_estimate, save_estimate
-from monophysics.results.prediction import predict
 from monophysics.results.summary import describe_rig
 from monophysics.samples.density import at_one_density
 from monophysics.settings import Settings
@@ -82,7 +82,7 @@ def test_a_ball_that_keeps_its_outline_is_too_stiff_and_bounces_as_it_did(hard, 
     errors = np.abs(heights - centre_height(times))
     # The stand-in's contacts take time, so each predicted bounce is a little later.
     assert errors[times < 1.1].max() < 0.01 and errors[times < 1.2].max() < 0.015
-    anew = predict(twin, HEIGHT, duration=0.5)
+    anew = predict(estimate, HEIGHT, duration=0.5)
     rebound = anew.positions[anew.times > 0.3, :, 2].mean(axis=1).max() - RADIUS
     assert rebound == pytest.approx(RESTITUTION**2 * HEIGHT, rel=0.2)
     save_estimate(estimate, tmp_path, hard)

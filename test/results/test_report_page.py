@@ -7,6 +7,7 @@ import pytest
 from made_estimate import SEEN, made_clip, made_estimate, made_gaussians, made_twin
 
 from monophysics.grasping.defaults import with_grasp
+from monophysics.records.pose import centres
 from monophysics.results.files import load_estimate, save_estimate
 
 # The box (left, top, right, bottom) around a canvas's opaque pixels that are near a colour.
@@ -20,6 +21,7 @@ for (let k = 0; k < data.length / 4; k++)
 return xs.length ? [Math.min(...xs), ys[0], Math.max(...xs), ys.at(-1)] : null;
 """
 OBSERVED, SIMULATED = [0, 166, 214], [242, 106, 27]
+BAND = [157, 185, 232]
 RED, GREEN = [200, 60, 40], [25, 204, 51]
 
 
@@ -72,13 +74,13 @@ def press(browser, key, times=1):
     browser.find_element("id", "frame").send_keys(getattr(Keys, key) * times)
 
 
-def test_the_verdict_and_values_come_first_and_the_charts_hold_the_data(browser, show):
+def test_the_verdict_and_the_video_come_first_and_the_charts_hold_the_data(browser, show):
     show(made_estimate())
     assert "Material identified" in text(browser, "h1")
     assert "24.1 kPa 15 kPa to 41 kPa" in text(browser, "#youngs_modulus")
     assert "not constrained" in text(browser, "#poisson_ratio")
-    tops = [browser.find_element("id", n).rect["y"] for n in ("material", "video", "height")]
-    assert tops == sorted(tops)
+    tops = [browser.find_element("id", n).rect["y"] for n in ("video", "material", "height")]
+    assert tops == sorted(tops) and tops[0] < 250
     points = "return document.querySelector(arguments[0]).points.length"
     assert browser.execute_script(points, "#height .simulated") == 40
     assert browser.execute_script(points, "#convergence polyline") == 5
@@ -123,6 +125,20 @@ def test_outlines_and_twin_lie_on_the_object_and_go_on_into_the_prediction(brows
     browser.find_element("id", "close-up").click()
     left, _, right, _ = box(browser, "video", SIMULATED)
     assert right - left > 1.5 * (first[2] - first[0])
+
+
+def test_the_spread_of_the_prediction_is_drawn(browser, show):
+    twin = made_twin()
+    ahead = (twin.trajectory.times - twin.last_seen).clip(0)[:, None] * [0.3, 0, 0.05]
+    paths = centres(twin) + np.linspace(-1, 1, 16)[:, None, None] * ahead
+    spread = replace(twin.trajectory, centre_samples=paths)
+    show(made_estimate(twin=replace(twin, trajectory=spread)))
+    press(browser, "END")
+    left, _, right, _ = box(browser, "twin", BAND, 12)
+    body = box(browser, "twin", RED, 80)
+    assert left < body[0] and right > body[2]
+    assert browser.find_element("css selector", "#height polygon").rect["height"] > 20
+    assert "within" in text(browser, "#body")
 
 
 def test_the_twin_stays_on_the_object_while_the_camera_moves(browser, show):

@@ -93,6 +93,17 @@ def test_a_rolling_object_gets_no_command_until_it_rests_whenever_that_is_asked_
     assert not is_at(command(rig, 1, LEFT), xyz(final(rig, 1).rest_position) - lying(0))
 
 
+def test_the_forecast_followed_it_while_it_rolled_and_ends_where_it_rests(rig):
+    own, *later = (one for one in rig.forecasts if one.final)
+    assert not own.corrected and all(one.corrected for one in later)
+    rolling = [one for one in later if len(one.times) > 1]
+    assert rolling and all(one.rest_time > one.times[0] > own.times[0] for one in rolling)
+    # Its last stretch is 11 cm in 2 s, towards +y.
+    assert rolling[-1].rest_position.y > rolling[-1].centres[0].y
+    last = later[-1]
+    assert np.linalg.norm(xyz(last.rest_position) - lying(LEFT)) < last.rest_radius < SIZE
+
+
 def test_the_wrench_gives_the_mass(rig):
     physics = final(rig, 1)
     assert physics.status == "ok" and not physics.material.density_assumed

@@ -26,7 +26,7 @@ from monophysics.records.material import GRAVITY
 from monophysics.results.files import load_estimate
 from monophysics_ros.demo.__main__ import command, comparison
 from monophysics_ros.demo.player import SAMPLE, Player, read_messages
-from monophysics_ros.srv import Predict, Squeeze
+from monophysics_ros.srv import Outcome, Place, Predict, Squeeze
 
 TRUTH = json.loads((SAMPLE / "truth.json").read_text())
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -150,6 +150,15 @@ def test_a_prediction_starts_in_free_fall_from_the_height_asked_for(rig):
     assert moved == pytest.approx([0.1, 0, -GRAVITY * 0.2**2 / 2], abs=0.003)
 
 
+def test_let_go_from_the_height_that_is_given_it_keeps_within_the_limit(rig):
+    placed = rig.call(Place, "place", max_rebound=0.01)
+    assert (placed.success, placed.drop_id, placed.limited_by) == (True, 1, "rebound")
+    low, high = (rig.call(Outcome, "outcome", height=x * placed.height) for x in (0.7, 30.0))
+    assert low.rebound[2] < 0.01 < high.rebound[1] and not any(high.dent)
+    assert not low.message and "was seen only at" in high.message
+    assert "max_dent" in rig.call(Place, "place", max_dent=-1.0).message
+
+
 @pytest.mark.parametrize(
     ("request_fields", "named"), [({"drop_id": 7}, "Drop 7"), ({"height": -1.0}, "height")]
 )
@@ -225,6 +234,13 @@ def test_rviz_gets_the_body_its_path_and_the_detectors_view(rig):
     markers = {m.ns: m for m in listen(rig, MarkerArray, "path", LATCHED).markers}
     assert xyz(markers["seen"].points[0]) == pytest.approx(xyz(physics.position), abs=1e-4)
     assert xyz(markers["predicted"].points[-1]) == pytest.approx(xyz(physics.rest_position))
+
+    forecast = rig.wait(lambda: [one for one in rig.forecasts if one.final])[-1]
+    assert len(forecast.times) == len(forecast.centres) == len(forecast.radii) > 30
+    assert forecast.rest_time_interval.low <= forecast.rest_time <= forecast.rest_time_interval.high
+    *path, rest = listen(rig, MarkerArray, "spread", LATCHED).markers[1:]
+    assert (rest.pose.position, rest.scale.x) == (forecast.rest_position, 2 * forecast.rest_radius)
+    assert 0 < path[0].scale.x < path[-1].scale.x
 
     overlay = listen(rig, Image, "overlay", 1)
     assert overlay.encoding == "rgb8" and len(overlay.data) == overlay.height * overlay.width * 3

@@ -10,6 +10,7 @@ from monophysics.cli.status import Exit
 from monophysics.errors import InputError
 from monophysics.records.material import SLOW_TIME
 from monophysics.settings import Settings
+from monophysics.settings.grasp import MAX_DENT, MAX_REBOUND
 from monophysics.settings.grippers import shipped_grippers
 from monophysics.settings.loading import ALTERNATIVES, Declaration, declarations, load_settings
 
@@ -64,6 +65,7 @@ def make_parser() -> argparse.ArgumentParser:
         ("squeeze", "Give the force between two plates, and a gripper's command.", _squeeze),
         ("combine", "Join several drops of one object into one more certain result.", _combine),
         ("predict", "Simulate an identified object released anew.", _predict),
+        ("place", "Give the greatest height from which to let an object go.", _place),
         ("export", "Write an identified object for another simulator.", _export),
         ("inspect", "List what a bag holds and lacks, or what a drop showed of the rig.", _inspect),
         ("doctor", "Report the device and which optional parts are present.", _doctor),
@@ -174,9 +176,8 @@ def _predict(parser: argparse.ArgumentParser) -> None:
         metavar="METRES",
         help="of the object's lowest point above the table",
     )
-    _add_output(parser, "DIR", "folder for trajectory.npz", required=True)
+    _add_output(parser, "DIR", "folder for trajectory.npz and prediction.json", required=True)
     for flag, axes, text in (
-        ("--orientation", "XYZW", "quaternion that turns it from its pose at the estimate's stamp"),
         ("--velocity", "XYZ", "of its centre of mass in the ground frame, m/s"),
         ("--angular-velocity", "XYZ", "in the ground frame, rad/s"),
     ):
@@ -184,6 +185,23 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--duration", type=float, default=1.0, metavar="SECONDS", help="to simulate; default 1"
     )
+    _add_release(parser)
+
+
+def _place(parser: argparse.ArgumentParser) -> None:
+    _add_result(parser)
+    _add_output(parser, "DIR", "folder for place.json", required=True)
+    for flag, default, text in (
+        ("--max-dent", MAX_DENT, "the depth that may stay; default %(default)s"),
+        ("--max-rebound", MAX_REBOUND, "how high it may bounce; default %(default)s"),
+    ):
+        parser.add_argument(flag, type=float, default=default, metavar="METRES", help=text)
+    _add_release(parser)
+
+
+def _add_release(parser: argparse.ArgumentParser) -> None:
+    text = "quaternion that turns it from its pose at the estimate's stamp"
+    parser.add_argument("--orientation", type=float, nargs=4, metavar=tuple("XYZW"), help=text)
     _add_flag(parser, declarations()["fit.device"])
 
 

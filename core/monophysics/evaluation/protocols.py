@@ -93,8 +93,12 @@ def draw_scene(recipe: Recipe) -> SyntheticScene:
         raise InputError("Only a table scene has a rig. Add --setting table.")
     if recipe.seed < 0:
         raise InputError(f"The seed is {recipe.seed}; give a whole number from 0.")
-    random = np.random.default_rng([recipe.seed, list(settings).index(recipe.setting)])
-    return settings[recipe.setting](recipe, random)
+    return settings[recipe.setting](recipe, random_of(recipe))
+
+
+def random_of(recipe: Recipe) -> np.random.Generator:
+    """What draws its scene."""
+    return np.random.default_rng([recipe.seed, recipe.setting == "table"])
 
 
 def _studio(recipe: Recipe, random: np.random.Generator) -> SyntheticScene:
@@ -109,7 +113,8 @@ def _studio(recipe: Recipe, random: np.random.Generator) -> SyntheticScene:
     return SyntheticScene(recipe, drop, truth, SimulatedRig(camera, np.eye(4)), Look(), *frames)
 
 
-def _table(recipe: Recipe, random: np.random.Generator) -> SyntheticScene:
+def table_drop(recipe: Recipe, random: np.random.Generator) -> tuple[Drop, int]:
+    """A table scene's release, and its camera's rate, Hz."""
     draw, rate = random.uniform, int(random.choice([30, 60, 90, 120]))
     shape = _shape(recipe, random, log_uniform(random, 0.05, 0.16))
     # High enough for the camera to see the whole object in a few frames of its fall.
@@ -122,6 +127,11 @@ def _table(recipe: Recipe, random: np.random.Generator) -> SyntheticScene:
         velocity=draw([-0.12, -0.12, -0.25], [0.12, 0.12, 0]),
         spin=random.normal(size=3) * log_uniform(random, 0.1, 3.0),
     )
+    return drop, rate
+
+
+def _table(recipe: Recipe, random: np.random.Generator) -> SyntheticScene:
+    draw, (drop, rate) = random.uniform, table_drop(recipe, random)
     times = np.arange(-TABLE_BEFORE, TABLE_SEEN + TABLE_PREDICTED, 1 / rate) + draw(0, 1 / rate)
     times = (times + random.normal(0, JITTER, len(times)))[draw(size=len(times)) > LOST_SHARE]
     exposure = min(log_uniform(random, 1e-3, 5e-3), 0.5 / rate)

@@ -6,7 +6,7 @@ import numpy as np
 
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate, Twin
-from monophysics.records.material import GRAVITY
+from monophysics.records.pose import impact_speed
 from monophysics.records.units import quantity
 from monophysics.samples.from_intervals import samples_of
 from monophysics.samples.identity import masses_agree
@@ -33,14 +33,12 @@ def checked(estimate: Estimate, settings: FitSettings, clip: Clip) -> Estimate:
 
 def _scale_slip(twin: Twin) -> str:
     length = float(np.ptp(twin.solid.vertices, axis=0).max())
-    height = max(twin.solid.vertices[:, 2].min() - twin.ground_height, 0.0)
-    speed = np.sqrt(twin.initial_velocity @ twin.initial_velocity + 2 * GRAVITY * height)
     if not MIN_LENGTH < length < MAX_LENGTH:
         pace = "slowed down" if length > MIN_LENGTH else "sped up"
         return (
             f"The object comes out {length:.2g} m long, so the video is probably {pace}. {TIMING}"
         )
-    if speed > MAX_SPEED:
+    if (speed := impact_speed(twin)) > MAX_SPEED:
         return f"The object comes out landing at {speed:.0f} m/s, which no drop does. {TIMING}"
     return ""
 

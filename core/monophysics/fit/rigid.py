@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monophysics.fit.posterior.motion import along_course
-from monophysics.fit.posterior.twin import make_twin, trajectory_stamps
+from monophysics.fit.posterior.twin import make_twin, seen_stamps, with_prediction
 from monophysics.fit.problem.blocks import DENSITY
 from monophysics.fit.problem.candidate import LOST_ERROR
 from monophysics.fit.problem.problem import Problem
@@ -17,8 +16,9 @@ from monophysics.fit.reconstruction.starts import Reconstructed
 from monophysics.machine.device import Device
 from monophysics.physics.batch import Batch, interpolate
 from monophysics.physics.body import Body
-from monophysics.physics.coarse import coarse_body
+from monophysics.physics.coarse import coarse_body, stiffened
 from monophysics.physics.rollout import simulate_with_retries
+from monophysics.prediction.ensemble import CELLS
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate, Interval
 from monophysics.records.material import GRAVITY, Material
@@ -43,7 +43,6 @@ STAND_IN_WAVE = 15.0  # impact speeds
 STAND_IN_POISSON = 0.3
 STAND_IN_FRICTION = 0.4
 DAMPINGS = np.geomspace(0.004, 0.8, 8)  # tried for it, in a wave's times to cross the body
-STAND_IN_CELLS = 5.0
 
 
 @dataclass(frozen=True)
@@ -112,14 +111,13 @@ def rigid_estimate(
     """
     problem, fit, seen = found.problem, found.flights[0], found.likeliest
     length = seen.posed.views.length
-    body = coarse_body(seen.vertices * length, seen.faces, STAND_IN_CELLS)
+    body = coarse_body(seen.vertices * length, seen.faces, CELLS)
     speed = float(problem.fall.speed * np.exp(fit["scale"]))
     left = leftover(clip, found)
     material = _stand_in(body, speed, left.restitution, problem.device)
     material = replace(material, air_drag=float(seen.bodies.surroundings[0, DRAG] / length) or None)
-    stamps = trajectory_stamps(clip.times, horizon)
-    times = stamps - problem.epoch
-    nodes = along_course(body, body.nodes, found.course, times, material, problem.device)
+    stamps = seen_stamps(clip, problem)
+    nodes = found.course.carry(body.nodes, stamps - problem.epoch)
     twin = make_twin(clip, problem, fit, material, body, nodes, stamps)
     wave = min(_least_wave(clip, problem, fit.volume), LEAST_DEFORMATION / left.usual * speed)
     bound = twin.material.density * min((speed * np.clip(wave / speed, *STIFF_BOUNDS)) ** 2, most)
@@ -130,7 +128,7 @@ def rigid_estimate(
         **dict.fromkeys(("friction", "damping_time", "loss_factor"), (0.0, None)),
     }
     twin = replace(twin, intervals=intervals, unconstrained=(*intervals,), residual=seen.residual)
-    twin = with_unknown_density(twin)
+    twin = with_unknown_density(with_prediction(twin, clip, problem, fit, found.course, horizon))
     stamp, message = float(clip.times[0]), with_remarks(stiff_verdict(twin), twin)
     return Estimate("too_stiff", message, stamp, clip.frame_id, twin=twin, warnings=clip.warnings)
 
@@ -157,7 +155,8 @@ def _stand_in(body: Body, speed: float, restitution: float, device: Device) -> M
     lifted[:, 2] -= body.solid.vertices[:, 2].min()
     batch = Batch.single(lifted, np.array([0, 0, -speed]), np.zeros(3), material)
     batch = batch[np.zeros(len(DAMPINGS), int)]
-    batch = replace(batch, materials=batch.materials | {"damping_time": DAMPINGS * crossing})
+    materials = stiffened(batch.materials, CELLS) | {"damping_time": DAMPINGS * crossing}
+    batch = replace(batch, materials=materials)
     motion = simulate_with_retries(body, batch, np.array([0, 6, 7]) * crossing, device)
     heights = [interpolate(body.to_particles, motion.nodes(k))[..., 2] for k in range(len(batch))]
     first, *later = (np.array(heights) @ body.solid.volumes / body.solid.volume).T

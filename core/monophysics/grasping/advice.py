@@ -10,6 +10,7 @@ import numpy as np
 
 from monophysics.records.estimate import NOTABLE_THICKNESS_STD, Estimate, Twin
 from monophysics.records.material import GRAVITY
+from monophysics.records.pose import impact_speed
 from monophysics.records.units import quantity
 from monophysics.samples.density import at_one_density
 from monophysics.samples.from_intervals import samples_of
@@ -78,7 +79,7 @@ def _for_stiff(twin: Twin) -> str:
     most = twin.material.density * wave**2
     bound = twin.intervals["youngs_modulus"][0] or twin.material.youngs_modulus
     # A bound may lie far below what this drop would already have shown.
-    shown = min(_impact_speed(twin) / CLEAR_SQUASH, size * _frame_rate(twin))
+    shown = min(impact_speed(twin) / CLEAR_SQUASH, size * _frame_rate(twin))
     aim = min(STIFFER * max(bound, twin.material.density * shown**2), most)
     changes = _changes(twin, *_needed(twin, aim))
     if aim < WORTHWHILE * bound or not changes:
@@ -97,7 +98,7 @@ def _needed(twin: Twin, modulus: float) -> tuple[float, float]:
 
 
 def _changes(twin: Twin, height: float, rate: float) -> str:
-    fallen, filmed, changes = _impact_speed(twin) ** 2 / (2 * GRAVITY), _frame_rate(twin), []
+    fallen, filmed, changes = impact_speed(twin) ** 2 / (2 * GRAVITY), _frame_rate(twin), []
     if height > WORTHWHILE**2 * fallen:
         rounded = math.ceil(height / 0.05 - 1e-6) * 5
         changes.append(f"drop it from {rounded} cm (this was {100 * fallen:.0f} cm)")
@@ -105,11 +106,6 @@ def _changes(twin: Twin, height: float, rate: float) -> str:
         offered = next(offer for offer in FRAME_RATES if offer >= rate - 1e-6)
         changes.append(f"film at {offered} fps (this was {filmed:.0f} fps)")
     return " and ".join(changes)
-
-
-def _impact_speed(twin: Twin) -> float:
-    fall = max(twin.solid.vertices[:, 2].min() - twin.ground_height, 0)
-    return math.sqrt(twin.initial_velocity[2] ** 2 + 2 * GRAVITY * fall)
 
 
 def _frame_rate(twin: Twin) -> float:

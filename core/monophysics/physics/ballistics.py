@@ -1,6 +1,6 @@
-"""The free flight of a centre of mass, under gravity and the air's drag.
+"""A centre of mass in free flight, under gravity and the air's drag, and its rolling.
 
-The simulation, its adjoint and the bouncing ball of `bounces` all integrate it with `fly`.
+The simulation, its adjoint and the bouncing ball of `bounces` all integrate a flight with `fly`.
 """
 
 from typing import Any
@@ -12,6 +12,9 @@ from monophysics.records.material import GRAVITY
 DOWN = np.array([0.0, 0.0, -GRAVITY])  # m/s^2
 DRAG_STEPS = 3  # of Runge-Kutta; enough until the body has nearly reached its terminal speed
 MAX_SLOWING = 0.5  # of the speed in one of them
+# A rolling body meets a torque of this share of its weight times its radius. The grid is too coarse
+# for the hysteresis of its small contact. Rubber wheels on hard floors have 0.01 to 0.04.
+ROLLING_RESISTANCE = 0.035
 
 
 def fly(velocity: Any, down: Any, drag: Any, times: Any) -> tuple[Any, Any]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monophysics.physics.ballistics import DOWN
+from monophysics.physics.ballistics import DOWN, ROLLING_RESISTANCE
 from monophysics.physics.batch import interpolate
 from monophysics.physics.body import Body
 from monophysics.physics.flight import Flight
@@ -26,9 +26,6 @@ WATCHED_VERTICES = 128  # surface vertices, about
 MAX_RINGING = 3e-3
 # A body rests when its surface stays within this many radii for this many sqrt(radius / gravity).
 REST_TRAVEL, REST_TIME = 5e-3, 4.0
-# A rolling body meets a torque of this share of its weight times its radius. The grid is too coarse
-# for the hysteresis of its small contact. Rubber wheels on hard floors have 0.01 to 0.04.
-ROLLING_RESISTANCE = 0.035
 MIN_SKIPPED = 16  # steps
 MAX_STRIDES = 64
 

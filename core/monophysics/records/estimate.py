@@ -28,11 +28,15 @@ class Trajectory:
         times: (T,) float64, s.
         positions: (T, N, 3) float32 particles, m.
         surface: (T, S, 3) float32 surface vertices, m.
+        centre_samples: (K, T, 3) float32, the centre of mass in K equally likely simulations, m.
+            The particles are those of the one that is nearest to their mean. None in a result of
+            an earlier release.
     """
 
     times: np.ndarray
     positions: np.ndarray
     surface: np.ndarray
+    centre_samples: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from monophysics.records.estimate import Twin
+from monophysics.records.material import GRAVITY
 from monophysics.records.solid import Solid
 
 REST_WINDOW = 0.1  # s at the trajectory's end over which the body must keep still
@@ -79,9 +80,22 @@ def rest(twin: Twin) -> Rest:
     return Rest(centres(twin)[-1], bool(len(times) > 1 and travel < REST_TRAVEL * size))
 
 
+def impact_speed(twin: Twin) -> float:
+    """Downward, in the drop that was seen, m/s."""
+    fall = max(twin.solid.vertices[:, 2].min() - twin.ground_height, 0)
+    return float(np.sqrt(twin.initial_velocity[2] ** 2 + 2 * GRAVITY * fall))
+
+
 def table_normal(twin: Twin) -> np.ndarray:
     """(3,) unit, against gravity."""
     return np.array([0.0, 0.0, 1.0]) if twin.rig is None else twin.rig.table_normal
+
+
+def table_frame(twin: Twin) -> tuple[np.ndarray, np.ndarray]:
+    """The axes (3, 3), as columns, and the origin (3,), m, of a level frame under the impact."""
+    axes = Rotation.align_vectors([table_normal(twin)], [[0, 0, 1]])[0].as_matrix()
+    under = np.append(twin.solid.centre[:2], twin.ground_height)
+    return axes, twin.rig.table_point if twin.rig else under
 
 
 def resting_solid(twin: Twin) -> Solid:

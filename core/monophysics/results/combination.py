@@ -139,8 +139,8 @@ def _stretched(solid: Solid, path: Trajectory, stretch: np.ndarray) -> tuple[Sol
         ((x - centres) @ maps + centres).astype(np.float32) for x in (path.positions, path.surface)
     ]
     grown = solid.mapped(lambda points: (points - solid.centre) @ stretch + solid.centre)
-    return replace(grown, volumes=solid.volumes * np.linalg.det(stretch)), Trajectory(
-        path.times, *moved
+    return replace(grown, volumes=solid.volumes * np.linalg.det(stretch)), replace(
+        path, positions=moved[0], surface=moved[1]
     )
 
 

@@ -32,6 +32,8 @@ GAUSSIANS = "gaussians.ply"
 REPORT = "report.html"
 MUJOCO = "mujoco.xml"
 PICK = "pick.json"
+PREDICTION = "prediction.json"
+PLACE = "place.json"
 COMPANIONS = (TRAJECTORY, SOLID, SAMPLES, GAUSSIANS, PICK, REPORT)  # written with `result.json`
 
 _HEAD = ("status", "message", "stamp", "frame_id", "stage", "final", "seconds")
@@ -41,7 +43,7 @@ _OPTIONAL = ("yield_stress", "loss_factor", "relaxation_time", "buckling_stress"
 _NULL_WHEN_FAILED = (
     *("material_model", *_MATERIAL, "density_assumed", "volume", "mass", "residual"),
     *("position", "initial_velocity", "angular_velocity", "last_seen", "rest", "ground_height"),
-    *("rig", "slow_modulus", "hollow", "thickness_doubt", "stiffness_spread"),
+    *("rig", "forecast", "slow_modulus", "hollow", "thickness_doubt", "stiffness_spread"),
 )
 
 
@@ -130,6 +132,13 @@ def save_trajectory(trajectory: Trajectory, path: Path) -> None:
         _save_arrays(draft, **_arrays(trajectory))
 
 
+def save_record(record: Mapping[str, Any], path: Path) -> None:
+    """Write plain values and arrays as JSON, with the format's version."""
+    with replacing(path) as draft:
+        plain = _plain({"format_version": FORMAT_VERSION, **record})
+        draft.write_text(json.dumps(plain, indent=2) + "\n")
+
+
 def find_result(path: str | Path) -> Path:
     """The drop's folder that `path` stands for: itself, a file's, or the only one within."""
     path = Path(path)
@@ -161,8 +170,10 @@ def describe(estimate: Estimate) -> dict[str, Any]:
         record |= dict.fromkeys(_NULL_WHEN_FAILED)
         record |= {"intervals": {}, "geometry_intervals": {}}
         return _plain(record | {"unconstrained": [], "convergence": []})
+    from monophysics.prediction.forecast import forecast_of
     from monophysics.records.pose import last_seen_pose, rest  # SciPy is slow to import
 
+    forecast = forecast_of(twin)
     record |= {"material_model": twin.material.model, **asdict(twin.material)}
     record |= {
         "slow_modulus": twin.material.slow_modulus,
@@ -181,6 +192,7 @@ def describe(estimate: Estimate) -> dict[str, Any]:
         "angular_velocity": twin.angular_velocity,
         "last_seen": asdict(last_seen_pose(twin)) | {"stamp": twin.last_seen},
         "rest": asdict(rest(twin)),
+        "forecast": forecast and {k: x for k, x in vars(forecast).items() if k.startswith("rest_")},
         "ground_height": twin.ground_height,
         "rig": twin.rig and asdict(twin.rig) | {"tilt": twin.rig.tilt},
         "has_gaussians": twin.gaussians is not None,
@@ -258,7 +270,7 @@ def _arrays(trajectory: Trajectory) -> dict[str, Any]:
         "times": np.asarray(trajectory.times, np.float64),
         "positions": np.asarray(trajectory.positions, np.float32),
         "surface": np.asarray(trajectory.surface, np.float32),
-    }
+    } | ({} if trajectory.centre_samples is None else {"centre_samples": trajectory.centre_samples})
 
 
 def _save_arrays(path: Path, **arrays: Any) -> None:
@@ -267,7 +279,9 @@ def _save_arrays(path: Path, **arrays: Any) -> None:
 
 def _load_arrays(kind: type, path: Path, revision: str) -> Any:
     with _opened(path, revision) as stored:
-        return kind(**{field.name: stored[field.name] for field in fields(kind)})
+        return kind(
+            **{field.name: stored[field.name] for field in fields(kind) if field.name in stored}
+        )
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Where a later snapshot shows a dropped object at rest, and whether it still lies there."""
+"""Where a later snapshot shows a dropped object on the table, and whether it still lies there."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -81,21 +81,39 @@ class Resting:
     rig: RigEstimate
 
 
-def find_resting(
+@dataclass(frozen=True)
+class Rolling:
+    """The object as it was seen to move on the table.
+
+    Attributes:
+        time: Of the last frame, s.
+        centre: (3,) of mass then, m.
+        velocity: (3,) m/s.
+    """
+
+    time: float
+    centre: np.ndarray
+    velocity: np.ndarray
+
+
+def find_on_table(
     solid: Solid, rig: RigEstimate, backdrop: Backdrop, snapshot: Snapshot
-) -> Resting | bool:
-    """Where a fit's `solid` lies at rest; or else whether anything of its colour is in view."""
+) -> Resting | Rolling | bool:
+    """Where a fit's `solid` lies or rolls; or else whether anything of its colour is in view."""
     view = _View(rig, backdrop, snapshot)
-    camera, best, least = view.cameras[-1], None, 1.0
-    alike = view.sightings(-1, solid, anywhere=True)
-    for one in alike:
-        placed, error = resting_pose(solid, _table(rig), camera, one.hull)
-        cost = np.hypot(error / MAX_OUTLINE_ERROR, one.dissimilarity / MAX_DISSIMILARITY)
-        if cost < least and abs(outline_gaps(placed, camera, one.hull).mean()) < MAX_MEAN_GAP:
-            time = snapshot.shots[-1].time
-            best, least = Resting(time, view.given[-1], one.hull, placed, rig), cost
-    earlier = range(len(snapshot.shots) - 1)
-    return best if best and all(view.shows(best, frame) for frame in earlier) else bool(alike)
+    now = view.find(-1, solid)
+    if not isinstance(now, Resting):
+        return now
+    if all(view.shows(now, frame) for frame in range(len(snapshot.shots) - 1)):
+        return now
+    before = view.find(-2, now.solid)
+    if not isinstance(before, Resting) or before.time == now.time:
+        return True
+    up, velocity = (
+        rig.table_normal,
+        (now.solid.centre - before.solid.centre) / (now.time - before.time),
+    )
+    return Rolling(now.time, now.solid.centre, velocity - up * (velocity @ up))
 
 
 def is_still_there(resting: Resting, backdrop: Backdrop, snapshot: Snapshot) -> bool:
@@ -127,6 +145,17 @@ class _View:
     @cached_property
     def _empty(self) -> np.ndarray:
         return undistorted(self._backdrop.shot, self._lens, self._size)
+
+    def find(self, frame: int, solid: Solid) -> Resting | bool:
+        """The solid on the table in one frame; or else whether anything has its colour."""
+        camera, time, best, least = self.cameras[frame], self._snapshot.shots[frame].time, None, 1.0
+        alike = self.sightings(frame, solid, anywhere=True)
+        for one in alike:
+            placed, error = resting_pose(solid, _table(self._rig), camera, one.hull)
+            cost = np.hypot(error / MAX_OUTLINE_ERROR, one.dissimilarity / MAX_DISSIMILARITY)
+            if cost < least and abs(outline_gaps(placed, camera, one.hull).mean()) < MAX_MEAN_GAP:
+                best, least = Resting(time, self.given[frame], one.hull, placed, self._rig), cost
+        return best or bool(alike)
 
     def shows(self, resting: Resting, frame: int) -> bool:
         """Whether a frame has the same outline, but for the camera's own motion."""

@@ -130,12 +130,21 @@ def material_rows(estimate: Estimate) -> list[Row]:
 
 def body_rows(twin: Twin) -> list[Row]:
     """The body's law, size, mass and motion, and how well the simulation fits."""
+    from monophysics.prediction.forecast import forecast_of
     from monophysics.records.pose import last_seen_pose, rest  # SciPy is slow to import
 
     density, end, pose = twin.material.density, rest(twin), last_seen_pose(twin)
     assumed = "assumed; stiffness and mass scale with it" if twin.density_assumed else ""
     densities = interval_text(ends, "kg/m^3") if (ends := twin.intervals.get("density")) else ""
-    ending = ("Comes to rest at", "") if end.settled else ("Horizon ends at", "still moving")
+    ending = Row(
+        "rest_position",
+        "Comes to rest at" if end.settled else "Horizon ends at",
+        point(end.position),
+    )
+    if forecast := forecast_of(twin):
+        low, _, high = np.subtract(forecast.rest_time, twin.trajectory.times[0])
+        note = f"within {millimetres(forecast.rest_radius)}, after {low:.2f} to {high:.2f} s"
+        ending = Row(ending.name, "Comes to rest at", point(forecast.rest_position), note=note)
     known = twin.geometry_intervals
     volumes = interval_text(known["volume"], "m^3") if known else ""
     least, most = known.get("mass", (None, None))
@@ -150,7 +159,7 @@ def body_rows(twin: Twin) -> list[Row]:
         Row("mass", "Mass", quantity(density * twin.solid.volume, "kg"), masses),
         Row("extent", "Size", f"{size} cm"),
         Row("last_seen", "Last seen at", point(pose.position), note=within),
-        Row("rest_position", ending[0], point(end.position), note=ending[1]),
+        ending,
         Row("residual", "Outline error", f"{twin.residual:.1%} of its size"),
         *rig_rows(twin),
     ]

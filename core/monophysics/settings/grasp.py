@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from monophysics.settings.declare import setting
 
+MAX_DENT, MAX_REBOUND = 0.001, 0.02  # m, where an object is put down
+
 
 @dataclass(frozen=True)
 class GraspSettings:

@@ -24,7 +24,7 @@ RATE_STD = 0.9
 COMMON_SHARE = 0.8  # of these errors is alike in each drop of an object, by repeated drops
 DEGREES_OF_FREEDOM = 4  # of Student's t: a search now and then ends in a wrong minimum
 # The usual standard deviations of ln distance, and of bumps, in the body's length.
-RANGE_STD, BUMP_STD = 0.1, 0.05
+RANGE_STD, BUMP_STD = 0.04, 0.05
 BUMP_SCATTER = 1.0  # of ln of that height, from body to body
 
 

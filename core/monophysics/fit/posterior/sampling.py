@@ -57,7 +57,7 @@ def draw_samples(
     farther = columns.pop("log_range") - parts[0]["log_range"]
     samples = Samples(total / total.sum(), columns, {}, np.array([source]))
     samples, misjudged = with_model_error(samples, best, rng)
-    farther += problem.rig.focal * paired(rng.normal(size=len(samples) // 2))
+    misjudged += problem.rig.focal * paired(rng.normal(size=len(samples) // 2))
     own = rng.multivariate_normal(np.zeros(3), last_covariance, len(samples) // 2, method="eigh")
     shifts = np.outer(farther + misjudged, last_seen_pose(twin).position - eye) + paired(own)
     columns = samples.columns | dict(zip(SHIFTS, shifts.T, strict=True))

@@ -8,8 +8,10 @@ from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.priors import known_density
 from monophysics.fit.problem.problem import Problem
 from monophysics.fit.problem.simulation import simulate_drops
+from monophysics.fit.reconstruction.course import Course
 from monophysics.physics.batch import interpolate
 from monophysics.physics.body import Body
+from monophysics.prediction.onward import LastState, continued
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Trajectory, Twin
 from monophysics.records.material import Material
@@ -89,3 +91,23 @@ def trajectory_stamps(seen: np.ndarray, horizon: float) -> np.ndarray:
     gap = float(np.median(np.diff(seen)))
     ahead = np.linspace(0, horizon, int(np.ceil(horizon / gap - 1e-6)) + 1)
     return np.concatenate([seen, seen[-1] + ahead[1:]])
+
+
+def seen_stamps(clip: Clip, problem: Problem) -> np.ndarray:
+    """Those (T,) of the frames up to the last in which the object is seen to move, s."""
+    return clip.times[: problem.all_observations.frames[-1] + 1]
+
+
+def with_prediction(
+    twin: Twin, clip: Clip, problem: Problem, fit: Fit, course: Course, horizon: float
+) -> Twin:
+    """A twin at its `seen_stamps`, continued to the rest of its `trajectory_stamps`.
+
+    Raises:
+        UnusableDropError: The simulation diverges.
+    """
+    frames = problem.all_observations.frames
+    later = trajectory_stamps(clip.times, horizon)[frames[-1] + 1 :]
+    turn = to_results(clip, problem, fit)[:3, :3]
+    state = LastState(int(frames[course.calm]), turn @ course.velocity, turn @ course.spin)
+    return continued(twin, state if frames[-1] == problem.fall.seen[-1] else None, later)

@@ -7,10 +7,10 @@ import numpy as np
 from monophysics.errors import UnusableDropError
 from monophysics.fit.budget import Budget
 from monophysics.fit.mass import with_mass_error
-from monophysics.fit.posterior.motion import DIVERGED, fitted_motion
+from monophysics.fit.posterior.motion import fitted_motion
 from monophysics.fit.posterior.remarks import shape_remark
 from monophysics.fit.posterior.sampling import draw_samples
-from monophysics.fit.posterior.twin import make_twin, to_results, trajectory_stamps
+from monophysics.fit.posterior.twin import make_twin, seen_stamps, to_results, with_prediction
 from monophysics.fit.problem.blocks import DENSITY
 from monophysics.fit.problem.candidate import LOST_ERROR, Fit, WeightedFit
 from monophysics.fit.problem.families import DENSE, POROUS
@@ -21,6 +21,7 @@ from monophysics.fit.rigid import leftover, rigid_estimate
 from monophysics.fit.search.presets import SearchResult
 from monophysics.fit.search.stages import first_bounce_error
 from monophysics.physics.batch import interpolate
+from monophysics.prediction.onward import DIVERGED
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate, Interval, Status, Twin
 from monophysics.records.pose import rigid_poses
@@ -75,7 +76,7 @@ def assess(
         return rigid_estimate(clip, found.reconstruction, settings.horizon, most)
 
     course, arms = follow(problem, fit, found.reconstruction.hints)
-    stamps = trajectory_stamps(clip.times, settings.horizon)
+    stamps = seen_stamps(clip, problem)
     nodes, last_error = fitted_motion(problem, fit, course, arms, stamps - problem.epoch)
     twin = make_twin(clip, problem, fit, fit.material, fit.model.body, nodes, stamps)
     turn, size = to_results(clip, problem, fit)[:3, :3], problem.fall.size * np.exp(fit["scale"])
@@ -86,11 +87,14 @@ def assess(
     samples = draw_samples(problem, found.modes, twin, last_covariance, clip.fingerprint)
     if clip.mass and clip.mass == settings.mass:
         samples = with_mass_error(samples, clip.mass_error)
+    twin = with_prediction(
+        with_samples(twin, samples), clip, problem, fit, course, settings.horizon
+    )
     status: Status
     if error < POOR_ERROR:
         status, (twin, message) = "ok", _answer(found, twin, samples)
     else:
-        status, (twin, message) = "poor_fit", _refusal(with_samples(twin, samples), error, budget)
+        status, (twin, message) = "poor_fit", _refusal(twin, error, budget)
     lost = status == "ok" and not last_error < LOST_ERROR
     warnings = (*clip.warnings, *[LOST] * lost)
     return Estimate(
@@ -119,7 +123,6 @@ def _in_either_family(modes: list[WeightedFit]) -> list[WeightedFit]:
 
 
 def _answer(found: SearchResult, twin: Twin, samples: Samples) -> tuple[Twin, str]:
-    twin = with_samples(twin, samples)
     twin = replace(twin, thickness_doubt=_log_thickness_std(found.best, samples))
     porous = sum(mode.weight * float(mode.fit["porous"]) for mode in found.modes)
     twin = with_unknown_density(twin, drawn_densities(samples, min(porous, 1.0)))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.spatial.transform import Rotation, Slerp
 
 from monophysics.fit.problem.candidate import Fit
 from monophysics.fit.problem.problem import TEMPERATURE, Problem
@@ -19,6 +21,7 @@ from monophysics.records.pose import rigid_poses
 
 FOLLOWED = 0.04  # the outline's error up to which a simulated pose is a good start, object sizes
 ADJUSTMENT_STEPS = 3
+BLOW = 2.0  # a push of so many weights deforms the body
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,9 @@ class Course:
         times: (T,) s.
         centres: (T, 3) of mass, m.
         turns: (T, 3, 3) from the body's own axes.
-        velocity: (3,) at the last, m/s.
-        spin: (3,) at the last, rad/s.
+        calm: The last frame that no blow has just come before.
+        velocity: (3,) in that frame, m/s.
+        spin: (3,) likewise, rad/s.
         outlines: (T,) RMS error of each outline, object sizes.
         last_covariance: (3, 3) of the last centre, m^2.
     """
@@ -38,6 +42,7 @@ class Course:
     times: np.ndarray
     centres: np.ndarray
     turns: np.ndarray
+    calm: int
     velocity: np.ndarray
     spin: np.ndarray
     outlines: np.ndarray
@@ -51,13 +56,22 @@ class Course:
         views, bodies, axes = body.views, body.bodies, level[:3, :3]
         times = (views.times + bodies.surroundings[0, READOUT] * views.rows) * views.duration
         centres = bodies.centres[0] * views.length @ axes.T + level[:3, 3]
-        turns, span = axes @ bodies.turns[0], body.flights[0][0, -1] * views.duration
+        turns, spans = axes @ bodies.turns[0], body.flights[0][0]
+        blows = body.pushes[0, :-1] > BLOW * views.gravity * spans
+        k = int(np.append(0, np.flatnonzero(~blows))[-1])
+        span = spans[k] * views.duration
         # A body that the table bears does not fall.
-        falling = np.array([0, 0, GRAVITY * span / 2 * (1 - body.supported[0, -1])])
-        velocity = (centres[-1] - centres[-2]) / span - falling
-        spin = turns_between(turns[None, -2:])[0, 0] / span
+        falling = np.array([0, 0, GRAVITY * span / 2 * (1 - body.supported[0, k])])
+        velocity = (centres[k + 1] - centres[k]) / span - falling
+        spin = turns_between(turns[None, k : k + 2])[0, 0] / span
         covariance = axes @ covariance @ axes.T * TEMPERATURE * views.length**2
-        return Course(times, centres, turns, velocity, spin, outlines, covariance)
+        return Course(times, centres, turns, k + 1, velocity, spin, outlines, covariance)
+
+    def carry(self, arms: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """(T, n, 3) where points at `arms` (n, 3), m, are at `times` (T,), s."""
+        turns = Slerp(self.times, Rotation.from_matrix(self.turns))
+        turned = arms @ turns(times.clip(*self.times[[0, -1]])).as_matrix().swapaxes(1, 2)
+        return turned + make_interp_spline(self.times, self.centres, k=1)(times)[:, None]
 
 
 def follow(problem: Problem, fit: Fit, hints: Sequence[np.ndarray]) -> tuple[Course, np.ndarray]:

@@ -7,6 +7,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from monophysics.prediction.forecast import forecast_of
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Twin
 from monophysics.records.pose import centres
@@ -77,6 +78,7 @@ def playback(twin: Twin | None, clip: Clip) -> dict[str, Any]:
             "side": CLOSE_UP * float(np.ptp(pixels[: len(seen)], axis=1).max()),
         },
         "splats": None,
+        "spread": _ensemble(twin, steps[len(seen) - 1 :]),
         "height": {
             "times": _rounded(times - start, 4),
             "centre": _rounded(path[:, 2] - clip.ground_height, 5),
@@ -96,6 +98,20 @@ def playback(twin: Twin | None, clip: Clip) -> dict[str, Any]:
             for box, image in splat_frames(twin, views, steps)
         ]
     return data
+
+
+def _ensemble(twin: Twin, steps: np.ndarray) -> dict[str, Any] | None:
+    """At some of the trajectory's `steps`: each simulation's centre, their mean and its radius."""
+    paths, forecast = twin.trajectory.centre_samples, forecast_of(twin)
+    if paths is None or forecast is None:
+        return None
+    own = np.searchsorted(forecast.times, twin.trajectory.times[steps])
+    parts = {
+        "paths": paths[:, steps],
+        "centres": forecast.centres[own],
+        "radii": forecast.radii[own],
+    }
+    return {name: _rounded(values, 4) for name, values in parts.items()}
 
 
 def _spread(indices: np.ndarray, most: int) -> np.ndarray:

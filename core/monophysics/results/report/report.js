@@ -124,6 +124,26 @@ function drawVideo(frame, surface) {
   }
 }
 
+/** Every simulation's predicted path, and the ball that holds 90% of their centres in a frame. */
+function drawSpread(pen, unit, frame, toOptical) {
+  const { paths, centres, radii } = twin.spread;
+  const inView = (points) => points.map(toOptical).filter((point) => point[2] > MIN_DEPTH);
+  Object.assign(pen, { strokeStyle: colour("--band"), lineWidth: unit, globalAlpha: 0.6 });
+  for (const path of paths) {
+    pen.beginPath();
+    inView(path).forEach((point) => pen.lineTo(...pixel(point)));
+    pen.stroke();
+  }
+  const at = frame - (seenCount - 1);
+  for (const centre of at > 0 ? inView([centres[at]]) : []) {
+    Object.assign(pen, { fillStyle: colour("--band"), globalAlpha: 0.3 });
+    pen.beginPath();
+    pen.arc(...pixel(centre), (twin.intrinsics[0] * radii[at]) / centre[2], 0, 2 * Math.PI);
+    pen.fill();
+  }
+  pen.globalAlpha = 1;
+}
+
 function drawTwin(frame, surface) {
   const { pen, unit } = begin(byId("twin"), frame);
   Object.assign(pen, { strokeStyle: "#ffffff22", lineWidth: unit, fillStyle: "#00000066" });
@@ -133,6 +153,7 @@ function drawTwin(frame, surface) {
   const onTable = (point) => point.map((x, k) => x - (dot(point, up) - table) * up[k]);
   const shadow = surface.filter((t) => dot(t.normal, up) > 0).map((t) => t.corners.map(onTable));
   pen.fill(pathOf(shadow.filter((corners) => corners.every((point) => point[2] > 0))));
+  if (twin.spread) drawSpread(pen, unit, frame, toOptical);
   if (twin.splats) {
     const [left, top, side] = twin.splats[frame].box;
     pen.drawImage(splats[frame], left, top, side, side);
@@ -198,6 +219,12 @@ function drawHeight() {
   if (times.length > seenCount) {
     add(svg, "rect", { x: split, y: PLOT.top, width: PLOT.right - split, height: PLOT.bottom - PLOT.top });
     add(svg, "text", { x: PLOT.right - 6, y: PLOT.top + 14, "text-anchor": "end" }, "predicted");
+  }
+  if (twin.spread) {
+    const { centres, radii } = twin.spread;
+    const level = (k, side) => Math.min(Math.max(100 * (centres[k][2] - twin.table + side * radii[k]), yRange[0]), yRange[1]);
+    const edge = (side) => radii.map((_, k) => [x(times[seenCount - 1 + k]), y(level(k, side))]);
+    add(svg, "polygon", { points: [...edge(-1), ...edge(1).reverse()].join(" ") });
   }
   height.seen.forEach((value, k) => {
     if (value !== null) add(svg, "circle", { class: "seen", cx: x(times[k]), cy: y(100 * value), r: 2.6 });

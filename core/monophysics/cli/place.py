@@ -1,0 +1,31 @@
+"""`monophysics place`: from how high to let an object go."""
+
+import argparse
+
+from monophysics import api
+from monophysics.cli.arguments import settings_from
+from monophysics.cli.display import Display
+from monophysics.cli.status import Exit
+from monophysics.errors import InputError
+from monophysics.results import files
+
+
+def run(options: argparse.Namespace, display: Display) -> Exit:
+    """Write `place.json`."""
+    estimate, path = files.load_estimate(options.result), options.out / files.PLACE
+    if path.exists() and not options.overwrite:
+        raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
+    display.progress("Simulating", 0.0)
+    release = api.place(
+        estimate,
+        max_dent=options.max_dent,
+        max_rebound=options.max_rebound,
+        orientation=options.orientation,
+        device=settings_from(options).fit.device,
+    )
+    options.out.mkdir(parents=True, exist_ok=True)
+    files.save_record(vars(release), path)
+    display.say(f"{release.message}\nWrote {path}.")
+    for warning in release.warnings:
+        display.warn(f"Warning: {warning}")
+    return Exit.DONE

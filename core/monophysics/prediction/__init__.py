@@ -1,0 +1,1 @@
+"""What an identified object will do: after its clip, or when it is released anew."""
