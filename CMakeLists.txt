@@ -20,11 +20,16 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/ObjectState.msg
   msg/ParticleTrajectory.msg
   srv/Combine.srv
+  srv/LibraryAdd.srv
+  srv/LibraryList.srv
+  srv/LibraryRemove.srv
   srv/Outcome.srv
   srv/Pick.srv
+  srv/PickByName.srv
   srv/Place.srv
   srv/Predict.srv
   srv/Squeeze.srv
+  srv/Touch.srv
   DEPENDENCIES builtin_interfaces geometry_msgs shape_msgs std_msgs
 )
 

@@ -17,7 +17,7 @@ from accuracy import fitted_scenes
 from scipy.spatial.transform import Rotation
 
 import monophysics
-from monophysics.evaluation.drops import simulate
+from monophysics.evaluation.drops import Drop, simulate
 from monophysics.evaluation.protocols import Recipe, random_of, table_drop
 from monophysics.evaluation.synth import RELEASE_TIME
 from monophysics.machine.atomic import replacing
@@ -30,11 +30,16 @@ NAMES = ("rebound", "dent")
 RATE = 120  # Hz
 
 
+def true_turn(drop: Drop, stamp: float) -> np.ndarray:
+    """(3, 3) of a drop's shape at a time on the images' clock, s."""
+    seen = simulate(drop, np.array([stamp - RELEASE_TIME])).vertices[0, 1:2].astype(float)
+    return rigid_poses(drop.shape.vertices, seen)[1][0]
+
+
 def true_releases(recipe: Recipe, stamp: float) -> list[dict]:
     """For each of `SHARES`, the `height`, the `rebound` and the `dent`, and the `size`, m."""
     drop, found = table_drop(recipe, random_of(recipe))[0], []
-    seen = simulate(drop, np.array([stamp - RELEASE_TIME])).vertices[0, 1:2].astype(float)
-    (turn,) = rigid_poses(drop.shape.vertices, seen)[1]
+    turn = true_turn(drop, stamp)
     still = replace(
         drop, orientation=Rotation.from_matrix(turn).as_quat(), velocity=(0, 0, 0), spin=(0, 0, 0)
     )

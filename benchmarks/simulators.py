@@ -23,9 +23,10 @@ from monophysics.records.estimate import Twin
 from monophysics.records.material import GRAVITY
 from monophysics.results.export import DEFAULT_NAMES
 from monophysics.results.export.formats import export
-from monophysics.results.export.soft_body import laid_down, soft_body
+from monophysics.results.export.soft_body import soft_body
 from monophysics.results.export.tetrahedra import volumes
 from monophysics.results.files import load_estimate
+from monophysics.results.resting_pose import laid_down
 
 
 def our_drop(twin: Twin, speed: float) -> tuple[np.ndarray, np.ndarray]:

@@ -120,6 +120,8 @@
       early_answer: true
       # Where each drop gets a folder. Empty: monophysics/NODE_NAME in ROS_HOME (~/.ros).
       output_dir: ""
+      # The folder of named products. Empty: ~/.local/share/monophysics/library.
+      library: ""
       # Size above which the node's oldest drop folders are deleted, GB. (a number from 0.001 to
       # 1e+06)
       disk_limit: 5.0
@@ -142,7 +144,7 @@
       gripper: ""
       # With which the command is to hold the object. A higher one squeezes more. (a number from 0.5
       # to 0.99)
-      probability: 0.93
+      probability: 0.95
       # Of the gripper while it carries the object, on top of gravity, m/s^2. (a number from 0 to
       # 1000)
       acceleration: 0.0

@@ -27,7 +27,7 @@ def wait_for(node: Node, kind: Any, topic: str, **fields: Any) -> Any:
     return heard[-1]
 
 
-def call(node: Node, kind: Any, name: str, **request: Any) -> Any:
+def call(node: Node, kind: Any, name: str, /, **request: Any) -> Any:
     client = node.create_client(kind, f"monophysics/{name}")
     client.wait_for_service()
     future = client.call_async(kind.Request(**request))

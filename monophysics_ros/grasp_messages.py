@@ -9,7 +9,9 @@ from geometry_msgs.msg import Pose, Quaternion
 from scipy.spatial.transform import Rotation
 from shape_msgs.msg import Mesh, MeshTriangle
 
+from monophysics.errors import InputError
 from monophysics.records import pose
+from monophysics.records.solid import Solid
 from monophysics.records.squeeze import Squeeze
 from monophysics_ros.drops import Answer, Pick
 from monophysics_ros.messages import (
@@ -29,6 +31,35 @@ def to_frame(origin: np.ndarray, axes: np.ndarray) -> Pose:
     """The pose of a frame with these axes (3, 3) as columns."""
     turn = dict(zip("xyzw", Rotation.from_matrix(axes).as_quat().tolist(), strict=True))
     return Pose(position=to_point(origin), orientation=Quaternion(**turn))
+
+
+def from_frame(given: Pose) -> np.ndarray:
+    """(4, 4).
+
+    Raises:
+        InputError: Its quaternion is not of unit length.
+    """
+    fields, frame = from_fields(given), np.eye(4)
+    if not abs(np.linalg.norm(fields["orientation"]) - 1) < 0.01:
+        raise InputError(
+            f"The pose's orientation is {fields['orientation']}; give a unit quaternion."
+        )
+    frame[:3] = np.column_stack(
+        [Rotation.from_quat(fields["orientation"]).as_matrix(), fields["position"]]
+    )
+    return frame
+
+
+def to_mesh(solid: Solid) -> Mesh:
+    triangles = [MeshTriangle(vertex_indices=face) for face in solid.faces.astype(np.uint32)]
+    return Mesh(triangles=triangles, vertices=[to_point(vertex) for vertex in solid.vertices])
+
+
+def set_tool(message: Any, found: Squeeze | None) -> None:
+    """Its `tool_frame` and `tool_pose`, if the squeeze has them."""
+    if (plan := found and found.gripper) and plan.tool_pose is not None:
+        message.tool_frame = plan.tool_frame
+        message.tool_pose = to_frame(plan.tool_pose[:3, 3], plan.tool_pose[:3, :3])
 
 
 def to_grasp(found: Squeeze) -> Grasp:
@@ -75,10 +106,7 @@ def to_object_grasp(answer: Answer) -> ObjectGrasp:
         message.grasp = to_grasp(estimate.grasp)
     solid, material = pose.resting_solid(twin), twin.material
     axes = pose.box_axes(solid.vertices - solid.centre)
-    message.mesh = Mesh(
-        triangles=[MeshTriangle(vertex_indices=face) for face in solid.faces.astype(np.uint32)],
-        vertices=[to_point(vertex) for vertex in (solid.vertices - solid.centre) @ axes],
-    )
+    message.mesh = to_mesh(solid.mapped(lambda points: (points - solid.centre) @ axes))
     message.pose, message.settled = to_frame(solid.centre, axes), pose.rest(twin).settled
     level, under = pose.table_frame(twin)
     message.table, message.hollow = to_frame(under, level), bool(twin.hollow)
@@ -129,9 +157,7 @@ def to_object_state(thing: TableObject | None) -> ObjectState:
         solid = pose.resting_solid(placed.twin)
         message.header.stamp = to_time(thing.resting.time)
         message.pose = to_frame(solid.centre, pose.box_axes(solid.vertices - solid.centre))
-        if (plan := placed.pick and placed.pick.gripper) and plan.tool_pose is not None:
-            message.tool_frame = plan.tool_frame
-            message.tool_pose = to_frame(plan.tool_pose[:3, 3], plan.tool_pose[:3, :3])
+        set_tool(message, placed.pick)
     return message
 
 

@@ -77,7 +77,7 @@ class Pipeline:
         self.refine = WorkerQueue(
             self._refine_settings, 3 * niceness, warn, lambda: not self.quick.idle
         )
-        self.objects = KnownObjects(self.quick, self._squeezer, self.watch.seen)
+        self.objects = KnownObjects(self.quick, self._squeezer, store, self.watch.seen)
 
     @property
     def settings(self) -> Settings:

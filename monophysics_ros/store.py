@@ -36,6 +36,10 @@ class DropStore:
         folder.mkdir(parents=True)
         return folder
 
+    def find(self, drop_id: int) -> Path | None:
+        """A drop's folder, also from before a restart."""
+        return dict(self._folders()).get(drop_id)
+
     def prune(self, keep: Collection[int]) -> list[Path]:
         """Delete the oldest drops, but those in `keep`, until the rest fit. Returns the deleted."""
         sizes = {entry: _size(entry[1]) for entry in self._folders()}

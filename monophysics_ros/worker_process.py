@@ -21,6 +21,7 @@ from monophysics.machine.progress import Progress
 from monophysics.records.estimate import Estimate
 from monophysics.results import seen_at_rest
 from monophysics.results.files import save_estimate
+from monophysics_ros import products
 from monophysics_ros.transfer import receive, send
 
 CANCEL = "cancel"
@@ -71,8 +72,10 @@ def _perform(task: str, arguments: dict[str, Any], progress: Progress) -> Any:
     if task == "stand_by":
         return None
     if task == "ready_to_squeeze":
-        import_module("monophysics.grasping.planning")
+        import_module("monophysics.library.picking")
         return None
+    if task.startswith("library."):
+        return getattr(products, task.removeprefix("library."))(**arguments)
     if task == "squeeze":
         return squeeze(**arguments)
     if task == "combine":

@@ -7,7 +7,7 @@ string VERDICT_DENTS="dents"                # It holds, and probably leaves a de
 string VERDICT_UNCERTAIN="uncertain"        # Less sure to hold than was asked for
 string VERDICT_TOO_WIDE="too_wide"          # From here on there is no command
 string VERDICT_TOO_HEAVY="too_heavy"
-string VERDICT_TOO_DELICATE="too_delicate"  # It is crushed before it is held
+string VERDICT_TOO_DELICATE="too_delicate"  # It is crushed before it is held, or a limit would be passed
 string VERDICT_TOO_FLAT="too_flat"          # Fingers that clear the table miss it
 string VERDICT_SLIPS="slips"
 
@@ -23,7 +23,7 @@ string gripper          # Text: the profile's name
 string verdict          # One of VERDICT_*
 string message          # Text: the command, or why there is none
 string[] warnings       # Text: the estimate's, and what else to bear in mind
-bool seen_at_rest       # No unit. False: the object is not, so there is no command
+bool seen_at_rest       # No unit. False: the object is not, so there is no command, unless it is by name
 
 string mode       # One of MODE_*
 float64 width     # The gap to command, m

@@ -1,6 +1,6 @@
 """What `import monophysics` offers. Only the calls that need torch and Taichi load them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from monophysics.capture.outcomes import Refusal as Refusal
 from monophysics.errors import InputError as InputError
 from monophysics.errors import MonophysicsError as MonophysicsError
+from monophysics.library.store import Library as Library
 from monophysics.machine.progress import Progress, silent
 from monophysics.records.clip import Clip as Clip
+from monophysics.records.entry import Entry as Entry
 from monophysics.records.estimate import Estimate as Estimate
 from monophysics.records.estimate import Trajectory as Trajectory
 from monophysics.records.estimate import Twin as Twin
@@ -19,11 +21,12 @@ from monophysics.records.prediction import Prediction as Prediction
 from monophysics.records.prediction import Release as Release
 from monophysics.records.squeeze import Command as Command
 from monophysics.records.squeeze import GripperPlan as GripperPlan
+from monophysics.records.squeeze import Reading as Reading
 from monophysics.records.squeeze import Squeeze as Squeeze
 from monophysics.results.files import load_estimate as load_estimate
 from monophysics.results.files import save_estimate as save_estimate
 from monophysics.settings import Settings as Settings
-from monophysics.settings.grasp import MAX_DENT, MAX_REBOUND
+from monophysics.settings.grasp import MAX_DENT, MAX_REBOUND, GraspSettings
 from monophysics.settings.loading import flatten, with_values
 from monophysics.settings.loading import load_settings as load_settings
 
@@ -95,7 +98,12 @@ def squeeze(
     at_rest: bool = False,
     level: bool = False,
     gripper: str | Path | None = None,
-    probability: float = 0.93,
+    probability: float = GraspSettings.probability,
+    touches: Sequence[tuple[float, float]] = (),
+    width: float | None = None,
+    mass: float | None = None,
+    max_squash: float | None = None,
+    max_force: float | None = None,
 ) -> Squeeze:
     """Close two parallel plates on the identified object, slowly and without gravity.
 
@@ -115,26 +123,20 @@ def squeeze(
             they hold best, and the result has its `command`. With `at_rest` and `level`, they come
             from above and clear the table.
         probability: With which that command is to hold, from 0.5 to 0.99.
+        touches: Readings between these plates: pairs of a gap, m, and the force on one plate, N.
+        width: This item's, measured along the axis, m.
+        mass: This item's, kg.
+        max_squash: The share of its width by which it may be squashed. Default: an entry's.
+        max_force: With which one plate may press it, N. Default: an entry's.
 
     Raises:
-        InputError: The estimate gives no force, or an argument is impossible.
+        InputError: The estimate gives no force, an argument is impossible, or no sample explains a
+            touch.
     """
+    arguments = dict(locals())
     from monophysics.grasping import planning
 
-    return planning.squeeze(
-        estimate,
-        travel=travel,
-        axis=axis,
-        hold=hold,
-        pad=pad,
-        point=point,
-        friction=friction,
-        acceleration=acceleration,
-        at_rest=at_rest,
-        level=level,
-        gripper=gripper,
-        probability=probability,
-    )
+    return planning.squeeze(**arguments)
 
 
 def predict(
@@ -195,6 +197,47 @@ def place(
     from monophysics.prediction import release
 
     return release.place(estimate, max_dent, max_rebound, orientation, device)
+
+
+def pick(
+    entry: Entry,
+    pose: ArrayLike,
+    gripper: str | Path,
+    *,
+    probability: float = GraspSettings.probability,
+    acceleration: float = 0.0,
+    touches: Sequence[tuple[float, float]] = (),
+    width: float | None = None,
+    mass: float | None = None,
+    max_squash: float | None = None,
+    max_force: float | None = None,
+) -> Squeeze:
+    """Grasp a fresh item of a library's product from above, where it lies on a level table.
+
+    An entry's first pick with a gripper solves its steadiest sides, which takes seconds. The
+    process remembers them, so that later picks are quick.
+
+    Args:
+        entry: From `Library.get`.
+        pose: (4, 4) of the entry's frame, m, in one whose z is against gravity. The result is in
+            that one.
+        gripper: As in `squeeze`.
+        probability: Likewise.
+        acceleration: Likewise.
+        touches: Of this item, in the grasp that this pose gives.
+        width: This item's in that grasp, m.
+        mass: This item's, kg.
+        max_squash: Default: the entry's.
+        max_force: Likewise.
+
+    Raises:
+        InputError: An argument is impossible, or no sample explains a touch.
+    """
+    from monophysics.grasping.measurements import Item
+    from monophysics.library import picking
+
+    item = Item.of(entry, touches, width, mass, max_squash, max_force)
+    return picking.pick(entry, pose, GraspSettings(str(gripper), probability, acceleration), item)
 
 
 def _checked(settings: Settings | None) -> Settings:

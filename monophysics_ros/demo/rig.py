@@ -126,7 +126,7 @@ class NodeRig:
             self._executor.spin_once(timeout_sec=0.05)
         return found
 
-    def call(self, kind: Any, name: str, **request: Any) -> Any:
+    def call(self, kind: Any, name: str, /, **request: Any) -> Any:
         """The response of the estimator's service `~/name`."""
         client = self.node.create_client(kind, f"/monophysics/{name}")
         try:

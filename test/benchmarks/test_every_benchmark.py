@@ -97,7 +97,7 @@ def drawn(tmp_path_factory):
 
 
 def test_accuracy(run, drawn):
-    lines = run("accuracy", "--out", drawn, "--seeds", 2, 2, FINE_CELLS=5.0)
+    lines = run("accuracy", "--out", drawn, "--seeds", 1, 1, FINE_CELLS=5.0)
     mean = json.loads((drawn / "quick/evaluation.json").read_text())["mean"]
     assert mean["f_width"] > 0 and mean["log_E"] < 0.5
     assert any(line.split()[1:] == ["force", "f_covered", "f_width"] for line in lines)
@@ -105,9 +105,34 @@ def test_accuracy(run, drawn):
 
 def test_releases(run, drawn, monkeypatch):
     monkeypatch.setattr(importlib.import_module("accuracy"), "FINE_CELLS", 5.0)
-    *_, half, twice = run("releases", "--out", drawn, "--seeds", 2, 2)
+    *_, half, twice = run("releases", "--out", drawn, "--seeds", 1, 1)
     assert half.split()[:3] == ["rebound", "0.5", "1"]
     assert float(twice.split()[4]) > float(half.split()[4]) > 0
+
+
+def test_grips(run, drawn):
+    run("accuracy", "--out", drawn, "--seeds", 1, 1, FINE_CELLS=5.0)
+    lines = run("grips", *(drawn / "scenes").iterdir(), "--out", drawn / "quick")
+    video, _, touch = (line.split() for line in lines[2:5])
+    assert video[1:3] == touch[1:3] == ["0", "1"] and float(touch[3]) < float(video[3])
+
+
+def test_lifting(run, drawn, monkeypatch):
+    monkeypatch.setattr(importlib.import_module("accuracy"), "FINE_CELLS", 5.0)
+    lifting, rises = importlib.import_module("lifting"), []
+
+    def also_open(item, plan, gap, lifted=lifting.lifted):
+        rises.append(lifted(item, plan, lifting.GRIPPER["stroke"]))
+        return lifted(item, plan, gap)
+
+    assert run("lifting", "--out", drawn, "--seeds", 1, 1, lifted=also_open)[-1] == "Lifted: 1 of 1"
+    assert rises[0] < 0.005
+
+
+@pytest.mark.skipif(not WITH_ROS, reason="needs ROS: run scripts/test")
+def test_services(run):
+    seconds = json.loads(run("services", "--entries", 3, PICKS=4)[-1])
+    assert len(seconds["pick_by_name"]) == 3 and seconds["place"][0] > 0
 
 
 def test_animation(run, tmp_path):

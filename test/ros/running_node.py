@@ -17,6 +17,7 @@ def running(folder, arguments=(), **groups):
         "capture.image_topic": SAMPLE_IMAGE_TOPIC,
         "fit.preset": "quick",
         "node.output_dir": folder / "drops",
+        "node.library": folder / "library",
         "node.early_answer": False,
         "node.niceness": 0,  # or a busy machine would starve the workers
     }

@@ -66,6 +66,7 @@ def make_parser() -> argparse.ArgumentParser:
         ("combine", "Join several drops of one object into one more certain result.", _combine),
         ("predict", "Simulate an identified object released anew.", _predict),
         ("place", "Give the greatest height from which to let an object go.", _place),
+        ("library", "Keep identified products by name.", _library),
         ("export", "Write an identified object for another simulator.", _export),
         ("inspect", "List what a bag holds and lacks, or what a drop showed of the rig.", _inspect),
         ("doctor", "Report the device and which optional parts are present.", _doctor),
@@ -150,6 +151,52 @@ def _squeeze(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="with which that command is to hold; default %(default)s",
     )
+    parser.add_argument(
+        "--touch",
+        dest="touches",
+        action="append",
+        default=[],
+        type=float,
+        nargs=2,
+        metavar=("GAP", "FORCE"),
+        help="between these plates, this gap in m took this force in N; can be repeated. A "
+        "library's entry keeps it",
+    )
+    parser.add_argument("--width", type=float, metavar="METRES", help="this item's, along the axis")
+    parser.add_argument("--mass", type=_mass, metavar="KG", help="this item's")
+    _add_limits(parser, "")
+
+
+def _library(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True, metavar="add|list|remove")
+    add = actions.add_parser("add", help="make an entry, combine drops into it, or set its limits")
+    listing = actions.add_parser("list", help="give each entry's name, stiffness and limits")
+    remove = actions.add_parser("remove", help="delete an entry")
+    for one in (add, remove):
+        one.add_argument("name", metavar="NAME", help="any text")
+    add.add_argument("results", nargs="*", type=_path, metavar="DROP", help="a drop_NNN folder")
+    _add_limits(add, "; 0 removes the limit")
+    add.add_argument("--forget-touches", action="store_true", help="since its last drop was added")
+    _add_library(parser, None)
+    for one in (add, listing, remove):
+        _add_library(one, argparse.SUPPRESS)
+
+
+def _add_limits(parser: argparse.ArgumentParser, remark: str) -> None:
+    for flag, unit, text in (
+        ("--max-squash", "SHARE", "of its width, by which a grasp may squash it"),
+        ("--max-force", "N", "with which one finger may press it"),
+    ):
+        parser.add_argument(flag, type=float, metavar=unit, help=text + remark)
+
+
+def _add_library(parser: argparse.ArgumentParser, default: str | None) -> None:
+    text = "the library's folder; default ~/.local/share/monophysics/library"
+    parser.add_argument("--library", type=_path, default=default, metavar="DIR", help=text)
+
+
+def _mass(text: str) -> object:
+    return declarations()["fit.mass"].check(text, "--mass")
 
 
 def _combine(parser: argparse.ArgumentParser) -> None:
@@ -213,7 +260,9 @@ def _export(parser: argparse.ArgumentParser) -> None:
         default="mujoco",
         help="usd is for Newton and Isaac Sim, and mesh a plain surface; default mujoco",
     )
-    _add_output(parser, "FILE", "default: a file in the drop's folder", required=False)
+    _add_output(
+        parser, "FILE", "default: a file in the drop's folder, or here for a name", required=False
+    )
 
 
 def _inspect(parser: argparse.ArgumentParser) -> None:
@@ -284,7 +333,9 @@ def _path(text: str) -> Path:
 
 
 def _add_result(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", type=_path, metavar="RESULT_DIR", help="a drop_NNN folder")
+    text = "a drop_NNN folder, or else a name in the library. With --library it is always a name"
+    parser.add_argument("result", metavar="DROP|NAME", help=text)
+    _add_library(parser, None)
 
 
 def _add_output(parser: argparse.ArgumentParser, kind: str, text: str, required: bool) -> None:

@@ -1,11 +1,14 @@
 """`monophysics export`: the identified object, for another simulator."""
 
 import argparse
+from pathlib import Path
 
 from monophysics.cli.display import Display
+from monophysics.cli.library import load_object
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
 from monophysics.machine.atomic import replacing
+from monophysics.records.entry import Entry
 from monophysics.results import files
 from monophysics.results.export import DEFAULT_NAMES
 from monophysics.results.export.formats import export
@@ -14,11 +17,14 @@ from monophysics.results.summary import caveat
 
 def run(options: argparse.Namespace, display: Display) -> Exit:
     """Write the model, and say what it leaves out."""
-    folder = files.find_result(options.result)
-    estimate = files.load_estimate(folder)
+    estimate = load_object(options)
     if estimate.twin is None:
         raise InputError(f"That fit failed, so there is no object to export. {estimate.message}")
-    path = options.out or folder
+    path = options.out or (
+        Path()
+        if isinstance(estimate, Entry)
+        else files.find_result(Path(options.result).expanduser())
+    )
     if path.is_dir() or not path.suffix:
         path /= DEFAULT_NAMES[options.format]
     contents, notes = export(

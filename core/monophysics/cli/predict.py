@@ -5,6 +5,7 @@ import argparse
 from monophysics import api
 from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
+from monophysics.cli.library import load_object
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
 from monophysics.records.prediction import OUTCOMES
@@ -14,7 +15,7 @@ from monophysics.results import files
 
 def run(options: argparse.Namespace, display: Display) -> Exit:
     """Write the new drop's `trajectory.npz` and `prediction.json`."""
-    estimate, path = files.load_estimate(options.result), options.out / files.TRAJECTORY
+    estimate, path = load_object(options), options.out / files.TRAJECTORY
     if (options.out / files.RESULT).exists():
         raise InputError(f"{options.out} holds an estimate's own trajectory. Use another --out.")
     if path.exists() and not options.overwrite:

@@ -6,14 +6,14 @@ import numpy as np
 
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate, Twin
+from monophysics.records.material import DENSEST, LIGHTEST
 from monophysics.records.pose import impact_speed
 from monophysics.records.units import quantity
 from monophysics.samples.from_intervals import samples_of
 from monophysics.samples.identity import masses_agree
 from monophysics.settings.fit import FitSettings
 
-# In kg/m^3: a balloon with its air; silicone that is filled with metal; and osmium.
-LIGHTEST, DENSEST_SOFT, DENSEST = 3.0, 6000.0, 25000.0
+DENSEST_SOFT = 6000.0  # kg/m^3, of silicone that is filled with metal
 MIN_LENGTH, MAX_LENGTH = 0.004, 3.0  # m
 MAX_SPEED = 15.0  # m/s, of a fall from 11 m
 TIMING = "Check the frames' stamps or --frame-rate, and that TF and camera_height are in metres."

@@ -97,7 +97,7 @@ def _best(
     solid: Solid, gripper: Gripper, trials: list[tuple[np.ndarray, np.ndarray]], from_above: bool
 ) -> Site | None:
     """Of trials, each with the plates' axes (3, 3) and a point (3,)."""
-    length = 2 * float(np.linalg.norm(solid.vertices - solid.centre, axis=1).max())
+    length = solid.length
     points, normals = surface_points(solid.vertices, solid.faces, min(*gripper.pad, length / 4) / 5)
     half, best, least = np.divide(gripper.pad, 2), None, np.inf
     for axes, point in trials:

@@ -55,3 +55,11 @@ def check_range(name: str, value: float, least: float, most: float, unit: str) -
     """Refuse an argument that is not within these."""
     if not least <= value <= most:
         raise InputError(f"{name} is {value:g}; give one from {least:.3g} to {most:.4g} {unit}.")
+
+
+def check_limits(max_squash: float | None, max_force: float | None) -> None:
+    """Refuse limits that no item has."""
+    if max_squash is not None:
+        check_range("max_squash", max_squash, least=1e-3, most=1, unit="as a share of the width")
+    if max_force is not None:
+        check_range("max_force", max_force, least=1e-3, most=1e4, unit="N")

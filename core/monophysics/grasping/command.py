@@ -5,13 +5,14 @@ held. The command is a quantile of those. It is by force where the gripper's lea
 before that gap, and else by position.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from monophysics.grasping.forces import SampledForces
-from monophysics.records.samples import NINETY, Samples, paired
+from monophysics.records.samples import SPREAD, Samples, paired
 from monophysics.records.squeeze import Command, GripperPlan, GripperVerdict
 from monophysics.records.units import interval_text, millimetres, quantity
 from monophysics.settings.grippers import Gripper
@@ -23,6 +24,25 @@ SHORTFALL = 0.03  # a probability that is so far below the wanted one is called 
 DENTS = (
     "It is too delicate to be held unmarked: use larger or grippier pads, or lift it from below."
 )
+
+
+class Limits(NamedTuple):
+    """What an item may bear: a `squash`, as a share of its width, and a `force`, N."""
+
+    squash: float = np.inf
+    force: float = np.inf
+
+    def excess(self, command: Command) -> str:
+        """What a command may need beyond them, by its 90% intervals, in words; else empty."""
+        squash, force = command.squash_interval[1], command.force_interval[1]
+        needs = {
+            f"a squash of {squash:.1%} (the limit is {self.squash:.1%})": squash > self.squash,
+            f"{quantity(force, 'N')} (the limit is {self.force:g} N)": force > self.force,
+        }
+        over = " and ".join(text for text, is_over in needs.items() if is_over)
+        return over and (
+            f"holding it may take {over}. Give its width or a touch, use grippier pads, or allow it"
+        )
 
 
 @dataclass(frozen=True)
@@ -50,6 +70,11 @@ class Candidates:
         """(N,) the force that carries each at its own friction, N."""
         scores = paired(np.random.default_rng(2).normal(size=len(self.samples) // 2))
         return self.holding * np.exp(FRICTION_STD * scores)
+
+    @property
+    def are_crushed(self) -> bool:
+        """Whether most are not held within the curves' travel."""
+        return self.chance(self.needed <= self.curves.forces.max(axis=1)) < 0.5
 
     def chance(self, event: np.ndarray) -> float:
         """The probability of an event (N,), bool."""
@@ -84,26 +109,50 @@ def refusal(gripper: Gripper, verdict: GripperVerdict, cause: str) -> GripperPla
     return GripperPlan(gripper.name, verdict, message)
 
 
-def plan_command(gripper: Gripper, objects: Candidates, probability: float) -> GripperPlan:
-    """The `best_command` with its verdict, unless the pads would crush the object."""
-    if objects.chance(objects.needed <= objects.curves.forces.max(axis=1)) < 0.5:
+def plan_command(
+    gripper: Gripper, objects: Candidates, probability: float, limits: Limits | None = None
+) -> GripperPlan:
+    """The `best_command` with its verdict, unless it crushes the object or passes `limits`."""
+    if objects.are_crushed:
         cause = (
             f"these pads would crush it to under {1 - MAX_SQUASH:.0%} of its width before it is "
             "held. Use larger or grippier pads, or lift it from below"
         )
         return refusal(gripper, "too_delicate", cause)
     command = best_command(gripper, objects, probability)
+    if limits and (limits.excess(command) or command.effort > max(limits.force, gripper.min_force)):
+        kept, excess = _within(gripper, objects, probability, limits, command)
+        if kept is None:
+            return refusal(gripper, "too_delicate", excess)
+        command = kept
     verdict, remark = _verdict(gripper, objects, command, probability)
     return GripperPlan(
         gripper.name, verdict, f"{describe_command(command)} {remark}".strip(), command
     )
 
 
+def _within(
+    gripper: Gripper, objects: Candidates, probability: float, limits: Limits, best: Command
+) -> tuple[Command | None, str]:
+    """One that holds about as surely as the `best` and keeps to the limits, or why none does."""
+    most = float(np.clip(limits.force, gripper.min_force, gripper.max_force))
+    gentle, excess = replace(gripper, max_force=most), limits.excess(best)
+    for mode in ("force", "position")[: 1 if objects.bounded else 2]:
+        # A move that cannot be limited presses with the gripper's own greatest force.
+        limited = gripper.stops_at_width or mode == "force"
+        command = best_command(gentle if limited else gripper, objects, probability, mode)
+        if command.hold_probability < min(best.hold_probability, probability) - SHORTFALL:
+            continue
+        if not (excess := limits.excess(command)):
+            return command, ""
+    return None, excess or limits.excess(replace(best, force_interval=(0.0, best.effort)))
+
+
 def best_command(
-    gripper: Gripper, objects: Candidates, probability: float, by_force: bool = False
+    gripper: Gripper, objects: Candidates, probability: float, mode: str | None = None
 ) -> Command:
-    """The one that holds with this `probability`, or as nearly as the gripper can. With `by_force`,
-    it is in force mode even where a position would do better."""
+    """The one that holds with this `probability`, or as nearly as the gripper can. Unless a `mode`
+    is given, it is in the one that squeezes less."""
     curves, needed, most = objects.curves, objects.needed, objects.curves.forces.max(axis=1)
     # The force limit gets a fifth of the chance to fail, and the gap the rest.
     enough = objects.quantile(needed, 1 - (1 - probability) / 5)
@@ -123,7 +172,7 @@ def best_command(
     saved = curves.widths - width - stops  # the travel that a force spares each sample
     # With no stop, the few that a force would crush count by how much.
     gentler = objects.chance(saved > 0) > 0.5 if gripper.stops_at_width else objects.mean(saved) > 0
-    by_force = by_force or objects.bounded or gentler
+    by_force = mode == "force" if mode else objects.bounded or gentler
     if by_force:
         width = gap_for(STOP_PROBABILITY)
     elif not gripper.stops_at_width:
@@ -131,7 +180,8 @@ def best_command(
     limit = 0.0 if by_force and not gripper.stops_at_width else width
     travels = np.minimum(curves.widths - limit, stops).clip(0)
     forces = np.full(len(travels), effort) if objects.bounded else curves.at(travels)
-    low, force, high = objects.samples.quantiles(forces, (NINETY[0], 0.5, NINETY[1])).tolist()
+    low, force, high = objects.samples.quantiles(forces, SPREAD).tolist()
+    least, squash, deepest = objects.samples.quantiles(travels / curves.widths, SPREAD).tolist()
     return Command(
         mode="force" if by_force else "position",
         width=width,
@@ -140,7 +190,8 @@ def best_command(
         hold_probability=objects.chance(holdable & (gaps >= limit)),
         force=force,
         force_interval=(low, high),
-        squash=objects.quantile(travels / curves.widths, 0.5),
+        squash=squash,
+        squash_interval=(least, deepest),
         dent_probability=None
         if objects.denting is None
         else objects.chance(travels > objects.denting),

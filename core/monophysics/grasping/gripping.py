@@ -9,6 +9,7 @@ from monophysics.grasping.command import (
     DENTS,
     MAX_SQUASH,
     Candidates,
+    Limits,
     best_command,
     describe_command,
     out_of_range,
@@ -17,7 +18,7 @@ from monophysics.grasping.command import (
 )
 from monophysics.grasping.compression import Compression, compress
 from monophysics.grasping.damage import denting_travels
-from monophysics.grasping.forces import sampled_forces
+from monophysics.grasping.forces import SampledForces, sampled_forces
 from monophysics.grasping.placement import Placement
 from monophysics.records.material import Material
 from monophysics.records.samples import Samples
@@ -61,15 +62,22 @@ class Solved:
     hollow: bool
     passage: float
 
+    @property
+    def masses(self) -> np.ndarray:
+        """(N,) each sample's, kg."""
+        masses = self.samples["density"] * self.samples["volume"]
+        return masses / masses[0] * self.solid.volume * self.material.density
+
+    def curves(self, travel: np.ndarray) -> SampledForces:
+        """Each sample's force after `travel` (K,), m."""
+        given = self.samples, self.solid, self.placement, self.steps
+        return sampled_forces(*given, travel, self.hold, self.hollow)
+
     @cached_property
     def candidates(self) -> Candidates:
         """Each sample between the plates."""
-        samples, steps, width = self.samples, self.steps, self.placement.width
-        travel = SQUASHES * (steps.travel[-1] / MAX_SQUASH if steps.slips else width)
-        curves = sampled_forces(
-            samples, self.solid, self.placement, steps, travel, self.hold, self.hollow
-        )
-        masses = samples["density"] * samples["volume"]
+        samples, steps, width, masses = self.samples, self.steps, self.placement.width, self.masses
+        curves = self.curves(SQUASHES * (steps.travel[-1] / MAX_SQUASH if steps.slips else width))
         return Candidates(
             samples,
             curves,
@@ -80,35 +88,54 @@ class Solved:
         )
 
 
-def plan_ideally(solved: Solved, probability: float, held: bool) -> tuple[Command, Verdict, str]:
+def plan_ideally(
+    objects: Candidates, probability: float, limits: Limits, unheld_at: float | None
+) -> tuple[Command, Verdict, str]:
     """For plates that can press with any force: the command, its verdict and both in words.
 
-    `held` says whether the object is held within the travel that was solved.
+    `unheld_at` is the travel that was solved, m, if the object is not held within it.
     """
-    command = best_command(IDEAL, solved.candidates, probability, by_force=True)
-    if not held:
+    command = best_command(IDEAL, objects, probability, "force")
+    if unheld_at is not None:
         message = (
-            f"It {'may need' if solved.bounded else 'needs'} more than "
-            f"{millimetres(solved.steps.travel[-1])} of travel before it is held. Allow more, or "
-            "use larger or grippier pads."
+            f"It {'may need' if objects.bounded else 'needs'} more than {millimetres(unheld_at)} "
+            "of travel before it is held. Allow more, or use larger or grippier pads."
         )
         return command, "beyond_travel", message
+    if excess := limits.excess(command):
+        return command, "damages", f"No grasp: {excess}."
     dent, message = command.dent_probability or 0.0, describe_command(command, driver=False)
     if dent > 0.5:
         return command, "damages", f"{message} {DENTS}"
     return command, "marginal" if dent > MARGINAL else "holds", message
 
 
-def plan_for(gripper: Gripper, solved: Solved, probability: float) -> GripperPlan:
-    """For a squeeze between that gripper's pads."""
-    holding = solved.candidates.quantile(solved.candidates.holding, 0.5)
-    if refused := out_of_range(gripper, solved.passage, holding):
+def plan_for(
+    gripper: Gripper,
+    objects: Candidates,
+    probability: float,
+    limits: Limits,
+    passage: float,
+    slips: bool,
+) -> GripperPlan:
+    """For samples between that gripper's pads, whose twin needs this `passage`, m, and `slips` out
+    at the end of their travel."""
+    if refused := out_of_range(gripper, passage, objects.quantile(objects.holding, 0.5)):
         return refused
-    plan, width = plan_command(gripper, solved.candidates, probability), solved.placement.width
-    needed = plan.command.squash * width if plan.command else np.inf
-    if needed > MAX_EXTRAPOLATION * solved.steps.travel[-1] and not solved.steps.slips:
-        travel = min(2 * needed, MAX_SQUASH * width)
-        steps = compress(solved.placement, solved.material, travel, gripper.friction, may_slip=True)
-        solved = replace(solved, steps=steps)
-        plan = plan_command(gripper, solved.candidates, probability)
-    return refusal(gripper, "slips", SLIPS) if solved.steps.slips and not plan.command else plan
+    if slips and objects.are_crushed:
+        return refusal(gripper, "slips", SLIPS)
+    return plan_command(gripper, objects, probability, limits)
+
+
+def far_enough(gripper: Gripper, solved: Solved, probability: float) -> Solved:
+    """A squeeze between that gripper's pads, solved anew if its command lies beyond the travel."""
+    objects, width = solved.candidates, solved.placement.width
+    if solved.steps.slips or out_of_range(gripper, solved.passage, solved.holding):
+        return solved
+    command = plan_command(gripper, objects, probability).command
+    needed = command.squash * width if command else np.inf
+    if needed < MAX_EXTRAPOLATION * solved.steps.travel[-1]:
+        return solved
+    travel = min(2 * needed, MAX_SQUASH * width)
+    steps = compress(solved.placement, solved.material, travel, gripper.friction, may_slip=True)
+    return replace(solved, steps=steps)

@@ -1,27 +1,26 @@
-"""From an estimate to a squeeze: the force curve, its interval, and what to tell a gripper."""
+"""From an estimate to its twin, solved between two plates or a gripper's pads."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
-from monophysics.grasping.approach import free_site, site_from_above, with_approach
+from monophysics.grasping.answering import Prepared, Request, answer
+from monophysics.grasping.approach import free_site, site_from_above
 from monophysics.grasping.arguments import check_range, closing_direction, finite_numbers, pad_sides
 from monophysics.grasping.command import refusal
 from monophysics.grasping.compression import SlipError, compress
-from monophysics.grasping.damage import onset_travels, reached
-from monophysics.grasping.forces import sampled_forces
-from monophysics.grasping.gripping import SLIPS, Solved, plan_for, plan_ideally
-from monophysics.grasping.placement import UPRIGHT, place
+from monophysics.grasping.gripping import SLIPS, Solved, far_enough
+from monophysics.grasping.measurements import Item
+from monophysics.grasping.placement import place
 from monophysics.records.estimate import Estimate, Interval, Twin
 from monophysics.records.material import GRAVITY, SLOW_TIME, Material
 from monophysics.records.pose import resting_solid, table_normal
-from monophysics.records.samples import NINETY
 from monophysics.records.solid import Solid
 from monophysics.records.squeeze import Squeeze
 from monophysics.samples.density import at_one_density, drawn_densities, with_densities
@@ -36,30 +35,25 @@ MIN_TRAVEL, MAX_TRAVEL = 0.005, 0.8
 FRICTION = 0.5  # of plates that are no gripper's
 POINTS = 31  # of the curve
 USUAL_IMPACT = 0.005  # s; 1 over an impact's angular frequency
-WIDE = 1.5  # decades across a force's interval that no planner can act on
-TURNED = math.radians(15)
-OFF_CENTRE = 0.15  # of the object's length, from the line of the grasp to the centre of mass
 TOO_FLAT = "fingers that clear the table would miss it. Lift it from below, or by suction"
 
 
-@dataclass(frozen=True)
-class _Request:
-    """The arguments of `squeeze`, checked, and with their defaults."""
-
-    travel: float | None
-    axis: np.ndarray
-    point: np.ndarray
-    pad: tuple[float, float] | None
-    hold: float
-    friction: float
-    acceleration: float
-    at_rest: bool
-    probability: float
-    warnings: tuple[str, ...]
-    passage: float | None = None  # of a gripper's site, where the object may slip
-
-
 def squeeze(
+    estimate: Estimate,
+    *,
+    touches: Sequence[tuple[float, float]] = (),
+    width: float | None = None,
+    mass: float | None = None,
+    max_squash: float | None = None,
+    max_force: float | None = None,
+    **plates: Any,
+) -> Squeeze:
+    """As `monophysics.squeeze`, which describes the arguments."""
+    item = Item.of(estimate, touches, width, mass, max_squash, max_force)
+    return answer(prepare(estimate, **plates), item)
+
+
+def prepare(
     estimate: Estimate,
     *,
     travel: float | None = None,
@@ -73,8 +67,8 @@ def squeeze(
     level: bool = False,
     gripper: str | Path | None = None,
     probability: float = GraspSettings.probability,
-) -> Squeeze:
-    """As `monophysics.squeeze`, which describes the arguments."""
+) -> Prepared:
+    """The slow part of `squeeze`, which is the same for every item."""
     twin = estimate.twin
     if twin is None or estimate.status == "poor_fit":
         raise InputError(
@@ -88,14 +82,14 @@ def squeeze(
     check_range("friction", friction, least=0.01, most=5, unit="as a Coulomb coefficient")
     check_range("acceleration", acceleration, least=0, most=1000, unit="m/s^2")
     solid, up = resting_solid(twin) if at_rest else twin.solid, table_normal(twin)
-    sides = pad_sides(fingers.pad if fingers and pad is None else pad, _length(solid))
+    sides = pad_sides(fingers.pad if fingers and pad is None else pad, solid.length)
     if point is not None and sides is None:
         raise InputError("A point needs a pad's size: plates with no edge touch the same anywhere.")
     aim = None if point is None else finite_numbers("point", point, 3)
     direction = closing_direction(axis, solid.vertices, up if level else None)
     centre, bounded = solid.centre if aim is None else aim, estimate.status == "too_stiff"
     twin = _at_its_bounds(at_one_density(twin)) if bounded else twin
-    request = _Request(
+    request = Request(
         travel,
         direction,
         centre,
@@ -108,7 +102,7 @@ def squeeze(
         estimate.warnings,
     )
     if fingers is None or sides is None:
-        return _solve(twin, solid, bounded, request)[0]
+        return _solve(twin, solid, bounded, request)
 
     fingers = replace(fingers, pad=sides, friction=friction)
     if from_above := at_rest and level and aim is None:
@@ -122,20 +116,19 @@ def squeeze(
     if site is not None:
         try:
             at_site = replace(request, axis=site.axis, point=site.point, passage=site.passage)
-            found, solved = _solve(twin, solid, bounded, at_site)
-            plan = plan_for(fingers, solved, probability)
+            found = _solve(twin, solid, bounded, at_site)
+            gripped = far_enough(fingers, found.solved, probability)
         except SlipError:
             plan = refusal(fingers, "slips", SLIPS)
         else:
-            plan = with_approach(plan, fingers, found, solid, up) if from_above else plan
-            return replace(found, gripper=plan)
+            return replace(found, gripper=fingers, gripped=gripped, from_above=from_above)
     elif aim is not None:
         place(solid.vertices, solid.faces, direction, aim, sides, up)  # it says that they miss
     # The pads find no hold, so the curve is that of wide plates.
-    return replace(_solve(twin, solid, bounded, replace(request, pad=None))[0], gripper=plan)
+    return replace(_solve(twin, solid, bounded, replace(request, pad=None)), gripper=plan)
 
 
-def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[Squeeze, Solved]:
+def _solve(twin: Twin, solid: Solid, bounded: bool, request: Request) -> Prepared:
     """The squeeze of a twin's `solid`. A `bounded` twin is the softest that the object may be."""
     direction, hold, friction, up = request.axis, request.hold, request.friction, table_normal(twin)
     placement = place(solid.vertices, solid.faces, direction, request.point, request.pad, up)
@@ -154,84 +147,12 @@ def _solve(twin: Twin, solid: Solid, bounded: bool, request: _Request) -> tuple[
         samples = with_densities(samples, drawn_densities(samples))
     steps = compress(placement, held, travel, friction, may_slip=request.passage is not None)
     travels = np.linspace(0, steps.travel[-1] if steps.slips else travel, POINTS)
-    sampled = sampled_forces(samples, solid, placement, steps, travels, hold, twin.hollow)
-    low, force, high = samples.quantiles(sampled.forces, (NINETY[0], 0.5, NINETY[1]))
-
-    damage_force, damage_interval = None, None
-    onsets = onset_travels(samples, steps, width)
-    if onsets is not None and not bounded:
-        harmful = sampled.at(onsets)
-        least, middle, most = samples.quantiles(harmful, (NINETY[0], 0.5, NINETY[1])).tolist()
-        damage_force = float(np.interp(onsets[0], travels, force))  # it lies on the curve
-        damage_interval = (damage_force * least / middle, damage_force * most / middle)
-
-    holding = (
-        solid.volume * twin.material.density * (GRAVITY + request.acceleration) / (2 * friction)
-    )
-    force = low if bounded else force
-    # An unknown density scales a sample's weight as it does its force.
-    heavier = np.where(twin.density_assumed, samples["density"] / samples["density"][0], 1.0)
-    carried = samples.quantiles(sampled.forces / heavier[:, None], [NINETY[0] if bounded else 0.5])
-    held_at = reached(travels, carried[0], holding)
-    passage = request.passage or width
+    weight = solid.volume * twin.material.density * (GRAVITY + request.acceleration)
+    holding, passage = weight / (2 * friction), request.passage or width
     solved = Solved(
-        solid, held, samples, placement, steps, hold, float(holding), bounded, twin.hollow, passage
+        solid, held, samples, placement, steps, hold, holding, bounded, twin.hollow, passage
     )
-    command, verdict, message = plan_ideally(solved, request.probability, held_at is not None)
-    narrow, wide = samples.quantiles(sampled.widths).tolist()
-    open_ended = not (bounded or twin.density_assumed) and (
-        "youngs_modulus" in twin.unconstrained or high[-1] > 10**WIDE * low[-1]
-    )
-    material = twin.material
-    surface = np.array([placement.vertices, steps.surface]) @ placement.axes.T + placement.centre
-    aside = np.linalg.norm(np.cross(solid.centre - request.point, direction))
-    turn = Rotation.align_vectors(*(surface - surface.mean(axis=1, keepdims=True)))[0]
-    turned = bool(turn.apply(direction) @ direction < math.cos(TURNED))
-    upright = bool(request.at_rest and abs(direction @ up) > UPRIGHT)
-    found = Squeeze(
-        axis=direction,
-        pad_axis=placement.axes[:, 0],
-        centre=placement.centre,
-        pad=request.pad,
-        width=width,
-        hold=float(hold),
-        friction=float(friction),
-        acceleration=float(request.acceleration),
-        at_rest=bool(request.at_rest),
-        travel=travels,
-        force=force,
-        force_low=low,
-        force_high=None if bounded else high,
-        holding_force=float(holding * samples.quantiles(heavier, [0.5])[0]),
-        holding_opening=None if held_at is None else width - held_at,
-        damage="dents"
-        if material.yield_stress
-        else "buckles"
-        if material.buckling_stress
-        else None,
-        damage_force=damage_force,
-        damage_interval=damage_interval,
-        max_effort=command.effort,
-        opening=command.width,
-        verdict=verdict,
-        message=message,
-        warnings=request.warnings
-        + _warnings(
-            twin,
-            bounded=bounded,
-            open_ended=bool(open_ended),
-            off_centre=bool(aside > OFF_CENTRE * _length(solid)),
-            upright=upright,
-            turned=turned,
-        ),
-        surface=surface,
-        width_interval=(min(narrow, width), max(wide, width)),
-    )
-    return found, solved
-
-
-def _length(solid: Solid) -> float:
-    return 2 * float(np.linalg.norm(solid.vertices - solid.centre, axis=1).max())
+    return Prepared(twin, request, solved, travels)
 
 
 def held_material(material: Material, hold: float) -> Material:
@@ -254,29 +175,3 @@ def _at_its_bounds(twin: Twin) -> Twin:
     material = replace(material, loss_factor=loss, relaxation_time=USUAL_IMPACT)
     known: dict[str, Interval] = dict.fromkeys((*names, "loss_factor"), (None, None))
     return replace(twin, material=material, intervals=known, stiffness_spread=None, samples=None)
-
-
-def _warnings(
-    twin: Twin,
-    *,
-    bounded: bool,
-    open_ended: bool,
-    off_centre: bool,
-    upright: bool,
-    turned: bool,
-) -> tuple[str, ...]:
-    notes = {
-        "The object is too stiff to measure, so the force is a lower bound. The drop does not show "
-        "what would break it.": bounded,
-        "The video does not constrain the stiffness, so do not rely on this force. Drop it again, "
-        "and combine the drops.": open_ended,
-        "The mass is unknown, and so is the force. The gap that holds the object does not depend "
-        "on it.": twin.density_assumed,
-        "The grasp is beside the centre of mass, so the object may swing. The holding force does "
-        "not count that torque.": off_centre,
-        "This axis is upright, so one plate is under the object. To grasp it from above, ask for "
-        "a level squeeze.": upright,
-        "The object turns between the plates before it resists, so the curve is rough. Choose an "
-        "axis across two faces that oppose each other.": turned,
-    }
-    return tuple(note for note, applies in notes.items() if applies)

@@ -7,6 +7,7 @@ UNIAXIAL_YIELD = 1.5**0.5
 """The usual, uniaxial yield stress over `Material.yield_stress`."""
 
 GRAVITY = 9.81  # m/s^2, along the ground frame's -z
+LIGHTEST, DENSEST = 3.0, 25000.0  # kg/m^3: a balloon with its air, and osmium
 NEO_HOOKEAN = "neo_hookean"
 PLASTICINE = "plasticine"
 SLOW_TIME = 0.5  # s, of a grasp

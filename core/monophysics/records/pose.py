@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from monophysics.records.estimate import Twin
+from monophysics.records.estimate import Trajectory, Twin
 from monophysics.records.material import GRAVITY
 from monophysics.records.solid import Solid
 
@@ -78,6 +78,12 @@ def rest(twin: Twin) -> Rest:
     travel = np.linalg.norm(positions[start:] - positions[-1], axis=-1).mean(1).max()
     size = np.ptp(twin.solid.vertices, axis=0).max()
     return Rest(centres(twin)[-1], bool(len(times) > 1 and travel < REST_TRAVEL * size))
+
+
+def lying(solid: Solid, time: float) -> Trajectory:
+    """That of a solid which has lain still up to a `time`, s."""
+    ends = (np.array([part, part], np.float32) for part in (solid.points, solid.vertices))
+    return Trajectory(time - np.array([REST_WINDOW, 0]), *ends)
 
 
 def impact_speed(twin: Twin) -> float:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from monophysics.records.estimate import Trajectory
+from monophysics.records.samples import SPREAD
 
 OUTCOMES = ("rebound", "dent", "travel")
 Limit = Literal["dent", "rebound", "evidence"]
@@ -15,7 +16,7 @@ Spread = tuple[float, float, float]
 
 def spread_of(values: np.ndarray) -> Spread:
     """Of equally likely `values` (N,)."""
-    low, median, high = np.quantile(values, (0.05, 0.5, 0.95), method="hazen").tolist()
+    low, median, high = np.quantile(values, SPREAD, method="hazen").tolist()
     return low, median, high
 
 

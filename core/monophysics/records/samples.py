@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from monophysics.records.material import BUCKLED_SHARE, SLOW_TIME, Material
 
-NINETY = (0.05, 0.95)
+NINETY, SPREAD = (0.05, 0.95), (0.05, 0.5, 0.95)
+MIN_EFFECTIVE = 30.0  # samples; fewer give no quantile of 5%
 CONSTRAINT = 2.0  # a dent's mean pressure, in yield stresses
 
 Columns = dict[str, np.ndarray]
@@ -111,6 +112,15 @@ class Samples:
         if self.is_weighed:
             columns["density"] = self["density"] * self["volume"] / columns["volume"]
         return replace(self, columns=columns)
+
+    def weighed(self, costs: np.ndarray) -> "Samples":
+        """Given evidence with these negative log likelihoods (N,). It is tempered, if it would
+        leave too few samples that count."""
+        for share in 0.8 ** np.arange(30):
+            weights = self.weights * np.exp(-share * (costs - costs.min()))
+            if weights.sum() ** 2 > MIN_EFFECTIVE * (weights @ weights):
+                break
+        return replace(self, weights=weights / weights.sum())
 
     def quantiles(self, values: np.ndarray, shares: Sequence[float] = NINETY) -> np.ndarray:
         """(Q, ...) of `values` (N, ...), over the samples in which they are not NaN."""

@@ -32,6 +32,11 @@ class Solid:
         """(3,) centre of mass, m."""
         return self.volumes @ self.points / self.volume
 
+    @property
+    def length(self) -> float:
+        """The diameter of the least ball about its centre that holds it, m."""
+        return 2 * float(np.linalg.norm(self.vertices - self.centre, axis=1).max())
+
     def mapped(self, move: Callable[[np.ndarray], np.ndarray]) -> "Solid":
         """The solid after a rigid `move`, which takes and gives points (P, 3) in m."""
         return Solid(move(self.points), self.volumes, move(self.vertices), self.faces)

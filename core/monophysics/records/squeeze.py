@@ -1,6 +1,6 @@
 """What a squeeze tells a planner."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -25,6 +25,7 @@ class Command:
         force_interval: Its 90% interval, N.
         squash: The median travel from first touch, over the width. Of a `too_stiff` object, the
             most that is likely.
+        squash_interval: Its 90% interval.
         dent_probability: That a dent stays; None for a `too_stiff` object, which showed none.
     """
 
@@ -37,6 +38,28 @@ class Command:
     force_interval: tuple[float, float]
     squash: float
     dent_probability: float | None
+    squash_interval: tuple[float, float] = (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A touch, beside what was predicted without it.
+
+    Attributes:
+        gap: m.
+        force: On one plate, N.
+        predicted_gap: For that force: the 5% quantile, the median and the 95% quantile, m.
+        predicted_force: Likewise at that gap, N.
+        rank: The share of the samples that are softer or narrower than the reading says.
+        costs: (N,) each sample's negative log likelihood.
+    """
+
+    gap: float
+    force: float
+    predicted_gap: tuple[float, ...]
+    predicted_force: tuple[float, ...]
+    rank: float
+    costs: np.ndarray = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -99,12 +122,14 @@ class Squeeze:
         opening: The gap to command with it, m. It is only a stop: nearly every sample is held
             before it, however soft and narrow.
         verdict: On that command. `holds`; `marginal`: it may dent the object; `damages`: it
-            probably does; `beyond_travel`: the object is not yet held at the end of the travel.
+            probably does, or may pass a limit; `beyond_travel`: the object is not yet held at the
+            end of the travel.
         message: That command in words, or why there is none.
         warnings: Those of the estimate, and what to bear in mind about these numbers.
         surface: (2, S, 3) the twin's vertices at first touch and at the end of the travel, m.
         width_interval: The 90% interval of `width`, m.
         gripper: The plan for the gripper that was named, if any.
+        readings: One for each touch that was given.
     """
 
     axis: np.ndarray
@@ -133,6 +158,23 @@ class Squeeze:
     surface: np.ndarray
     width_interval: tuple[float, float] | None = None
     gripper: GripperPlan | None = None
+    readings: tuple[Reading, ...] = ()
+
+    def moved(self, transform: np.ndarray) -> "Squeeze":
+        """The same after a rigid `transform` (4, 4), m."""
+        turn, shift, plan = transform[:3, :3], transform[:3, 3], self.gripper
+        if plan and plan.pose is not None:
+            pose, tool = transform @ plan.pose, plan.tool_pose
+            tool = None if tool is None else transform @ tool
+            plan = replace(plan, pose=pose, approach=pose[:3, 2], tool_pose=tool)
+        return replace(
+            self,
+            axis=turn @ self.axis,
+            pad_axis=turn @ self.pad_axis,
+            centre=turn @ self.centre + shift,
+            surface=self.surface @ turn.T + shift,
+            gripper=plan,
+        )
 
     @property
     def command(self) -> Command | None:

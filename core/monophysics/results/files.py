@@ -106,7 +106,7 @@ def load_estimate(folder: str | Path) -> Estimate:
     """
     folder = find_result(folder)
     record = read_result(folder)
-    with _reading(folder):
+    with reading(folder):
         return Estimate(
             **{key: record[key] for key in _HEAD},
             warnings=tuple(record["warnings"]),
@@ -118,9 +118,8 @@ def is_finished(folder: Path, with_pick: bool) -> bool:
     """Whether a folder holds a final result that opens whole, `with_pick` if it gives a force."""
     try:
         estimate = load_estimate(folder)
-        with _reading(folder / PICK):
-            if with_pick and estimate.status in ("ok", "too_stiff"):
-                _check_version(json.loads((folder / PICK).read_bytes())["format_version"], folder)
+        if with_pick and estimate.status in ("ok", "too_stiff"):
+            read_record(folder / PICK)
     except InputError:
         return False
     return estimate.final
@@ -155,9 +154,14 @@ def find_result(path: str | Path) -> Path:
 
 def read_result(folder: Path) -> dict[str, Any]:
     """The contents of a folder's `result.json`."""
-    with _reading(folder / RESULT):
-        record: dict[str, Any] = json.loads((folder / RESULT).read_bytes())
-        _check_version(record["format_version"], folder / RESULT)
+    return read_record(folder / RESULT)
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """The inverse of `save_record`."""
+    with reading(path):
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        _check_version(record["format_version"], path)
         return record
 
 
@@ -286,7 +290,7 @@ def _load_arrays(kind: type, path: Path, revision: str) -> Any:
 
 @contextmanager
 def _opened(path: Path, revision: str) -> Iterator[Mapping[str, np.ndarray]]:
-    with _reading(path), path.open("rb") as file, np.load(file) as stored:
+    with reading(path), path.open("rb") as file, np.load(file) as stored:
         _check_version(int(stored["format_version"]), path)
         if str(stored["revision"]) != revision:
             raise InputError(
@@ -305,7 +309,8 @@ def _check_version(version: object, path: Path) -> None:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def reading(path: Path) -> Iterator[None]:
+    """Turn what a missing or damaged file raises into an `InputError` that names it."""
     try:
         yield
     except OSError as error:

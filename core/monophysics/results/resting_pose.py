@@ -1,4 +1,4 @@
-"""The pose in which a body lies on the table, from one outline.
+"""The pose in which a body lies on the table: its steadiest, or the one that an outline shows.
 
 It rests on one of a few sides, turned about the table's normal. Outlines are compared by their
 support functions: how far they reach in each direction.
@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from monophysics.records.camera import Camera
 from monophysics.records.solid import Solid
+from monophysics.shape.least_width import narrowest
 
 SIDES, SIDE_GAP = 12, np.radians(25)  # at most this many, this far apart
 TURNS, FINE_TURNS = 36, 11
@@ -30,7 +31,7 @@ def resting_pose(
     """
     up, convex = table[:3], ConvexHull(solid.vertices - solid.centre)
     corners = convex.points[convex.vertices[:: -(-len(convex.vertices) // CORNERS)]]
-    tilts = [Rotation.align_vectors([-up], [side])[0] for side in (-up, *_sides(convex))]
+    tilts = [Rotation.align_vectors([-up], [side])[0] for side in (-up, *steady_sides(convex))]
     step = 2 * np.pi / TURNS
     spins = Rotation.from_rotvec(np.outer(step * np.arange(TURNS), up))
     turns = Rotation.concatenate([spins * tilt for tilt in tilts])
@@ -43,14 +44,34 @@ def resting_pose(
     return moved, float(errors[best])
 
 
+def laid_down(solid: Solid) -> Solid:
+    """The solid `set_down` where its centre of mass rests lowest, with its narrowest level width
+    along y. One that is set down already stays as it is."""
+    if np.abs(set_down(solid).centre - solid.centre).max() < 1e-9:
+        return solid
+    facets = ConvexHull(solid.vertices - solid.centre).equations
+    up = -facets[facets[:, 3].argmax(), :3]
+    side = narrowest(solid.vertices, up)
+    return set_down(
+        solid.mapped(lambda points: points @ np.stack([np.cross(side, up), side, up], 1))
+    )
+
+
+def set_down(solid: Solid) -> Solid:
+    """The solid on z = 0, with its centre of mass above the origin."""
+    under = np.append(solid.centre[:2], solid.vertices[:, 2].min())
+    return solid.mapped(lambda points: points - under)
+
+
 def outline_gaps(solid: Solid, camera: Camera, hull: np.ndarray) -> np.ndarray:
     """(D,) by how much an outline (N, 2), px, reaches further than the solid's, in its sizes."""
     seen, cast = ((x @ _DIRECTIONS.T).max(axis=0) for x in (hull, camera.project(solid.vertices)))
     return (seen - cast) / (2 * seen.mean())
 
 
-def _sides(convex: ConvexHull) -> list[np.ndarray]:
-    """The outward normals of the facets that put the origin lower than any near them do."""
+def steady_sides(convex: ConvexHull) -> list[np.ndarray]:
+    """The outward normals of the facets that put the origin lower than any near them do,
+    the lowest first."""
     normals, heights = convex.equations[:, :3], -convex.equations[:, 3]
     lowest = np.where(normals @ normals.T > np.cos(SIDE_GAP), heights, np.inf).min(axis=1)
     sides: list[np.ndarray] = []

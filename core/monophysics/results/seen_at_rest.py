@@ -19,8 +19,8 @@ from monophysics.capture.sighting import (
 from monophysics.capture.snapshots import Snapshot
 from monophysics.records.camera import Camera
 from monophysics.records.clip import Clip
-from monophysics.records.estimate import Trajectory, Twin
-from monophysics.records.pose import REST_WINDOW, resting_solid
+from monophysics.records.estimate import Twin
+from monophysics.records.pose import lying, resting_solid
 from monophysics.records.rig import RigEstimate
 from monophysics.records.solid import Solid
 from monophysics.results.resting_pose import outline_gaps, resting_pose
@@ -126,8 +126,7 @@ def as_it_lies(twin: Twin, backdrop: Backdrop, resting: Resting) -> Twin:
     assert twin.rig is not None
     camera = backdrop.camera(resting.camera, twin.rig)
     found, _ = resting_pose(resting_solid(twin), _table(twin.rig), camera, resting.hull)
-    ends = (np.array([part, part], np.float32) for part in (found.points, found.vertices))
-    return replace(twin, trajectory=Trajectory(resting.time - np.array([REST_WINDOW, 0]), *ends))
+    return replace(twin, trajectory=lying(found, resting.time))
 
 
 class _View:
@@ -176,7 +175,7 @@ class _View:
         background = seen_from(self._empty, before, camera, table)
         places = camera.project(solid.centre[None])
         places = np.vstack([places, changed_places(image, background)]) if anywhere else places
-        length = 2 * np.linalg.norm(solid.vertices - solid.centre, axis=1).max()
+        length = solid.length
         falls = -(camera.rays(places) @ camera.rotation.T) @ table[:3]
         depths = (table @ camera.pose[:, 3] - length / 4) / np.maximum(falls, 0.02)
         extents = (length * camera.matrix[0, 0] / np.abs(depths)).clip(8, max(size))

@@ -28,6 +28,9 @@ def squeeze_json(squeeze: Squeeze, estimate: Estimate) -> str:
         "frame_id": estimate.frame_id,
         **{name: value for name, value in vars(squeeze).items() if name != "surface"},
         "gripper": plan and {name: x for name, x in vars(plan).items() if name != "command"},
+        "readings": [
+            {k: x for k, x in vars(one).items() if k != "costs"} for one in squeeze.readings
+        ],
         "command": squeeze.command and vars(squeeze.command),
     }
     return json.dumps(record, indent=2, allow_nan=False, default=np.ndarray.tolist) + "\n"

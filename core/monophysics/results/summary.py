@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from monophysics.records.entry import Entry
 from monophysics.records.estimate import Estimate, Twin
 from monophysics.records.material import NEO_HOOKEAN, PLASTICINE, UNIAXIAL_YIELD
-from monophysics.records.squeeze import Squeeze
+from monophysics.records.squeeze import Reading, Squeeze
 from monophysics.records.units import interval_text, millimetres, point, quantity
 
 VERDICTS = {
@@ -98,7 +99,18 @@ def describe_grasp(grasp: Squeeze) -> str:
 
 def describe_squeeze(grasp: Squeeze) -> str:
     """A squeeze's command and values, as plain text."""
-    return "\n".join([describe_grasp(grasp), *map(_line, grasp_rows(grasp))])
+    touches = (f"Touch: {describe_reading(reading)}" for reading in grasp.readings)
+    return "\n".join([describe_grasp(grasp), *touches, *map(_line, grasp_rows(grasp))])
+
+
+def describe_reading(reading: Reading) -> str:
+    """A touch beside its prediction, in two sentences."""
+    (weak, force, strong), (narrow, gap, wide) = reading.predicted_force, reading.predicted_gap
+    return (
+        f"It took {quantity(reading.force, 'N')} at {millimetres(reading.gap)}, where "
+        f"{quantity(force, 'N')} ({interval_text((weak, strong), 'N')}) was predicted. That force "
+        f"was predicted at {millimetres(gap)} ({millimetres(narrow)} to {millimetres(wide)})."
+    )
 
 
 def material_rows(estimate: Estimate) -> list[Row]:
@@ -194,6 +206,17 @@ def headline(estimate: Estimate) -> str:
     material = f"{row.label} {row.value}{interval}, {estimate.twin.material.model}"
     grasp = f"{grasp_headline(estimate.grasp)}. " if estimate.grasp else ""
     return f"{estimate.status}: {grasp}{material}"
+
+
+def describe_entry(entry: Entry) -> str:
+    """One line: a product's name, its modulus, its limits and its touches."""
+    parts = [
+        headline(entry),
+        entry.max_squash and f"squash up to {entry.max_squash:.0%}",
+        entry.max_force and f"force up to {quantity(entry.max_force, 'N')}",
+        len(entry.touches) and f"touches: {len(entry.touches)}",
+    ]
+    return f"{entry.name}\t" + "; ".join(str(part) for part in parts if part)
 
 
 def grasp_headline(grasp: Squeeze) -> str:

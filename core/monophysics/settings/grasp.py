@@ -18,7 +18,7 @@ class GraspSettings:
         flag="--gripper",
     )
     probability: float = setting(
-        0.93,
+        0.95,
         "With which the command is to hold the object. A higher one squeezes more.",
         bounds=(0.5, 0.99),
         flag="--probability",

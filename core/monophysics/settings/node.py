@@ -19,6 +19,9 @@ class NodeSettings:
     output_dir: str = setting(
         "", "Where each drop gets a folder. Empty: monophysics/NODE_NAME in ROS_HOME (~/.ros)."
     )
+    library: str = setting(
+        "", "The folder of named products. Empty: ~/.local/share/monophysics/library."
+    )
     disk_limit: float = setting(
         5.0,
         "Size above which the node's oldest drop folders are deleted, GB.",

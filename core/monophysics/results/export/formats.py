@@ -5,7 +5,8 @@ from pathlib import Path
 from monophysics.errors import InputError
 from monophysics.records.estimate import Twin
 from monophysics.results.export import drake, mjcf, usd
-from monophysics.results.export.soft_body import FORMAT_VERSION, laid_down, soft_body
+from monophysics.results.export.soft_body import FORMAT_VERSION, soft_body
+from monophysics.results.resting_pose import laid_down
 
 # These readers go by a file's suffix.
 SUFFIXES = {"drake": (".sdf",), "usd": (".usda", ".usd"), "mesh": (".obj", ".stl", ".ply")}

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull
 
 from monophysics.records.estimate import Twin
 from monophysics.records.material import UNIAXIAL_YIELD, Material
-from monophysics.records.solid import Solid
 from monophysics.records.units import quantity
 from monophysics.results.export.tetrahedra import tetrahedralise, volumes
+from monophysics.results.resting_pose import laid_down
 
 FORMAT_VERSION = 1
 CLEARANCE = 0.05  # object sizes between z = 0 and the body's lowest point
@@ -70,15 +69,6 @@ def soft_body(twin: Twin) -> SoftBody:
     ratio, damping = min(fitted.poisson_ratio, MAX_TETRAHEDRAL_POISSON), max(damping, least)
     material = replace(fitted, poisson_ratio=ratio, damping_time=damping)
     return SoftBody(nodes, elements, material, tuple(note for note in notes if notes[note]))
-
-
-def laid_down(solid: Solid) -> Solid:
-    """The solid on z = 0, turned to where its centre of mass rests lowest, above the origin."""
-    facets = ConvexHull(solid.vertices - solid.centre).equations
-    down, depth = np.split(facets[facets[:, 3].argmax()], [3])
-    side = np.linalg.svd(down[None])[2][1]
-    turn = np.stack([side, np.cross(side, down), -down], axis=1)
-    return solid.mapped(lambda points: (points - solid.centre) @ turn - [0, 0, depth[0]])
 
 
 def numbers(values: ArrayLike, between: str = " ") -> str:
