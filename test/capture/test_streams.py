@@ -206,7 +206,9 @@ def test_of_one_cameras_transports_the_best_complete_one_is_taken(tmp_path):
 def test_stamps_that_never_change_give_way_to_receive_times():
     clip = only_clip(rig() + changed(frames(LONG_HOLD), header=header(17.0)))
     assert centre_errors(clip).max() < 0.5
-    assert clip.warnings == (f"{IMAGE} has stamps that never change; receive times are used.",)
+    assert clip.warnings == (
+        f"{IMAGE} has stamps that never change, or only each second; receive times are used.",
+    )
 
 
 @pytest.mark.parametrize("factor", [0.5, 0.75, 1.5, 6])

@@ -11,7 +11,7 @@ from made_estimate import made_twin
 
 from monophysics import load_settings
 from monophysics.capture.io.clip_file import load_clip, save_clip
-from monophysics.capture.wrist import MAX_MASS_ERROR, release_time, weigh
+from monophysics.capture.wrist import MAX_MASS_ERROR, release_time, weigh, weighed
 from monophysics.evaluation.messages import new
 from monophysics.fit.mass import settle_mass, with_mass_error
 from monophysics.records.material import GRAVITY
@@ -138,3 +138,9 @@ def test_the_sensors_error_widens_the_mass_and_the_modulus():
     for part, name in (("geometry_intervals", "mass"), ("intervals", "youngs_modulus")):
         (low, high), (lower, higher) = (getattr(one, part)[name] for one in (exact, weighed))
         assert higher / lower > 1.2 * high / low
+
+
+def test_a_sensor_in_millinewtons_is_named():
+    times, forces = sensed(0.25)
+    clip = weighed(only_clip(rig() + frames()), np.column_stack([times + EPOCH, 1e3 * forces]))
+    assert not clip.mass and "Check its unit" in clip.warnings[-1]

@@ -22,6 +22,7 @@ from made_estimate import made_clip, made_estimate, made_twin
 import monophysics
 from monophysics.capture.io.clip_file import save_clip
 from monophysics.cli.main import main
+from monophysics.machine.compiler_names import installed_compiler
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "sample/bag"
@@ -120,6 +121,13 @@ def test_doctor_starts_the_device_and_checks_optional_paths(capsys):
     printed = capsys.readouterr().out
     for part in ("(cpu): cpu", np.__version__, "UNUSABLE: SEA-RAFT needs both"):
         assert part in printed
+
+
+def test_doctor_names_the_package_of_a_missing_libx11(tmp_path, monkeypatch, capsys):
+    fault = "libX11.so.6: cannot open shared object file: No such file or directory"
+    (tmp_path / f"{installed_compiler()}.py").write_text(f"raise ImportError({fault!r})")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    assert main(["doctor"]) == 3 and "Install the package libx11-6" in capsys.readouterr().out
 
 
 def test_help_and_reading_results_load_nothing_heavy():

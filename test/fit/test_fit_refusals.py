@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import trimesh
 from scipy.spatial.transform import Rotation
 
 from monophysics.errors import InputError
@@ -14,6 +15,7 @@ from monophysics.fit.estimator import quick_estimate
 from monophysics.records.material import Material
 from monophysics.settings import Settings
 from monophysics.settings.fit import FitSettings
+from monophysics.settings.refine import RefineSettings
 
 ELASTIC = Settings(fit=FitSettings(preset="quick", material="neo_hookean"))
 LANDED = 11  # the first frame that touches the table
@@ -51,6 +53,15 @@ def test_a_mass_in_grams_gives_no_numbers_and_no_refinement(clip):
     estimate = quick_estimate(clip, Settings(fit=FitSettings(mass=295.0, horizon=0.0)))
     assert (estimate.status, estimate.final, estimate.twin) == ("failed", True, None)
     assert "--mass 0.295" in estimate.message
+
+
+def test_a_mesh_on_a_plate_loses_to_the_videos_own_shape_and_is_blamed(clip, tmp_path):
+    plate = trimesh.creation.box((3, 3, 0.1)).apply_translation((0, 0, -0.5))
+    (trimesh.creation.icosphere(2, 0.5) + plate).export(tmp_path / "ball.glb")
+    given = replace(ELASTIC, refine=RefineSettings(rough_shape=str(tmp_path / "ball.glb")))
+    estimate = quick_estimate(clip, given)
+    assert estimate.status == "ok" and "mesh was not used" in " ".join(estimate.warnings)
+    assert estimate.twin.solid.volume == pytest.approx(np.pi / 6 * 0.08**3, rel=0.2)
 
 
 def test_slow_motion_is_not_taken_for_a_large_object(clip):

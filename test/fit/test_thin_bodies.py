@@ -55,5 +55,5 @@ def test_a_given_mesh_keeps_its_cavity_and_leaves_no_uncertainty(clip, tmp_path)
     estimate, width = fitted(clip, **{"refine.shape": str(tmp_path / "tube.ply")})
     assert estimate.twin.solid.volume == pytest.approx(TUBE.volume, rel=0.12)
     assert estimate.twin.material.youngs_modulus == pytest.approx(RUBBER.youngs_modulus, rel=0.35)
-    assert (estimate.twin.thickness_doubt, width < 0.9) == (0, True)
+    assert "thickness" not in estimate.message and width < 0.9
     assert "--shape" not in estimate.message

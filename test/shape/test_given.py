@@ -231,3 +231,15 @@ def test_missing_parts_are_named_before_any_fit(tmp_path):
     (tmp_path / "checkpoints/hf/pipeline.yaml").unlink()
     with pytest.raises(InputError, match="weights"):
         check_optional_parts(whole)
+
+
+def test_a_mesh_that_needs_an_absent_decoder_names_it(tmp_path, monkeypatch):
+    (packed := tmp_path / "a.gltf").write_text(
+        '{"extensionsRequired": ["KHR_draco_mesh_compression"]}'
+    )
+    with pytest.raises(InputError, match=r"KHR_draco_mesh_compression.*export it as OBJ"):
+        read_shape(packed)
+    (collada := tmp_path / "a.dae").write_text("<COLLADA/>")
+    monkeypatch.setitem(sys.modules, "collada", None)
+    with pytest.raises(InputError, match=r"collada.*pip install"):
+        read_shape(collada)

@@ -13,6 +13,7 @@ Reason = Literal[
     "not_falling_down",
     "bad_calibration",
     "bad_masks",
+    "bad_stamps",
     "no_transform",
     "too_large",
     "slow_motion",

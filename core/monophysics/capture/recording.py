@@ -10,6 +10,7 @@ from monophysics.capture.camera.clock import (
     ON_TIME,
     frame_changes,
     is_bunched,
+    rate_problem,
     regular_times,
     repeated,
 )
@@ -19,6 +20,7 @@ from monophysics.capture.detection.episodes import Episode
 from monophysics.capture.detection.timeline import Shot
 from monophysics.capture.examination import examine
 from monophysics.capture.io.decoding import Frame
+from monophysics.capture.io.special_cameras import STEREO, is_stereo
 from monophysics.capture.outcomes import Refusal
 from monophysics.capture.sequence import FrameSequence
 from monophysics.capture.wrist import weighed
@@ -33,6 +35,9 @@ FASTEST_RATE = 300.0
 
 IRREGULAR = 0.2
 """Stamps that are further from a regular clock than this on average are kept, in periods."""
+
+STEREO_FRAMES = 6
+"""The last of a fall, in which the image's halves are compared."""
 
 STALE_POSE = 1.0
 """A moving transform that is older than this at a drop is worth a warning, s."""
@@ -67,6 +72,10 @@ class Recording:
 
     def to_clip(self) -> Clip | Refusal:
         """Find the drop and cut it out. Takes a second or two; safe on any thread."""
+        fall = self.episode.falls[0]
+        falling = [shot.thumbnail for shot in self.shots if fall.start <= shot.time <= fall.end]
+        if len(falling) > 2 and is_stereo(falling[-STEREO_FRAMES:]):
+            return Refusal("several_objects", STEREO, fall.end, falling[-1][..., ::-1].copy())
         found = examine(self._retimed())
         if isinstance(found, Refusal):
             return found
@@ -133,6 +142,8 @@ def record(
         )
         return Refusal("too_little_seen", f"Something came down, but {cause}.", stamp)
     times = np.array([shot.time for shot in shots])
+    if problem := rate_problem(float(np.diff(times).mean())):
+        return Refusal("bad_stamps", problem, stamp)
     stride = int(np.ceil(0.98 / (FASTEST_RATE * np.diff(times).mean())))
     if len(times) > MAX_FRAMES * stride:
         warnings += (f"The recording was cut to the limit of {MAX_FRAMES} frames.",)

@@ -16,7 +16,7 @@ from monophysics.machine.progress import Progress, silent
 from monophysics.records.clip import Clip
 from monophysics.settings.capture import CaptureSettings
 
-_INPUT_FAULTS = ("bad_calibration", "bad_masks", "no_transform", "too_large")
+_INPUT_FAULTS = ("bad_calibration", "bad_masks", "bad_stamps", "no_transform", "too_large")
 _ASSUMED = {"camera_info": "calibration", "tf": "TF"}
 _NOTHING_FELL = (
     "Nothing came down quickly and stopped. The camera must see the fall and the impact from "

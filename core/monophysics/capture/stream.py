@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from monophysics.capture.camera.calibration import from_camera_info
-from monophysics.capture.camera.clock import StampWatch
+from monophysics.capture.camera.clock import JUDGED_FRAMES, StampWatch, rate_problem
 from monophysics.capture.camera.rig import Rig
 from monophysics.capture.camera.transforms import CLOCK_JUMP
 from monophysics.capture.detection.detector import (
@@ -30,6 +30,7 @@ from monophysics.capture.io.decoding import (
     stamp_of,
 )
 from monophysics.capture.io.replay import BagMessage
+from monophysics.capture.io.special_cameras import DOTS, has_dots
 from monophysics.capture.io.transports import Unpacker
 from monophysics.capture.outcomes import DetectorView, Refusal, StreamStatus
 from monophysics.capture.pictures import motion_picture
@@ -49,6 +50,9 @@ MASK_DELAY = 2.0
 """How far masks may lag behind their images, s."""
 PREVIEW_TIME = 0.15
 """How much of what follows the first impact a preview holds, s."""
+
+DOT_PERIOD = 256
+"""Frames between two looks for a projector's dots."""
 
 _MAX_WARNINGS = 20
 
@@ -191,6 +195,8 @@ class DropStream:
         missing = tuple(name for name, there in present.items() if not there)
         assumed = ("tf",) if rig.unplaced else ()
         problems = [self._frame_problem]
+        if images.taken > JUDGED_FRAMES:
+            problems.append(rate_problem(images.interval))
         if images.shots:
             frame = images.shots[-1].frame
             problems += rig.problems(frame.width, frame.height, frame.time)
@@ -234,14 +240,15 @@ class DropStream:
                 raise FrameError("the message is damaged")
             for image, arrived in unpacker.images(message, received):
                 time = stamp_of(image)
-                if watch.stuck(time):
-                    if time and time == line.latest:
+                if fault := watch.fault(time, arrived):
+                    if line.shots and f"stamps {topic}" not in self._warnings:
                         line.clear()
                         self._detector = None if line is self._watched else self._detector
                         self._warnings.pop(f"repeated {topic}", None)
-                    fault = "stamps that never change" if time else "zero stamps"
                     self._warn(f"stamps {topic}", f"{topic} has {fault}; receive times are used.")
                     time = arrived
+                elif watch.is_wild:
+                    raise FrameError(f"its stamp, {time:.0f} s, is hours from the one before")
                 frame = read_frame(image, time, is_mask=line is self._masks)
                 events += self._add(line, self._shoot(line, frame), topic)
         except FrameError as error:
@@ -282,6 +289,9 @@ class DropStream:
         # Many 16-bit cameras fill only the low 10 or 12 bits.
         self._white = max(self._white, 2 ** frame.brightest().bit_length() - 1)
         frame = replace(frame, white=self._white)
+        # A projector may be lit only in every second frame.
+        if line.taken % DOT_PERIOD < 2 and has_dots(frame.decode()):
+            self._warn("dots", DOTS)
         return Shot(frame, frame.thumbnail(shrink))
 
     def _restart_if_broken(self, line: Timeline, frame: Frame, topic: str) -> list[Event]:

@@ -68,6 +68,11 @@ def weighed(clip: Clip, readings: np.ndarray) -> Clip:
     if error < MAX_MASS_ERROR and MIN_MASS < mass < MAX_MASS:
         return replace(clip, mass=mass, mass_error=float(np.hypot(error, GAIN_ERROR)))
     note = f"The wrist sensor shows no clear step at the release, {_REMEDY}"
+    if error < MAX_MASS_ERROR:
+        note = (
+            f"The wrist sensor's step is {mass * GRAVITY:.3g}, which in N is no dropped object's "
+            "weight, so the mass is not known. Check its unit."
+        )
     if not len(readings):
         note = (
             "The wrist sensor gave no readings around the release, so the mass is not known. "

@@ -34,10 +34,15 @@ from monophysics.records.estimate import Estimate
 from monophysics.records.gaussians import Gaussians
 from monophysics.records.rig import RigPrior
 from monophysics.settings import Settings
-from monophysics.shape.given import given_shape
+from monophysics.shape.given import GivenShape, given_shape
 from monophysics.shape.optional_parts import check_optional_parts
 
 OUT_OF_TIME = "The time budget ended the fit early; raise fit.time_budget for a better estimate."
+MESH_MARGIN = 2.0  # a true mesh's residual has been up to 1.5 times that of the video's own shape
+MESH_LOST = (
+    "The given mesh was not used: its outline is off by {:.1%} of the object's size, and that of "
+    "the video's own shape by {:.1%}. Give a mesh of this object alone, without a floor or a stand."
+)
 NO_TORCH = "The refinement needs torch and geomloss: in the checkout, pip install '.[refine]'."
 
 
@@ -100,7 +105,7 @@ def _quick(clip: Clip, settings: Settings, progress: Progress) -> Estimate:
         # BLAS threads gain nothing on these small matrices, and spin against the kernels' own.
         with threadpool_limits(1, "blas"):
             clip = settle_table(given, settings.fit.mass, settings.fit.density)
-            estimate, found = _rigid_or_soft(clip, GivenTable.of(given, clip), settings, budget)
+            estimate, found = _with_better_shape(clip, GivenTable.of(given, clip), settings, budget)
     except UnusableDropError as error:
         stamp = float(given.times[0])
         return Estimate(
@@ -154,6 +159,7 @@ def _refined(clip: Clip, quick: Estimate, settings: Settings, progress: Progress
     except UnusableDropError as error:
         estimate, notes = quick, [f"The quick estimate stands. {error}"]
     estimate = checked(estimate, settings.fit, clip)
+    notes += [note for note in quick.warnings if note.startswith(MESH_LOST[:20])]
     estimate = _finished(given, estimate, budget, notes + [OUT_OF_TIME] * budget.out_of_time)
     return replace(estimate, stage="refined", final=True, resume=None)
 
@@ -176,13 +182,37 @@ def _warm_up(settings: Settings, _: Progress) -> None:
     list(load_kernels(settings))
 
 
-def _rigid_or_soft(
+def _with_better_shape(
     clip: Clip, table: GivenTable | None, settings: Settings, budget: Budget
 ) -> tuple[Estimate, SearchResult | None]:
-    """A rigid body's estimate if the evidence is for that, and else the search's, with its end."""
+    """`_with_shape`: the user's, unless the video's own explains it far better."""
     budget.begin("free flight", 25)
     problem = problem_of(clip, settings)
     given = given_shape(clip, problem.fall.reference, settings.refine, waiting=budget.step)
+    answer = _with_shape(clip, problem, table, given, settings, budget)
+    if given is None or budget.out_of_time:
+        return answer
+    try:
+        own, found = _with_shape(clip, problem, table, None, settings, budget)
+    except UnusableDropError:
+        return answer
+    assert own.twin is not None and answer[0].twin is not None
+    errors = answer[0].twin.residual, own.twin.residual
+    margin = 1.0 if own.status == "ok" != answer[0].status else MESH_MARGIN
+    if own.status == "poor_fit" or errors[0] < margin * errors[1]:
+        return answer
+    return replace(own, warnings=(*own.warnings, MESH_LOST.format(*errors))), found
+
+
+def _with_shape(
+    clip: Clip,
+    problem: Problem,
+    table: GivenTable | None,
+    given: GivenShape | None,
+    settings: Settings,
+    budget: Budget,
+) -> tuple[Estimate, SearchResult | None]:
+    """A rigid body's estimate if the evidence is for that, and else the search's, with its end."""
     reconstruction = reconstructed(problem, table, given)
     if leftover(clip, reconstruction).is_none:
         return rigid_estimate(clip, reconstruction, settings.fit.horizon), None
@@ -222,4 +252,8 @@ def _finished(given: Clip, estimate: Estimate, budget: Budget, notes: list[str])
     if twin is not None and twin.rig is not None and estimate.status != "poor_fit":
         found = disagreements(given, twin.ground_height, twin.rig.tilt)
         notes = [*(note for note in found if note not in estimate.warnings), *notes]
-    return replace(estimate, seconds=budget.seconds, warnings=(*estimate.warnings, *notes))
+    return replace(
+        estimate,
+        seconds=budget.seconds,
+        warnings=tuple(dict.fromkeys((*estimate.warnings, *notes))),
+    )

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from monophysics.records.estimate import NOTABLE_THICKNESS_STD, Estimate, Twin
+from monophysics.records.estimate import Estimate, Twin
 from monophysics.records.material import GRAVITY
 from monophysics.records.pose import impact_speed
 from monophysics.records.units import quantity
@@ -42,7 +42,7 @@ def advise(estimate: Estimate) -> str:
     modulus = twin.material.youngs_modulus
     if twin.material.yield_stress is not None:
         modulus = min(modulus, twin.material.yield_stress / CLEAR_SQUASH)
-    if twin.thickness_doubt > NOTABLE_THICKNESS_STD or twin.hollow:
+    if twin.has_open_volume or twin.hollow:
         # No height or frame rate shows the inside, and the message may already ask for a mesh.
         return (
             ""

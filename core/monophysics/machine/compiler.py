@@ -13,7 +13,15 @@ os.environ.setdefault("ENABLE_QUADRANTS_HEADER_PRINT", "0")
 os.environ.setdefault("TI_SKIP_VERSION_CHECK", "ON")
 
 NAME = installed_compiler()
-ti: Any = import_module(NAME)
+try:
+    ti: Any = import_module(NAME)
+except ImportError as error:
+    if "libX11" not in str(error):
+        raise
+    raise ImportError(
+        f"{NAME} links libX11, which this system lacks. Install the package libx11-6 on Debian or "
+        "Ubuntu, or libX11 on Fedora"
+    ) from error
 impl: Any = import_module(f"{NAME}.lang.impl")
 ops: Any = import_module(f"{NAME}.lang.ops")
 

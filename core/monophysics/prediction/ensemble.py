@@ -10,7 +10,7 @@ from monophysics.physics.batch import Batch, interpolate
 from monophysics.physics.body import Body
 from monophysics.physics.coarse import coarse_body, stiffened
 from monophysics.physics.retry import with_shorter_steps
-from monophysics.physics.rollout import simulate
+from monophysics.physics.rollout import Rollouts, simulate
 from monophysics.prediction.draws import MEMBERS, even_steps, scores
 from monophysics.records.estimate import Twin
 from monophysics.records.samples import MATERIAL
@@ -95,10 +95,15 @@ def simulate_ensemble(
     batch = Batch(nodes, motions[:, :3], motions[:, 3:], stiffened(_materials(twin), CELLS))
     motion, _ = with_shorter_steps(
         lambda divisor: simulate(body, batch, times, start(), dt_divisor=divisor, coast_from=0.0),
-        lambda motion: motion.diverged.mean() > MAX_LOST,
+        _is_lost,
         1.0,
     )
-    if motion.diverged.mean() > MAX_LOST:
+    if _is_lost(motion):
         return None
     sound = np.resize(np.flatnonzero(~motion.diverged), len(batch))
     return Ensemble(body, np.array([motion.nodes(k) for k in sound.tolist()]))
+
+
+def _is_lost(motion: Rollouts) -> bool:
+    """No other member may stand in for the twin itself."""
+    return bool(motion.diverged[0] or motion.diverged.mean() > MAX_LOST)

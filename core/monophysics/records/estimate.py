@@ -16,8 +16,7 @@ Status = Literal["ok", "too_stiff", "poor_fit", "failed"]
 Stage = Literal["quick", "refined"]
 Interval = tuple[float | None, float | None]
 
-NOTABLE_THICKNESS_STD = 0.25
-"""The `Twin.thickness_doubt` from which the unseen thickness dominates the intervals."""
+OPEN_VOLUME = 2.3  # the factor across a volume's interval from which it dominates the others
 
 
 @dataclass(frozen=True)
@@ -61,11 +60,9 @@ class Twin:
         gaussians: The object's appearance at the stamp, where it was fitted.
         ground_height: Height of the table in the ground frame, under the impact, m.
         rig: The camera and the table as they were found. None in a result that did not fit them.
-        thickness_doubt: The standard deviation of ln thickness, where the video leaves open how
-            thick the object is or whether it is hollow; 0 for a compact one.
-        stiffness_spread: The standard deviation of ln modulus, were `solid` the true shape; None if
-            unknown. A thicker, softer body moves alike, so a force is more certain than a
-            modulus.
+        thickness_doubt: The standard deviation of ln thickness, in a result of an earlier release.
+            It shapes the samples of one that has none.
+        stiffness_spread: Likewise that of ln modulus, were `solid` the true shape.
         hollow: Whether its density and its bounce suggest a closed shell, such as a ball full of
             air. `material` is then that of the solid body which bounces alike, not the wall's.
         geometry_intervals: 90% intervals of `volume`, m^3; of `mass`, kg; of the narrowest `width`,
@@ -97,6 +94,12 @@ class Twin:
     geometry_intervals: dict[str, Interval] = field(default_factory=dict)
     samples: Samples | None = field(default=None, repr=False, compare=False)
     colours: np.ndarray | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def has_open_volume(self) -> bool:
+        """Whether the video leaves open how thick the object is, or whether it is hollow."""
+        low, high = self.geometry_intervals.get("volume", (None, None))
+        return bool(low and high and high > OPEN_VOLUME * low)
 
 
 @dataclass(frozen=True)

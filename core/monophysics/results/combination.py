@@ -120,13 +120,8 @@ def _pooled(twins: list[Twin]) -> Twin:
     stretch *= np.cbrt(growth / np.linalg.det(stretch))
     found = {name: float(samples[name][0]) for name in MATERIAL if np.isfinite(samples[name][0])}
     solid, trajectory = _stretched(twin.solid, twin.trajectory, stretch)
-    volume_stds = [one.moments(np.log(one["volume"]))[1] for one in (samples, before)]
     twin = replace(
-        twin,
-        material=replace(twin.material, **found),
-        solid=solid,
-        trajectory=trajectory,
-        thickness_doubt=twin.thickness_doubt * volume_stds[0] / volume_stds[1],
+        twin, material=replace(twin.material, **found), solid=solid, trajectory=trajectory
     )
     return with_samples(twin, samples)
 

@@ -33,7 +33,6 @@ def with_samples(twin: Twin, samples: Samples) -> Twin:
             quantity = QUANTITIES.get(name, QUANTITIES["youngs_modulus"])
             if np.ptp(quantity.scaled(np.array(ends))) > UNCONSTRAINED_WIDTH * quantity.usual_std:
                 unconstrained.append(name)
-    stiffness = np.log(samples["youngs_modulus"] * samples["stiffening"])
     table_std = samples.moments(samples["table_shift"])[1]
     return replace(
         twin,
@@ -41,7 +40,6 @@ def with_samples(twin: Twin, samples: Samples) -> Twin:
         intervals=intervals,
         unconstrained=tuple(unconstrained),
         geometry_intervals=_geometry(twin, samples),
-        stiffness_spread=samples.moments(stiffness)[1],
         rig=twin.rig and replace(twin.rig, height_spread=table_std),
     )
 

@@ -1,5 +1,6 @@
 """Make a solid of voxels from a mesh or a Gaussian splat, which may be hollow or have holes."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -34,10 +35,24 @@ def read_shape(path: Path) -> Occupancy:
         return solid_of_gaussians(read_ply(path), str(path))
     import trimesh  # slow to import
 
+    with path.open("rb") as file:
+        packed = re.search(
+            rb"KHR_draco_mesh_compression|\w{3}_meshopt_compression", file.read(2**20)
+        )
+    if packed:
+        raise InputError(
+            f"{path} is packed with {packed[0].decode()}, whose decoder is absent. Import it into "
+            "Blender or MeshLab and export it as OBJ, or run `npx @gltf-transform/cli copy` on it."
+        )
     try:
         loaded = trimesh.load_mesh(path, skip_materials=True, process=False)
         # A new mesh merges the vertices that texture seams had doubled.
         mesh = trimesh.Trimesh(loaded.vertices, loaded.faces)
+    except ImportError as error:
+        raise InputError(
+            f"Reading {path} needs a decoder that is absent ({error}). Run `pip install "
+            "trimesh[easy]`, or give an OBJ, STL, PLY or GLB file."
+        ) from error
     except Exception as error:  # trimesh raises many kinds on a damaged file
         raise InputError(
             f"Cannot read {path} as a mesh ({error}). Give an OBJ, STL, PLY or GLB file."

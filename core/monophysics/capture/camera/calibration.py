@@ -15,6 +15,10 @@ _REMEDY = "The camera needs calibrating (the ROS package camera_calibration does
 _FISHEYE_MODELS = ("equidistant", "fisheye", "kannala_brandt4", "kannala_brandt")
 _RADIAL_MODELS = ("plumb_bob", "rational_polynomial", "brown_conrady", "radtan")
 _MAX_OFFSET = 0.11  # of the principal point along both sides, in image sizes; lenses have 0.03
+_FOCAL_SHARES = (0.15, 30.0)  # of the long side: a fisheye has 0.25, and a long telephoto lens 15
+_MAX_ASPECT = 0.05  # of ln of the focal lengths' ratio; calibrations of square pixels have 0.01
+_FISHEYE_REACH, _MAX_TANGENTIAL = 1.5, 0.02
+_MAX_BENDING = 0.5  # of a ray half way to the corner
 _ECHOED_KEYS = {"width": "image_width", "height": "image_height", "k": "camera_matrix"}
 _ECHOED_KEYS |= {"d": "distortion_coefficients", "p": "projection_matrix"}
 _UNREAD = ("roi", "binning_x", "binning_y")  # in any file but an echoed message
@@ -83,6 +87,7 @@ class Calibration:
         binning: Along x and y; 0 means 1.
         region: x, y, width and height of the region of interest, unbinned px; all 0 for the whole.
         region_moves: Whether rectifying moves the region (REP 104's `do_rectify`).
+        stated: Whether the user gave it, and no driver.
     """
 
     source: str
@@ -95,6 +100,7 @@ class Calibration:
     binning: tuple[int, int] = (0, 0)
     region: tuple[int, int, int, int] = (0, 0, 0, 0)
     region_moves: bool = False
+    stated: bool = False
 
     def lens(self, width: int, height: int, rectified: bool) -> Lens:
         """The lens of images of this size.
@@ -128,7 +134,43 @@ class Calibration:
                 "The camera needs calibrating at this resolution."
             )
         self._check_centre(centre)
-        return Lens(matrix) if rectified else self._distorting(matrix)
+        self._check_focal(matrix[[0, 1], [0, 1]] * binning, np.array([width, height]) * binning)
+        if rectified:
+            return Lens(matrix)
+        lens = self._distorting(matrix)
+        self._check_distortion(lens, np.hypot(width / matrix[0, 0], height / matrix[1, 1]) / 2)
+        return lens
+
+    def _check_focal(self, focals: np.ndarray, size: np.ndarray) -> None:
+        given = f"{self.source} has focal lengths of {focals[0]:.4g} and {focals[1]:.4g} px"
+        if not _FOCAL_SHARES[0] < focals[0] / size.max() < _FOCAL_SHARES[1]:
+            raise InputError(
+                f"{given}, which no lens has for an image of {size.max()} px. They may be a "
+                f"placeholder, or in mm. {_REMEDY}"
+            )
+        if abs(np.log(focals[0] / focals[1])) > _MAX_ASPECT and not self.stated:
+            raise InputError(
+                f"{given}. They differ, as when a calibration is scaled to another aspect ratio. "
+                f"{_REMEDY} If its pixels are truly not square, give it as a calibration file."
+            )
+
+    def _check_distortion(self, lens: Lens, reach: float) -> None:
+        """`reach` is from the image's centre to its corner, in focal lengths."""
+        if lens.fisheye or not lens.distortion.any():
+            return
+        given = f"{self.source} has the distortion {self.distortion.round(4).tolist()}"
+        first, _, *tangential = lens.distortion[:4]
+        # A lens that wide has a strong barrel under this model, and no lens is that tilted.
+        wide = reach > _FISHEYE_REACH and first > -0.1
+        if not lens.distortion[4:].any() and (wide or np.abs(tangential).max() > _MAX_TANGENTIAL):
+            raise InputError(
+                f"{given}, which is a fisheye's and no '{self.model}' lens's. Set its "
+                "distortion_model to equidistant, or calibrate the camera again."
+            )
+        ray = np.array([[reach / 2, 0, 1.0]])
+        bent = cv2.projectPoints(ray, np.zeros(3), np.zeros(3), np.eye(3), lens.distortion)[0]
+        if not abs(bent[0, 0, 0] / ray[0, 0] - 1) < _MAX_BENDING:
+            raise InputError(f"{given}, which no lens has. {_REMEDY}")
 
     def _check_centre(self, centre: np.ndarray) -> None:
         """A matrix of another resolution moves the principal point along the image's diagonal."""
@@ -225,6 +267,7 @@ def load_calibration(path: Path) -> Calibration:
         projection=numbers("projection_matrix", 12, [0.0] * 12),
         binning=(int(numbers("binning_x", 1, [0])[0]), int(numbers("binning_y", 1, [0])[0])),
         region=(x, y, width, height),
+        stated=True,
     )
 
 

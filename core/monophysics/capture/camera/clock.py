@@ -21,22 +21,52 @@ ON_TIME = 1e-3
 LOSS_COST = 0.6
 """A lost frame is as unlikely as a stamp this many periods off the clock."""
 
+RATES = (4.0, 20_000.0)
+"""The least and the greatest frame rate that may be true, Hz."""
+JUDGED_FRAMES = 5
+WILD = 3600.0
+"""A stamp that is further from the last is not believed at once, s."""
+
 _BUSIEST = 12  # px of a thumbnail, whose change stands for the frame's
 
 
 class StampWatch:
-    """Tells when one topic's stamps are of no use: zero, or the same from its first frame on."""
+    """Tells when one topic's stamps are of no use.
+
+    Attributes:
+        is_wild: Whether the last stamp was hours from the one before. The next may confirm it.
+    """
 
     def __init__(self) -> None:
-        self._first: float | None = None
-        self._same = 0
+        self._first: list[tuple[float, float]] = []
+        self._fault, self._last, self.is_wild = "", np.nan, False
 
-    def stuck(self, stamp: float) -> bool:
-        """Take the next frame's stamp, s. Returns whether its time of arrival must stand in."""
-        self._first = stamp if self._first is None else self._first
-        self._same = self._same + 1 if stamp == self._first else 0
-        self._first = self._first if self._same else np.nan
-        return not stamp or self._same > MAX_REPEATS
+    def fault(self, stamp: float, arrived: float) -> str:
+        """Take the next frame's stamp and its time of arrival, s. Returns why the second must stand
+        in, in words, or else nothing. The first few frames decide that."""
+        self.is_wild, self._last = bool(abs(stamp - self._last) > WILD and not self.is_wild), stamp
+        if len(self._first) < JUDGED_FRAMES:
+            self._first.append((stamp, arrived))
+            if len(self._first) == JUDGED_FRAMES:
+                stamps, arrivals = np.transpose(self._first)
+                gap = float(np.median(np.diff(stamps)))
+                if gap == 0:
+                    self._fault = "stamps that never change, or only each second"
+                elif rate_problem(gap) and not rate_problem(np.diff(arrivals).mean()):
+                    self._fault = f"stamps {gap:.2g} s apart, which suggests another unit"
+        if not any(first for first, _ in self._first):
+            return "zero stamps"
+        return self._fault
+
+
+def rate_problem(interval: float) -> str:
+    """Why no camera's frames of a drop are so far apart, s; empty if they may be."""
+    if RATES[0] * interval <= 1 <= RATES[1] * interval:
+        return ""
+    return (
+        f"The frames are {interval:.2g} s apart, and a drop needs {RATES[0]:g} to {RATES[1]:,g} of "
+        "them a second. Check the unit of their stamps. For a video, give the true --frame-rate."
+    )
 
 
 def frame_changes(thumbnails: Sequence[np.ndarray]) -> np.ndarray:

@@ -32,6 +32,7 @@ PITCH_STD = 15.0
 STATED_PITCH_STD = 3.0
 ASSUMED_HEIGHT = 0.4  # m above the table, until the fall gives it
 STATED_HEIGHT_STD = 0.02
+MAX_HEIGHT = 30.0  # m
 FOCAL_STDS = 0.05, 0.2  # of ln focal length, from a stated field of view and from the assumed one
 
 
@@ -170,6 +171,11 @@ class Rig:
             return np.tile(pose, (len(times), 1, 1))
         poses = self.transforms.poses(self.ground_frame, self._named_camera(), times)
         poses[:, 2, 3] -= settings.ground_height
+        if settings.ground_frame and (height := np.abs(poses[:, 2, 3]).max()) > MAX_HEIGHT:
+            raise InputError(
+                f"TF puts '{self.camera_frame}' {height:.0f} m from the plane of "
+                f"'{self.ground_frame}'. Publish it in metres, or name a frame near the table."
+            )
         return poses
 
     def stated_pose(self) -> tuple[str, np.ndarray] | None:

@@ -142,7 +142,7 @@ def read_frame(message: Any, time: float, is_mask: bool = False) -> Frame:
     data = np.asarray(data, np.uint8) if isinstance(data, list) else np.frombuffer(data, np.uint8)
     encoding = encoding_of(message)
     if hasattr(message, "format"):
-        width, height = _file_size(data)
+        width, height = _file_size(data, str(message.format))
         check_size(width, height)
         return Frame(time, width, height, data, encoding)
     width, height = int(message.width), int(message.height)
@@ -237,7 +237,7 @@ def _semi_planar(data: np.ndarray, encoding: str, width: int, height: int, step:
     return np.ascontiguousarray(cv2.cvtColor(packed, cv2.COLOR_YUV2BGR_YUY2)[:, ::2])
 
 
-def _file_size(data: np.ndarray) -> tuple[int, int]:
+def _file_size(data: np.ndarray, label: str) -> tuple[int, int]:
     """Width and height from a JPEG's or PNG's header, so that a huge one is never decoded."""
     content = data.tobytes()
     try:
@@ -247,7 +247,8 @@ def _file_size(data: np.ndarray) -> tuple[int, int]:
             return _jpeg_size(content)
     except struct.error:
         pass
-    raise FrameError("it is not a whole JPEG or PNG image")
+    form = f"its format is '{label:.60}', and it begins with {content[:8]!r}"
+    raise FrameError(f"it is not a whole JPEG or PNG image: {form}")
 
 
 def _jpeg_size(content: bytes) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """A video, a folder of frames or a TIFF's pages, as the messages that a camera would have sent."""
 
+from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
@@ -46,6 +47,10 @@ def _folder(path: Path, settings: CaptureSettings) -> _Frames:
     if not files:
         inner = sorted(entry.name for entry in path.iterdir() if entry.is_dir())[:5]
         hint = f" It has the folders {', '.join(inner)}." if inner else ""
+        suffixes = Counter(entry.suffix for entry in path.iterdir() if entry.is_file())
+        for suffix, count in suffixes.most_common(1):
+            read = ", ".join(image_files.IMAGES)
+            hint += f" Of its files, {count} end in '{suffix}'. Frames must end in one of {read}."
         raise InputError(f"{path} holds no bag, clip or frames.{hint} {_INPUTS}")
     return _at_stated_rate(path, map(image_files.read_picture, files), len(files), settings)
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from monophysics.fit.problem.guess import LIKELY
-from monophysics.records.estimate import NOTABLE_THICKNESS_STD, Twin
+from monophysics.records.estimate import Twin
 from monophysics.records.material import Material
 from monophysics.records.solid import Solid
+from monophysics.shape.space import ShapeSpace
 
 ROUND = 0.15  # standard deviation of the surface's distance from the centre, over its mean
 # Few soft solids have a density between these, kg/m^3.
@@ -33,11 +34,11 @@ def seems_hollow(material: Material, solid: Solid, vessel_chance: float = 0.0) -
     return bool(light and unlike_foam and radii.std() < ROUND * radii.mean())
 
 
-def shape_remark(twin: Twin, shell: bool, weighed: bool) -> str:
+def shape_remark(twin: Twin, space: ShapeSpace, weighed: bool) -> str:
     """A remark if the thickness is very uncertain. `weighed` says that the mass was given."""
-    if shell:
+    if space.shell:
         wall = "inferred from the mass" if weighed else "assumed"
         return f"It bends like a hollow shell, whose wall thickness is {wall}. {MESH}"
-    if twin.thickness_doubt > NOTABLE_THICKNESS_STD:
+    if twin.has_open_volume and not space.given:
         return f"Much of the uncertainty comes from the unseen thickness. {MESH}"
     return ""

@@ -30,7 +30,6 @@ from monophysics.results.remarks import with_remarks
 from monophysics.samples.density import drawn_densities, with_unknown_density
 from monophysics.samples.intervals import with_samples
 from monophysics.settings.fit import FitSettings
-from monophysics.shape.sampling import thickness
 
 # Of `impact_error`, in object sizes.
 POOR_ERROR = 0.06
@@ -39,8 +38,6 @@ MIN_DEFORMATION = 0.005  # the RMS deformation that counts as seen, object sizes
 # A wrong shape passes for a deformation. So in a body that might be hard, that must be this share
 # of the simulation's own error. Hard bodies have reached 0.55.
 NOISE_MARGIN = 0.65
-CAVITY_LOG_VOLUME_STD = 0.25  # of ln volume, from which a compact body may be hollow
-LIMBED = 0.245  # see `thickness`; a ball has 1/3
 WRONG_FAMILY_CHANCE = 0.2  # a bounce tells a porous body from a dense one only four times in five
 POOR_REMEDY = "Drop one solid object on a clear, flat table, and check the masks in the report."
 HURRIED_REMEDY = "The time budget ended the fit early: raise fit.time_budget."
@@ -123,12 +120,11 @@ def _in_either_family(modes: list[WeightedFit]) -> list[WeightedFit]:
 
 
 def _answer(found: SearchResult, twin: Twin, samples: Samples) -> tuple[Twin, str]:
-    twin = replace(twin, thickness_doubt=_log_thickness_std(found.best, samples))
     porous = sum(mode.weight * float(mode.fit["porous"]) for mode in found.modes)
     twin = with_unknown_density(twin, drawn_densities(samples, min(porous, 1.0)))
     sentences = [
         f"The object is {'plastic' if twin.material.yield_stress else 'elastic'}.",
-        shape_remark(twin, found.best.model.space.shell, bool(found.problem.mass)),
+        shape_remark(twin, found.best.model.space, bool(found.problem.mass)),
         OUT_OF_DISTRIBUTION * (not found.problem.guess.in_distribution),
     ]
     return twin, with_remarks(" ".join(filter(None, sentences)), twin)
@@ -171,11 +167,3 @@ def seen_deformation(clip: Clip, problem: Problem, fit: Fit) -> float:
     # Where the simulation has lost the object, its deformation is not the video's.
     shown = ~clip.blurred[frames] & (np.cumsum(fit.outline > LOST_ERROR) < 2)
     return float(deformations[shown].max(initial=0))
-
-
-def _log_thickness_std(fit: Fit, samples: Samples) -> float:
-    """See `Twin`."""
-    std = samples.moments(np.log(samples["volume"]))[1]
-    limbed = thickness(fit.model.space.surface(fit["shape"]), fit.model.space.faces) < LIMBED
-    compact = not (limbed or std > CAVITY_LOG_VOLUME_STD)
-    return 0.0 if compact or fit.model.space.given else std

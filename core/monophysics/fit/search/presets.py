@@ -77,7 +77,7 @@ def quick_search(found: Reconstructed, settings: Settings, budget: Budget) -> Se
     starts = likely_kinds(problem, first) + [likely_kinds(problem, one)[0] for one in others]
     with budget.limited(QUICK_WORK):
         modes = _search(problem, starts, SCHEDULE, FINAL, budget)
-    hollowable = settings.refine.geometry and not settings.refine.gives_shape
+    hollowable = settings.refine.geometry and not first.model.space.given
     if hollowable and not budget.exhausted and (cups := as_cups(problem, modes[0].fit)):
         with budget.limited(QUICK_WORK):
             bodies = modes, _search(problem, cups, SCHEDULE, FINAL, budget)
