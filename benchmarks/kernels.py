@@ -32,7 +32,6 @@ from monophysics.machine.cores import usable_cores
 from monophysics.machine.device import GPUS, Device, start
 from monophysics.physics.batch import Batch, initial_state, measure
 from monophysics.physics.body import lay_grid
-from monophysics.physics.colliders import DROP
 from monophysics.physics.differentiable import rollout as differentiable
 from monophysics.physics.differentiable.grid import nearest
 from monophysics.physics.flight import Flight
@@ -88,7 +87,7 @@ def forward_batch(work: Work, device: Device) -> Job:
     one = Batch.single(body.nodes, VELOCITY, np.zeros(3), work.material)
     geometry = measure(body, one.nodes)
     flight = Flight(geometry.centre, one.velocity, one.spin, geometry.moment)
-    rollout = initial_state(body, one, geometry, flight, np.zeros(1), DROP, 1.0).rollouts[0]
+    rollout = initial_state(body, one, geometry, flight, np.zeros(1), 1.0).rollouts[0]
     longest = 2 / np.sqrt(rollout[mpm.RATE] + rollout[mpm.RATE_GAIN] / CELL**2)
     batch = one[np.zeros(work.rollouts, int)]
 

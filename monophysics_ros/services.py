@@ -14,7 +14,7 @@ from monophysics.records import pose
 from monophysics.records.estimate import Estimate
 from monophysics.records.prediction import OUTCOMES
 from monophysics.records.squeeze import Squeeze as Squeezed
-from monophysics.results.summary import describe_entry, describe_reading
+from monophysics.results.summary import describe_entry
 from monophysics.settings.grasp import GraspSettings
 from monophysics.settings.loading import with_values
 from monophysics_ros import grasp_messages, messages
@@ -166,7 +166,7 @@ class Services:
     async def _touch(self, pipeline: Pipeline, request: Any, response: Any) -> None:
         touches = [(request.gap, request.force)]
         (reading,) = (await self._named(pipeline, request, response, touches=touches))[1].readings
-        response.message = describe_reading(reading)
+        response.message = str(reading)
         response.predicted_gap = list(reading.predicted_gap)
         response.predicted_force = list(reading.predicted_force)
 

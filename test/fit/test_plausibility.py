@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from made_estimate import made_clip, made_estimate, made_twin
 
@@ -51,7 +52,7 @@ def test_a_density_that_the_wrist_sensor_contradicts_is_refused():
     [
         ({"solid": replace(TWIN.solid, vertices=TWIN.solid.vertices * 64)}, "slowed down"),
         ({"solid": replace(TWIN.solid, vertices=TWIN.solid.vertices / 64)}, "sped up"),
-        ({"initial_velocity": TWIN.initial_velocity * 100}, "20 m/s"),
+        ({"initial_velocity": np.array([0, 0, -20.0])}, "20 m/s"),
     ],
 )
 def test_a_size_or_speed_that_no_drop_has_is_refused(changes, named):

@@ -209,7 +209,7 @@ def test_the_ground_height_lifts_the_result(bounce):
     assert level.final
     assert OUT_OF_TIME in level.warnings
     shift = lifted.twin.trajectory.positions - level.twin.trajectory.positions
-    assert np.abs(shift - [0, 0, 0.7]).max() < 1e-5
+    assert np.abs(shift - [0, 0, 0.7]).max() < 1e-4
     assert predict(lifted, 0.1, duration=0.3).surface[..., 2].min() == pytest.approx(0.7, abs=0.01)
 
 

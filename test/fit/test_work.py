@@ -15,7 +15,6 @@ from monophysics.fit.warm_up import warm_up_clip
 from monophysics.machine.device import start
 from monophysics.machine.progress import silent
 from monophysics.physics.batch import initial_state, measure
-from monophysics.physics.colliders import DROP
 from monophysics.physics.flight import Flight
 from monophysics.physics.laws import LAWS
 
@@ -28,7 +27,7 @@ def work_and_time_step(damping, dt_divisor):
     batch = initial_batch(problem, model, vector[None])
     shape = measure(model.body, batch.nodes)
     flight = Flight(shape.centre, batch.velocity, batch.spin, shape.moment)
-    state = initial_state(model.body, batch, shape, flight, np.zeros(1), DROP, dt_divisor)
+    state = initial_state(model.body, batch, shape, flight, np.zeros(1), dt_divisor)
     return simulation_work(problem, replace(model, dt_divisor=dt_divisor), vector), state.min_step
 
 

@@ -14,11 +14,9 @@ from scipy.integrate import solve_ivp
 
 from monophysics.physics.batch import Batch
 from monophysics.physics.body import lay_grid
-from monophysics.physics.colliders import Collider, Scene, half_space
 from monophysics.physics.differentiable import rollout as differentiable
 from monophysics.physics.drop import cell_size
 from monophysics.records.material import Material
-from monophysics.records.pose_path import PosePath
 from monophysics.records.solid import Solid
 from monophysics.shape.sampling import fill
 
@@ -83,15 +81,6 @@ def drops(body, *cases):
     )
     names = singles[0].materials
     return Batch(*parts, {n: np.concatenate([one.materials[n] for one in singles]) for n in names})
-
-
-def plates(width, travel, duration):
-    """No gravity, and two smooth plates at x = 0 and `width`. The second closes by `travel`."""
-    near = np.array([[0, 0, 1, 0], [0, 1, 0, 0], [-1, 0, 0, 0], [0, 0, 0, 1.0]])
-    far = np.array([near @ np.diag([-1, 1, -1, 1])] * 2)
-    far[:, 0, 3] = width, width - travel
-    paths = PosePath.still(near), PosePath(np.array([0, duration]), far)
-    return Scene(tuple(Collider(half_space, path, friction=0.0) for path in paths), gravity=0.0)
 
 
 def eulers_turn(moment, spin, time):

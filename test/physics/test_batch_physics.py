@@ -29,7 +29,6 @@ from monophysics.machine.device import start
 from monophysics.physics import batch as constants
 from monophysics.physics.ballistics import DOWN
 from monophysics.physics.batch import interpolate
-from monophysics.physics.colliders import FREE_FALL
 from monophysics.physics.drop import simulate_drop
 from monophysics.physics.rollout import simulate, simulate_with_retries
 from monophysics.records.material import GRAVITY, Material
@@ -66,9 +65,9 @@ def test_a_drop_matches_the_twin(cpu, material):
 
 
 def test_free_fall_is_a_parabola_and_tumbles_by_eulers_equations(cpu):
-    solid, times = pebble(0.05), np.linspace(0, 0.15, 6)
+    solid, times = pebble(0.5), np.linspace(0, 0.15, 6)
     body = body_of(solid)
-    motion = simulate(body, drops(body, (RUBBER, VELOCITY, SPIN)), times, cpu, scene=FREE_FALL)
+    motion = simulate(body, drops(body, (RUBBER, VELOCITY, SPIN)), times, cpu)
     path = solid.centre + np.outer(times, VELOCITY) + np.outer(times**2 / 2, DOWN)
     np.testing.assert_allclose(centres(motion), path, atol=1e-6)
 

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from monophysics.machine.compiler import ti
 from monophysics.machine.device import start
-from monophysics.physics.kernels.adjoint.response import table_contact
 from monophysics.physics.kernels.algebra import Matrix, jacobi_sweep
+from monophysics.physics.kernels.contact import table_contact
 from monophysics.physics.kernels.lanes import (
     Rows,
     Static,

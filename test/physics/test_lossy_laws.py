@@ -9,28 +9,26 @@ import torch
 from mpm_scenes import PLUSH, SPIN, SPONGE, STILL, TIMES, VELOCITY
 
 from monophysics.machine.device import start
-from monophysics.physics.colliders import FREE_FALL, Collider, Scene, half_space
+from monophysics.physics.batch import interpolate
 from monophysics.physics.differentiable.rollout import FixedSteps
 from monophysics.physics.differentiable.rollout import simulate as simulate_one
 from monophysics.physics.drop import simulate_drop
 from monophysics.physics.laws import law_of
 from monophysics.physics.rollout import simulate
 from monophysics.records.material import BUCKLED_SHARE, GRAVITY, Material
-from monophysics.records.pose_path import PosePath
 
-SIDE, MODULUS = 0.048, 2e5
+SIDE = 0.048
 
 
 def cube():
     return scenes.body_of(scenes.block((6, 6, 6), SIDE / 6))
 
 
-def stresses(materials, strain, duration, times):
-    """(B, T) nominal stress, Pa, on plates that close by `strain` within `duration`."""
-    body, scene = cube(), scenes.plates(SIDE, strain * SIDE, duration)
-    batch = scenes.drops(body, *((material, STILL, STILL) for material in materials))
-    motion = simulate(body, batch, times, start("cpu"), scene=scene)
-    return np.array([motion.forces(k)[:, 1, 0] for k in range(len(batch))]) / SIDE**2
+def sags(material, times):
+    """(T,) the share of its height by which a block that is set down sinks under its own weight."""
+    body = scenes.body_of(scenes.block((10, 10, 14), SIDE / 14))
+    motion = simulate(body, scenes.drops(body, (material, STILL, STILL)), times, start("cpu"))
+    return 1 - np.ptp(interpolate(body.to_vertices, motion.nodes(0))[..., 2], axis=1) / SIDE
 
 
 def test_the_fields_choose_the_law():
@@ -40,12 +38,12 @@ def test_the_fields_choose_the_law():
     assert [law_of(vars(material)).name for material in materials] == names.split()
 
 
-def test_a_held_strain_relaxes_as_a_standard_linear_solid():
-    loss, relaxation, times = 0.4, 0.1, np.array([0.05, 0.15, 0.8])
-    material = Material(MODULUS, 0.0, None, 0.0, 5e-4, 1000, loss, relaxation)
-    (found,) = stresses([material], 0.02, 0.01, times)
-    expected = 1 - loss + 2 * loss * np.exp(-(times - 0.005) / relaxation)
-    np.testing.assert_allclose(found / (MODULUS * 0.02), expected, rtol=0.08)
+def test_a_held_load_creeps_as_a_standard_linear_solid():
+    loss, relaxation, modulus, times = 0.4, 0.2, 3e4, np.array([0.2, 0.5, 1.2])
+    found = sags(Material(modulus, 0.0, None, 0.0, 1.5e-3, 1000, loss, relaxation), times)
+    fast, slow = 1 + loss, 1 - loss
+    compliance = 1 / slow - (1 / slow - 1 / fast) * np.exp(-times / relaxation * slow / fast)
+    np.testing.assert_allclose(found, compliance * 1000 * GRAVITY * SIDE / 2 / modulus, rtol=0.08)
 
 
 def test_a_lossy_body_stops_dead_and_regains_its_shape():
@@ -59,28 +57,32 @@ def test_a_lossy_body_stops_dead_and_regains_its_shape():
     assert 1 - late == pytest.approx(sag, abs=0.01)
 
 
-def test_foam_is_linear_then_levels_off():
-    buckling, times = 0.06 * MODULUS, np.array([0.02, 0.15, 0.3, 0.45])
-    plain = Material(MODULUS, 0.0, None, 0.0, 5e-4)
-    (found,) = stresses([replace(plain, buckling_stress=buckling)], 1.0, 1.0, times)
-    stretch = 1 - times
-    energy = MODULUS / 2 * ((stretch**2 - 1) / 2 - np.log(stretch))
-    left = BUCKLED_SHARE + (1 - BUCKLED_SHARE) / np.sqrt(1 + 2 * MODULUS * energy / buckling**2)
-    np.testing.assert_allclose(found, left * MODULUS / 2 * (1 / stretch - stretch), rtol=0.1)
-    slopes = np.diff(found, prepend=0) / np.diff(times, prepend=0) / MODULUS
-    assert slopes[0] > 0.85 and 0.2 < slopes[2:].min() < slopes[2:].max() < 0.4
+@pytest.mark.parametrize("load", [0.02, 0.12])
+def test_foam_is_linear_then_levels_off(load):
+    """`load` is the stress at its foot, over its modulus."""
+    modulus, stretch = 1000 * GRAVITY * SIDE / load, np.linspace(1, 0.4, 200)
+    foam = Material(modulus, 0.0, None, 0.0, 0.006, buckling_stress=0.06 * modulus)
+    energy = ((stretch**2 - 1) / 2 - np.log(stretch)) / 2
+    left = BUCKLED_SHARE + (1 - BUCKLED_SHARE) / np.sqrt(1 + 2 * energy / 0.06**2)
+    strains = np.interp(np.linspace(0, load, 50), left * (1 / stretch - stretch) / 2, 1 - stretch)
+    # Once it has settled, and before the softened column leans over.
+    assert sags(foam, np.array([0.3]))[0] == pytest.approx(strains.mean(), rel=0.1)
+    assert (strains.mean() > 0.8 * load) == (load > 0.1)
 
 
-@pytest.mark.parametrize("stepped", [False, True], ids=["in flight", "in the kernel"])
-def test_air_slows_a_fall_towards_its_terminal_speed(stepped):
-    drag, body, times = 1.0, cube(), np.array([0.1, 0.3, 0.5])
+def test_air_slows_a_fall_towards_its_terminal_speed():
+    drag, body, times = 1.0, cube().shifted(np.array([0, 0, 2.0])), np.array([0.1, 0.3, 0.5])
     batch = scenes.drops(body, (Material(2e4, 0.3, air_drag=drag), STILL, STILL))
-    far_below = np.eye(4)
-    far_below[2, 3] = -10
-    scene = Scene((Collider(half_space, PosePath.still(far_below)),)) if stepped else FREE_FALL
-    fallen = SIDE / 2 - scenes.centres(simulate(body, batch, times, start("cpu"), scene=scene))
+    fallen = 2 + SIDE / 2 - scenes.centres(simulate(body, batch, times, start("cpu")))
     expected = np.log(np.cosh(np.sqrt(GRAVITY * drag) * times)) / drag
     np.testing.assert_allclose(fallen[:, 2], expected, rtol=2e-3)
+
+
+def test_air_slows_a_body_that_slides_without_friction():
+    drag, body, times = 1.0, cube(), np.array([0.1, 0.3, 0.5])
+    batch = scenes.drops(body, (Material(2e4, 0.3, air_drag=drag), [2.0, 0, 0], STILL))
+    slid = scenes.centres(simulate(body, batch, times, start("cpu")))[:, 0] - SIDE / 2
+    np.testing.assert_allclose(slid, np.log(1 + drag * 2 * times) / drag, rtol=2e-3)
 
 
 def test_the_adjoint_follows_the_batch_and_finite_differences():

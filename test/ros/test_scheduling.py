@@ -50,7 +50,7 @@ class Bench:
         self.grasps, self.may_grasp = queue.Queue(), threading.Event()
         self.may_grasp.set()
         settings = load_settings(overrides={"node.queue_length": 1})
-        outputs = Outputs(self.grasps.put, print, print)
+        outputs = Outputs(self.grasps.put, print, print, print)
         self.pipeline = Pipeline(
             settings, DropStore(folder, 1e9), self.answers.put, outputs, print, print
         )
@@ -165,7 +165,7 @@ def test_what_turns_out_to_be_no_drop_is_withdrawn_only_if_it_was_answered(bench
         last = bench.answer()
         assert (last.drop_id, last.estimate.status, last.estimate.final) == (1, "failed", True)
         until(lambda: not bench.pipeline.unfinished)
-        with pytest.raises(TaskError, match="No object"):
+        with pytest.raises(TaskError, match="not among the identified"):
             bench.pipeline.objects.squeeze(1)
     else:
         until(lambda: not bench.pipeline.unfinished)

@@ -12,7 +12,6 @@ from monophysics.records.entry import Entry
 from monophysics.results import files
 from monophysics.results.export import DEFAULT_NAMES
 from monophysics.results.export.formats import export
-from monophysics.results.summary import caveat
 
 
 def run(options: argparse.Namespace, display: Display) -> Exit:
@@ -28,7 +27,7 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
     if path.is_dir() or not path.suffix:
         path /= DEFAULT_NAMES[options.format]
     contents, notes = export(
-        estimate.twin, options.format, path, [*filter(None, [caveat(estimate)])]
+        estimate.twin, options.format, path, [*filter(None, [estimate.caveat])]
     )
     for name in contents:
         if name.exists() and not options.overwrite:

@@ -13,8 +13,9 @@ from monophysics.evaluation import metrics
 from monophysics.evaluation.reference import FUTURE, Reference
 from monophysics.grasping.planning import squeeze
 from monophysics.records.camera import Camera
-from monophysics.records.estimate import Estimate, Interval, Twin
+from monophysics.records.estimate import Estimate, Twin
 from monophysics.records.material import GRAVITY
+from monophysics.records.units import Interval
 from monophysics.results import files
 
 STAMP_SLACK = 1e-3  # s by which two records of one frame's stamp may differ

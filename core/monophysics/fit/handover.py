@@ -18,7 +18,6 @@ from monophysics.fit.refine.state import DropState
 from monophysics.fit.search.stages import FINAL, settled
 from monophysics.physics.batch import OWN_SPREAD, interpolate, measure
 from monophysics.physics.coarse import MODULI, stiffening
-from monophysics.physics.colliders import FREE_FALL
 from monophysics.physics.flight import Flight
 from monophysics.physics.rollout import simulate
 from monophysics.records.clip import Clip
@@ -37,7 +36,7 @@ def to_drop_state(clip: Clip, problem: Problem, fit: Fit) -> DropState:
     """A fit as a drop at the clip's first frame, on the regular grid nearest to the fit's own."""
     body, batch = fit.model.body, initial_batch(problem, fit.model, fit.vector[None])
     time = clip.times[:1] - problem.fall.stamp
-    motion = simulate(body, batch, time, problem.device, scene=FREE_FALL)
+    motion = simulate(body, batch, time, problem.device)
     nodes, volumes = motion.nodes(0).astype(float), motion.geometry.volumes[0]
     points, vertices = (interpolate(to, nodes)[0] for to in (body.to_particles, body.to_vertices))
     solid, first = Solid(points, volumes, vertices, body.solid.faces), motion.flight.at(time[0])

@@ -20,8 +20,9 @@ from monophysics.physics.coarse import coarse_body, stiffened
 from monophysics.physics.rollout import simulate_with_retries
 from monophysics.prediction.ensemble import CELLS
 from monophysics.records.clip import Clip
-from monophysics.records.estimate import Estimate, Interval
+from monophysics.records.estimate import Estimate
 from monophysics.records.material import GRAVITY, Material
+from monophysics.records.units import Interval
 from monophysics.results.remarks import stiff_verdict, with_remarks
 from monophysics.samples.density import with_unknown_density
 

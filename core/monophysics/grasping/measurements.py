@@ -17,7 +17,6 @@ from monophysics.records.estimate import Estimate
 from monophysics.records.material import DENSEST, LIGHTEST
 from monophysics.records.samples import SPREAD, paired
 from monophysics.records.squeeze import Reading
-from monophysics.results.summary import describe_reading
 
 GAP_STD = 4e-4  # m, of a reading of the gap or the width
 FORCE_STD = 0.07  # of ln force: a reading's error, and that of a sample's curve about it
@@ -104,7 +103,7 @@ def measured(objects: Candidates, item: Item) -> tuple[Candidates, tuple[Reading
         readings.append(reading := _compared(before, gap, force, costs))
         if squares[1:].min() > MAX_SCORE**2:
             raise InputError(
-                f"No sample explains this touch. {describe_reading(reading)} Check its units, m "
+                f"No sample explains this touch. {reading} Check its units, m "
                 "and N on one finger, and that it is of this object between these plates."
             )
         widths = widths + misses * variances / total

@@ -18,11 +18,12 @@ from monophysics.grasping.compression import SlipError, compress
 from monophysics.grasping.gripping import SLIPS, Solved, far_enough
 from monophysics.grasping.measurements import Item
 from monophysics.grasping.placement import place
-from monophysics.records.estimate import Estimate, Interval, Twin
+from monophysics.records.estimate import Estimate, Twin
 from monophysics.records.material import GRAVITY, SLOW_TIME, Material
 from monophysics.records.pose import resting_solid, table_normal
 from monophysics.records.solid import Solid
 from monophysics.records.squeeze import Squeeze
+from monophysics.records.units import Interval
 from monophysics.samples.density import at_one_density, drawn_densities, with_densities
 from monophysics.samples.from_intervals import samples_of
 from monophysics.settings.grasp import GraspSettings

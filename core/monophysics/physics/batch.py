@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from monophysics.physics.body import Body
-from monophysics.physics.colliders import Scene
 from monophysics.physics.flight import Flight
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.law import Law
@@ -20,7 +19,7 @@ from monophysics.records.material import Material
 # the particle's own extent.
 OWN_SPREAD = 0.04
 LUMPED_EXCESS = 1 / 4 - OWN_SPREAD
-# A collider's stiffness per area, in Young's moduli per cell. Tying this or the tether to
+# The table's stiffness per area, in Young's moduli per cell. Tying this or the tether to
 # Poisson's ratio would let a fit use that ratio to make up for the grid's errors.
 CONTACT_STIFFNESS = 9.0
 # The highest squared frequency of the grid, in (P-wave speed / cell)^2, and of the contact springs,
@@ -175,7 +174,7 @@ def measure(body: Body, nodes: np.ndarray) -> Geometry:
     )
 
 
-ARRAYS = "position", "velocity", "force", "nodes", "particles", "contacts", "colliders", "rollouts"
+ARRAYS = "position", "velocity", "force", "nodes", "particles", "contacts", "rollouts"
 
 
 @dataclass(frozen=True)
@@ -188,12 +187,10 @@ class State:
         force: (B, n, 3) the nodes' own ends of their tethers, N.
         nodes: (B, n, NODE_ROWS).
         particles: (B, N, particle_rows).
-        contacts: (B, S, contact_rows).
-        colliders: (B, C, COLLIDER_ROWS).
+        contacts: (B, S, CONTACT_ROWS).
         rollouts: (B, ROLLOUT_ROWS).
         min_step: The shortest step that any rollout can take, s.
         law: The particles'.
-        scene: What acts on them.
     """
 
     position: np.ndarray
@@ -202,11 +199,9 @@ class State:
     nodes: np.ndarray
     particles: np.ndarray
     contacts: np.ndarray
-    colliders: np.ndarray
     rollouts: np.ndarray
     min_step: float
     law: Law
-    scene: Scene
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
@@ -220,7 +215,6 @@ def initial_state(
     geometry: Geometry,
     flight: Flight,
     start: np.ndarray,
-    scene: Scene,
     dt_divisor: float,
 ) -> State:
     """The state as free flight ends, at `start` (B,), s. `dt_divisor` divides the time step."""
@@ -237,10 +231,8 @@ def initial_state(
 
     rollouts = np.zeros((count, mpm.ROLLOUT_ROWS))
     rollouts[:, mpm.CONSTANTS :] = np.column_stack(constants)
-    rollouts[:, mpm.DAMPING_TIME], rollouts[:, mpm.GRAVITY] = (
-        material["damping_time"],
-        scene.gravity,
-    )
+    rollouts[:, mpm.DAMPING_TIME] = material["damping_time"]
+    rollouts[:, mpm.FRICTION] = material["friction"]
     rollouts[:, mpm.AIR_DRAG] = flight.drag
     rollouts[:, mpm.TETHER] = tether_modulus(material) * body.tether_share / cell**2
     springs = CONTACT_RATE * modulus / density * (dt_divisor / cell) ** 2
@@ -265,7 +257,7 @@ def initial_state(
 
     centre, back = flight.centres(start[:, None]), turn.swapaxes(1, 2)
     stiffness = np.outer(CONTACT_STIFFNESS * modulus * cell, body.areas)
-    contacts = np.dstack([stiffness, scene.to_local(geometry.surface_arms @ back + centre, start)])
+    contacts = np.dstack([stiffness, (geometry.surface_arms @ back + centre)[..., :2]])
     arms = geometry.arms @ back
     drift = flight.velocities((start - min_step / 2)[:, None])[:, 0]
     masses = geometry.node_volumes * density[:, None]
@@ -277,9 +269,7 @@ def initial_state(
         nodes=np.dstack([geometry.arms, 1 / masses, tethers]),
         particles=particles,
         contacts=contacts,
-        colliders=scene.rows(material["friction"]),
         rollouts=rollouts,
         min_step=float(min_step.min()),
         law=law,
-        scene=scene,
     )

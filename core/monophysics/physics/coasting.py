@@ -53,23 +53,17 @@ class Coaster:
         state: The arrays of `State`, in the layout of `lanes`. They are changed in place.
         times: (T,) float32, of the frames, s.
         frames: As in `Rollouts`.
-        reactions: As in `Rollouts`, for the table alone.
     """
 
     def __init__(
-        self,
-        body: Body,
-        state: list[np.ndarray],
-        times: np.ndarray,
-        frames: np.ndarray,
-        reactions: np.ndarray,
+        self, body: Body, state: list[np.ndarray], times: np.ndarray, frames: np.ndarray
     ) -> None:
-        self._body, self._times, self._frames, self._reactions = body, times, frames, reactions
+        self._body, self._times, self._frames = body, times, frames
         self._position, self._velocity, self._force, nodes, self._particles, *_, self._rows = state
         nodes, rows = from_lanes(nodes).astype(float), from_lanes(self._rows).astype(float)
         masses, arms = 1 / nodes[..., mpm.INVERSE_MASS], nodes[..., mpm.ARM : mpm.ARM + 3]
         mass = masses.sum(axis=1)
-        self._weights, self._drags = mass * GRAVITY, rows[:, mpm.AIR_DRAG]
+        self._drags = rows[:, mpm.AIR_DRAG]
         self._shares, self._tethers = masses / mass[:, None], nodes[..., mpm.NODE_TETHER]
         self._levers = (arms * self._shares[..., None]).swapaxes(1, 2)
         # What `step.affine_acceleration` takes off the lumped masses' inertia.
@@ -157,7 +151,6 @@ class Coaster:
         self._rows[block, mpm.CLOCK, lane] = end = np.float32(clock + span)
         passed = (self._times > clock) & (self._times <= end)
         self._frames[block, passed, :, :, lane] = self._position[block, ..., lane]
-        self._reactions[block, passed, 0, 2, lane] = -self._weights[rollout]
 
     def _fly(
         self, chosen: np.ndarray, clocks: np.ndarray, steps: np.ndarray, room: np.ndarray

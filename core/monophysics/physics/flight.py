@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from monophysics.physics.ballistics import fly
+from monophysics.physics.ballistics import DOWN, fly
 from monophysics.physics.tumbling import tumble
 from monophysics.records.material import GRAVITY
 
@@ -20,7 +20,6 @@ class Flight:
         velocity: (B, 3) m/s.
         spin: (B, 3) rad/s.
         moment: (B, 3, 3) second moment of the mass about the centre, in any unit.
-        gravity: Along -z, m/s^2.
         drag: (B,) or one for all: `Material.air_drag`, 1/m.
     """
 
@@ -28,18 +27,12 @@ class Flight:
     velocity: np.ndarray
     spin: np.ndarray
     moment: np.ndarray
-    gravity: float = field(default=GRAVITY, kw_only=True)
     drag: np.ndarray | float = field(default=0.0, kw_only=True)
 
     def __getitem__(self, bodies: np.ndarray | slice) -> "Flight":
         parts = self.centre, self.velocity, self.spin, self.moment
         drag = np.broadcast_to(self.drag, len(self.spin))[bodies]
-        return Flight(*(part[bodies] for part in parts), gravity=self.gravity, drag=drag)
-
-    @property
-    def down(self) -> np.ndarray:
-        """(3,) the acceleration, m/s^2."""
-        return np.array([0.0, 0.0, -self.gravity])
+        return Flight(*(part[bodies] for part in parts), drag=drag)
 
     def after(self, spans: np.ndarray) -> tuple["Flight", np.ndarray]:
         """The same flights with time 0 moved on by `spans` (B,), s, and their turns (B, 3, 3)."""
@@ -60,7 +53,7 @@ class Flight:
 
     def _flown(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         drag = np.reshape(self.drag, (-1, 1, 1)) if np.any(self.drag) else None
-        return fly(self.velocity[:, None], self.down, drag, times[..., None])
+        return fly(self.velocity[:, None], DOWN, drag, times[..., None])
 
     def turns(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rotations (B, T, 3, 3) and spins (B, T, 3) at `times` (B, T), free of torque."""
@@ -88,7 +81,7 @@ class Flight:
             gap = np.maximum(self.lowest(arms, times), 0)
             velocity = self.velocities(times[:, None])[:, 0]
             speed, rise = rim - velocity[:, 2], np.maximum(velocity[:, 2], 0)
-            pull = self.gravity + self.drag * rise * np.linalg.norm(velocity, axis=1)
+            pull = GRAVITY + self.drag * rise * np.linalg.norm(velocity, axis=1)
             soonest = (np.sqrt(speed**2 + 2 * pull * gap) - speed) / pull
             times = times + soonest * (gap > 0)
         return times

@@ -8,7 +8,6 @@ from monophysics.machine.device import Device
 from monophysics.physics.batch import Batch, Geometry, State, initial_state, measure
 from monophysics.physics.body import Body
 from monophysics.physics.coasting import STEPS_PER_CHECK, Coaster
-from monophysics.physics.colliders import DROP, Scene
 from monophysics.physics.flight import Flight
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.cpu_schedule import CpuSchedule
@@ -37,14 +36,12 @@ class Rollouts:
 
     Attributes:
         frames: (blocks, T, n, 3, LANES) float32 node positions, m, in the layout of `lanes`.
-        reactions: (blocks, T, C, 3, LANES) float32 forces on the colliders, N, in that layout.
         diverged: (B,) bool, also if it was not `possible`. These rollouts' frames mean nothing.
         geometry: The undeformed shapes; rows past B are padding.
         flight: The motion before the first contact; rows past B are padding.
     """
 
     frames: Held
-    reactions: Held
     diverged: np.ndarray
     geometry: Geometry
     flight: Flight
@@ -53,10 +50,6 @@ class Rollouts:
         """(T, n, 3) node positions of one rollout, m."""
         return self.frames.fetch()[rollout // LANES, ..., rollout % LANES]
 
-    def forces(self, rollout: int) -> np.ndarray:
-        """(T, C, 3) the force of one rollout's body on each collider, in the ground frame, N."""
-        return self.reactions.fetch()[rollout // LANES, ..., rollout % LANES]
-
 
 def simulate(
     body: Body,
@@ -64,7 +57,6 @@ def simulate(
     times: np.ndarray,
     device: Device,
     *,
-    scene: Scene = DROP,
     dt_divisor: float = 1.0,
     coast_from: float = np.inf,
 ) -> Rollouts:
@@ -75,8 +67,6 @@ def simulate(
         batch: The drops at time 0, which is before they land.
         times: (T,) increasing, s. Negative ones are flown backwards.
         device: Where to compute.
-        scene: What acts on the bodies. In any but `DROP` and `FREE_FALL`, MPM starts at time 0
-            and takes every step.
         dt_divisor: Divides the time step.
         coast_from: From this time on, s, rest and quiet flight between bounces take no MPM steps,
             and rolling meets a resistance.
@@ -84,19 +74,13 @@ def simulate(
     """
     count, padded = len(batch), _padded(len(batch))
     batch, geometry, possible = _measure_possible(body, batch[padded])
-    flight = Flight(
-        *(geometry.centre, batch.velocity, batch.spin, geometry.moment),
-        gravity=scene.gravity,
-        drag=batch.materials.get("air_drag", 0.0),
-    )
-    if scene == DROP:
-        start = flight.landing(geometry.surface_arms)
-    else:
-        start, coast_from = np.full(len(batch), 0.0 if scene.colliders else np.inf), np.inf
+    drag = batch.materials.get("air_drag", 0.0)
+    flight = Flight(geometry.centre, batch.velocity, batch.spin, geometry.moment, drag=drag)
+    start = flight.landing(geometry.surface_arms)
 
     # As the kernel will compare them, so that each frame is written exactly once.
     times, start = times.astype(np.float32), start.astype(np.float32)
-    frames, reactions = records = _blank_records(body, scene, len(batch), len(times), device)
+    frames = hold(device.particle_parallel, len(batch) // LANES, len(times), len(body.nodes), 3)
     flying = int(np.searchsorted(times, start.max(), side="right"))
     if flying:
         early = np.tile(times[:flying], (len(batch), 1))
@@ -105,35 +89,19 @@ def simulate(
         rows = as_rows(to_lanes(geometry.arms)), as_rows(to_lanes(poses)), frames.rows
         launch(place_nodes, *rows, len(body.nodes), flying, parallel=device.particle_parallel)
     if start.min() < times[-1] and possible.any():
-        state = initial_state(body, batch, geometry, flight, start, scene, dt_divisor)
-        _take_steps(body, state, times, records, device, coast_from)
+        state = initial_state(body, batch, geometry, flight, start, dt_divisor)
+        _take_steps(body, state, times, frames, device, coast_from)
     sound = possible & _held_together(frames, geometry.arms)
-    return Rollouts(frames, reactions, ~sound[:count], geometry, flight)
+    return Rollouts(frames, ~sound[:count], geometry, flight)
 
 
-def simulate_with_retries(
-    body: Body,
-    batch: Batch,
-    times: np.ndarray,
-    device: Device,
-    dt_divisor: float = 1.0,
-    coast_from: float = np.inf,
-    scene: Scene = DROP,
-) -> Rollouts:
+def simulate_with_retries(body: Body, batch: Batch, times: np.ndarray, device: Device) -> Rollouts:
     """As `simulate`, but tried again with shorter steps while any rollout diverges."""
-
-    def attempt(divisor: float) -> Rollouts:
-        return simulate(
-            body, batch, times, device, scene=scene, dt_divisor=divisor, coast_from=coast_from
-        )
-
-    return with_shorter_steps(attempt, lambda motion: any(motion.diverged), dt_divisor)[0]
-
-
-def _blank_records(body: Body, scene: Scene, count: int, frames: int, device: Device) -> list[Held]:
-    """Zeros for `Rollouts.frames` and `Rollouts.reactions`."""
-    points = len(body.nodes), len(scene.colliders)
-    return [hold(device.particle_parallel, count // LANES, frames, n, 3) for n in points]
+    return with_shorter_steps(
+        lambda divisor: simulate(body, batch, times, device, dt_divisor=divisor),
+        lambda motion: any(motion.diverged),
+        1.0,
+    )[0]
 
 
 def _padded(count: int) -> np.ndarray:
@@ -168,13 +136,12 @@ def _take_steps(
     body: Body,
     state: State,
     times: np.ndarray,
-    records: list[Held],
+    frames: Held,
     device: Device,
     coast_from: float,
 ) -> None:
-    """Add the frames after each rollout's clock to `records`."""
-    common = [times, state.scene.keys().ravel(), *body.tables]
-    arguments = [*state.arrays], records, common, (state.law, state.scene.fields)
+    """Add those after each rollout's clock to the `frames`."""
+    arguments = [*state.arrays], frames, [times, *body.tables], state.law
     schedule = (
         GpuSchedule(*arguments, LIMITS[device.name])
         if device.particle_parallel
@@ -185,12 +152,11 @@ def _take_steps(
     if coast_from >= times[-1]:
         schedule.run(max_steps)
         return
-    skipped = [zero_lanes(*held.shape) for held in records]
-    coaster = Coaster(body, schedule.arrays, times, *skipped)
+    skipped = zero_lanes(*frames.shape)
+    coaster = Coaster(body, schedule.arrays, times, skipped)
     for _ in range(0, max_steps, STEPS_PER_CHECK):
         schedule.run(STEPS_PER_CHECK)
         if not (coaster.clocks < times[-1]).any():
             break
         coaster.skip_idle(coast_from)
-    for held, values in zip(records, skipped, strict=True):
-        held.add(values)
+    frames.add(skipped)

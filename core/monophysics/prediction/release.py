@@ -19,7 +19,6 @@ from monophysics.records.pose import impact_speed
 from monophysics.records.prediction import OUTCOMES, Limit, Prediction, Release, spread_of
 from monophysics.records.solid import Solid
 from monophysics.records.units import millimetres
-from monophysics.results.summary import caveat
 from monophysics.settings.grasp import MAX_DENT, MAX_REBOUND
 
 FRAME_RATE = 120.0  # Hz
@@ -168,7 +167,7 @@ def _warnings(estimate: Estimate, speed: float) -> tuple[str, ...]:
         f"It lands at {speed:.1f} m/s, and was seen only at {seen:.1f} m/s. The intervals are "
         "wider for that, but the drop does not show whether such strains break or dent it."
     )
-    return tuple(filter(None, [caveat(estimate), beyond * bool(speed > NOTABLY_FASTER * seen)]))
+    return tuple(filter(None, [estimate.caveat, beyond * bool(speed > NOTABLY_FASTER * seen)]))
 
 
 def _vector(name: str, given: ArrayLike | None, most: float) -> np.ndarray:

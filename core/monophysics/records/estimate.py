@@ -11,10 +11,10 @@ from monophysics.records.rig import RigEstimate
 from monophysics.records.samples import Samples
 from monophysics.records.solid import Solid
 from monophysics.records.squeeze import Squeeze
+from monophysics.records.units import Interval
 
 Status = Literal["ok", "too_stiff", "poor_fit", "failed"]
 Stage = Literal["quick", "refined"]
-Interval = tuple[float | None, float | None]
 
 OPEN_VOLUME = 2.3  # the factor across a volume's interval from which it dominates the others
 
@@ -135,3 +135,11 @@ class Estimate:
     resume: object = field(default=None, repr=False, compare=False)
     grasp: Squeeze | None = field(default=None, repr=False, compare=False)
     pick: Squeeze | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def caveat(self) -> str:
+        """What to bear in mind when simulating with it. Empty when its status is `ok`."""
+        return {
+            "too_stiff": "The modulus is a stand-in: the real object may be far stiffer.",
+            "poor_fit": "The fit did not explain the video, so this may be far off.",
+        }.get(self.status, "")

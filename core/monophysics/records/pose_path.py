@@ -43,14 +43,6 @@ class PosePath:
                 pose[:3, 3] += share * (self.poses[key + 1, :3, 3] - pose[:3, 3])
         return poses.reshape(*np.shape(times), 4, 4)
 
-    def subdivided(self, max_turn: float) -> np.ndarray:
-        """Its times and more, s, so that it turns by at most `max_turn` rad between two."""
-        angles = (np.linalg.norm(self._turn(key)) for key in range(len(self.times) - 1))
-        counts = [int(angle / max_turn) + 1 for angle in angles]
-        spans = zip(self.times, self.times[1:], counts, strict=False)
-        between = [np.linspace(*span, endpoint=False) for span in spans]
-        return np.concatenate([*between, self.times[-1:]])
-
     def _turn(self, key: int) -> np.ndarray:
         """(3, 1) the rotation vector from a pose to the next, in its own axes, rad."""
         # SciPy's Slerp takes a millisecond to set up, and a fit makes thousands of paths.

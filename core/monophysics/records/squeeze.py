@@ -5,6 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from monophysics.records.units import interval_text, millimetres, quantity
+
 Verdict = Literal["holds", "marginal", "damages", "beyond_travel"]
 GripperVerdict = Literal[
     "holds", "dents", "uncertain", "too_wide", "too_heavy", "too_delicate", "too_flat", "slips"
@@ -60,6 +62,15 @@ class Reading:
     predicted_force: tuple[float, ...]
     rank: float
     costs: np.ndarray = field(repr=False)
+
+    def __str__(self) -> str:
+        (weak, force, strong), (narrow, gap, wide) = self.predicted_force, self.predicted_gap
+        return (
+            f"It took {quantity(self.force, 'N')} at {millimetres(self.gap)}, where "
+            f"{quantity(force, 'N')} ({interval_text((weak, strong), 'N')}) was predicted. That "
+            f"force was predicted at {millimetres(gap)} ({millimetres(narrow)} to "
+            f"{millimetres(wide)})."
+        )
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from monophysics.records.estimate import Interval
+Interval = tuple[float | None, float | None]
 
 _SCALED_UNITS = {
     "Pa": ((1e9, "GPa"), (1e6, "MPa"), (1e3, "kPa"), (1.0, "Pa")),

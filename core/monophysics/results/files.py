@@ -16,11 +16,12 @@ import numpy as np
 from monophysics.errors import InputError
 from monophysics.machine.atomic import replacing
 from monophysics.records.clip import Clip
-from monophysics.records.estimate import Estimate, Interval, Trajectory, Twin
+from monophysics.records.estimate import Estimate, Trajectory, Twin
 from monophysics.records.material import Material
 from monophysics.records.rig import RigEstimate
 from monophysics.records.samples import Samples
 from monophysics.records.solid import Solid
+from monophysics.records.units import Interval
 from monophysics.results.squeeze_file import squeeze_json
 
 FORMAT_VERSION = 1

@@ -8,7 +8,7 @@ import numpy as np
 from monophysics.records.entry import Entry
 from monophysics.records.estimate import Estimate, Twin
 from monophysics.records.material import NEO_HOOKEAN, PLASTICINE, UNIAXIAL_YIELD
-from monophysics.records.squeeze import Reading, Squeeze
+from monophysics.records.squeeze import Squeeze
 from monophysics.records.units import interval_text, millimetres, point, quantity
 
 VERDICTS = {
@@ -52,14 +52,6 @@ class Row:
     note: str = ""
 
 
-def caveat(estimate: Estimate) -> str:
-    """What to bear in mind when simulating with an estimate. Empty when its status is `ok`."""
-    return {
-        "too_stiff": "The modulus is a stand-in: the real object may be far stiffer.",
-        "poor_fit": "The fit did not explain the video, so this may be far off.",
-    }.get(estimate.status, "")
-
-
 def grasp_rows(grasp: Squeeze) -> list[Row]:
     """What a command follows from: the object's width, its forces, and some of the curve."""
     bounded = grasp.force_high is None
@@ -99,18 +91,8 @@ def describe_grasp(grasp: Squeeze) -> str:
 
 def describe_squeeze(grasp: Squeeze) -> str:
     """A squeeze's command and values, as plain text."""
-    touches = (f"Touch: {describe_reading(reading)}" for reading in grasp.readings)
+    touches = (f"Touch: {reading}" for reading in grasp.readings)
     return "\n".join([describe_grasp(grasp), *touches, *map(_line, grasp_rows(grasp))])
-
-
-def describe_reading(reading: Reading) -> str:
-    """A touch beside its prediction, in two sentences."""
-    (weak, force, strong), (narrow, gap, wide) = reading.predicted_force, reading.predicted_gap
-    return (
-        f"It took {quantity(reading.force, 'N')} at {millimetres(reading.gap)}, where "
-        f"{quantity(force, 'N')} ({interval_text((weak, strong), 'N')}) was predicted. That force "
-        f"was predicted at {millimetres(gap)} ({millimetres(narrow)} to {millimetres(wide)})."
-    )
 
 
 def material_rows(estimate: Estimate) -> list[Row]:

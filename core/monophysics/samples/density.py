@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.records.estimate import Interval, Twin
+from monophysics.records.estimate import Twin
 from monophysics.records.samples import STRESSES, Samples
+from monophysics.records.units import Interval
 from monophysics.samples.from_intervals import samples_of
 from monophysics.samples.intervals import with_samples
 

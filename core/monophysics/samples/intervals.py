@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monophysics.records.estimate import Interval, Twin
+from monophysics.records.estimate import Twin
 from monophysics.records.pose import last_seen_pose
 from monophysics.records.samples import (
     MATERIAL,
@@ -15,6 +15,7 @@ from monophysics.records.samples import (
     principal_radii,
 )
 from monophysics.records.solid import Solid
+from monophysics.records.units import Interval
 from monophysics.shape.least_width import narrowest
 from monophysics.shape.sampling import vertex_areas
 

@@ -23,9 +23,10 @@ from monophysics.fit.search.stages import first_bounce_error
 from monophysics.physics.batch import interpolate
 from monophysics.prediction.onward import DIVERGED
 from monophysics.records.clip import Clip
-from monophysics.records.estimate import Estimate, Interval, Status, Twin
+from monophysics.records.estimate import Estimate, Status, Twin
 from monophysics.records.pose import rigid_poses
 from monophysics.records.samples import Samples
+from monophysics.records.units import Interval
 from monophysics.results.remarks import with_remarks
 from monophysics.samples.density import drawn_densities, with_unknown_density
 from monophysics.samples.intervals import with_samples

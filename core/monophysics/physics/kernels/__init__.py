@@ -1,1 +1,1 @@
-"""The Taichi kernels. They are given a law and the colliders' distance fields, and name none."""
+"""The Taichi kernels. They are given a law, and name none."""

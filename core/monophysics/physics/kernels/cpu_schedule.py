@@ -16,6 +16,7 @@ from monophysics.physics.kernels.lanes import (
     to_lanes,
     whole_rows,
 )
+from monophysics.physics.kernels.law import Law
 from monophysics.physics.kernels.stepping import Drops, take_steps
 from monophysics.physics.kernels.team import Team
 
@@ -25,25 +26,25 @@ class CpuSchedule:
 
     Args:
         own: The arrays (B, ...) of `State`.
-        records: The frames and the reactions.
+        frames: Which it adds to.
         common: The rest of what `Drops` takes, all flat.
-        physics: The law, and the colliders' distance fields.
+        law: The particles'.
 
     Attributes:
         arrays: `own` as it is now, in the shape of `lanes`. They may be changed between runs.
     """
 
     def __init__(
-        self, own: list[np.ndarray], records: list[Held], common: list[np.ndarray], physics: tuple
+        self, own: list[np.ndarray], frames: Held, common: list[np.ndarray], law: Law
     ) -> None:
         self.arrays = [to_lanes(array) for array in own]
-        self._arguments = *map(as_rows, self.arrays), *(held.rows for held in records), *common
-        self._physics = physics
+        self._arguments = *map(as_rows, self.arrays), frames.rows, *common
+        self._law = law
 
     def run(self, steps: int) -> None:
         """Take this many steps, or stop past the last frame."""
         with whole_rows():
-            _run_blocks(*self._arguments, steps, *self._physics)
+            _run_blocks(*self._arguments, steps, self._law)
 
 
 @ti.kernel
@@ -55,12 +56,9 @@ def _run_blocks(
     nodes: Rows,
     particles: Rows,
     contacts: Rows,
-    colliders: Rows,
     rollouts: Rows,
     frames: Rows,
-    reactions: Rows,
     times: Floats,
-    keys: Floats,
     runs: Indices,
     splines: Floats,
     firsts: Indices,
@@ -69,12 +67,12 @@ def _run_blocks(
     reaches: Floats,
     max_steps: int,
     law: Static,
-    fields: Static,
 ):
-    state = ti.static(position, velocity, force, nodes, particles, contacts, colliders, rollouts)
-    timed = ti.static(frames, reactions, times, keys)
+    state = ti.static(
+        position, velocity, force, nodes, particles, contacts, rollouts, frames, times
+    )
     tables = ti.static(runs, splines, firsts, points, offsets, reaches)
     ti.loop_config(block_dim=1)
     for block in range(rollouts.shape[0] // mpm.ROLLOUT_ROWS):
-        drops = Drops(state + timed + tables, block, None)
-        take_steps(drops, Team(), max_steps, law, fields)
+        drops = Drops(state + tables, block, None)
+        take_steps(drops, Team(), max_steps, law)

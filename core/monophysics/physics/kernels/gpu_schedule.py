@@ -26,11 +26,12 @@ from monophysics.physics.kernels.lanes import (
     place,
     store_rows,
 )
+from monophysics.physics.kernels.law import Law
 from monophysics.physics.kernels.stepping import Drops, take_steps
 from monophysics.physics.kernels.team import Limits, Team, scratch_words
 
-OWN, PARTS = 8, 16  # how many of the packed arrays have a share for each rollout, and all of them
-NODES, ROLLOUTS, INTEGERS = 3, 7, (10, 12, 13)  # places among them
+OWN, PARTS = 7, 14  # how many of the packed arrays have a share for each rollout, and all of them
+NODES, ROLLOUTS, INTEGERS = 3, 6, (8, 10, 11)  # places among them
 NODE_WORDS = 7  # position, force and its unit
 # Units of force in one that would move a node by about a cell in the shortest step.
 FORCE_UNITS = 2.0**28
@@ -42,9 +43,9 @@ class GpuSchedule:
     def __init__(
         self,
         own: list[np.ndarray],
-        records: list[Held],
+        frames: Held,
         common: list[np.ndarray],
-        physics: tuple,
+        law: Law,
         limits: Limits,
     ) -> None:
         (count, nodes, _), particles = own[0].shape, own[4].shape[1]
@@ -64,8 +65,8 @@ class GpuSchedule:
         if nodes * NODE_WORDS > shared:
             shared = 0
         rooms = ti.ndarray(ti.i32, 1 if shared else count * nodes * NODE_WORDS)
-        self._arguments = packed, *(held.rows for held in records), rooms, count
-        self._static = limits.threads, shared, *physics
+        self._arguments = packed, frames.rows, rooms, count
+        self._static = limits.threads, shared, law
         self._burst = limits.steps(particles, nodes)
 
     def run(self, steps: int) -> None:
@@ -142,7 +143,7 @@ class _Staged(Drops):
     def __init__(
         self, arrays: tuple[Value, ...], rollout: Value, count: Value, shared: int
     ) -> None:
-        (packed, frames, reactions, rooms), parts = arrays, []
+        (packed, frames, rooms), parts = arrays, []
         header = load_rows(_Part(packed, 0, 2 * PARTS, ti.i32, ti.f32), 0, 2 * PARTS, 0)
         for k, size in enumerate(header[PARTS:]):
             first = header[k] + rollout * size if k < OWN else header[k]
@@ -157,8 +158,9 @@ class _Staged(Drops):
         )
         constants = load_rows(parts[ROLLOUTS], 0, mpm.ROLLOUT_ROWS, 0)
         grid = position, parts[1], _Forces(sums, scales, constants)
-        records = (_Lane(array, rollout, count) for array in (frames, reactions))
-        super().__init__((*grid, *parts[NODES:OWN], *records, *parts[OWN:]), 0, 0)
+        super().__init__(
+            (*grid, *parts[NODES:OWN], _Lane(frames, rollout, count), *parts[OWN:]), 0, 0
+        )
         self._pairs = (parts[0], self.position), (parts[2], self.force)
 
     def enter(self, node: Value) -> None:
@@ -178,23 +180,21 @@ class _Staged(Drops):
 def _run_teams(
     packed: Floats,
     frames: Rows,
-    reactions: Rows,
     rooms: Indices,
     count: int,
     max_steps: int,
     threads: Static,
     shared: Static,
     law: Static,
-    fields: Static,
 ):
     ti.loop_config(block_dim=threads)
     for thread in range(count * threads):
         team = Team(thread, threads)
-        arrays = ti.static(packed, frames, reactions, rooms)
+        arrays = ti.static(packed, frames, rooms)
         drop = _Staged(arrays, thread // threads, count, shared)
         for trip in range(team.trips(drop.node_count)):
             drop.enter(team.item(trip))
         team.meet()
-        take_steps(drop, team, max_steps, law, fields)
+        take_steps(drop, team, max_steps, law)
         for trip in range(team.trips(drop.node_count)):
             drop.leave(team.item(trip))

@@ -15,13 +15,14 @@ from monophysics.physics.kernels.lanes import load, load_rows, store_rows
 from monophysics.physics.kernels.law import MAX_CONSTANTS, Law
 from monophysics.physics.kernels.response import particle_response
 from monophysics.physics.kernels.transfer import CHANNELS
+from monophysics.records.material import GRAVITY
 
 # Rows of a particle: G a step ago, volume, `rest_ratio` and `rests` (see `particle_response`).
 PREVIOUS, VOLUME, REST_RATIO, RESTS = 0, 9, 10, 11
 # Rows of a node: its undeformed offset from the centre, 1 / mass, and its tethers' stiffness.
 ARM, INVERSE_MASS, NODE_TETHER, NODE_ROWS = 0, 3, 4, 5
 # Rows of a rollout. Its highest frequency, squared, is RATE + RATE_GAIN * the largest compression.
-DAMPING_TIME, TETHER, GRAVITY, AIR_DRAG = range(4)
+DAMPING_TIME, TETHER, FRICTION, AIR_DRAG = range(4)
 RATE, RATE_GAIN, MAX_COMPRESSION, SHEAR_SHARE, CLOCK, STEP = range(4, 10)
 AFFINE, CONSTANTS = 10, 19
 ROLLOUT_ROWS = CONSTANTS + MAX_CONSTANTS
@@ -128,7 +129,7 @@ def move_node(
     *arm, inverse_mass = load_rows(nodes, node * NODE_ROWS, 4, lane)
     pushes = zip(load_rows(force, node * 3, 3, lane), Matrix(affine).rows, strict=True)
     rates = [f * inverse_mass + dot(row, arm) for f, row in pushes]
-    rates[2] = rates[2] - rollout[GRAVITY]
+    rates[2] = rates[2] - GRAVITY
     v = load_rows(velocity, node * 3, 3, lane)
     rates = _advanced(rates, v, keep(rollout[AIR_DRAG] * ti.sqrt(dot(v, v)) * -1))
     v = _advanced(v, rates, spans[1])

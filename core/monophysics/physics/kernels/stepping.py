@@ -3,12 +3,10 @@
 from typing import no_type_check
 
 from monophysics.machine.compiler import ti
-from monophysics.physics.kernels import contact
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.algebra import Value, accumulate, keep
 from monophysics.physics.kernels.lanes import (
     Static,
-    add_rows,
     constant,
     greatest,
     least,
@@ -24,8 +22,7 @@ class Drops:
     """A kernel's arrays under their names, and where one block's rows start in them.
 
     Args:
-        arrays: Those of `State`; the frames and the reactions; the frames' times and the
-            colliders' keys; and `Body.tables`.
+        arrays: Those of `State`; the frames and their times; and `Body.tables`.
         block: Its number.
         lane: None for a whole row of rollouts.
     """
@@ -34,9 +31,8 @@ class Drops:
 
     def __init__(self, arrays: tuple[Value, ...], block: Value, lane: Value) -> None:
         self.position, self.velocity, self.force, self.nodes = self.grid = arrays[:4]
-        self.particles, self.contacts, self.colliders, self.rollouts = arrays[4:8]
-        self.frames, self.reactions, self.times, self.keys = arrays[8:12]
-        self.runs, self.splines, self.firsts, self.points, self.offsets, self.reaches = arrays[12:]
+        self.particles, self.contacts, self.rollouts, self.frames, self.times = arrays[4:9]
+        self.runs, self.splines, self.firsts, self.points, self.offsets, self.reaches = arrays[9:]
         blocks = ti.raw_div(self.rollouts.shape[0], mpm.ROLLOUT_ROWS)
         self.node_count = keep(ti.raw_div(self.position.shape[0], 3 * blocks))
         self.block, self.lane, self.first_node = block, lane, keep(block * self.node_count)
@@ -46,16 +42,15 @@ class Drops:
 
 @ti.func
 @no_type_check
-def take_steps(a: Static, team: Static, max_steps: int, law: Static, fields: Static):
-    """Run for `max_steps` or past the last of the times, adding to the frames and the reactions."""
+def take_steps(a: Static, team: Static, max_steps: int, law: Static):
+    """Run for `max_steps` or past the last of the times, adding to the frames."""
     frame_count, pending, steps = a.times.shape[0], 0, 0
     for frame in range(frame_count):
         if least(a.rollout[mpm.CLOCK], a.lane) >= load(a.times, frame, None):
             pending = frame + 1
     while pending < frame_count and steps < max_steps:
         steps, before = steps + 1, a.rollout[mpm.CLOCK]
-        colliders = contact.Colliders(fields, a.colliders, a.block, a.keys, before, a.lane)
-        _step(a, team, colliders, law)
+        _step(a, team, law)
         clock = a.rollout[mpm.CLOCK]
         for frame in range(pending, frame_count):
             time = load(a.times, frame, None)
@@ -63,7 +58,7 @@ def take_steps(a: Static, team: Static, max_steps: int, law: Static, fields: Sta
                 break
             due = mpm.frame_due(clock, before, time)
             if greatest(due, a.lane) > 0:
-                _record(a, team, colliders, frame, due, clock - time)
+                _record(a, team, frame, due, clock - time)
             if least(clock, a.lane) >= time:
                 pending = frame + 1
         team.meet()
@@ -74,13 +69,13 @@ def take_steps(a: Static, team: Static, max_steps: int, law: Static, fields: Sta
 
 @ti.func
 @no_type_check
-def _step(a: Static, team: Static, colliders: Static, law: Static):
+def _step(a: Static, team: Static, law: Static):
     compression, count = constant(0.0, a.lane), a.reaches.shape[0]
     # Mesa 22 takes an atomic add for a barrier, so threads without a particle add zeros.
     for trip in range(ti.raw_div(count + team.size - 1, team.size)):
         p, push = team.item(trip), [constant(0.0, a.lane) for _ in ti.static(range(3 * CHANNELS))]
         if p < count:
-            own, here = particle_forces(a, colliders, p, law)
+            own, here = particle_forces(a, p, law)
             accumulate(push, own)
             compression = ti.max(compression, here)
         else:
@@ -100,14 +95,9 @@ def _step(a: Static, team: Static, colliders: Static, law: Static):
 
 @ti.func
 @no_type_check
-def _record(a: Static, team: Static, colliders: Static, frame: int, due: Static, late: Static):
+def _record(a: Static, team: Static, frame: int, due: Static, late: Static):
     slot = a.block * a.times.shape[0] + frame
     for trip in range(team.trips(a.node_count)):
         k = team.item(trip)
         own = (slot * a.node_count + k) * 3
         mpm.record_node(a.grid, a.first_node + k, a.frames, own, due, late, a.lane)
-    for k in ti.static(range(len(colliders.forces))):
-        force = team.totals(colliders.forces[k])
-        if team.rank == 0:
-            own = (slot * ti.static(len(colliders.forces)) + k) * 3
-            add_rows(a.reactions, own, [due * force[j] for j in ti.static(range(3))], a.lane)

@@ -14,11 +14,11 @@ from monophysics.physics.kernels.adjoint.forward import by_channel, contact_offs
 from monophysics.physics.kernels.adjoint.layout import Arrays, Pairs, Quads, increase, quad, xyz
 from monophysics.physics.kernels.adjoint.response import (
     particle_response_adjoint,
-    table_contact,
     table_contact_adjoint,
 )
 from monophysics.physics.kernels.adjoint.stencil import gather, gather_slopes, scatter
 from monophysics.physics.kernels.algebra import Matrix, Value, accumulate, dot, keep
+from monophysics.physics.kernels.contact import table_contact
 from monophysics.physics.kernels.lanes import (
     Floats,
     Indices,

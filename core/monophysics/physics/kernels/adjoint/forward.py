@@ -9,9 +9,9 @@ from monophysics.machine.compiler import ti
 from monophysics.physics.kernels import step as mpm
 from monophysics.physics.kernels.adjoint import layout as at
 from monophysics.physics.kernels.adjoint.layout import Arrays, Quads, quad, xyz
-from monophysics.physics.kernels.adjoint.response import table_contact
 from monophysics.physics.kernels.adjoint.stencil import gather, scatter
 from monophysics.physics.kernels.algebra import Matrix, Value, accumulate, dot, keep
+from monophysics.physics.kernels.contact import table_contact
 from monophysics.physics.kernels.lanes import (
     Floats,
     Indices,

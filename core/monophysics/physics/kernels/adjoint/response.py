@@ -6,11 +6,9 @@
 from typing import NamedTuple
 
 from monophysics.physics.kernels.algebra import Matrix, Value, cofactor_adjoint, dot, keep, switch
-from monophysics.physics.kernels.contact import friction_grip, penalty_contact
+from monophysics.physics.kernels.contact import friction_grip
 from monophysics.physics.kernels.law import Law, LawAdjoint, Particle
 from monophysics.physics.kernels.response import MIN_VOLUME_RATIO, dual_basis
-
-UP = [0.0, 0.0, 1.0]
 
 
 class ResponseAdjoint(NamedTuple):
@@ -62,14 +60,6 @@ def particle_response_adjoint(
     )
 
 
-def table_contact(
-    point: list[Value], anchor: list[Value], stiffness: Value, friction: Value
-) -> tuple[list[Value], list[Value]]:
-    """`penalty_contact` with the plane z = 0, where an anchor needs only its x and y."""
-    force, moved = penalty_contact(point, [*anchor, point[2]], point[2], UP, stiffness, friction)
-    return force, moved[:2]
-
-
 def table_contact_adjoint(
     point: list[Value],
     anchor: list[Value],
@@ -79,8 +69,7 @@ def table_contact_adjoint(
     by_new_anchor: list[Value],
 ) -> tuple[list[Value], list[Value], Value, Value]:
     """The derivatives by `table_contact`'s four inputs, for a point below the table's top."""
-    depth, slide, length, grip = friction_grip(point, [*anchor, point[2]], point[2], UP, friction)
-    stretch = slide[:2]
+    depth, stretch, length, grip = friction_grip(point, anchor, friction)
     by_held = [keep((stiffness * by_force[a] + by_new_anchor[a]) * -1) for a in range(2)]
     by_limit = keep(switch(1 - grip) * dot(by_held, stretch) / length)
     by_stretch = [keep(grip * (by_held[a] - by_limit * stretch[a] / length)) for a in range(2)]
