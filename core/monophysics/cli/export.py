@@ -5,6 +5,7 @@ from pathlib import Path
 
 from monophysics.cli.display import Display
 from monophysics.cli.library import load_object
+from monophysics.cli.output import check_unused
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
 from monophysics.machine.atomic import replacing
@@ -30,8 +31,7 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
         estimate.twin, options.format, path, [*filter(None, [estimate.caveat])]
     )
     for name in contents:
-        if name.exists() and not options.overwrite:
-            raise InputError(f"{name} exists. Choose another --out, or add --overwrite.")
+        check_unused(name, options.overwrite)
     path.parent.mkdir(parents=True, exist_ok=True)
     for name, content in contents.items():
         with replacing(name) as draft:

@@ -6,16 +6,15 @@ from monophysics import api
 from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
 from monophysics.cli.library import load_object
+from monophysics.cli.output import check_unused
 from monophysics.cli.status import Exit
-from monophysics.errors import InputError
 from monophysics.results import files
 
 
 def run(options: argparse.Namespace, display: Display) -> Exit:
     """Write `place.json`."""
     estimate, path = load_object(options), options.out / files.PLACE
-    if path.exists() and not options.overwrite:
-        raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
+    check_unused(path, options.overwrite)
     display.progress("Simulating", 0.0)
     release = api.place(
         estimate,

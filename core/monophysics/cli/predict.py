@@ -6,6 +6,7 @@ from monophysics import api
 from monophysics.cli.arguments import settings_from
 from monophysics.cli.display import Display
 from monophysics.cli.library import load_object
+from monophysics.cli.output import check_unused
 from monophysics.cli.status import Exit
 from monophysics.errors import InputError
 from monophysics.records.prediction import OUTCOMES
@@ -18,8 +19,7 @@ def run(options: argparse.Namespace, display: Display) -> Exit:
     estimate, path = load_object(options), options.out / files.TRAJECTORY
     if (options.out / files.RESULT).exists():
         raise InputError(f"{options.out} holds an estimate's own trajectory. Use another --out.")
-    if path.exists() and not options.overwrite:
-        raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
+    check_unused(path, options.overwrite)
     device = settings_from(options).fit.device
     display.progress("Simulating", 0.0)
     prediction = api.predict(

@@ -4,8 +4,8 @@ import argparse
 
 from monophysics.cli.display import Display
 from monophysics.cli.library import load_object
+from monophysics.cli.output import check_unused
 from monophysics.cli.status import Exit
-from monophysics.errors import InputError
 from monophysics.grasping.planning import squeeze
 from monophysics.library.store import Library
 from monophysics.records.entry import Entry
@@ -21,8 +21,7 @@ _PASSED_ON = (
 def run(options: argparse.Namespace, display: Display) -> Exit:
     """Write `squeeze.json`."""
     estimate, path = load_object(options), options.out / SQUEEZE
-    if path.exists() and not options.overwrite:
-        raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
+    check_unused(path, options.overwrite)
     found = squeeze(estimate, **{name: getattr(options, name) for name in _PASSED_ON.split()})
     options.out.mkdir(parents=True, exist_ok=True)
     save_squeeze(found, estimate, path)

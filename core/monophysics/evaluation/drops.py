@@ -10,6 +10,7 @@ from monophysics.evaluation.elements.mesh import Mesh
 from monophysics.evaluation.elements.motion import fall, squeeze
 from monophysics.evaluation.shapes import Shape
 from monophysics.records.material import Material
+from monophysics.records.solid import ball_width
 from monophysics.shape.least_width import narrowest
 
 TRUE_POINTS = 1024
@@ -48,7 +49,7 @@ class Drop:
     @property
     def mesh(self) -> Mesh:
         """In the shape's own frame."""
-        side = np.cbrt(6 / np.pi * self.shape.volume) / self.cells
+        side = ball_width(self.shape.volume) / self.cells
         return Mesh.of(self.shape.vertices, self.shape.faces, side)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from monophysics.evaluation.shapes import Shape
 from monophysics.physics.air import AIR_DENSITY
 from monophysics.records.material import Material
+from monophysics.shape.sampling import face_areas
 
 # Ranges of the density in kg/m^3, Poisson's ratio, the loss factor, and impact over wave speed.
 SOLD = {
@@ -24,8 +25,7 @@ def sold_material(kind: str, shape: Shape, speed: float, random: np.random.Gener
     wave = speed / log_uniform(random, *strains)
     modulus = density * wave**2 * shape.flexibility
     lag = np.cbrt(shape.volume) / wave * log_uniform(random, 0.8, 1.4)
-    a, b, c = shape.vertices[shape.faces.T]
-    shadow = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 8  # a quarter of the surface
+    shadow = face_areas(shape.vertices, shape.faces).sum() / 4
     material = Material(
         youngs_modulus=modulus,
         poisson_ratio=random.uniform(*ratios),

@@ -39,16 +39,7 @@ def camera_info(head: object, camera: Camera, distortion: tuple[float, ...]) -> 
         "sensor_msgs/CameraInfo",
         *(head, camera.height, camera.width, "plumb_bob", np.array(distortion)),
         *(matrix.ravel() for matrix in matrices),
-        *(
-            0,
-            0,
-            new(
-                "sensor_msgs/RegionOfInterest",
-                x_offset=0,
-                y_offset=0,
-                height=0,
-                width=0,
-                do_rectify=False,
-            ),
-        ),
+        binning_x=0,
+        binning_y=0,
+        roi=new("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, do_rectify=False),
     )

@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from monophysics.errors import InputError
 from monophysics.evaluation.sweeping import RINGS, SPOKES, TEXELS, revolved, rounded
 from monophysics.evaluation.textures import paint, waves
 from monophysics.evaluation.thin_shapes import THIN, thin_sheet
-from monophysics.shape.sampling import BALL_THICKNESS, enclosed_volume, thickness
+from monophysics.shape.sampling import BALL_THICKNESS, centre_of_mass, enclosed_volume, thickness
+from monophysics.shape.voxels import with_holes_capped
 
 BUILT_IN = ("ball", "blob", "toy", "box", "cylinder", "bottle", "rod", "bent")
 THIN_RATIO = 2.0  # a body is thin where a ball of its volume is this many times as thick
@@ -57,9 +56,7 @@ class Shape:
 
     def sized(self, size: float) -> "Shape":
         """The shape with its centre of mass at the origin and its longest side `size` m long."""
-        corners = self.vertices[self.faces] - self.vertices[0]
-        weights = np.linalg.det(corners)
-        centre = self.vertices[0] + weights @ corners.sum(axis=1) / (4 * weights.sum())
+        centre = centre_of_mass(self.vertices, self.faces)
         return replace(self, vertices=(self.vertices - centre) * (size / self.size))
 
 
@@ -139,21 +136,10 @@ def _welded(name: str, corners: np.ndarray, texels: np.ndarray, texture: np.ndar
     proper = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
     faces, texels = faces[proper], texels[proper].astype(np.float32)
 
-    # An edge that is walked one way only borders a hole; a fan to each hole's middle closes it.
-    walks = coo_matrix(
-        (np.ones(faces.size), (faces.ravel(), np.roll(faces, -1, axis=1).ravel())),
-        shape=(len(vertices),) * 2,
-    )
-    rims = (walks - walks.T) > 0
-    if rims.nnz:
-        start, end = rims.nonzero()
-        holes = np.unique(connected_components(rims, False)[1][start], return_inverse=True)[1]
-        sums = np.stack([np.bincount(holes, axis) for axis in vertices[start].T], axis=1)
-        at_vertex = np.zeros((len(vertices), 2), np.float32)
-        at_vertex[faces] = texels
-        faces = np.vstack([faces, np.stack([end, start, len(vertices) + holes], axis=1)])
-        texels = np.vstack([texels, at_vertex[start, None].repeat(3, axis=1)])
-        vertices = np.vstack([vertices, sums / np.bincount(holes)[:, None]])
+    at_vertex = np.zeros((len(vertices), 2), np.float32)
+    at_vertex[faces] = texels
+    vertices, faces = with_holes_capped(vertices, faces)
+    texels = np.vstack([texels, at_vertex[faces[len(texels) :, 1, None]].repeat(3, axis=1)])
     if enclosed_volume(vertices, faces) < 0:
         faces, texels = faces[:, ::-1], texels[:, ::-1]
     return Shape(name, vertices, np.ascontiguousarray(faces, np.int32), texels, texture)

@@ -22,6 +22,7 @@ from monophysics.prediction.ensemble import CELLS
 from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate
 from monophysics.records.material import GRAVITY, Material
+from monophysics.records.solid import ball_width
 from monophysics.records.units import Interval
 from monophysics.results.remarks import stiff_verdict, with_remarks
 from monophysics.samples.density import with_unknown_density
@@ -140,12 +141,12 @@ def _least_wave(clip: Clip, problem: Problem, volume: float) -> float:
     seen = problem.observations
     sharp = seen.times[~clip.blurred[seen.frames]] - problem.fall.impact_time
     gap = sharp[sharp > 0].min(initial=1.0) - sharp[sharp <= 0].max(initial=-1.0)
-    return float(MIN_CONTACT_CROSSINGS * np.cbrt(6 / np.pi * volume) / gap)
+    return float(MIN_CONTACT_CROSSINGS * ball_width(volume) / gap)
 
 
 def _stand_in(body: Body, speed: float, restitution: float, device: Device) -> Material:
     """A stiff material, damped so that the body leaves the table as fast as the object did."""
-    size = np.cbrt(6 / np.pi * body.solid.volume)
+    size = body.solid.size
     material = Material(
         youngs_modulus=DENSITY * (STAND_IN_WAVE * speed) ** 2,
         poisson_ratio=STAND_IN_POISSON,

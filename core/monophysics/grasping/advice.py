@@ -74,7 +74,7 @@ def _another_drop(twin: Twin, name: str) -> str:
 
 
 def _for_stiff(twin: Twin) -> str:
-    size, speed = _size(twin), math.sqrt(2 * GRAVITY * MAX_HEIGHT)
+    size, speed = twin.solid.size, math.sqrt(2 * GRAVITY * MAX_HEIGHT)
     wave = min(speed / CLEAR_SQUASH, CONTACT_CROSSINGS * size * FRAME_RATES[-1] / CLEAR_FRAMES)
     most = twin.material.density * wave**2
     bound = twin.intervals["youngs_modulus"][0] or twin.material.youngs_modulus
@@ -93,7 +93,7 @@ def _for_stiff(twin: Twin) -> str:
 def _needed(twin: Twin, modulus: float) -> tuple[float, float]:
     """The height, m, and the frame rate, Hz, that show a modulus clearly."""
     wave = math.sqrt(modulus / twin.material.density)
-    rate = CLEAR_FRAMES * wave / (CONTACT_CROSSINGS * _size(twin))
+    rate = CLEAR_FRAMES * wave / (CONTACT_CROSSINGS * twin.solid.size)
     return (CLEAR_SQUASH * wave) ** 2 / (2 * GRAVITY), rate
 
 
@@ -110,7 +110,3 @@ def _changes(twin: Twin, height: float, rate: float) -> str:
 
 def _frame_rate(twin: Twin) -> float:
     return float(1 / np.median(np.diff(twin.trajectory.times)))
-
-
-def _size(twin: Twin) -> float:
-    return float(np.cbrt(6 / np.pi * twin.solid.volume))

@@ -9,7 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from monophysics.shape.sampling import enclosed_volume, face_areas, voxelise
+from monophysics.shape.sampling import (
+    group_means,
+    voxelise,
+    wall_thickness,
+)
 
 VOXELS_PER_CELL = 6  # along a mean cell's side, to measure the part that lies inside
 CONTACTS_PER_CELL = 3  # along a cell's side
@@ -87,9 +91,7 @@ class CellGrid:
         bins.append(np.searchsorted(SLICES, depths))
         flat = np.ravel_multi_index(tuple(bins), tuple(np.max(bins, axis=1) + 1))
         groups = np.unique(flat, return_inverse=True)[1]
-        totals = np.bincount(groups, areas)
-        sums = np.stack([np.bincount(groups, areas * along) for along in points.T], axis=1)
-        return sums / totals[:, None], totals
+        return group_means(points, groups, areas), np.bincount(groups, areas)
 
 
 def make_grid(vertices: np.ndarray, faces: np.ndarray, touched: np.ndarray, nodes: int) -> CellGrid:
@@ -122,11 +124,6 @@ def make_grid(vertices: np.ndarray, faces: np.ndarray, touched: np.ndarray, node
     return CellGrid(
         knots, cells, numbers, lattice, volumes / scale.prod(), points.mean(1), gradients
     )
-
-
-def wall_thickness(vertices: np.ndarray, faces: np.ndarray) -> float:
-    """Twice a closed surface's volume over its area: a shell's thickness, a third of a ball's."""
-    return 2 * enclosed_volume(vertices, faces) / float(face_areas(vertices, faces).sum())
 
 
 def _graded(touched: np.ndarray, count: int, grading: float) -> np.ndarray:

@@ -85,7 +85,7 @@ def _lying(
     assert entry.twin is not None
     solid, supports = entry.twin.solid, (_DIRECTIONS @ turn.apply(corners).T).max(axis=2)
     gaps = np.array([_gaps(supports, one.supports) for one in known])
-    if gaps.min(initial=np.inf) < ALIKE * np.cbrt(6 / np.pi * solid.volume):
+    if gaps.min(initial=np.inf) < ALIKE * solid.size:
         index, yaw = divmod(int(gaps.argmin()), len(_YAWS))
         changes = np.roll(supports, -yaw, axis=1) - known[index].supports
         return known[index].prepared, float(_YAWS[yaw]), changes

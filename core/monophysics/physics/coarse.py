@@ -4,6 +4,7 @@ import numpy as np
 
 from monophysics.physics.body import Body, lay_grid
 from monophysics.physics.drop import PARTICLES_PER_CELL
+from monophysics.records.solid import ball_width
 from monophysics.shape.sampling import enclosed_volume, fill
 
 # By this over the squared cells across, in ln modulus, a grid is softer than the solid. Measured on
@@ -11,15 +12,10 @@ from monophysics.shape.sampling import enclosed_volume, fill
 GRID_SOFTNESS, MODULI = 2.5, ("youngs_modulus", "buckling_stress")
 
 
-def ball_width(vertices: np.ndarray, faces: np.ndarray) -> float:
-    """The diameter of the ball with the volume of a closed surface, in its `vertices`' unit."""
-    return float(np.cbrt(6 / np.pi * enclosed_volume(vertices, faces)))
-
-
 def coarse_body(vertices: np.ndarray, faces: np.ndarray, cells: float) -> Body:
     """What a closed surface encloses, with so many `cells` across its `ball_width`."""
     # A lattice that started at the origin would slide across the body at each change of the cell.
-    cell, centre = ball_width(vertices, faces) / cells, vertices.mean(axis=0)
+    cell, centre = ball_width(enclosed_volume(vertices, faces)) / cells, vertices.mean(axis=0)
     return lay_grid(fill(vertices - centre, faces, cell / PARTICLES_PER_CELL), cell).shifted(centre)
 
 

@@ -65,7 +65,7 @@ def _simulated(
     and that one's particles and vertices."""
     seen, (axes, origin) = twin.trajectory, table_frame(twin)
     solid = _unstrained(twin, state.frame).mapped(lambda points: (points - origin) @ axes)
-    size = np.cbrt(6 / np.pi * solid.volume)
+    size = solid.size
     units = np.sqrt(GRAVITY * size) * np.array([[SPEED_STD], [SPIN_STD / size]])
     motion = np.array([state.velocity, state.spin]) @ axes
     stds = np.hypot(units, SHARE_STD * np.linalg.norm(motion, axis=1, keepdims=True))

@@ -51,5 +51,5 @@ def outcomes(twin: Twin, ensemble: Ensemble, times: np.ndarray, faster: float) -
     shares, least = scores(0, 2, DRAWS * count).T[..., None]
     stds = np.hypot(SHARE_STDS, EXTRAPOLATION_STD * np.log(max(faster, 1.0)))
     # A body that is only set down does nothing.
-    size = np.cbrt(6 / np.pi * twin.solid.volume) * min(faster, 1.0) * np.array([1, dents, 1])
+    size = twin.solid.size * min(faster, 1.0) * np.array([1, dents, 1])
     return (np.tile(found, (DRAWS, 1)) * np.exp(stds * shares) + size * LEAST_STDS * least).clip(0)

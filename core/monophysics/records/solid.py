@@ -6,6 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 
+def ball_width(volume: float) -> float:
+    """The diameter of the ball of this volume, in its unit."""
+    return float(np.cbrt(6 / np.pi * volume))
+
+
 @dataclass(frozen=True)
 class Solid:
     """Particles that fill a body, and its closed surface.
@@ -26,6 +31,11 @@ class Solid:
     def volume(self) -> float:
         """The whole volume, m^3."""
         return float(self.volumes.sum())
+
+    @property
+    def size(self) -> float:
+        """Its `ball_width`, m."""
+        return ball_width(self.volume)
 
     @property
     def centre(self) -> np.ndarray:

@@ -183,7 +183,7 @@ def describe(estimate: Estimate) -> dict[str, Any]:
     record |= {
         "slow_modulus": twin.material.slow_modulus,
         "hollow": twin.hollow,
-        "thickness_doubt": twin.thickness_doubt,
+        "thickness_doubt": twin.thickness_doubt or None,
         "stiffness_spread": twin.stiffness_spread,
         "density_assumed": twin.density_assumed,
         "volume": twin.solid.volume,
@@ -246,7 +246,7 @@ def _load_twin(folder: Path, record: dict[str, Any]) -> Twin:
         gaussians=gaussians,
         ground_height=float(record["ground_height"]),
         rig=_load_rig(record["rig"]) if record.get("rig") else None,
-        thickness_doubt=float(record.get("thickness_doubt", 0.0)),
+        thickness_doubt=float(record.get("thickness_doubt") or 0.0),
         stiffness_spread=None if spread is None else float(spread),
         hollow=bool(record.get("hollow")),
         geometry_intervals=_load_intervals(record.get("geometry_intervals", {})),
@@ -284,9 +284,7 @@ def _save_arrays(path: Path, **arrays: Any) -> None:
 
 def _load_arrays(kind: type, path: Path, revision: str) -> Any:
     with _opened(path, revision) as stored:
-        return kind(
-            **{field.name: stored[field.name] for field in fields(kind) if field.name in stored}
-        )
+        return kind(**{one.name: stored[one.name] for one in fields(kind) if one.name in stored})
 
 
 @contextmanager

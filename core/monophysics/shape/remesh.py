@@ -9,6 +9,7 @@ from monophysics.shape.sampling import (
     Occupancy,
     enclosed_volume,
     face_areas,
+    group_means,
     vertex_normals,
     voxelise,
 )
@@ -45,11 +46,11 @@ def remesh(occupancy: Occupancy, least: int) -> tuple[np.ndarray, np.ndarray]:
         seeds = np.sort(seeds)
         sources = dijkstra(graph, indices=seeds, min_only=True, return_predecessors=True)[2]
         cells[large] = np.searchsorted(seeds, sources[large])
-        offsets = fine[large] - _means(fine[large], cells[large])[cells[large]]
+        offsets = fine[large] - group_means(fine[large], cells[large])[cells[large]]
         seeds = large[_least((offsets**2).sum(axis=1), cells[large])]
 
     # Each vertex is its cell's outermost point near the middle, which keeps edges and tips.
-    normals = _means(vertex_normals(fine, triangles)[large], cells[large])[cells[large]]
+    normals = group_means(vertex_normals(fine, triangles)[large], cells[large])[cells[large]]
     heights = (offsets * normals).sum(axis=1) / (np.linalg.norm(normals, axis=1) + 1e-9)
     aside = ((offsets**2).sum(axis=1) - heights**2) / np.sqrt(area / len(seeds))
     vertices = fine[large[_least(0.6 * aside - heights, cells[large])]]
@@ -76,11 +77,6 @@ def thickened(vertices: np.ndarray, faces: np.ndarray, volume: float) -> np.ndar
         lack = (volume - enclosed_volume(vertices, faces)) / face_areas(vertices, faces).sum()
         vertices = vertices + lack * vertex_normals(vertices, faces)
     return vertices
-
-
-def _means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    sums = np.stack([np.bincount(groups, axis) for axis in values.T], axis=1)
-    return sums / np.bincount(groups)[:, None]
 
 
 def _least(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

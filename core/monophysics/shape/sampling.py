@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from monophysics.records.solid import Solid
+from monophysics.records.solid import Solid, ball_width
 
 VOXELS_PER_PARTICLE = 3  # along each axis
 # A lattice cell that is emptier than this gives its volume to the nearest particle.
@@ -91,10 +91,22 @@ def centre_of_mass(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return middle + np.average((a + b + c) / 4, axis=0, weights=(a * np.cross(b, c)).sum(axis=1))
 
 
+def wall_thickness(vertices: np.ndarray, faces: np.ndarray) -> float:
+    """Twice a closed surface's volume over its area: a shell's thickness, a third of a ball's."""
+    return 2 * enclosed_volume(vertices, faces) / float(face_areas(vertices, faces).sum())
+
+
 def thickness(vertices: np.ndarray, faces: np.ndarray) -> float:
-    """Twice the volume over the area, which is a wall's thickness, in widths of the equal ball."""
-    volume = enclosed_volume(vertices, faces)
-    return float(2 * volume / face_areas(vertices, faces).sum() / np.cbrt(6 / np.pi * volume))
+    """`wall_thickness` in widths of the equal ball."""
+    return wall_thickness(vertices, faces) / ball_width(enclosed_volume(vertices, faces))
+
+
+def group_means(
+    points: np.ndarray, groups: np.ndarray, weights: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """(G, 3) the weighted mean of the `points` (P, 3) that have each number in `groups` (P,)."""
+    *sums, total = (np.bincount(groups, weights * x) for x in (*points.T, np.ones(len(points))))
+    return np.column_stack(sums) / total[:, None]
 
 
 def fill(vertices: np.ndarray, faces: np.ndarray, spacing: float) -> Solid:
@@ -112,9 +124,7 @@ def fill(vertices: np.ndarray, faces: np.ndarray, spacing: float) -> Solid:
     centres = origin + (voxels + 0.5) * spacing / fine
 
     def pool(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        total = np.bincount(groups, volumes)
-        sums = np.stack([np.bincount(groups, volumes * axis) for axis in centres.T], axis=1)
-        return sums / total[:, None], total
+        return group_means(centres, groups, volumes), np.bincount(groups, volumes)
 
     flat = np.ravel_multi_index(tuple((voxels // fine).T), tuple(cells))
     groups = np.unique(flat, return_inverse=True)[1]

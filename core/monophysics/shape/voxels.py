@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from monophysics.errors import InputError
 from monophysics.records.gaussians import Gaussians
 from monophysics.shape.ply import is_splat, read_ply
-from monophysics.shape.sampling import Occupancy, Surface, enclosed_volume, voxelise
+from monophysics.shape.sampling import Occupancy, Surface, enclosed_volume, group_means, voxelise
 
 VOXELS = 96  # along the longest side
 PADDING = 4  # voxels
@@ -61,7 +61,7 @@ def read_shape(path: Path) -> Occupancy:
         raise InputError(f"{path} holds neither triangles nor Gaussians. Export it as a mesh.")
     vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
     if mesh.is_winding_consistent and not mesh.is_watertight:
-        vertices, faces = _with_holes_capped(vertices, faces)
+        vertices, faces = with_holes_capped(vertices, faces)
     origin, spacing, shape = _grid(vertices, str(path))
     capped = trimesh.Trimesh(vertices, faces, process=False)
     crossed = np.rint(
@@ -98,18 +98,16 @@ def solid_of_gaussians(gaussians: Gaussians, name: str) -> Occupancy:
     return _checked(Occupancy(values, origin, spacing), name)
 
 
-def _with_holes_capped(vertices: np.ndarray, faces: np.ndarray) -> Surface:
+def with_holes_capped(vertices: np.ndarray, faces: np.ndarray) -> Surface:
     """A mesh with a fan of triangles over each loop of edges that only one face has."""
     ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     edges = csr_matrix((np.ones(faces.size), ends), shape=(len(vertices),) * 2)
     borders = (edges - edges.T) > 0
     starts, stops = borders.nonzero()
-    holes = np.unique(
-        connected_components(borders, directed=False)[1][starts], return_inverse=True
-    )[1]
-    sums = np.column_stack([np.bincount(holes, axis) for axis in vertices[starts].T])
+    loops = connected_components(borders, directed=False)[1][starts]
+    holes = np.unique(loops, return_inverse=True)[1]
     fans = np.column_stack([stops, starts, len(vertices) + holes])
-    return np.vstack([vertices, sums / np.bincount(holes)[:, None]]), np.vstack([faces, fans])
+    return np.vstack([vertices, group_means(vertices[starts], holes)]), np.vstack([faces, fans])
 
 
 def _grid(points: np.ndarray, name: str) -> tuple[np.ndarray, float, np.ndarray]:

@@ -26,6 +26,7 @@ from monophysics.records.clip import Clip
 from monophysics.records.estimate import Estimate, Status, Twin
 from monophysics.records.pose import rigid_poses
 from monophysics.records.samples import Samples
+from monophysics.records.solid import ball_width
 from monophysics.records.units import Interval
 from monophysics.results.remarks import with_remarks
 from monophysics.samples.density import drawn_densities, with_unknown_density
@@ -164,7 +165,7 @@ def seen_deformation(clip: Clip, problem: Problem, fit: Fit) -> float:
     frames = problem.observations.frames
     centres, turns = rigid_poses(arms, surfaces)
     squares = (((surfaces - centres[:, None]) @ turns - arms) ** 2).sum(axis=2).mean(axis=1)
-    deformations = np.sqrt(squares) / np.cbrt(6 / np.pi * fit.volume) - clip.outline_errors[frames]
+    deformations = np.sqrt(squares) / ball_width(fit.volume) - clip.outline_errors[frames]
     # Where the simulation has lost the object, its deformation is not the video's.
     shown = ~clip.blurred[frames] & (np.cumsum(fit.outline > LOST_ERROR) < 2)
     return float(deformations[shown].max(initial=0))

@@ -10,9 +10,10 @@ from monophysics.fit.problem.parameters import Parameters, Phase
 from monophysics.optimisation.prior import Prior
 from monophysics.physics.batch import Batch
 from monophysics.physics.body import Body
-from monophysics.physics.coarse import ball_width, coarse_body, stiffened
+from monophysics.physics.coarse import coarse_body, stiffened
 from monophysics.physics.kernels.law import Law
-from monophysics.shape.sampling import thickness
+from monophysics.records.solid import ball_width
+from monophysics.shape.sampling import enclosed_volume, thickness
 from monophysics.shape.space import ShapeSpace
 
 # Tuned. A body's impact lasts longer by this power of how much thinner it is: see `thickness`.
@@ -94,7 +95,7 @@ class Model:
     @cached_property
     def width(self) -> float:
         """Diameter of the ball of the first shape's volume, per distance."""
-        return ball_width(self.space.vertices, self.space.faces)
+        return ball_width(enclosed_volume(self.space.vertices, self.space.faces))
 
     @cached_property
     def bending_time_factor(self) -> float:

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from monophysics.grasping.grid import wall_thickness
 from monophysics.records.solid import Solid
 from monophysics.shape.least_width import narrowest
-from monophysics.shape.sampling import voxelise
+from monophysics.shape.sampling import voxelise, wall_thickness
 
 CELLS = 180  # lattice cells that fill the body, of six tetrahedra each
 MAX_CELLS = 500  # for a body with thin walls

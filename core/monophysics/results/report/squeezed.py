@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from monophysics.records.squeeze import Squeeze
+from monophysics.shape.sampling import vertex_normals
 
 SIZE = (1000, 440)  # px
 FILLED_SHARE = 0.8  # of a half of the picture that the object may fill
@@ -24,13 +25,10 @@ def squeezed_picture(grasp: Squeeze, faces: np.ndarray) -> str:
     for half, (shape, travel) in enumerate(zip(shapes, (0, grasp.travel[-1]), strict=True)):
         middle = np.array([width * (1 + 2 * half) / 4, height / 2])
         origin = middle - scale * (low + high)[::2] / 2 * [1, -1]
-        a, b, c = shape[faces].transpose(1, 0, 2)
-        facets, normals = np.cross(b - a, c - a), np.zeros_like(shape)
-        np.add.at(normals, faces, facets[:, None])
-        smooth = normals[faces].sum(axis=1)
+        smooth = vertex_normals(shape, faces)[faces].sum(axis=1)
         lit = np.maximum(smooth @ LIGHT / (np.linalg.norm(smooth, axis=1) + 1e-30), 0)
         corners = np.rint(origin + scale * shape[:, ::2] * [1, -1]).astype(np.int32)[faces]
-        for face in np.argsort(-(a + b + c)[:, 1]):
+        for face in np.argsort(-shape[faces, 1].sum(axis=1)):
             colour = [*(BODY * (0.5 + 0.5 * lit[face])).tolist(), 255]
             cv2.fillConvexPoly(picture, corners[face], colour)
         left, right = (
