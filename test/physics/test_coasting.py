@@ -26,11 +26,11 @@ def run(monkeypatch):
     cpu, kernel, steps = start("cpu"), rollout.CpuSchedule.run, []
     monkeypatch.setattr(rollout.CpuSchedule, "run", lambda *a: steps.append(a[-1]) or kernel(*a))
 
-    def run(solid, cases, times, coast_from, device=cpu):
+    def run(solid, cases, times, coast, device=cpu):
         steps.clear()
         body = body_of(solid)
         batch = drops(body, *cases)
-        motion = simulate(body, batch, times, device, coast_from=coast_from)
+        motion = simulate(body, batch, times, device, coast=coast)
         assert not motion.diverged.any()
         paths = [interpolate(body.to_particles, motion.nodes(k)) for k in range(len(cases))]
         return np.array(paths), sum(steps)
@@ -41,8 +41,8 @@ def run(monkeypatch):
 def test_a_body_at_rest_takes_no_more_steps_and_stays_where_steps_would_leave_it(run, monkeypatch):
     monkeypatch.setattr(coasting, "ROLLING_RESISTANCE", 0.0)
     cases, times = [(PUTTY, [0.1, 0, -1.5], STILL)], np.arange(1, 101) * 0.1
-    stepped, _ = run(BOX, cases, times[:15], np.inf)
-    (_, short), (paths, long) = (run(BOX, cases, times[:count], 0.0) for count in (15, 100))
+    stepped, _ = run(BOX, cases, times[:15], False)
+    (_, short), (paths, long) = (run(BOX, cases, times[:count], True) for count in (15, 100))
     assert long <= short + STEPS_PER_CHECK
     np.testing.assert_allclose(paths[:, :15], stepped, atol=1e-4)
     np.testing.assert_allclose(paths[0, 15:] - stepped[0, -1], 0, atol=1e-4)
@@ -50,7 +50,7 @@ def test_a_body_at_rest_takes_no_more_steps_and_stays_where_steps_would_leave_it
 
 def test_a_slow_slide_is_not_taken_for_rest(run):
     cases = [(replace(PUTTY, friction=0.0), [0.002, 0, 0], STILL)]
-    paths, _ = run(BOX, cases, np.array([0.0, 1.0]), 0.0)
+    paths, _ = run(BOX, cases, np.array([0.0, 1.0]), True)
     assert (paths[0, 1] - paths[0, 0])[:, 0].mean() == pytest.approx(0.002, rel=0.05)
 
 
@@ -60,7 +60,7 @@ def test_a_rolling_ball_comes_to_rest_within_the_distance_that_its_resistance_al
     cases = [(Material(3e5, 0.3, None, 0.8, 1e-4), [0.3, 0, 0], [0, 10, 0])]
     times = np.array([0.0, 1.4, 1.6])
     free, slowed = (
-        run(solid, cases, times, since)[0][0, ..., 0].mean(axis=1) for since in (np.inf, 0.0)
+        run(solid, cases, times, coast)[0][0, ..., 0].mean(axis=1) for coast in (False, True)
     )
     assert free[2] - free[1] > 0.02 and abs(slowed[2] - slowed[1]) < 0.003
     assert slowed[2] - slowed[0] == pytest.approx(
@@ -68,11 +68,12 @@ def test_a_rolling_ball_comes_to_rest_within_the_distance_that_its_resistance_al
     )
 
 
-def test_a_quiet_flight_tumbles_and_lands_as_with_steps_but_takes_few(run):
+def test_a_quiet_flight_tumbles_and_lands_as_with_steps_but_takes_few(run, monkeypatch):
     cases, times = [(LIVELY, [0.1, 0, -2.0], SPIN)], np.arange(1, 41) * 0.01
-    stepped, _ = run(pebble(), cases, times, np.inf)
-    _, all_steps = run(pebble(), cases, times, times[-2])
-    paths, steps = run(pebble(), cases, times, 0.0)
+    stepped, _ = run(pebble(), cases, times, False)
+    paths, steps = run(pebble(), cases, times, True)
+    monkeypatch.setattr(coasting, "MAX_STRIDES", 0)
+    _, all_steps = run(pebble(), cases, times, True)
     rising = np.diff(stepped[0, :, :, 2].mean(axis=1)) > 0
     assert rising[0] and (~rising[:-1] & rising[1:]).any(), "it must bounce a second time"
     assert steps < all_steps / 2
@@ -81,13 +82,12 @@ def test_a_quiet_flight_tumbles_and_lands_as_with_steps_but_takes_few(run):
     np.testing.assert_allclose(paths, stepped, atol=4e-3)
 
 
-def test_coasting_waits_for_its_time_and_heeds_no_other_rollout(run):
+def test_coasting_heeds_no_other_rollout(run):
     own, times = (LIVELY, [0.1, 0, -2.0], SPIN), np.arange(1, 16) * 0.01
-    stepped, _ = run(pebble(), [own], times, np.inf)
-    alone, _ = run(pebble(), [own], times, times[7])
-    np.testing.assert_array_equal(alone[:, :8], stepped[:, :8])
+    stepped, _ = run(pebble(), [own], times, False)
+    alone, _ = run(pebble(), [own], times, True)
     assert 0 < np.abs(alone - stepped).max() < 2e-4
-    among, _ = run(pebble(), [(replace(LIVELY, damping_time=0.0), *own[1:]), own], times, times[7])
+    among, _ = run(pebble(), [(replace(LIVELY, damping_time=0.0), *own[1:]), own], times, True)
     np.testing.assert_allclose(among[1], alone[0], atol=1e-6)
 
 
@@ -96,7 +96,7 @@ def test_the_gpus_schedule_coasts_alike(run):
         [(replace(LIVELY, youngs_modulus=2e5, damping_time=1e-3), [0.1, 0, -2.0], SPIN)],
         np.arange(1, 13) * 0.01,
     )
-    stepped, _ = run(pebble(), cases, times, np.inf)
-    expected, _ = run(pebble(), cases, times, 0.0)
-    found, _ = run(pebble(), cases, times, 0.0, replace(start("cpu"), particle_parallel=True))
+    stepped, _ = run(pebble(), cases, times, False)
+    expected, _ = run(pebble(), cases, times, True)
+    found, _ = run(pebble(), cases, times, True, replace(start("cpu"), particle_parallel=True))
     assert np.abs(found - expected).max() < np.abs(stepped - expected).max() / 2

@@ -18,7 +18,7 @@ from monophysics.records.material import GRAVITY
 
 # The numbers in this file are tuned, on simulated drops.
 
-STEPS_PER_CHECK = 48
+STEPS_PER_CHECK = 96
 SUPPORTED = 0.06  # radii; the watched vertices of a body on the table come this near it
 WATCHED_VERTICES = 128  # surface vertices, about
 # Ringing has died when the surface's RMS speed is below this many shear wave speeds, which is a
@@ -26,8 +26,7 @@ WATCHED_VERTICES = 128  # surface vertices, about
 MAX_RINGING = 3e-3
 # A body rests when its surface stays within this many radii for this many sqrt(radius / gravity).
 REST_TRAVEL, REST_TIME = 5e-3, 4.0
-MIN_SKIPPED = 16  # steps
-MAX_STRIDES = 64
+MAX_STRIDES = 3  # of a flight in one check; each costs the host about as much as a burst of steps
 
 
 @dataclass(frozen=True)
@@ -85,15 +84,14 @@ class Coaster:
         """(B,) s."""
         return self._rows[:, mpm.CLOCK].ravel().astype(float)
 
-    def skip_idle(self, since: float) -> None:
-        """Move on every rollout past the time `since`, s, that has nothing to simulate just now."""
+    def skip_idle(self) -> None:
+        """Move on every rollout that has nothing to simulate just now."""
         clocks, steps = self.clocks, self._rows[:, mpm.STEP].ravel().astype(float)
         # The kernel takes the step that reaches the last frame.
         room = self._times[-1] - clocks - 2 * steps
         surface = interpolate(self._to_watched, from_lanes(self._position))
         with np.errstate(invalid="ignore", over="ignore"):
-            wanted = np.isfinite(surface).all(axis=(1, 2)) & (clocks > since)
-            wanted &= room > MIN_SKIPPED * steps
+            wanted = np.isfinite(surface).all(axis=(1, 2)) & (room > STEPS_PER_CHECK * steps)
             moved = ~(np.abs(surface - self._place).max(axis=(1, 2)) < REST_TRAVEL * self._radius)
         self._place[moved], self._placed[moved] = surface[moved], clocks[moved]
         resting = wanted & (clocks - self._placed > REST_TIME * np.sqrt(self._radius / GRAVITY))
@@ -104,10 +102,7 @@ class Coaster:
             wanted & ~resting & (surface[..., 2].min(axis=1) < SUPPORTED * self._radius)
         )
         if len(supported):
-            self._resist(
-                supported, steps[supported], (clocks - np.maximum(self._checked, since))[supported]
-            )
-
+            self._resist(supported, steps[supported], (clocks - self._checked)[supported])
         # One check could fall on the turning point of a ringing, so two must find it quiet.
         was_quiet, self._was_quiet = self._was_quiet, np.zeros_like(wanted)
         aloft = np.flatnonzero(wanted & ~resting & (surface[..., 2].min(axis=1) > 0))
@@ -164,7 +159,7 @@ class Coaster:
             free = np.minimum(
                 flight.landing(surface @ turn.swapaxes(1, 2)) - 2 * steps, clocks + room - now
             )
-            going &= free > steps
+            going &= free > STEPS_PER_CHECK * steps
             if not going.any():
                 break
             # Clocks are float32, and the frames must be shared out as the kernel will see them.

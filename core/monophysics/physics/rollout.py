@@ -58,7 +58,7 @@ def simulate(
     device: Device,
     *,
     dt_divisor: float = 1.0,
-    coast_from: float = np.inf,
+    coast: bool = False,
 ) -> Rollouts:
     """Simulate every drop of a batch.
 
@@ -68,9 +68,8 @@ def simulate(
         times: (T,) increasing, s. Negative ones are flown backwards.
         device: Where to compute.
         dt_divisor: Divides the time step.
-        coast_from: From this time on, s, rest and quiet flight between bounces take no MPM steps,
-            and rolling meets a resistance.
-            It makes the frames jump slightly with the inputs, which spoils finite differences.
+        coast: Rest and quiet flight between bounces take no MPM steps, and rolling meets a
+            resistance. The frames then jump slightly with the inputs, which spoils differences.
     """
     count, padded = len(batch), _padded(len(batch))
     batch, geometry, possible = _measure_possible(body, batch[padded])
@@ -90,7 +89,7 @@ def simulate(
         launch(place_nodes, *rows, len(body.nodes), flying, parallel=device.particle_parallel)
     if start.min() < times[-1] and possible.any():
         state = initial_state(body, batch, geometry, flight, start, dt_divisor)
-        _take_steps(body, state, times, frames, device, coast_from)
+        _take_steps(body, state, times, frames, device, coast)
     sound = possible & _held_together(frames, geometry.arms)
     return Rollouts(frames, ~sound[:count], geometry, flight)
 
@@ -138,7 +137,7 @@ def _take_steps(
     times: np.ndarray,
     frames: Held,
     device: Device,
-    coast_from: float,
+    coast: bool,
 ) -> None:
     """Add those after each rollout's clock to the `frames`."""
     arguments = [*state.arrays], frames, [times, *body.tables], state.law
@@ -149,7 +148,7 @@ def _take_steps(
     )
     duration = times[-1] - state.rollouts[:, mpm.CLOCK].min()
     max_steps = int(duration / state.min_step) + 2
-    if coast_from >= times[-1]:
+    if not coast:
         schedule.run(max_steps)
         return
     skipped = zero_lanes(*frames.shape)
@@ -158,5 +157,5 @@ def _take_steps(
         schedule.run(STEPS_PER_CHECK)
         if not (coaster.clocks < times[-1]).any():
             break
-        coaster.skip_idle(coast_from)
+        coaster.skip_idle()
     frames.add(skipped)

@@ -94,7 +94,7 @@ def simulate_ensemble(
     nodes[..., 2] += (max(solid.vertices[:, 2].min(), 0) - lowest)[:, None]
     batch = Batch(nodes, motions[:, :3], motions[:, 3:], stiffened(_materials(twin), CELLS))
     motion, _ = with_shorter_steps(
-        lambda divisor: simulate(body, batch, times, start(), dt_divisor=divisor, coast_from=0.0),
+        lambda divisor: simulate(body, batch, times, start(), dt_divisor=divisor, coast=True),
         _is_lost,
         1.0,
     )

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -13,11 +14,14 @@ def renewed(page: str) -> str:
     lines = [page.partition("\n## ")[0].rstrip()]
     groups = itertools.groupby(declarations().values(), lambda one: one.name.partition(".")[0])
     for group, members in groups:
-        lines += ["", f"## {group}", "", "| Name | Flag | Default | Values | Meaning |"]
-        lines.append("|---" * 5 + "|")
+        lines += ["", f"## {group}", "", "| Name and flag | Default | Values | Meaning |"]
+        lines.append("|---" * 4 + "|")
         for one in members:
-            flag = f"`{one.flag}`" if one.flag else ""
-            cells = (f"`{one.name}`", flag, f"`{json.dumps(one.default)}`", one.allowed)
+            names = ", ".join(f"`{name}`" for name in (one.name, one.flag) if name)
+            values = re.sub(
+                r"^(a (whole )?number from |one of |text|true or false)", "", one.allowed
+            )
+            cells = (names, f"`{json.dumps(one.default)}`", values)
             lines.append(f"| {' | '.join(cells)} | {one.description} |")
     return "\n".join(lines) + "\n"
 
