@@ -214,7 +214,7 @@ def pick(
 ) -> Squeeze:
     """Grasp a fresh item of a library's product from above, where it lies on a level table.
 
-    An entry's first pick with a gripper solves its steadiest sides, which takes seconds. The
+    An entry's first pick with a gripper solves its steady sides, which takes seconds. The
     process remembers them, so that later picks are quick.
 
     Args:

@@ -18,15 +18,14 @@ from monophysics.grasping.planning import prepare
 from monophysics.library.fresh import on_table
 from monophysics.records.entry import Entry
 from monophysics.records.squeeze import Squeeze
-from monophysics.results.resting_pose import set_down, steady_sides
+from monophysics.results.resting_pose import SIDES, set_down, steady_sides
 from monophysics.settings.grasp import GraspSettings
 from monophysics.settings.grippers import Gripper, load_gripper
 
 # Two poses lie alike if their supports differ by less, RMS, in object sizes. The shape is known no
 # better, and nor is a perceived pose.
 ALIKE = 0.025
-READY_SIDES = 6  # that are solved at an entry's first pick
-MAX_PRODUCTS, MAX_POSES = 64, 12  # that are kept, of about 1 MB for each pose
+MAX_PRODUCTS, MAX_POSES = 64, 6  # that are kept beside the steady sides, of about 1 MB a pose
 
 _YAWS, _PITCHES = np.radians(np.arange(360)), np.radians([-75, -45, -15, 0, 15, 45, 75])
 _DIRECTIONS = np.stack(
@@ -60,12 +59,12 @@ def pick(entry: Entry, pose: ArrayLike, settings: GraspSettings, item: Item) -> 
         del _solved[next(iter(_solved))]
     hull = ConvexHull(solid.vertices - solid.centre)
     corners = hull.points[hull.vertices]
-    for side in [] if known else steady_sides(hull)[:READY_SIDES]:
+    for side in [] if known else steady_sides(hull):
         _lying(entry, corners, Rotation.align_vectors([[0, 0, -1]], [side])[0], settings, known)
     found, yaw, changes = _lying(
         entry, corners, Rotation.from_matrix(pose[:3, :3]), settings, known
     )
-    del known[READY_SIDES:-MAX_POSES]
+    del known[SIDES:-MAX_POSES]
 
     move, solved = np.eye(4), found.solved
     move[:3, :3] = turn = Rotation.from_euler("z", yaw).as_matrix()
