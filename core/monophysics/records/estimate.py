@@ -88,7 +88,7 @@ class Twin:
     gaussians: Gaussians | None = None
     ground_height: float = 0.0
     rig: RigEstimate | None = None
-    thickness_doubt: float = 0.0
+    thickness_doubt: float | None = None
     stiffness_spread: float | None = None
     hollow: bool = False
     geometry_intervals: dict[str, Interval] = field(default_factory=dict)

@@ -183,7 +183,7 @@ def describe(estimate: Estimate) -> dict[str, Any]:
     record |= {
         "slow_modulus": twin.material.slow_modulus,
         "hollow": twin.hollow,
-        "thickness_doubt": twin.thickness_doubt or None,
+        "thickness_doubt": twin.thickness_doubt,
         "stiffness_spread": twin.stiffness_spread,
         "density_assumed": twin.density_assumed,
         "volume": twin.solid.volume,
@@ -246,7 +246,7 @@ def _load_twin(folder: Path, record: dict[str, Any]) -> Twin:
         gaussians=gaussians,
         ground_height=float(record["ground_height"]),
         rig=_load_rig(record["rig"]) if record.get("rig") else None,
-        thickness_doubt=float(record.get("thickness_doubt") or 0.0),
+        thickness_doubt=record.get("thickness_doubt"),
         stiffness_spread=None if spread is None else float(spread),
         hollow=bool(record.get("hollow")),
         geometry_intervals=_load_intervals(record.get("geometry_intervals", {})),

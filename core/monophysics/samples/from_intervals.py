@@ -55,7 +55,7 @@ def samples_of(twin: Twin) -> Samples:
         # The rest of the modulus's variance is that of a thicker, softer body that moves alike.
         kept = min(twin.stiffness_spread / (np.std(offsets["youngs_modulus"]) + 1e-9), 1.0)
         offsets["stiffening"] += (kept - 1) * offsets["youngs_modulus"]
-    offsets["stiffening"] += twin.thickness_doubt * paired(rng.normal(size=PAIRS))
+    offsets["stiffening"] += (twin.thickness_doubt or 0.0) * paired(rng.normal(size=PAIRS))
     weights = np.append(0, np.full(count - 1, 1 / (count - 1)))
     return Samples(weights, columns, common, _fingerprint(twin)).shifted(offsets)
 
