@@ -98,8 +98,8 @@ def test_the_forecast_followed_it_while_it_rolled_and_ends_where_it_rests(rig):
     assert not own.corrected and all(one.corrected for one in later)
     rolling = [one for one in later if len(one.times) > 1]
     assert rolling and all(one.rest_time > one.times[0] > own.times[0] for one in rolling)
-    # Its last stretch is 11 cm in 2 s, towards +y.
-    assert rolling[-1].rest_position.y > rolling[-1].centres[0].y
+    # Its last stretch is 11 cm in 2 s, towards +y. The very last look may fall just as it stops.
+    assert max(one.rest_position.y - one.centres[0].y for one in rolling[-2:]) > 0.002
     last = later[-1]
     assert np.linalg.norm(xyz(last.rest_position) - lying(LEFT)) < last.rest_radius < SIZE
 

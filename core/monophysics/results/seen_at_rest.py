@@ -109,10 +109,9 @@ def find_on_table(
     before = view.find(-2, now.solid)
     if not isinstance(before, Resting) or before.time == now.time:
         return True
-    up, velocity = (
-        rig.table_normal,
-        (now.solid.centre - before.solid.centre) / (now.time - before.time),
-    )
+    # To the micrometre, since an unchanged outline leaves rounding errors, which are no motion.
+    moved = np.round(now.solid.centre - before.solid.centre, 6)
+    up, velocity = rig.table_normal, moved / (now.time - before.time)
     return Rolling(now.time, now.solid.centre, velocity - up * (velocity @ up))
 
 
