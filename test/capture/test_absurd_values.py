@@ -54,6 +54,12 @@ def test_stamps_in_another_unit_or_one_wild_stamp_still_give_the_drop(stamp_of, 
     assert named in " ".join(clip.warnings)
 
 
+def test_receive_times_stand_in_even_when_no_more_warnings_are_kept():
+    remarks = [item("warning", f"Remark {number}.") for number in range(30)]
+    clip = only_clip(remarks + rig() + restamped(lambda _, time: 1e3 * time))
+    assert centre_errors(clip).max() < 0.5
+
+
 @pytest.mark.parametrize("factor", [1e3, 1e-3])
 def test_a_rate_that_no_camera_has_is_named(factor):
     items = [replace(x, received=factor * x.received) for x in restamped(lambda _, t: factor * t)]

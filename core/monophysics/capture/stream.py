@@ -81,6 +81,7 @@ class DropStream:
         self._rig = Rig(settings)
         self._images, self._masks = Timeline(), Timeline()
         self._readers = {line: (Unpacker(), StampWatch()) for line in (self._images, self._masks)}
+        self._retimed: set[Timeline] = set()
         self._masked = bool(settings.mask_topic)
         self._watched = self._masks if self._masked else self._images
         self._last_change = self.changed_at = -np.inf
@@ -241,11 +242,12 @@ class DropStream:
             for image, arrived in unpacker.images(message, received):
                 time = stamp_of(image)
                 if fault := watch.fault(time, arrived):
-                    if line.shots and f"stamps {topic}" not in self._warnings:
+                    if line.shots and line not in self._retimed:
                         line.clear()
                         self._detector = None if line is self._watched else self._detector
                         self._warnings.pop(f"repeated {topic}", None)
                     self._warn(f"stamps {topic}", f"{topic} has {fault}; receive times are used.")
+                    self._retimed.add(line)
                     time = arrived
                 elif watch.is_wild:
                     raise FrameError(f"its stamp, {time:.0f} s, is hours from the one before")
