@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from monophysics.capture.camera.calibration import from_camera_info
-from monophysics.capture.camera.clock import JUDGED_FRAMES, StampWatch, rate_problem
+from monophysics.capture.camera.clock import JUDGED_FRAMES, rate_problem
 from monophysics.capture.camera.rig import Rig
 from monophysics.capture.camera.transforms import CLOCK_JUMP
 from monophysics.capture.detection.detector import (
@@ -19,19 +19,10 @@ from monophysics.capture.detection.detector import (
     FallDetector,
 )
 from monophysics.capture.detection.episodes import LEAD_IN, Episode, Episodes
-from monophysics.capture.detection.timeline import Shot, Timeline, thumbnail_shrink
-from monophysics.capture.io.decoding import (
-    Frame,
-    FrameError,
-    FrameTooLargeError,
-    header_of,
-    read_frame,
-    shrunk,
-    stamp_of,
-)
+from monophysics.capture.detection.timeline import Shot, Timeline
+from monophysics.capture.intake import Intake
+from monophysics.capture.io.decoding import Frame, FrameError, FrameTooLargeError, header_of
 from monophysics.capture.io.replay import BagMessage
-from monophysics.capture.io.special_cameras import DOTS, has_dots
-from monophysics.capture.io.transports import Unpacker
 from monophysics.capture.outcomes import DetectorView, Refusal, StreamStatus
 from monophysics.capture.pictures import motion_picture
 from monophysics.capture.recording import Recording, mask_problem, record
@@ -50,9 +41,6 @@ MASK_DELAY = 2.0
 """How far masks may lag behind their images, s."""
 PREVIEW_TIME = 0.15
 """How much of what follows the first impact a preview holds, s."""
-
-DOT_PERIOD = 256
-"""Frames between two looks for a projector's dots."""
 
 _MAX_WARNINGS = 20
 
@@ -80,8 +68,10 @@ class DropStream:
         self._previewed: Descent | None = None
         self._rig = Rig(settings)
         self._images, self._masks = Timeline(), Timeline()
-        self._readers = {line: (Unpacker(), StampWatch()) for line in (self._images, self._masks)}
-        self._retimed: set[Timeline] = set()
+        self._intakes = {
+            line: Intake(line, line is self._masks, self._warn, self._forget)
+            for line in (self._images, self._masks)
+        }
         self._masked = bool(settings.mask_topic)
         self._watched = self._masks if self._masked else self._images
         self._last_change = self.changed_at = -np.inf
@@ -92,7 +82,6 @@ class DropStream:
         self._closed: list[Episode] = []
         self._ways, self._ways_time = {IMAGE_DOWN}, -np.inf
         self._trigger_end: float | None = None
-        self._white = 255
         self._frame_problem = ""
         self._moved: np.ndarray = np.zeros((1, 1), np.uint8)
         self._warnings: dict[str, str] = {}
@@ -235,24 +224,9 @@ class DropStream:
 
     def _take(self, line: Timeline, message: Any, received: float, topic: str) -> list[Event]:
         events: list[Event] = []
-        unpacker, watch = self._readers[line]
         try:
-            if message is None:
-                raise FrameError("the message is damaged")
-            for image, arrived in unpacker.images(message, received):
-                time = stamp_of(image)
-                if fault := watch.fault(time, arrived):
-                    if line.shots and line not in self._retimed:
-                        line.clear()
-                        self._detector = None if line is self._watched else self._detector
-                        self._warnings.pop(f"repeated {topic}", None)
-                    self._warn(f"stamps {topic}", f"{topic} has {fault}; receive times are used.")
-                    self._retimed.add(line)
-                    time = arrived
-                elif watch.is_wild:
-                    raise FrameError(f"its stamp, {time:.0f} s, is hours from the one before")
-                frame = read_frame(image, time, is_mask=line is self._masks)
-                events += self._add(line, self._shoot(line, frame), topic)
+            for shot in self._intakes[line].shots(message, received, topic):
+                events += self._add(line, shot, topic)
         except FrameError as error:
             line.skipped += 1
             self._warn(f"skipped {topic}", f"A frame of {topic} was skipped: {error}.")
@@ -284,17 +258,10 @@ class DropStream:
         line.trim(min([recent, *needed]), BUFFER_BYTES if needed else BUFFER_BYTES // 2)
         return events
 
-    def _shoot(self, line: Timeline, frame: Frame) -> Shot:
-        shrink = thumbnail_shrink(frame.width, frame.height)
-        if line is self._masks:
-            return Shot(frame, cv2.cvtColor(shrunk(frame.coverage(), shrink), cv2.COLOR_GRAY2BGR))
-        # Many 16-bit cameras fill only the low 10 or 12 bits.
-        self._white = max(self._white, 2 ** frame.brightest().bit_length() - 1)
-        frame = replace(frame, white=self._white)
-        # A projector may be lit only in every second frame.
-        if line.taken % DOT_PERIOD < 2 and has_dots(frame.decode()):
-            self._warn("dots", DOTS)
-        return Shot(frame, frame.thumbnail(shrink))
+    def _forget(self, line: Timeline, topic: str) -> None:
+        line.clear()
+        self._detector = None if line is self._watched else self._detector
+        self._warnings.pop(f"repeated {topic}", None)
 
     def _restart_if_broken(self, line: Timeline, frame: Frame, topic: str) -> list[Event]:
         """Start afresh if a frame does not follow on from the last."""
