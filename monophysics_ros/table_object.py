@@ -130,9 +130,8 @@ class TableObject:
             error = self._plan.exception()
             self.doubt = f"Planning failed. {error}" if error else self.doubt
             self.placed = None if error else self._plan.result()
-        elif not (
-            self._plan or planner.waiting("grasp_at_rest")
-        ):  # one for an earlier place may wait
+        # One for an earlier place may wait.
+        elif not (self._plan or planner.waiting("grasp_at_rest")):
             estimate = replace(self.answer.estimate, grasp=None)
             given = {"backdrop": self.backdrop, "resting": self.resting, "settings": self.settings}
             self._plan = planner.submit(

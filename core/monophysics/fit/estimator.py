@@ -250,8 +250,7 @@ def _finished(given: Clip, estimate: Estimate, budget: Budget, notes: list[str])
     budget.end()
     twin = estimate.twin
     if twin is not None and twin.rig is not None and estimate.status != "poor_fit":
-        found = disagreements(given, twin.ground_height, twin.rig.tilt)
-        notes = [*(note for note in found if note not in estimate.warnings), *notes]
+        notes = [*disagreements(given, twin.ground_height, twin.rig.tilt), *notes]
     return replace(
         estimate,
         seconds=budget.seconds,

@@ -14,7 +14,6 @@ from monophysics.grasping.gripping import Solved, plan_for, plan_ideally
 from monophysics.grasping.measurements import Item, measured
 from monophysics.grasping.placement import UPRIGHT
 from monophysics.records.estimate import Twin
-from monophysics.records.material import GRAVITY
 from monophysics.records.pose import table_normal
 from monophysics.records.samples import NINETY, SPREAD, Samples
 from monophysics.records.squeeze import GripperPlan, Squeeze
@@ -76,31 +75,24 @@ def answer(prepared: Prepared, item: Item, weighed: Samples | None = None) -> Sq
     Raises:
         InputError: See `measured`.
     """
-    twin, request, solved, travel = (
-        prepared.twin,
-        prepared.request,
-        prepared.solved,
-        prepared.travel,
-    )
+    twin, request, travel = prepared.twin, prepared.request, prepared.travel
+    solved, gripped = prepared.solved, prepared.gripped or prepared.solved
     placement, bounded, samples = solved.placement, solved.bounded, solved.samples
-    masses, unknown = solved.masses, twin.density_assumed and item.mass is None
+    unknown = twin.density_assumed and item.mass is None
+    reweighed = item.mass / solved.masses if item.mass else np.ones(len(samples))
     # Where the density was unknown, a sample's stresses go with its mass.
-    stiffer = (item.mass / masses if item.mass and twin.density_assumed else masses**0)[:, None]
-    masses = np.full(len(masses), item.mass) if item.mass else masses
-    per_mass = (GRAVITY + request.acceleration) / (2 * request.friction)
+    stiffer = reweighed[:, None] if twin.density_assumed else 1.0
 
-    objects = (prepared.gripped or solved).candidates
+    objects = gripped.candidates
     objects = replace(
         objects,
         samples=replace(samples, weights=weighed.weights) if weighed else samples,
         curves=replace(objects.curves, forces=objects.curves.forces * stiffer),
-        holding=masses * per_mass,
+        holding=objects.holding * reweighed,
     )
     objects, readings = measured(objects, item)
-    samples, curves = (
-        objects.samples,
-        replace(prepared.curves, forces=prepared.curves.forces * stiffer),
-    )
+    samples = objects.samples
+    curves = replace(prepared.curves, forces=prepared.curves.forces * stiffer)
     low, force, high = samples.quantiles(curves.forces, SPREAD)
     narrow, width, wide = samples.quantiles(objects.curves.widths, SPREAD).tolist()
     if not readings:
@@ -113,7 +105,7 @@ def answer(prepared: Prepared, item: Item, weighed: Samples | None = None) -> Sq
         damage_force = float(np.interp(onsets[0], travel, force))  # it lies on the curve
         damage_interval = (damage_force * least / middle, damage_force * most / middle)
 
-    heavier = samples["density"] / samples["density"][0] if unknown else masses**0
+    heavier = samples["density"] / samples["density"][0] if unknown else np.ones(len(samples))
     holding = float(objects.holding[0])
     carried = samples.quantiles(curves.forces / heavier[:, None], [NINETY[0] if bounded else 0.5])
     held_at = reached(travel, carried[0], holding)
@@ -170,11 +162,10 @@ def answer(prepared: Prepared, item: Item, weighed: Samples | None = None) -> Sq
     )
     if not isinstance(gripper := prepared.gripper, Gripper):
         return replace(found, gripper=gripper)
-    passage, slips = (
-        solved.passage + width - placement.width,
-        (prepared.gripped or solved).steps.slips,
+    passage = solved.passage + width - placement.width
+    plan = plan_for(
+        gripper, objects, request.probability, item.limits, passage, gripped.steps.slips
     )
-    plan = plan_for(gripper, objects, request.probability, item.limits, passage, slips)
     plan = with_approach(plan, gripper, found, solid, up) if prepared.from_above else plan
     return replace(found, gripper=plan)
 

@@ -1,6 +1,7 @@
 """Equally likely bodies of one twin, simulated side by side in one batch."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -36,7 +37,7 @@ class Ensemble:
     body: Body
     nodes: np.ndarray
 
-    @property
+    @cached_property
     def centres(self) -> np.ndarray:
         """(K, T, 3) of mass, m."""
         solid = self.body.solid
